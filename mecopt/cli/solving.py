@@ -1,0 +1,101 @@
+"""The commands that run strategies on one problem."""
+
+import sys
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import mecopt
+from mecopt.cli import flags
+from mecopt.cli.terminal import live_progress, note, print_table, results_only
+from mecopt.files.saving import as_json
+from mecopt.models.errors import printable
+from mecopt.solvers.comparison import NoResult
+from mecopt.solvers.registry import DEFAULT_STRATEGY
+from mecopt.tables import TextTable, comparison_table, result_table
+
+_SPEC = "NAME[:key=value,...]"
+
+
+def solve(
+    file: flags.File,
+    strategy: Annotated[
+        str, Option("--strategy", "-s", metavar=_SPEC, help="See `mecopt strategies`.")
+    ] = DEFAULT_STRATEGY,
+    eta: flags.Eta = None,
+    time_limit: flags.TimeLimit = "30",
+    gap: flags.Gap = "1e-6",
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+) -> None:
+    """Find a schedule, and print it with its gap.
+
+    \b
+    Examples:
+      mecopt solve examples/paper.toml
+      mecopt solve examples/paper.toml -s alternating:power_solver=closed-form --eta 10 --json
+    """
+    limits = flags.limits(time_limit, gap, seed)
+    problem = flags.read_problem(file, eta)
+    with live_progress() as progress, results_only():
+        result = mecopt.solve(problem, strategy, progress=progress, **limits)
+    if json:
+        print(as_json(result.to_dict()), end="")
+    else:
+        print_table(result_table(result))
+
+
+def compare(
+    file: flags.File,
+    strategy: Annotated[
+        list[str] | None,
+        Option("--strategy", "-s", metavar=_SPEC, help="Repeatable. By default, all of them."),
+    ] = None,
+    eta: flags.Eta = None,
+    time_limit: flags.TimeLimit = "30",
+    gap: flags.Gap = "1e-6",
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+) -> None:
+    """Run several strategies, and print each one's gap to the best proven bound.
+
+    \b
+    Example:
+      mecopt compare examples/paper.toml --time-limit 3
+    """
+    limits = flags.limits(time_limit, gap, seed)
+    problem = flags.read_problem(file, eta)
+    announce = (lambda name: note(f"running {name}")) if sys.stderr.isatty() else None
+    with results_only():
+        comparison = mecopt.compare(problem, strategy or None, on_start=announce, **limits)
+    if json:
+        print(as_json(comparison.to_list()), end="")
+    else:
+        print_table(comparison_table(comparison))
+    if not comparison.results:
+        note("error: no strategy gave a schedule.")
+        failed = any(isinstance(row, NoResult) and row.error for row in comparison)
+        raise typer.Exit(1 if failed else 2)
+
+
+def strategies() -> None:
+    """List the strategies and their options.
+
+    \b
+    Example:
+      mecopt strategies
+    """
+    rows = [
+        [
+            name + (" (default)" if name == DEFAULT_STRATEGY else ""),
+            entry.bound,
+            ", ".join(f"{key}={value}" for key, value in entry.defaults.items()),
+            entry.summary,
+        ]
+        for name, entry in mecopt.strategies().items()
+    ]
+    headers = ["strategy", "bound", "own options", "note"]
+    facts = {"all take": "time_limit=30, gap=1e-6, seed=0"}
+    cells = [[printable(cell) for cell in row] for row in rows]
+    print_table(TextTable(headers, cells, facts, tuple(headers)))

@@ -1,0 +1,87 @@
+"""Printing. Results go to standard output, and everything else to standard error."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+
+from rich.cells import cell_len
+
+from mecopt.models.errors import printable
+from mecopt.models.units import readable
+from mecopt.solvers.options import Step
+from mecopt.solvers.result import relative_gap
+from mecopt.tables import TextTable, gap_text
+
+_QUIET_SECONDS = 1.0
+
+
+def note(message: str) -> None:
+    """Tell the user something that is not a result."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def print_table(table: TextTable) -> None:
+    """Print aligned columns. A number is never cut or wrapped; a long note goes below its row."""
+    has_notes = table.headers[-1:] == ["note"]
+    headers = table.headers[:-1] if has_notes else table.headers
+    widths = [max(cell_len(row[c]) for row in (headers, *table.rows)) for c in range(len(headers))]
+
+    def line(row: list[str]) -> str:
+        cells = []
+        for header, width, cell in zip(headers, widths, row, strict=False):
+            padding = " " * (width - cell_len(cell))
+            cells.append(cell + padding if header in table.left_aligned else padding + cell)
+        return "  ".join(cells).rstrip()
+
+    print(line(headers))
+    print(line(["-" * width for width in widths]))
+    for row in table.rows:
+        print(line(row))
+        if has_notes and row[-1]:
+            print(wrapped(row[-1], "    "))
+    if table.facts:
+        print()
+    for name, value in table.facts.items():
+        print(f"{name:{max(map(len, table.facts))}}  {value}")
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    """A paragraph that fits the terminal. Elsewhere it stays one line, for searching."""
+    if not sys.stdout.isatty():
+        return indent + text
+    width = min(shutil.get_terminal_size().columns, 100)
+    return textwrap.fill(text, width, initial_indent=indent, subsequent_indent=indent)
+
+
+@contextmanager
+def results_only() -> Iterator[None]:
+    """Send what a user's strategy prints to standard error, so that `--json` stays JSON."""
+    with redirect_stdout(sys.stderr):
+        yield
+
+
+@contextmanager
+def live_progress() -> Iterator[Callable[[Step], None]]:
+    """Show a long run's incumbent, bound and gap: in place on a terminal, else a line a second."""
+    in_place = sys.stderr.isatty()
+    next_at, shown = _QUIET_SECONDS, False
+
+    def show(step: Step) -> None:
+        nonlocal next_at, shown
+        if step.seconds < next_at:
+            return
+        next_at, shown = step.seconds + (0.2 if in_place else 1.0), True
+        text = f"{step.seconds:5.1f} s  incumbent {readable(step.objective, 's', 8)}"
+        if step.lower_bound is not None:
+            gap = gap_text(relative_gap(step.objective, step.lower_bound))
+            text += f"  bound {readable(step.lower_bound, 's', 8)}  gap {gap}"
+        sys.stderr.write(f"\r{text:78}" if in_place else f"{text}\n")
+        sys.stderr.flush()
+
+    try:
+        yield show
+    finally:
+        if shown and in_place:
+            sys.stderr.write(f"\r{'':78}\r")

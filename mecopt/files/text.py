@@ -1,0 +1,87 @@
+"""Bytes to text: the one place that opens users' files and knows about encodings."""
+
+import codecs
+import stat
+import unicodedata
+from pathlib import Path
+
+from mecopt.models.errors import bad_input, quoted, suggestion, warn
+
+MAX_FILE_BYTES = 256 * 2**20
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """A file's content, if it is not too large."""
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise bad_input("this is a folder. Give a file.")
+        with path.open("rb") as file:
+            # A pipe or a device states no size, so the read is capped too.
+            data = b"" if status.st_size > limit else file.read(limit + 1)
+    except FileNotFoundError:
+        beside = [p.name for p in path.parent.glob(f"*{path.suffix}")] if path.suffix else []
+        hint = suggestion(path.name, beside) if beside else ""
+        raise bad_input(f"no such file. {hint if '?' in hint else 'Check the path.'}") from None
+    except OSError as error:
+        raise bad_input(f"cannot be read: {error.strerror}.") from None
+    if max(status.st_size, len(data)) > limit:
+        raise bad_input(f"the file is over the limit of {limit // 2**20} MiB. Split the problem.")
+    return data
+
+
+def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
+    """A file's text, with "\\n" for every line end and no byte-order mark."""
+    data = read_bytes(path, limit)
+    text = _decode(data, encoding or _evident_encoding(data)).lstrip("\ufeff")
+    if "\0" in text:
+        raise bad_input("this is not a text file. Save it as UTF-8 text.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # DOS tools end a file with Ctrl-Z.
+    text = text.rstrip("\x1a")
+    if not text or text.isspace():
+        raise bad_input("the file is empty.")
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: in mostly Latin text, every other byte is zero.
+    even, odd = data[:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) <= len(even) / 10:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) <= len(odd) / 10:
+        return "utf-16-be"
+    return None
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise bad_input(f"unknown encoding {quoted(encoding)}. Try cp1252 or gbk.") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    cure = "Save the file as UTF-8, or name its encoding, as in --encoding cp1251."
+    if encoding is None:
+        try:
+            text = data.decode("cp1252")
+        except UnicodeDecodeError:
+            pass
+        else:
+            # Digits and ASCII units are the same in every code page. Only names can differ.
+            warn(f"not UTF-8, so read as Windows-1252. If names look wrong: {cure}", f"line {line}")
+            return text
+    raise bad_input(f"this is not valid {encoding or 'UTF-8'} text. {cure}", f"line {line}")

@@ -1,0 +1,1 @@
+"""What the problem is: its data, its evaluator, its graph and its Pyomo models."""

@@ -1,0 +1,91 @@
+"""What the Pyomo models share: types, and the scale of their variables.
+
+The models are written in SI units, where a send time may be 1e-7 of a solver's tolerance of one.
+Pyomo's `scaling_factor` suffix tells the backends how large each variable typically is.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mecopt.models.arrays import Floats
+from mecopt.models.problem import Problem
+
+Expression: TypeAlias = Any
+Relation: TypeAlias = Any
+_Rule = TypeVar("_Rule")
+
+
+class Model(Protocol):
+    """A `pyo.ConcreteModel`, as the type checker sees it: Pyomo ships no types."""
+
+    Constraint: Callable[..., Callable[[_Rule], _Rule]]
+    Expression: Callable[..., Callable[[_Rule], _Rule]]
+    Objective: Callable[..., Callable[[_Rule], _Rule]]
+
+    def __getattr__(self, name: str) -> Any: ...
+
+    def __setattr__(self, name: str, value: Any) -> None: ...
+
+
+def new_model(name: str) -> Model:
+    """An empty model that can carry scaling factors."""
+    model: Model = pyo.ConcreteModel(name)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    return model
+
+
+def set_typical(model: Model, component: Any, size: float | Callable[..., float]) -> None:
+    """Say how large a variable, constraint or objective typically is: one size, or by index."""
+    for index, entry in component.items():
+        key = index if isinstance(index, tuple) else (index,)
+        model.scaling_factor[entry] = 1 / float(size(*key) if callable(size) else size)
+
+
+@dataclass(frozen=True)
+class Typical:
+    """Rough sizes of a problem's quantities near its optimum, all above zero.
+
+    Attributes:
+        efficiency: Each device's z, about where a second saved is worth its energy.
+        time: A task's time on the radio and the server.
+        load: By device, a task's load.
+        energy: By device, a task's send energy.
+        objective: A task's share of the objective.
+    """
+
+    efficiency: Floats
+    time: float
+    load: Floats
+    energy: Floats
+    objective: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Typical":
+        """Estimate the sizes, without solving anything."""
+        hardware, device = problem.hardware, problem.device
+        with np.errstate(divide="ignore"):
+            unlimited = np.log1p(np.sqrt(2 / (hardware.eta * hardware.noise_power)))
+        efficiency = np.minimum(unlimited, hardware.max_efficiency)
+        send = problem.load / efficiency[device]
+        joules_per_second = hardware.noise_power * np.expm1(efficiency)
+        times = send + problem.run_times
+        costs = times + send * (hardware.eta * joules_per_second)[device]
+
+        # A task that its device can run faster and cheaper will probably stay there.
+        has_cpu = hardware.cpu_speed[device] > 0
+        with np.errstate(divide="ignore"):
+            thrifty = 1 / np.cbrt(2 * hardware.eta * hardware.capacitance)
+        at_home = problem.cycles[has_cpu] / np.minimum(hardware.cpu_speed, thrifty)[device][has_cpu]
+        times[has_cpu] = np.where(at_home < costs[has_cpu], at_home, times[has_cpu])
+        costs[has_cpu] = np.minimum(at_home, costs[has_cpu])
+
+        time = float(times.mean()) or 1.0
+        count = np.maximum(np.bincount(device, minlength=len(efficiency)), 1)
+        load = np.bincount(device, problem.load, len(efficiency)) / count
+        load = np.where(load > 0, load, time * efficiency)
+        energy = joules_per_second * load / efficiency
+        return cls(efficiency, time, load, energy, float(costs.mean()) or 1.0)

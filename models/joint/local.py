@@ -1,0 +1,62 @@
+"""Local execution: a device with a CPU may keep tasks."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mecopt.models.algebra import Model, Relation, Typical, set_typical
+from mecopt.models.problem import Problem
+
+
+def add_local_execution(model: Model, problem: Problem, typical: Typical) -> None:
+    """W cycles spread over the delay T cost κ W³ / T², which is convex in (W, T)."""
+    cpus = {device.name: device for device in problem.devices if device.cpu_speed}
+    model.cpus = pyo.Set(initialize=list(cpus))
+    model.local_cycles = pyo.Var(model.cpus, domain=pyo.NonNegativeReals)
+    model.local_energy = pyo.Var(model.cpus, domain=pyo.NonNegativeReals)
+    if not cpus:
+        return
+    cycles = dict(zip(problem.names, problem.cycles.tolist(), strict=True))
+    usual_cycles = float(problem.cycles.mean()) or 1.0
+    usual_speed = usual_cycles / typical.time
+    for u in cpus:
+        for i in model.tasks_of[u]:
+            model.local[i].unfix()
+    model.holds_one_task.deactivate()
+    model.delay.setlb(_least_delay(problem) or 1e-9 * typical.time)
+
+    @model.Constraint(model.positions)
+    def empty_positions_come_first(m: Model, j: int) -> Relation:
+        following = sum(m.assign[i, j + 1] for i in m.tasks) if j < len(problem) else 1
+        return sum(m.assign[i, j] for i in m.tasks) <= following
+
+    @model.Constraint(model.cpus)
+    def keeps_its_tasks(m: Model, u: str) -> Relation:
+        return m.local_cycles[u] == sum(cycles[i] * m.local[i] for i in m.tasks_of[u])
+
+    @model.Constraint(model.cpus)
+    def within_cpu_speed(m: Model, u: str) -> Relation:
+        return m.delay >= m.local_cycles[u] / cpus[u].cpu_speed
+
+    @model.Constraint(model.cpus)
+    def pays_for_computing(m: Model, u: str) -> Relation:
+        work, time = m.local_cycles[u] / usual_cycles, m.delay / typical.time
+        joules = cpus[u].capacitance * usual_speed**2 * usual_cycles
+        return m.local_energy[u] >= joules * work**3 / time**2
+
+    def usual_energy(u: str) -> float:
+        eta = problem.hardware.eta[model.devices.ord(u) - 1]
+        speed = min(usual_speed, cpus[u].cpu_speed or 0.0)
+        joules = cpus[u].capacitance * speed**2 * usual_cycles or float(typical.energy.mean())
+        return min(joules, typical.objective / eta) if eta else joules
+
+    set_typical(model, model.local_cycles, usual_cycles)
+    set_typical(model, model.local_energy, usual_energy)
+    set_typical(model, model.pays_for_computing, usual_energy)
+
+
+def _least_delay(problem: Problem) -> float:
+    """No schedule ends before its slowest task could. This keeps T away from zero."""
+    offloaded = problem.send_times(problem.max_powers) + problem.run_times
+    speed = problem.hardware.cpu_speed[problem.device]
+    at_home = np.divide(problem.cycles, speed, out=np.full(len(problem), np.inf), where=speed > 0)
+    return float(np.minimum(offloaded, at_home).max())

@@ -1,0 +1,21 @@
+"""How large a P1 is worth building."""
+
+from mecopt.models.problem import Problem
+
+MAX_VARIABLES = 100_000
+
+
+def variable_count(problem: Problem) -> int:
+    """About how many variables P1 has."""
+    return len(problem) * (len(problem) + 4 * len(problem.devices))
+
+
+def too_large(problem: Problem, limit: int = MAX_VARIABLES) -> str | None:
+    """Why the model should not be built, if it should not."""
+    count = variable_count(problem)
+    if count <= limit:
+        return None
+    return (
+        f"the Pyomo model of {len(problem):,} tasks would have {count:,} variables, over the "
+        f"limit of {limit:,}. Use branch-and-bound, which needs no model."
+    )

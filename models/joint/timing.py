@@ -1,0 +1,45 @@
+"""When tasks arrive, and when the server finishes them."""
+
+import pyomo.environ as pyo
+
+from mecopt.models.algebra import Expression, Model, Relation, Typical, set_typical
+from mecopt.models.problem import Problem
+
+
+def add_lanes(model: Model, problem: Problem, typical: Typical) -> None:
+    """Devices in a lane take turns. TDMA has one lane, and FDMA one for each device."""
+    lane_of = dict(zip(model.devices, (problem.hardware.lane + 1).tolist(), strict=True))
+    model.lanes = pyo.RangeSet(problem.hardware.lane_count)
+    model.arrival = pyo.Var(model.lanes, model.positions, domain=pyo.NonNegativeReals)
+    set_typical(model, model.arrival, typical.time)
+
+    @model.Constraint(model.lanes, model.positions)
+    def sends_in_turn(m: Model, lane: int, j: int) -> Relation:
+        sending = sum(m.send_time[u, j] for u in m.devices if lane_of[u] == lane)
+        return m.arrival[lane, j] == (m.arrival[lane, j - 1] if j > 1 else 0) + sending
+
+
+def add_server(model: Model, problem: Problem, typical: Typical) -> None:
+    """The server runs one task at a time, each after it has arrived."""
+    task_run_time = dict(zip(problem.names, problem.run_times.tolist(), strict=True))
+    model.finish = pyo.Var(model.positions, domain=pyo.NonNegativeReals)
+    model.delay = pyo.Var(domain=pyo.NonNegativeReals)
+    set_typical(model, model.finish, typical.time)
+    set_typical(model, model.delay, typical.time)
+
+    @model.Expression(model.positions)
+    def run_time(m: Model, j: int) -> Expression:
+        return sum(task_run_time[i] * m.assign[i, j] for i in m.tasks)
+
+    # This holds for every lane: the others' latest tasks came earlier in the order.
+    @model.Constraint(model.lanes, model.positions)
+    def runs_after_arrival(m: Model, lane: int, j: int) -> Relation:
+        return m.finish[j] >= m.arrival[lane, j] + m.run_time[j]
+
+    @model.Constraint(model.positions)
+    def runs_after_previous(m: Model, j: int) -> Relation:
+        return m.finish[j] >= m.finish[j - 1] + m.run_time[j] if j > 1 else pyo.Constraint.Skip
+
+    @model.Constraint()
+    def ends_after_last(m: Model) -> Relation:
+        return m.delay >= m.finish[m.positions.last()]

@@ -1,0 +1,58 @@
+"""Schedules into and out of P1's variables."""
+
+import numpy as np
+
+from mecopt.models.algebra import Model
+from mecopt.models.arrays import Floats, Ints
+from mecopt.models.evaluator import simulate
+from mecopt.models.problem import Problem
+from mecopt.models.schedule import Schedule, local_cycles
+
+
+def read_assignment(model: Model) -> tuple[Floats, Floats]:
+    """`assign` as a matrix of tasks by positions, and `local` as a vector."""
+    assign = [[model.assign[i, j].value for j in model.positions] for i in model.tasks]
+    return np.array(assign, float), np.array([model.local[i].value for i in model.tasks], float)
+
+
+def read_placement(model: Model) -> tuple[Ints, Ints]:
+    """The order and the local tasks of an integer solution."""
+    assign, local = read_assignment(model)
+    sent = np.flatnonzero(local < 0.5)
+    return sent[np.argsort(assign[sent].argmax(axis=1))], np.flatnonzero(local >= 0.5)
+
+
+def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
+    """Set P1's own variables to what the evaluator says of a schedule."""
+    timeline = simulate(problem, schedule)
+    devices, lane_of = list(model.devices), problem.hardware.lane + 1
+
+    def put(variable: Model, value: float) -> None:
+        variable.set_value(float(value), skip_validation=True)
+
+    for component in (model.assign, model.local, model.load_sent, model.send_time):
+        for variable in component.values():
+            put(variable, 0)
+    for component in (model.send_energy, model.arrival, model.finish):
+        for variable in component.values():
+            put(variable, 0)
+
+    arrived = dict.fromkeys(model.lanes, 0.0)
+    for j, task in enumerate(schedule.order, start=len(schedule.local) + 1):
+        u = problem.device[task]
+        put(model.assign[problem.names[task], j], 1)
+        put(model.load_sent[devices[u], j], problem.load[task])
+        put(model.send_time[devices[u], j], timeline.send_time[task])
+        put(model.send_energy[devices[u], j], timeline.task_energy[task])
+        put(model.finish[j], timeline.run_end[task])
+        arrived[lane_of[u]] = timeline.send_end[task]
+        for lane, time in arrived.items():
+            put(model.arrival[lane, j], time)
+    for task in schedule.local:
+        put(model.local[problem.names[task]], 1)
+    kept = local_cycles(problem, schedule.local)
+    joules = problem.hardware.capacitance * timeline.frequencies**2 * kept
+    for name in model.cpus:
+        put(model.local_cycles[name], kept[devices.index(name)])
+        put(model.local_energy[name], joules[devices.index(name)])
+    put(model.delay, timeline.delay)

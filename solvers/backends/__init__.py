@@ -1,0 +1,1 @@
+"""Solver backends: any Pyomo model in, values out."""

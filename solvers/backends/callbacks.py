@@ -1,0 +1,126 @@
+"""A flat model as the scaled, sparse functions that Ipopt calls."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.backends.derivatives import Jet, families
+from mecopt.solvers.backends.flat import FlatModel
+
+
+class _Pattern:
+    """The distinct entries of a sparse matrix that is a sum of overlapping pieces."""
+
+    def __init__(self, rows: Sequence[Ints], columns: Sequence[Ints], width: int) -> None:
+        nothing = np.empty(0, dtype=np.int64)
+        keys = np.concatenate([nothing, *rows]) * width + np.concatenate([nothing, *columns])
+        distinct, self._entry = np.unique(keys, return_inverse=True)
+        self.rows, self.columns = np.divmod(distinct, width)
+
+    def gather(self, pieces: Sequence[Floats]) -> Floats:
+        values = np.concatenate([np.empty(0), *pieces])
+        return np.bincount(self._entry, values, len(self.rows)).astype(np.float64)
+
+
+class Callbacks:
+    """The methods that `cyipopt.Problem` looks for. Row 0 is the objective, to be minimized."""
+
+    def __init__(self, flat: FlatModel, keep_going: Callable[[], bool]) -> None:
+        rows = [flat.objective, *flat.rows]
+        self.iterations = 0
+        self._keep_going = keep_going
+        self._families = families(
+            {r: row.nonlinear for r, row in enumerate(rows) if row.nonlinear is not None},
+            flat.column,
+        )
+        self.sizes = np.array(flat.sizes)
+        self.row_factors = 1 / np.array([row.size for row in rows])
+        self.row_factors[0] *= flat.sign
+        self._constants = np.array([row.constant for row in rows])
+        self._linear_rows = np.repeat(np.arange(len(rows)), [len(row.linear) for row in rows])
+        self._linear_columns = np.array([c for row in rows for c, _ in row.linear], dtype=np.int64)
+        self._coefficients = np.array([a for row in rows for _, a in row.linear])
+        self._point: Floats | None = None
+        self._jets: list[Jet] = []
+
+        # Which derivatives exist does not depend on the point.
+        shaped = list(zip(self._families, self._at(np.ones(len(self.sizes))), strict=True))
+        slopes = [(f.rows, f.columns[slot]) for f, jet in shaped for slot in jet.gradient]
+        self._first = _Pattern(
+            [self._linear_rows, *(r for r, _ in slopes)],
+            [self._linear_columns, *(c for _, c in slopes)],
+            len(self.sizes),
+        )
+        pairs = [(f.columns[i], f.columns[j]) for f, jet in shaped for i, j in jet.hessian]
+        self._second = _Pattern(
+            [np.maximum(*p) for p in pairs], [np.minimum(*p) for p in pairs], len(self.sizes)
+        )
+        self._first_scale = self.row_factors[self._first.rows] * self.sizes[self._first.columns]
+        self._second_scale = self.sizes[self._second.rows] * self.sizes[self._second.columns]
+        self._objective_entries = int(np.count_nonzero(self._first.rows == 0))
+
+    def _at(self, x: Floats) -> list[Jet]:
+        if self._point is None or not np.array_equal(x, self._point):
+            self._point = x.copy()
+            self._jets = [family.at(x * self.sizes) for family in self._families]
+        return self._jets
+
+    def values(self, x: Floats) -> Floats:
+        """Every row's scaled value."""
+        terms = self._coefficients * (x * self.sizes)[self._linear_columns]
+        totals = self._constants + np.bincount(self._linear_rows, terms, len(self._constants))
+        for family, jet in zip(self._families, self._at(x), strict=True):
+            totals += np.bincount(family.rows, family.factors * jet.value, len(totals))
+        scaled: Floats = totals * self.row_factors
+        return scaled
+
+    def _slopes(self, x: Floats) -> Floats:
+        pieces = [
+            family.factors * slope
+            for family, jet in zip(self._families, self._at(x), strict=True)
+            for slope in jet.gradient.values()
+        ]
+        scaled: Floats = self._first.gather([self._coefficients, *pieces]) * self._first_scale
+        return scaled
+
+    def weighted_gradient(self, x: Floats, weights: Floats) -> Floats:
+        """The gradient of a weighted sum of the rows."""
+        terms = self._slopes(x) * weights[self._first.rows]
+        return np.bincount(self._first.columns, terms, len(x)).astype(np.float64)
+
+    def objective(self, x: Floats) -> float:
+        return float(self.values(x)[0])
+
+    def constraints(self, x: Floats) -> Floats:
+        return self.values(x)[1:]
+
+    def gradient(self, x: Floats) -> Floats:
+        gradient, count = np.zeros(len(x)), self._objective_entries
+        gradient[self._first.columns[:count]] = self._slopes(x)[:count]
+        return gradient
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self._slopes(x)[self._objective_entries :]
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        count = self._objective_entries
+        return self._first.rows[count:] - 1, self._first.columns[count:]
+
+    def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        weights = np.concatenate(([objective_factor], multipliers)) * self.row_factors
+        pieces = [
+            weights[family.rows] * family.factors * curvature
+            for family, jet in zip(self._families, self._at(x), strict=True)
+            for curvature in jet.hessian.values()
+        ]
+        scaled: Floats = self._second.gather(pieces) * self._second_scale
+        return scaled
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._second.rows, self._second.columns
+
+    def intermediate(self, _mode: int, iteration: int, *_: Any) -> bool:
+        self.iterations = iteration
+        return self._keep_going()

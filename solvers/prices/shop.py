@@ -1,0 +1,63 @@
+"""A problem as the record arrays that the kernels take, with work space for one order.
+
+Records, and not one array for each field, because numba passes every array as seven arguments.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from mecopt.models.arrays import Ints
+from mecopt.models.problem import Problem
+from mecopt.solvers.prices.price import describe_devices
+
+Records: TypeAlias = Any
+"""A structured array. Kernels read `tasks[i].load`, and Python reads `tasks["load"]`."""
+
+
+def record(floats: str, integers: str = "") -> np.dtype[np.void]:
+    """A record type with these fields."""
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+_TASK = record("load run cycles", "device")
+_DEVICE = record(
+    # η K, the limit on z, the price that reaches it, z at price 1, η κ, and the CPU's speed or 0.
+    "cost top top_price fastest cpu_cost cpu_speed "
+    # Work space: its load in the block at hand, its z and 1 / z there, and the cycles it keeps.
+    "block_load efficiency pace kept",
+    # `present` lists the devices in the block at hand.
+    "lane present",
+)
+# `due` is the server's work before the task: its deadline, less the server's idle time.
+# `block_end` is a stack of the ends of blocks.
+_SLOT = record("load due efficiency price", "task device block_end")
+
+
+class Shop(NamedTuple):
+    """Tasks and devices, and the slots of the last order that was costed, lane by lane."""
+
+    tasks: Records
+    devices: Records
+    slots: Records
+    lane_end: Ints
+
+
+def shop_of(problem: Problem) -> Shop:
+    """The problem's data, with what the kernels need of each device."""
+    hardware = problem.hardware
+    tasks, devices = np.empty(len(problem), _TASK), np.zeros(len(problem.devices), _DEVICE)
+    tasks["load"], tasks["run"] = problem.load, problem.run_times
+    tasks["cycles"], tasks["device"] = problem.cycles, problem.device
+    devices["cost"], devices["top"] = hardware.eta * hardware.noise_power, hardware.max_efficiency
+    if not problem.is_flow_shop:
+        devices["lane"], devices["cpu_speed"] = hardware.lane, hardware.cpu_speed
+        devices["cpu_cost"] = hardware.eta * hardware.capacitance
+    return new_shop(tasks, devices, hardware.lane_count)
+
+
+def new_shop(tasks: Records, devices: Records, lanes: int) -> Shop:
+    """A shop with fresh work space."""
+    describe_devices(devices)
+    return Shop(tasks, devices, np.empty(len(tasks), _SLOT), np.empty(lanes, np.int64))

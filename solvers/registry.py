@@ -1,0 +1,112 @@
+"""The strategies, by name."""
+
+import inspect
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeVar
+
+from mecopt.models.errors import bad_input, quoted, unknown
+from mecopt.models.schedule import Schedule
+from mecopt.solvers.options import COMMON_OPTIONS
+from mecopt.solvers.result import Solution
+
+DEFAULT_STRATEGY = "alternating"
+
+_Function = TypeVar("_Function", bound=Callable[..., Schedule | Solution])
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """A registered way to solve problems. See `strategy`."""
+
+    name: str
+    function: Callable[..., Schedule | Solution]
+    refuses: Callable[..., str | None] | None
+    bound: str
+
+    @property
+    def summary(self) -> str:
+        """The first line of the function's docstring."""
+        return (inspect.getdoc(self.function) or "").partition("\n")[0]
+
+    @cached_property
+    def _own_parameters(self) -> list[inspect.Parameter]:
+        parameters = list(inspect.signature(self.function).parameters.values())[2:]
+        return [p for p in parameters if p.default is not p.empty]
+
+    @cached_property
+    def defaults(self) -> Mapping[str, Any]:
+        """Its own options, beyond time_limit, gap and seed."""
+        return {parameter.name: parameter.default for parameter in self._own_parameters}
+
+    def settle(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Check its own options, and fill in their defaults."""
+        for key in given.keys() - self.defaults.keys():
+            raise unknown("option", key, [*self.defaults, *COMMON_OPTIONS])
+        return {
+            p.name: _coerce(given[p.name], p) if p.name in given else p.default
+            for p in self._own_parameters
+        }
+
+
+def _coerce(value: Any, parameter: inspect.Parameter) -> Any:
+    """Options from a command line are text: read them as the type of their default."""
+    if typing.get_origin(parameter.annotation) is Literal:
+        choices = {str(choice): choice for choice in typing.get_args(parameter.annotation)}
+        if str(value) not in choices:
+            raise unknown(parameter.name, value, choices)
+        return choices[str(value)]
+    kind = type(parameter.default)
+    if not isinstance(value, str) or kind not in (bool, int, float):
+        return value
+    try:
+        return {"true": True, "false": False}[value.lower()] if kind is bool else kind(value)
+    except (KeyError, ValueError):
+        wanted = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
+        raise bad_input(f"must be {wanted}, not {quoted(value)}.", parameter.name) from None
+
+
+_strategies: dict[str, Strategy] = {}
+
+
+def strategy(
+    name: str, *, refuses: Callable[..., str | None] | None = None, bound: str = "none"
+) -> Callable[[_Function], _Function]:
+    """Register a function `(problem, options)` that returns a `Schedule` or a `Solution`.
+
+    Further parameters with defaults become its own options. Its schedule is checked and scored
+    by the evaluator.
+
+    Args:
+        name: What `solve`, `compare` and study files call it.
+        refuses: Takes the same arguments, and returns why it cannot take a problem, or None.
+        bound: A few words on its bound, for `mecopt strategies`.
+    """
+    if not isinstance(name, str) or not name or name != name.strip() or ":" in name:
+        raise bad_input(
+            'a strategy needs a name with no colon or outer space, as in @mecopt.strategy("mine").'
+        )
+
+    def register(function: _Function) -> _Function:
+        # A notebook cell that runs again replaces its own strategy, but nobody else's.
+        holder = _strategies.get(name)
+        if holder is not None and holder.function.__module__ != function.__module__:
+            raise bad_input(f"the strategy name {quoted(name)} is taken. Choose another.")
+        _strategies[name] = Strategy(name, function, refuses, bound)
+        return function
+
+    return register
+
+
+def strategies() -> dict[str, Strategy]:
+    """Every registered strategy, by name."""
+    return dict(_strategies)
+
+
+def lookup(name: str) -> Strategy:
+    """The strategy of that name."""
+    if name not in _strategies:
+        raise unknown("strategy", name, strategies())
+    return _strategies[name]

@@ -1,0 +1,6 @@
+"""The built-in strategies, one file each. Importing this package registers them, in this order."""
+
+from importlib import import_module
+
+for _module in ("exhaustive", "minlp", "relaxation", "alternating", "johnson", "random"):
+    import_module(f"{__name__}.{_module}")

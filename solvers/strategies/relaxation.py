@@ -1,0 +1,87 @@
+"""Relax the binary variables, solve the convex NLP, and round."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.models.evaluator import simulate
+from mecopt.models.joint.size import too_large
+from mecopt.models.problem import Problem
+from mecopt.solvers import clock
+from mecopt.solvers.backends.availability import missing
+from mecopt.solvers.heuristics import johnson_schedule
+from mecopt.solvers.options import Options
+from mecopt.solvers.powers import PowerSolver, best_powers
+from mecopt.solvers.registry import strategy
+from mecopt.solvers.result import Solution
+
+if TYPE_CHECKING:
+    from mecopt.models.algebra import Model
+
+# Ipopt can only be stopped between iterations, which take too long in larger models.
+_MOST_VARIABLES = 15_000
+_SECONDS_PER_VARIABLE = 1e-4
+
+
+def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> str | None:
+    most = min(_MOST_VARIABLES, (options.time_limit + 0.5) / _SECONDS_PER_VARIABLE)
+    return too_large(problem, int(most)) or missing("cyipopt")
+
+
+@strategy("relaxation", refuses=_refusal, bound="the relaxation's")
+def relaxation(problem: Problem, options: Options, power_solver: PowerSolver = "ipopt") -> Solution:
+    """P1 relaxed and solved by Ipopt, rounded to an order, then P3."""
+    with clock.paused():
+        from mecopt.models.joint.build import build_model
+        from mecopt.models.joint.values import read_assignment
+        from mecopt.solvers.backends.ipopt import solve_with_ipopt
+
+    model = build_model(problem, relax=True)
+    _start_in_the_middle(model, problem, options)
+    outcome = solve_with_ipopt(model, time_limit=0.8 * options.remaining(), convex=True)
+    assign, local = read_assignment(model)
+    kept = np.flatnonzero(local >= 0.5)
+    schedules = [
+        best_powers(problem, order, kept, power_solver=power_solver, options=options)
+        for order in _roundings(assign, np.flatnonzero(local < 0.5))
+    ]
+    best = min(schedules, key=lambda schedule: simulate(problem, schedule).objective)
+    bound = outcome.bound if outcome.bound and outcome.bound > 0 else None
+    return Solution(best, bound, outcome.iterations, options.should_stop() or outcome.stopped)
+
+
+def _start_in_the_middle(model: "Model", problem: Problem, options: Options) -> None:
+    """Start from an even spread, in a box that holds every schedule better than Johnson's.
+
+    The box lets the backend prove a bound from Ipopt's multipliers, even at a time limit.
+    """
+    reference = simulate(problem, johnson_schedule(problem, options))
+    horizon, hardware = 2 * reference.objective or 1.0, problem.hardware
+    model.assign.set_values(dict.fromkeys(model.assign, 1 / len(problem)))
+    for times in (model.send_time, model.arrival, model.finish, model.delay):
+        times.setub(horizon)
+    for u, name in enumerate(model.devices):
+        mine = problem.device == u
+        load, cycles = problem.load[mine].sum(), problem.cycles[mine].sum()
+        for j in model.positions:
+            model.load_sent[name, j].setub(2 * load)
+            model.send_energy[name, j].setub(
+                2 * hardware.max_power[u] * load / hardware.max_efficiency[u]
+            )
+        if name in model.cpus:
+            model.local_cycles[name].setub(2 * cycles)
+            model.local_energy[name].setub(
+                2 * hardware.capacitance[u] * hardware.cpu_speed[u] ** 2 * cycles
+            )
+
+
+def _roundings(assign: Floats, sent: Ints) -> list[Ints]:
+    """The nearest assignment, and the order by mean position."""
+    with clock.paused():
+        from scipy.optimize import linear_sum_assignment
+
+    shares = assign[sent]
+    _, position = linear_sum_assignment(shares, maximize=True)
+    mean_position = shares @ np.arange(assign.shape[1]) / shares.sum(axis=1)
+    return [sent[np.argsort(position)], sent[np.argsort(mean_position, kind="stable")]]

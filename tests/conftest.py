@@ -1,0 +1,44 @@
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import mecopt
+from mecopt.cli import main
+from mecopt.solvers import registry
+
+# Numba notices a change to a kernel's own file, but not to the files that it calls into.
+_kernels = sorted((Path(mecopt.solvers.__file__).parent / "prices").glob("*.py"))
+_stamp = hashlib.sha256(b"".join(path.read_bytes() for path in _kernels)).hexdigest()[:12]
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(tempfile.gettempdir()) / f"mecopt-{_stamp}"))
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_registry(monkeypatch):
+    """What a test registers goes away with it."""
+    monkeypatch.setattr(registry, "_strategies", dict(registry._strategies))
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command line in a scratch folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run

@@ -1,0 +1,43 @@
+import ast
+import subprocess
+import sys
+
+import pytest
+from reference import ROOT
+
+import mecopt
+
+
+def our_imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (name for name in names if name.partition(".")[0] == "mecopt")
+
+
+@pytest.mark.parametrize(
+    ("folder", "allowed"),
+    [("models", ("mecopt.models.",)), ("solvers", ("mecopt.models.", "mecopt.solvers."))],
+)
+def test_imports_run_one_way(folder, allowed):
+    imports = [name for path in (ROOT / folder).rglob("*.py") for name in our_imports(path)]
+    assert imports
+    assert [name for name in imports if not name.startswith(allowed)] == []
+
+
+def test_no_strategy_imports_another():
+    paths = (ROOT / "solvers" / "strategies").glob("*.py")
+    assert [name for path in paths for name in our_imports(path) if ".strategies" in name] == []
+
+
+def test_the_command_line_starts_without_the_heavy_libraries():
+    script = "import sys, mecopt.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"pyomo", "pandas", "matplotlib", "networkx", "numba", "scipy"} & set(loaded)
+
+
+def test_every_public_name_exists():
+    assert all(getattr(mecopt, name) is not None for name in mecopt.__all__)
