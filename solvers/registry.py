@@ -12,7 +12,7 @@ from mecopt.models.schedule import Schedule
 from mecopt.solvers.options import COMMON_OPTIONS
 from mecopt.solvers.result import Solution
 
-DEFAULT_STRATEGY = "alternating"
+DEFAULT_STRATEGY = "branch-and-bound"
 
 _Function = TypeVar("_Function", bound=Callable[..., Schedule | Solution])
 

@@ -27,6 +27,7 @@ class _Pattern:
 class Callbacks:
     """The methods that `cyipopt.Problem` looks for. Row 0 is the objective, to be minimized."""
 
+    @np.errstate(all="ignore")
     def __init__(self, flat: FlatModel, keep_going: Callable[[], bool]) -> None:
         rows = [flat.objective, *flat.rows]
         self.iterations = 0

@@ -2,5 +2,13 @@
 
 from importlib import import_module
 
-for _module in ("exhaustive", "minlp", "relaxation", "alternating", "johnson", "random"):
+for _module in (
+    "branch_and_bound",
+    "exhaustive",
+    "minlp",
+    "relaxation",
+    "alternating",
+    "johnson",
+    "random",
+):
     import_module(f"{__name__}.{_module}")

@@ -1,0 +1,236 @@
+"""Depth-first branch and bound on the cells.
+
+A node fixes a front and a back of the order. Its bound runs Johnson's rule on the free tasks in
+each cell. All values here are idle time: the objective less `fixed_cost`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.prices.cell_johnson import Sorted, johnson, send_time
+from mecopt.solvers.prices.closed_form import flow_shop_cost, lay_out
+from mecopt.solvers.prices.dominance import dominates
+from mecopt.solvers.prices.jit import FIRST, inner, kernel
+from mecopt.solvers.prices.shop import Records, Shop, record
+
+FRONT, BACK = 0, 1
+FINISHED, PAUSED, CELLS_TOO_COARSE = 0, 1, 2
+
+_MOST_RIVALS = 48
+_MOST_OPEN_NODES = 1_000_000
+
+# A task's entry in one cell's Johnson order: its send time, and that less its run time.
+_ENTRY = record("send excess", "task")
+# One cell at one depth: the radio's lag after the front and before the back, and the most idle
+# time at any fixed task.
+_ENDS = record("front back idle")
+_OPEN_NODE = record("bound", "depth task side")
+_WORK = record(
+    # By task: its bounds as a child. By free task in one cell: heads for the pass back.
+    "at_front at_back head idle excess",
+    # By task. By depth: what was fixed, and how many are in front. By rank. And two lists.
+    "free fixed fronts ranked listed rival",
+)
+# `floor` is the least bound of all that was pruned or costed.
+_STATE = record("floor best", "open depth nodes")
+
+
+class Tree(NamedTuple):
+    """A search that can pause and go on."""
+
+    entries: Records
+    ends: Records
+    open_nodes: Records
+    work: Records
+    state: Records
+    order: Ints
+
+
+def new_tree(tasks: int, cells: int) -> Tree:
+    """Room for a search. It grows with N × cells, and never with N × N."""
+    return Tree(
+        np.empty((cells, tasks), _ENTRY),
+        np.empty((tasks + 1, cells), _ENDS),
+        np.empty(min(tasks * (tasks + 1) // 2 + 2, _MOST_OPEN_NODES), _OPEN_NODE),
+        np.empty(tasks + 1, _WORK),
+        np.empty(1, _STATE),
+        np.empty(tasks, np.int64),
+    )
+
+
+@kernel
+def plant(shop: Shop, presorted: Sorted, paces: Floats, ranked: Ints, tree: Tree) -> None:
+    """Start a search at the root."""
+    for k in range(len(paces)):
+        johnson(shop, presorted, paces[k], tree.order)
+        lag = 0.0
+        for j in range(len(ranked)):
+            entry, task = tree.entries[k, j], tree.order[j]
+            entry.task, entry.send = task, send_time(shop, paces[k], task)
+            entry.excess = entry.send - shop.tasks[task].run
+            lag += entry.excess
+        ends = tree.ends[0, k]
+        ends.front, ends.back, ends.idle = 0.0, lag, 0.0
+    for j in range(len(ranked)):
+        tree.work[j].free, tree.work[j].ranked = 1, ranked[j]
+    root, state = tree.open_nodes[0], tree.state[0]
+    root.bound, root.depth, tree.work[0].fronts = 0.0, 0, 0
+    state.floor, state.open, state.depth, state.nodes = math.inf, 1, 0, 0
+
+
+@inner
+def _enter(shop: Shop, paces: Floats, tree: Tree, depth: int, task: int, side: int) -> None:
+    """Go back up to the node's parent, then fix its task."""
+    work, state = tree.work, tree.state[0]
+    for level in range(depth, state.depth + 1):
+        work[work[level].fixed].free = 1
+    state.depth, work[depth].fixed, work[task].free = depth, task, 0
+    fronts = work[depth - 1].fronts
+    work[depth].fronts = fronts + (side == FRONT)
+    tree.order[fronts if side == FRONT else len(tree.order) - depth + fronts] = task
+    run = shop.tasks[task].run
+    for k in range(len(paces)):
+        above, here = tree.ends[depth - 1, k], tree.ends[depth, k]
+        send = send_time(shop, paces[k], task)
+        if side == FRONT:
+            here.front, here.back = above.front + send - run, above.back
+            here.idle = max(above.idle, above.front + send)
+        else:
+            here.front, here.back = above.front, above.back - send + run
+            here.idle = max(above.idle, above.back + run)
+
+
+@inner
+def _bound_children(edges: Floats, tree: Tree, depth: int) -> None:
+    """Every free task's bound at either end. The others keep their Johnson order without it."""
+    work, tasks = tree.work, len(tree.order)
+    for task in range(tasks):
+        work[task].at_front = work[task].at_back = 0.0
+    for k in range(len(edges) - 1):
+        ends, entries, width = tree.ends[depth, k], tree.entries[k], edges[k + 1] - edges[k]
+        count = FIRST
+        for j in range(tasks):
+            work[count].listed = j
+            count += work[entries[j].task].free
+        lag, head, tail = ends.front, -math.inf, -math.inf
+        for j in range(count):
+            entry = entries[work[j].listed]
+            work[j].head, work[j].idle = head, lag + entry.send
+            head, lag = max(head, lag + entry.send), lag + entry.excess
+        for j in range(count - 1, -1, -1):
+            entry, head = entries[work[j].listed], work[j].head
+            first = max(ends.front + entry.send, max(head + entry.excess, tail))
+            last = max(ends.back + entry.send - entry.excess, max(head, tail - entry.excess))
+            work[entry.task].at_front += width * max(ends.idle, first)
+            work[entry.task].at_back += width * max(ends.idle, last)
+            tail = max(tail, work[j].idle)
+
+
+@inner
+def _drop_dominated(shop: Shop, table: Floats, work: Records, side: int, cutoff: float) -> float:
+    """Rule out, at one end, the tasks that belong further in. Returns how much is left open."""
+    tasks, rivals, left_open = len(shop.tasks), FIRST, 0.0
+    for rank in range(tasks):
+        task = work[rank if side == FRONT else tasks - 1 - rank].ranked
+        if not work[task].free:
+            continue
+        beaten = False
+        for r in range(rivals):
+            one, other = shop.tasks[work[r].rival], shop.tasks[task]
+            if dominates(table, one, other) if side == FRONT else dominates(table, other, one):
+                beaten = True
+                break
+        if beaten and side == FRONT:
+            work[task].at_front = math.inf
+        elif beaten:
+            work[task].at_back = math.inf
+        else:
+            work[rivals].rival = task
+            rivals = min(rivals + 1, _MOST_RIVALS)
+            room = cutoff - (work[task].at_front if side == FRONT else work[task].at_back)
+            left_open += max(room, 0.0)
+    return left_open
+
+
+@inner
+def _push(tree: Tree, siblings: int, task: int, side: int, cutoff: float) -> None:
+    """Open a child, sorted among its siblings so that the least bound is taken first."""
+    state, nodes = tree.state[0], tree.open_nodes
+    bound = tree.work[task].at_front if side == FRONT else tree.work[task].at_back
+    if bound >= cutoff or state.open == len(nodes):
+        state.floor = min(state.floor, bound)
+        return
+    place = state.open
+    while place > siblings and nodes[place - 1].bound < bound:
+        nodes[place] = nodes[place - 1]
+        place -= 1
+    node = nodes[place]
+    node.bound, node.depth, node.task, node.side = bound, state.depth + 1, task, side
+    state.open += 1
+
+
+@inner
+def _branch(shop: Shop, table: Floats, tree: Tree, cutoff: float, pyramid: bool) -> None:
+    work, siblings = tree.work, tree.state[0].open
+    if pyramid:
+        smallest = work[len(tree.order) - 1 - tree.state[0].depth].ranked
+        for side in range(2):
+            _push(tree, siblings, smallest, side, cutoff)
+        return
+    side, least = FIRST, math.inf
+    for end in range(2):
+        left_open = _drop_dominated(shop, table, work, end, cutoff)
+        if left_open < least:
+            side, least = end, left_open
+    for task in range(len(tree.order)):
+        if work[task].free:
+            _push(tree, siblings, task, side, cutoff)
+
+
+@kernel
+def explore(
+    shop: Shop,
+    edges: Floats,
+    paces: Floats,
+    table: Floats,
+    tree: Tree,
+    best_order: Ints,
+    fixed: float,
+    gap: float,
+    target: float,
+    pyramid: bool,
+    most_nodes: int,
+) -> int:
+    """Search on, for idle times below `target` and more than `gap` under `state.best`.
+
+    With `pyramid`, only orders that rise and then fall in size are searched. A leaf is costed
+    exactly, so the search stays valid if it goes on after CELLS_TOO_COARSE.
+    """
+    state = tree.state[0]
+    for _ in range(most_nodes):
+        if state.open == 0:
+            return FINISHED
+        state.open -= 1
+        node, cutoff = tree.open_nodes[state.open], min(target, state.best * (1 - gap) - fixed)
+        if node.bound >= cutoff:
+            state.floor = min(state.floor, node.bound)
+            continue
+        state.nodes += 1
+        if node.depth > 0:
+            _enter(shop, paces, tree, node.depth, node.task, node.side)
+        if node.depth < len(best_order):
+            _bound_children(edges, tree, node.depth)
+            _branch(shop, table, tree, cutoff, pyramid)
+            continue
+        cost = flow_shop_cost(shop, lay_out(shop, tree.order, len(best_order)))
+        state.floor = min(state.floor, cost - fixed)
+        if cost < state.best:
+            state.best = cost
+            for j in range(len(best_order)):
+                best_order[j] = tree.order[j]
+        if cost - fixed - node.bound > 0.5 * gap * cost:
+            return CELLS_TOO_COARSE
+    return PAUSED

@@ -1,0 +1,91 @@
+"""The cells of one flow shop, refined as better orders turn up."""
+
+import numpy as np
+
+from mecopt.models.arrays import Ints
+from mecopt.solvers.prices.cell_johnson import sort_tasks, sweep_cells
+from mecopt.solvers.prices.cells import add_edges, fill_paces, fixed_cost
+from mecopt.solvers.prices.closed_form import order_cost
+from mecopt.solvers.prices.moves import PLACE, move_tasks
+from mecopt.solvers.search.incumbent import Incumbent, batches
+
+_MOST_EDGES = 129
+_FIRST_EDGES = (0.0, 1.0)
+_MOST_SWEEPS = 8
+_MOST_MOVERS = 1_000
+
+
+class CellModel:
+    """Works on an incumbent: raises its bound by Johnson's rule, and improves its order."""
+
+    def __init__(self, best: Incumbent) -> None:
+        self.best, self.shop = best, best.shop
+        self.fixed = fixed_cost(self.shop)
+        self.presorted = sort_tasks(self.shop)
+        self._room = np.empty(_MOST_EDGES)
+        self._room[: len(_FIRST_EDGES)] = _FIRST_EDGES
+        self._use_edges(len(_FIRST_EDGES))
+
+    def _use_edges(self, count: int) -> None:
+        self.edges, self.paces = self._room[:count], np.empty((count - 1, len(self.shop.devices)))
+        fill_paces(self.shop.devices, self.edges, self.paces)
+
+    def refine(self, order: Ints) -> bool:
+        """Add an order's prices as edges. Returns whether any of them mattered."""
+        cost, count = order_cost(self.shop, order, len(order)), len(self.edges)
+        # At most doubling keeps the first sweeps of a very large problem short.
+        most = count + (count if len(order) > 1_000 else 32)
+        more = add_edges(self.shop, self._room, count, most, 0.05 * self.best.gap * cost)
+        if more > count:
+            self._use_edges(more)
+        return more > count
+
+    def sweep(self) -> None:
+        """Take the price bound, and the best of the cells' orders."""
+        best, bound, order = self.best, self.fixed, np.empty_like(self.best.order)
+        for cells in batches(len(self.paces), 30 * len(order)):
+            if cells.start and best.options.should_stop():
+                break
+            share, best.cost = sweep_cells(
+                self.shop,
+                self.presorted,
+                self.edges[cells.start :],
+                self.paces[cells],
+                order,
+                best.order,
+                best.cost,
+            )
+            bound += share
+        best.raise_bound(bound)
+
+    def sweep_until_settled(self) -> None:
+        """Sweep and refine in turn, until the best order's prices are all edges."""
+        for _ in range(_MOST_SWEEPS):
+            self.sweep()
+            if self.best.done() or not self.refine(self.best.order):
+                return
+
+    def move_tasks(self) -> None:
+        """Move single tasks for as long as that helps."""
+        best, places = self.best, np.empty(len(self.best.order), PLACE)
+        movers, order = self._movers(), best.order.copy()
+        while True:
+            before, refined = best.cost, False
+            for batch in batches(len(movers), 3 * len(order) * len(self.paces)):
+                gain = move_tasks(self.shop, self.edges, self.paces, order, movers[batch], places)
+                if gain > 0:
+                    refined |= self.refine(order)
+                    if (cost := order_cost(self.shop, order, len(order))) < best.cost:
+                        best.cost, best.order[:] = cost, order
+                if best.done():
+                    return
+            if not refined and best.cost > before * (1 - 0.1 * best.gap):
+                return
+
+    def _movers(self) -> Ints:
+        """In a long order only the ends are tight, so their tasks are tried, outermost first."""
+        order = self.best.order
+        if len(order) <= 50:
+            return order.copy()
+        ends = np.column_stack((order[:_MOST_MOVERS], order[::-1][:_MOST_MOVERS]))
+        return ends.ravel()[: len(order)].copy()

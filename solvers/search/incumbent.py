@@ -1,0 +1,45 @@
+"""The state that every stage of a search shares."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mecopt.solvers.options import Options
+from mecopt.solvers.prices.shop import Shop
+from mecopt.solvers.result import ROUNDING
+
+# Kernels return to Python after about this many steps, some tens of milliseconds.
+STEPS_BETWEEN_CHECKS = 4_000_000
+
+
+class Incumbent:
+    """The best order so far, whose first `sent` tasks are offloaded, and the best bound."""
+
+    def __init__(self, shop: Shop, options: Options) -> None:
+        self.shop, self.options = shop, options
+        self.order = np.arange(len(shop.tasks), dtype=np.int64)
+        self.sent = len(shop.tasks)
+        self.cost, self.bound, self.nodes = math.inf, 0.0, 0
+        # A little inside the tolerance, because the evaluator rounds in its own way.
+        self.gap = max(0.95 * options.gap, 0.1 * ROUNDING)
+
+    @property
+    def proven(self) -> bool:
+        """Whether the gap is closed."""
+        return self.bound >= self.cost * (1 - self.gap) * (1 - 1e-15)
+
+    def raise_bound(self, bound: float) -> None:
+        """Take in a proven bound."""
+        self.bound = min(max(self.bound, bound), self.cost)
+
+    def done(self) -> bool:
+        """Report progress, and say whether to stop."""
+        self.options.report(self.cost, min(self.bound, self.cost))
+        return self.proven or self.options.should_stop() is not None
+
+
+def batches(count: int, steps_each: int) -> Iterator[slice]:
+    """Cut `count` items into runs that a kernel finishes between two looks at the clock."""
+    size = max(STEPS_BETWEEN_CHECKS // steps_each, 1)
+    return (slice(first, min(first + size, count)) for first in range(0, count, size))
