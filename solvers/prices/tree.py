@@ -200,11 +200,10 @@ def explore(
     best_order: Ints,
     fixed: float,
     gap: float,
-    target: float,
     pyramid: bool,
     most_nodes: int,
 ) -> int:
-    """Search on, for idle times below `target` and more than `gap` under `state.best`.
+    """Search on, for an order more than `gap` under `state.best`.
 
     With `pyramid`, only orders that rise and then fall in size are searched. A leaf is costed
     exactly, so the search stays valid if it goes on after CELLS_TOO_COARSE.
@@ -214,7 +213,7 @@ def explore(
         if state.open == 0:
             return FINISHED
         state.open -= 1
-        node, cutoff = tree.open_nodes[state.open], min(target, state.best * (1 - gap) - fixed)
+        node, cutoff = tree.open_nodes[state.open], state.best * (1 - gap) - fixed
         if node.bound >= cutoff:
             state.floor = min(state.floor, node.bound)
             continue

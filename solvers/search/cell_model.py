@@ -65,27 +65,26 @@ class CellModel:
             if self.best.done() or not self.refine(self.best.order):
                 return
 
-    def move_tasks(self) -> None:
-        """Move single tasks for as long as that helps."""
+    def move_tasks(self, start: Ints) -> None:
+        """From an order, move single tasks for as long as that helps."""
         best, places = self.best, np.empty(len(self.best.order), PLACE)
-        movers, order = self._movers(), best.order.copy()
+        movers, order = _movers(start), start.copy()
         while True:
             before, refined = best.cost, False
             for batch in batches(len(movers), 3 * len(order) * len(self.paces)):
                 gain = move_tasks(self.shop, self.edges, self.paces, order, movers[batch], places)
                 if gain > 0:
                     refined |= self.refine(order)
-                    if (cost := order_cost(self.shop, order, len(order))) < best.cost:
-                        best.cost, best.order[:] = cost, order
+                    best.offer(order, len(order))
                 if best.done():
                     return
             if not refined and best.cost > before * (1 - 0.1 * best.gap):
                 return
 
-    def _movers(self) -> Ints:
-        """In a long order only the ends are tight, so their tasks are tried, outermost first."""
-        order = self.best.order
-        if len(order) <= 50:
-            return order.copy()
-        ends = np.column_stack((order[:_MOST_MOVERS], order[::-1][:_MOST_MOVERS]))
-        return ends.ravel()[: len(order)].copy()
+
+def _movers(order: Ints) -> Ints:
+    """In a long order only the ends are tight, so their tasks are tried, outermost first."""
+    if len(order) <= 50:
+        return order.copy()
+    ends = np.column_stack((order[:_MOST_MOVERS], order[::-1][:_MOST_MOVERS]))
+    return ends.ravel()[: len(order)].copy()

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mecopt.models.arrays import Ints
 from mecopt.solvers.options import Options
+from mecopt.solvers.prices.closed_form import order_cost
 from mecopt.solvers.prices.shop import Shop
 from mecopt.solvers.result import ROUNDING
 
@@ -29,6 +31,16 @@ class Incumbent:
         """Whether the gap is closed."""
         return self.bound >= self.cost * (1 - self.gap) * (1 - 1e-15)
 
+    @property
+    def over(self) -> bool:
+        """Whether to stop."""
+        return self.proven or self.options.should_stop() is not None
+
+    def offer(self, order: Ints, sent: int) -> None:
+        """Keep an order if it is the best so far."""
+        if (cost := order_cost(self.shop, order, sent)) < self.cost:
+            self.cost, self.sent, self.order[:] = cost, sent, order
+
     def raise_bound(self, bound: float) -> None:
         """Take in a proven bound."""
         self.bound = min(max(self.bound, bound), self.cost)
@@ -36,7 +48,7 @@ class Incumbent:
     def done(self) -> bool:
         """Report progress, and say whether to stop."""
         self.options.report(self.cost, min(self.bound, self.cost))
-        return self.proven or self.options.should_stop() is not None
+        return self.over
 
 
 def batches(count: int, steps_each: int) -> Iterator[slice]:
