@@ -19,6 +19,7 @@ from mecopt.models.johnson import johnson_order
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.models.setting import Channel, Device
+from mecopt.solvers.bounds import lower_bound
 from mecopt.solvers.comparison import Comparison, NoResult, compare
 from mecopt.solvers.options import Options, Step
 from mecopt.solvers.powers import best_powers
@@ -61,6 +62,7 @@ __all__ = [
     "generate",
     "johnson_order",
     "load",
+    "lower_bound",
     "p2_model",
     "p3_model",
     "save",

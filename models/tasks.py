@@ -10,7 +10,7 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import at, bad_input, quoted, unknown
 from mecopt.models.setting import check_name
 
-MAX_TASKS = 5_000_000
+MAX_TASKS = 2_000_000
 MAX_DEVICES = 100_000
 
 TaskPlace = Callable[[int], str]

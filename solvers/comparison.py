@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, overload
 
-from mecopt.models.errors import SolverError, UnsupportedError, describe
+from mecopt.models.errors import SolverError, UnsupportedError, describe, unknown
 from mecopt.models.problem import Problem
 from mecopt.solvers import registry
-from mecopt.solvers.options import INTERRUPTED
+from mecopt.solvers.bounds import lower_bound
+from mecopt.solvers.options import COMMON_OPTIONS, INTERRUPTED, Options
 from mecopt.solvers.result import Result, refutes, relative_gap
 from mecopt.solvers.run import Request, check_problem
 
@@ -101,6 +102,8 @@ def compare(
 ) -> Comparison:
     """Run several strategies, and give each its gap to the best proven bound.
 
+    `lower_bound(problem)` is always among the bounds.
+
     Args:
         problem: What to solve.
         strategies: Names, or "NAME:key=value,...". By default, all that are registered.
@@ -108,6 +111,8 @@ def compare(
         **options: `time_limit`, `gap` and `seed`, for each strategy.
     """
     check_problem(problem)
+    for key in options.keys() - set(COMMON_OPTIONS):
+        raise unknown("option", key, COMMON_OPTIONS)
     if strategies is None:
         strategies = registry.strategies()
     specs = [strategies] if isinstance(strategies, str) else strategies
@@ -120,4 +125,4 @@ def compare(
         if on_start is not None:
             on_start(spec)
         rows.append(attempt(spec, request, problem))
-    return certify(rows, 0.0)
+    return certify(rows, lower_bound(problem, time_limit=Options(**options).time_limit))

@@ -1,20 +1,12 @@
-import hashlib
 import os
-import tempfile
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-import mecopt
 from mecopt.cli import main
 from mecopt.solvers import registry
 
-# Numba notices a change to a kernel's own file, but not to the files that it calls into.
-_kernels = sorted((Path(mecopt.solvers.__file__).parent / "prices").glob("*.py"))
-_stamp = hashlib.sha256(b"".join(path.read_bytes() for path in _kernels)).hexdigest()[:12]
-os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(tempfile.gettempdir()) / f"mecopt-{_stamp}"))
 os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile(

@@ -1,60 +1,78 @@
 """Johnson's rule in each cell: the price bound, and good orders along the way."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.prices.closed_form import flow_shop_cost, lay_out
+from mecopt.solvers.prices.closed_form import flow_shop_cost
 from mecopt.solvers.prices.jit import FIRST, inner, kernel
-from mecopt.solvers.prices.shop import Shop
+from mecopt.solvers.prices.shop import Records, Shop
+
+_INDEX_BITS = 24
 
 
 class Sorted(NamedTuple):
-    """The two sorts that every cell's order is made from, and room to merge in."""
+    """The tasks in the two sorts that every cell's order is made from, and room for that order.
 
-    by_device_and_load: Ints
-    by_falling_run: Ints
-    spare: Ints
+    They are copies and not indices, so that a pass over a million reads memory in sequence.
+    """
+
+    by_device_and_load: Records
+    by_falling_run: Records
+    order: Records
+    spare: Records
+
+
+def _argsort(values: Floats) -> Ints:
+    """`argsort` for values of zero or more, several times faster on a long array."""
+    if not 2_000 < len(values) < 2**_INDEX_BITS:
+        return values.argsort(kind="stable")
+    # Such floats sort as their bits do. The index replaces the lowest, and a last pass mends that.
+    keys: Ints = np.abs(values).view(np.int64) & -(2**_INDEX_BITS) | np.arange(len(values))
+    keys.sort()
+    keys &= 2**_INDEX_BITS - 1
+    return keys.take(values.take(keys).argsort(kind="stable"))
 
 
 def sort_tasks(shop: Shop) -> Sorted:
     """Sort once, so that a cell costs O(N log U)."""
-    tasks = shop.tasks
-    by_load = tasks["load"].argsort()
-    if len(shop.devices) > 1:
-        owner = tasks["device"].astype(np.min_scalar_type(len(shop.devices)))
-        by_load = by_load[owner[by_load].argsort(kind="stable")]
-    return Sorted(by_load, (-tasks["run"]).argsort(), np.empty(len(tasks), np.int64))
+    tasks, several = shop.tasks, len(shop.devices) > 1
+    by_load = tasks.take(_argsort(tasks["load"].copy()))
+    if several:
+        owner = by_load["device"].astype(np.min_scalar_type(len(shop.devices)))
+        by_load = by_load.take(owner.argsort(kind="stable"))
+    by_run = tasks.take(_argsort(tasks["run"].copy())[::-1])
+    spare = np.empty(len(tasks) * several, tasks.dtype)
+    return Sorted(by_load, by_run, np.empty(len(tasks), tasks.dtype), spare)
 
 
 @inner
-def send_time(shop: Shop, pace: Floats, task: int) -> float:
+def send_time(task: Any, pace: Floats) -> float:
     """A task's send time in a cell."""
-    return float(shop.tasks[task].load * pace[shop.tasks[task].device])
+    return float(task.load * pace[task.device])
 
 
 @inner
-def _rising_run_end(shop: Shop, pace: Floats, order: Ints, first: int, stop: int) -> int:
+def _rising_run_end(pace: Floats, order: Records, first: int, stop: int) -> int:
     end = min(first + 1, stop)
-    while end < stop and send_time(shop, pace, order[end - 1]) <= send_time(shop, pace, order[end]):
+    while end < stop and send_time(order[end - 1], pace) <= send_time(order[end], pace):
         end += 1
     return end
 
 
 @inner
-def _merge_devices(shop: Shop, pace: Floats, order: Ints, count: int, spare: Ints) -> None:
+def _merge_devices(pace: Floats, order: Records, count: int, spare: Records) -> None:
     """Sort by send time, by merging the devices' runs, which are sorted already."""
-    while _rising_run_end(shop, pace, order, FIRST, count) < count:
+    while _rising_run_end(pace, order, FIRST, count) < count:
         first = FIRST
         while first < count:
-            middle = _rising_run_end(shop, pace, order, first, count)
-            stop = _rising_run_end(shop, pace, order, middle, count)
+            middle = _rising_run_end(pace, order, first, count)
+            stop = _rising_run_end(pace, order, middle, count)
             left, right = first, middle
             for j in range(first, stop):
                 if right == stop or (
-                    left < middle
-                    and send_time(shop, pace, order[left]) <= send_time(shop, pace, order[right])
+                    left < middle and send_time(order[left], pace) <= send_time(order[right], pace)
                 ):
                     spare[j], left = order[left], left + 1
                 else:
@@ -65,43 +83,39 @@ def _merge_devices(shop: Shop, pace: Floats, order: Ints, count: int, spare: Int
 
 
 @inner
-def johnson(shop: Shop, presorted: Sorted, pace: Floats, order: Ints) -> float:
-    """Fill in a cell's best order, and return how long the server idles under it."""
-    count = FIRST
+def johnson(presorted: Sorted, pace: Floats) -> None:
+    """Put a cell's best order in `presorted.order`. Each task is written, and kept if it counts."""
+    count, order = FIRST, presorted.order
     for task in presorted.by_device_and_load:
         order[count] = task
-        count += send_time(shop, pace, task) < shop.tasks[task].run
-    if len(shop.devices) > 1:
-        _merge_devices(shop, pace, order, count, presorted.spare)
+        count += send_time(task, pace) < task.run
+    if len(pace) > 1:
+        _merge_devices(pace, order, count, presorted.spare)
     for task in presorted.by_falling_run:
         if count < len(order):
             order[count] = task
-            count += not send_time(shop, pace, task) < shop.tasks[task].run
-    idle = lag = 0.0
-    for task in order:
-        lag += send_time(shop, pace, task)
-        idle = max(idle, lag)
-        lag -= shop.tasks[task].run
-    return idle
+            count += not send_time(task, pace) < task.run
 
 
 @kernel
 def sweep_cells(
-    shop: Shop,
-    presorted: Sorted,
-    edges: Floats,
-    paces: Floats,
-    order: Ints,
-    best_order: Ints,
-    best: float,
+    shop: Shop, presorted: Sorted, edges: Floats, paces: Floats, best_order: Ints, best: float
 ) -> tuple[float, float]:
     """Returns these cells' share of the price bound, and the best cost among their orders."""
-    share = 0.0
+    share, order = 0.0, presorted.order
+    shop.lane_end[0] = len(order)
     for k in range(len(paces)):
-        share += (edges[k + 1] - edges[k]) * johnson(shop, presorted, paces[k], order)
-        cost = flow_shop_cost(shop, lay_out(shop, order, len(order)))
+        johnson(presorted, paces[k])
+        idle = lag = work = 0.0
+        for j in range(len(order)):
+            task, slot = order[j], shop.slots[j]
+            slot.device, slot.load, slot.due = task.device, task.load, work
+            lag += send_time(task, paces[k])
+            idle, lag, work = max(idle, lag), lag - task.run, work + task.run
+        share += (edges[k + 1] - edges[k]) * idle
+        cost = flow_shop_cost(shop, work)
         if cost < best:
             best = cost
             for j in range(len(order)):
-                best_order[j] = order[j]
+                best_order[j] = order[j].index
     return share, best

@@ -40,7 +40,7 @@ def lay_out(shop: Shop, order: Ints, sent: int) -> float:
     for device in shop.devices:
         device.kept = 0.0
     for j in range(sent, len(order)):
-        shop.devices[shop.tasks[order[j]].device].kept += shop.tasks[order[j]].cycles
+        shop.devices[shop.tasks[order[j]].device].kept += shop.tasks[order[j]].run
     return work
 
 

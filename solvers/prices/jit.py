@@ -4,8 +4,11 @@ Kernels never allocate: callers pass their work arrays in. That lets numba drop 
 counting, which otherwise costs more than the arithmetic in these small functions.
 """
 
+import hashlib
 import logging
+import pickle
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -26,14 +29,44 @@ _uncached: list[str] = []
 FIRST = cast(int, np.int64(0))
 
 
+def _sources_stamp() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+
+
+_STAMP = _sources_stamp()
+# The releases of numba with which `_load_without_compiler` has been tried.
+_KNOWN_NUMBA = (0, 61) <= tuple(numba.version_info[:2]) <= (0, 68)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it on disk."""
+    # Numba's cache goes by name, and misses changes in the other files that a kernel calls into.
+    function.__qualname__ += f"_{_STAMP}"
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder can be written.
         _uncached.append(function.__name__)
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+    if _KNOWN_NUMBA and not numba.config.DISABLE_JIT:
+        _load_without_compiler(compiled._cache)
+    return cast(_Function, compiled)
+
+
+def _load_without_compiler(cache: Any) -> None:
+    """Numba sets up its whole compiler before it reads its cache, which is half our start-up.
+
+    Kernels that never allocate need none of it. A miss sets it up in the usual way.
+    """
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        try:
+            return cache._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    cache.load_overload = load_overload
 
 
 def inner(function: _Function) -> _Function:

@@ -20,9 +20,9 @@ def _add_place_costs(
     for j in range(last):
         place = places[j]
         place.lag, place.head = lag, head
-        place.idle = lag + send_time(shop, pace, order[j])
+        place.idle = lag + send_time(shop.tasks[order[j]], pace)
         head, lag = max(head, place.idle), place.idle - shop.tasks[order[j]].run
-    send = send_time(shop, pace, moving)
+    send = send_time(shop.tasks[moving], pace)
     excess, tail = send - shop.tasks[moving].run, 0.0
     places[last].cost += width * max(head, lag + send)
     for j in range(last - 1, -1, -1):

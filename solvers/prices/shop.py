@@ -21,11 +21,12 @@ def record(floats: str, integers: str = "") -> np.dtype[np.void]:
     return np.dtype(fields, align=True)
 
 
-_TASK = record("load run cycles", "device")
+_TASK = record("load run", "device index")
 _DEVICE = record(
-    # η K, the limit on z, the price that reaches it, z at price 1, η κ, and the CPU's speed or 0.
+    # η K, the limit on z, the price that reaches it, and z at price 1. Then η κ and the CPU's
+    # speed or 0, for work that is counted in seconds on the server, like `run`.
     "cost top top_price fastest cpu_cost cpu_speed "
-    # Work space: its load in the block at hand, its z and 1 / z there, and the cycles it keeps.
+    # Work space: its load in the block at hand, its z and 1 / z there, and the work it keeps.
     "block_load efficiency pace kept",
     # `present` lists the devices in the block at hand.
     "lane present",
@@ -46,14 +47,14 @@ class Shop(NamedTuple):
 
 def shop_of(problem: Problem) -> Shop:
     """The problem's data, with what the kernels need of each device."""
-    hardware = problem.hardware
+    hardware, speed = problem.hardware, problem.server_speed
     tasks, devices = np.empty(len(problem), _TASK), np.zeros(len(problem.devices), _DEVICE)
     tasks["load"], tasks["run"] = problem.load, problem.run_times
-    tasks["cycles"], tasks["device"] = problem.cycles, problem.device
+    tasks["device"], tasks["index"] = problem.device, np.arange(len(problem))
     devices["cost"], devices["top"] = hardware.eta * hardware.noise_power, hardware.max_efficiency
     if not problem.is_flow_shop:
-        devices["lane"], devices["cpu_speed"] = hardware.lane, hardware.cpu_speed
-        devices["cpu_cost"] = hardware.eta * hardware.capacitance
+        devices["lane"], devices["cpu_speed"] = hardware.lane, hardware.cpu_speed / speed
+        devices["cpu_cost"] = hardware.eta * hardware.capacitance * speed**3
     return new_shop(tasks, devices, hardware.lane_count)
 
 

@@ -62,15 +62,15 @@ def new_tree(tasks: int, cells: int) -> Tree:
 
 
 @kernel
-def plant(shop: Shop, presorted: Sorted, paces: Floats, ranked: Ints, tree: Tree) -> None:
+def plant(presorted: Sorted, paces: Floats, ranked: Ints, tree: Tree) -> None:
     """Start a search at the root."""
     for k in range(len(paces)):
-        johnson(shop, presorted, paces[k], tree.order)
+        johnson(presorted, paces[k])
         lag = 0.0
         for j in range(len(ranked)):
-            entry, task = tree.entries[k, j], tree.order[j]
-            entry.task, entry.send = task, send_time(shop, paces[k], task)
-            entry.excess = entry.send - shop.tasks[task].run
+            entry, task = tree.entries[k, j], presorted.order[j]
+            entry.task, entry.send = task.index, send_time(task, paces[k])
+            entry.excess = entry.send - task.run
             lag += entry.excess
         ends = tree.ends[0, k]
         ends.front, ends.back, ends.idle = 0.0, lag, 0.0
@@ -94,7 +94,7 @@ def _enter(shop: Shop, paces: Floats, tree: Tree, depth: int, task: int, side: i
     run = shop.tasks[task].run
     for k in range(len(paces)):
         above, here = tree.ends[depth - 1, k], tree.ends[depth, k]
-        send = send_time(shop, paces[k], task)
+        send = send_time(shop.tasks[task], paces[k])
         if side == FRONT:
             here.front, here.back = above.front + send - run, above.back
             here.idle = max(above.idle, above.front + send)

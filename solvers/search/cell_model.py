@@ -42,8 +42,8 @@ class CellModel:
 
     def sweep(self) -> None:
         """Take the price bound, and the best of the cells' orders."""
-        best, bound, order = self.best, self.fixed, np.empty_like(self.best.order)
-        for cells in batches(len(self.paces), 30 * len(order)):
+        best, bound = self.best, self.fixed
+        for cells in batches(len(self.paces), 30 * len(best.order)):
             if cells.start and best.options.should_stop():
                 break
             share, best.cost = sweep_cells(
@@ -51,7 +51,6 @@ class CellModel:
                 self.presorted,
                 self.edges[cells.start :],
                 self.paces[cells],
-                order,
                 best.order,
                 best.cost,
             )

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mecopt.solvers import clock
 from mecopt.solvers.prices.dominance import ranking, slowdowns
 from mecopt.solvers.prices.tree import CELLS_TOO_COARSE, FINISHED, explore, new_tree, plant
@@ -15,14 +17,16 @@ _FIRST_TRY_STEPS = 30_000_000
 _MOST_TASKS_FOR_PIVOTS = 150
 
 
-def search_one_lane(best: Incumbent, equal_cycles: bool) -> None:
+def search_one_lane(best: Incumbent) -> None:
     """Close the gap with ever costlier means, and stop as soon as it is closed."""
     cells = CellModel(best)
+    if pyramid := _has_equal_cycles(best):
+        _try_pyramids(cells)
     cells.sweep_until_settled()
     if not best.over:
         cells.move_tasks(best.order)
     if not best.over and len(best.order) <= _MOST_TASKS_FOR_PIVOTS:
-        _search_tree(cells, equal_cycles, _FIRST_TRY_STEPS)
+        _search_tree(cells, pyramid, _FIRST_TRY_STEPS)
         if not best.over:
             with clock.paused():
                 from mecopt.solvers.search.pivots import bound_by_pivots
@@ -31,7 +35,35 @@ def search_one_lane(best: Incumbent, equal_cycles: bool) -> None:
     if not best.over and len(best.order) * len(cells.edges) > _MOST_TREE_ENTRIES:
         cells.sweep_until_settled()
     elif not best.over:
-        _search_tree(cells, equal_cycles, math.inf)
+        _search_tree(cells, pyramid, math.inf)
+
+
+def _has_equal_cycles(best: Incumbent) -> bool:
+    """Whether run times are proportional to one device's loads, so that a pyramid is best."""
+    tasks = best.shop.tasks
+    load, run, device = tasks["load"], tasks["run"], tasks["device"]
+
+    def proportional(some: int | slice, one: int) -> bool:
+        cross = load[some] * run[one]
+        return not np.count_nonzero(abs(run[some] * load[one] - cross) > 1e-14 * cross)
+
+    # Comparing two tasks first spares nearly every other problem the full check.
+    if not proportional(0, -1):
+        return False
+    largest = int(load.argmax())
+    one_device = device.min() == device.max()
+    return bool(one_device and load[largest] > 0 and proportional(slice(None), largest))
+
+
+def _try_pyramids(cells: CellModel) -> None:
+    """Johnson's rule puts all such tasks on one slope. Dealing them to both is far better."""
+    rising = cells.presorted.by_device_and_load["index"]
+    for share in (0.5, 0.3, 0.7):
+        in_front = np.diff(np.floor(share * np.arange(len(rising) + 1))) > 0
+        order = np.concatenate((rising[in_front], rising[~in_front][::-1]))
+        cells.best.offer(order, len(order))
+        if cells.best.over:
+            return
 
 
 def _search_tree(cells: CellModel, pyramid: bool, steps_left: float) -> None:
@@ -40,7 +72,7 @@ def _search_tree(cells: CellModel, pyramid: bool, steps_left: float) -> None:
     ranked, table, patience = ranking(shop), slowdowns(shop), 1.0
     while True:
         tree = new_tree(len(best.order), len(cells.paces))
-        plant(shop, cells.presorted, cells.paces, ranked, tree)
+        plant(cells.presorted, cells.paces, ranked, tree)
         state, false_leaves = tree.state[0], 0
         node_steps = 3 * len(best.order) * (len(cells.paces) + 10)
         state["best"] = best.cost

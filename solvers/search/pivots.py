@@ -70,10 +70,12 @@ class _Program:
         self.weights = np.diff(cells.edges) / self.unit
         self.first = {p: len(self.send) + k * len(tasks) for k, p in enumerate(pivots)}
         self.end_cuts = [list(pivot_cuts.end_cuts(pivots[0], s, self.run)) for s in self.send]
-        self.floors = [
-            pivot_cuts.idle_times(johnson_order(send, self.run), send[None], self.run).max()
-            for send in self.send
-        ]
+        self.floors = np.array(
+            [
+                pivot_cuts.idle_times(johnson_order(send, self.run), send[None], self.run).max()
+                for send in self.send
+            ]
+        )
         self.highs: Any = highspy.Highs()
         self.highs.silent()
         self._add_columns()
@@ -164,9 +166,13 @@ class _Program:
         """The tasks whose paths in this order no cut accounts for, the worst first."""
         idle = pivot_cuts.idle_times(order, self.send, self.run)
         ahead = _precedes(order, self.pivots[0])
-        by_ends = [max((c + ahead @ w for _, c, w in ends), default=0) for ends in self.end_cuts]
+        by_ends = np.array(
+            [max((c + ahead @ w for _, c, w in ends), default=0) for ends in self.end_cuts]
+        )
         by_paths = idle[:, np.isin(order, self.pivots)].max(axis=1)
-        shortfall = self.weights * (idle.max(axis=1) - np.max([by_ends, by_paths, self.floors], 0))
+        shortfall = self.weights * (
+            idle.max(axis=1) - np.max([by_ends, by_paths, self.floors], axis=0)
+        )
         by_task = np.bincount(order[idle.argmax(axis=1)], shortfall.clip(0), len(order))
         by_task[self.pivots] = 0
         worst = np.argsort(-by_task)[:2].tolist()

@@ -8,14 +8,6 @@ from mecopt.solvers.registry import strategy
 from mecopt.solvers.result import Solution
 
 
-def _equal_cycles(problem: Problem) -> bool:
-    """Whether run times are proportional to send times, so that the best order is a pyramid."""
-    if problem.device.min() != problem.device.max():
-        return False
-    proportional = problem.bits * problem.cycles_per_bit[problem.bits.argmax()]
-    return bool((abs(problem.cycles - proportional) <= 1e-15 * proportional).all())
-
-
 @strategy(
     "branch-and-bound",
     bound="proven",
@@ -30,7 +22,7 @@ def branch_and_bound(problem: Problem, options: Options) -> Solution:
 
     with options.interruptible():
         best = Incumbent(shop_of(problem), options)
-        search_one_lane(best, _equal_cycles(problem))
+        search_one_lane(best)
         schedule = closed_form_schedule(problem, best.shop, best.order, best.sent)
     stopped = GAP_REACHED if best.proven else options.should_stop() or "too large to search"
     return Solution(schedule, best.bound, best.nodes, stopped)

@@ -1,0 +1,56 @@
+"""Timing, and tables in Markdown."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import mecopt
+
+Value = TypeVar("Value")
+Table = Iterable[Sequence[object]]
+
+
+def timed(
+    work: Callable[..., Value], *arguments: object, **keywords: object
+) -> tuple[float, Value]:
+    """The wall time of a whole call, and what it returned."""
+    start = time.perf_counter()
+    value = work(*arguments, **keywords)
+    return time.perf_counter() - start, value
+
+
+def solve_all(
+    problems: Iterable[mecopt.Problem], **options: object
+) -> tuple[list[float], list[float]]:
+    """Each solve's wall time, and its gap."""
+    times, gaps = [], []
+    for problem in problems:
+        seconds, result = timed(mecopt.solve, problem, **options)
+        times.append(seconds)
+        gaps.append(result.gap)
+    return times, gaps
+
+
+def duration(seconds: float) -> str:
+    """Three digits, in ms or s."""
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
+
+
+def median_time(times: Iterable[float]) -> str:
+    """The median, for a table."""
+    return duration(statistics.median(times))
+
+
+def proven(gaps: Sequence[float]) -> str:
+    """How many runs closed the gap to 1e-6."""
+    return f"{sum(gap <= 1e-6 for gap in gaps)} of {len(gaps)}"
+
+
+def print_table(title: str, table: Table) -> None:
+    """Print rows as they are measured. The first is the header."""
+    print(f"\n### {title}\n")
+    for number, row in enumerate(table):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+        if number == 0:
+            print("|" + "---|" * len(row))

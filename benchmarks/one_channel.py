@@ -1,0 +1,84 @@
+"""One channel: against CVXPY and SCIP, at scale, and on the hard families."""
+
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+from statistics import median
+
+from families import FAMILIES
+from measure import Table, duration, median_time, proven, solve_all, timed
+from peer import algorithm_2
+
+import mecopt
+
+
+def cvxpy(draws: int) -> Table:
+    """N = 20, proven, against Algorithm 2 in CVXPY"""
+    yield "family", "mecopt", "slowest", "proven", "CVXPY", "ratio", "CVXPY's worst miss"
+    algorithm_2(mecopt.generate(20))
+    for name, family in FAMILIES.items():
+        problems = [family(20, seed) for seed in range(5 * draws)]
+        ours, results = zip(*(timed(mecopt.solve, p) for p in problems), strict=True)
+        theirs, objectives = zip(*(timed(algorithm_2, p) for p in problems), strict=True)
+        misses = [o / r.objective - 1 for o, r in zip(objectives, results, strict=True)]
+        assert min(misses) > -1e-5, "the peer beat a proven optimum"
+        yield (
+            name,
+            median_time(ours),
+            duration(max(ours)),
+            proven([result.gap for result in results]),
+            median_time(theirs),
+            f"{median(theirs) / median(ours):.3g}",
+            f"{100 * max(misses):.2f} %",
+        )
+
+
+def scip(draws: int) -> Table:
+    """N = 10, proven, against SCIP on the MINLP (5 s at most)"""
+    yield "family", "mecopt", "proven", "SCIP", "SCIP proven", "ratio"
+    mecopt.solve(mecopt.generate(3), "minlp")
+    for name, family in FAMILIES.items():
+        problems = [family(10, seed) for seed in range(draws)]
+        solve_all(problems)
+        ours, our_gaps = solve_all(problems)
+        theirs, gaps = solve_all(problems, strategy="minlp", time_limit=5)
+        ratio = f"{'over ' * (median(theirs) >= 5)}{median(theirs) / median(ours):,.0f}"
+        gaps = [1.0 if gap is None else gap for gap in gaps]
+        yield name, median_time(ours), proven(our_gaps), median_time(theirs), proven(gaps), ratio
+
+
+def sizes(draws: int) -> Table:
+    """Time and memory by size"""
+    yield "family", "N", "time", "slowest", "proven", "peak memory"
+    for name in ("paper", "five devices"):
+        for count in (100, 1_000, 10_000, 100_000, 1_000_000):
+            times, gaps = solve_all(FAMILIES[name](count, seed) for seed in range(draws))
+            tracemalloc.start()
+            mecopt.solve(FAMILIES[name](count, 0))
+            memory = f"{tracemalloc.get_traced_memory()[1] / 1e6:.3g} MB"
+            tracemalloc.stop()
+            yield name, f"{count:,}", median_time(times), duration(max(times)), proven(gaps), memory
+
+
+def hard(draws: int) -> Table:
+    """The hard families at N = 50, in 5 s"""
+    yield "family", "time", "proven", "median gap", "worst gap"
+    for name in ("equal cycles", "nearly equal cycles", "heavy tails"):
+        times, gaps = solve_all((FAMILIES[name](50, seed) for seed in range(draws)), time_limit=5)
+        yield name, median_time(times), proven(gaps), f"{median(gaps):.1e}", f"{max(gaps):.1e}"
+
+
+def others(draws: int) -> Table:
+    """Brute force, and the whole process"""
+    yield "work", "time"
+    times, _ = solve_all((mecopt.generate(10, s) for s in range(draws)), strategy="exhaustive")
+    yield "`exhaustive`, N = 10", median_time(times)
+    example = Path(__file__).parent.parent / "examples" / "paper.toml"
+    for label, arguments in {
+        "`mecopt solve`, N = 20": ["-m", "mecopt", "solve", str(example)],
+        "`import numba` alone": ["-c", "import numba"],
+    }.items():
+        command = [sys.executable, "-P", *arguments]
+        runs = (timed(subprocess.check_output, command)[0] for _ in range(draws))
+        yield label, median_time(runs)

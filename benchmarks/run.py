@@ -1,0 +1,41 @@
+"""Run the benchmarks, and print their tables: python benchmarks/run.py [SECTION ...]"""
+
+import argparse
+import os
+import platform
+
+import one_channel
+from families import FAMILIES
+from measure import print_table
+
+import mecopt
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        one_channel.cvxpy,
+        one_channel.scip,
+        one_channel.sizes,
+        one_channel.hard,
+        one_channel.others,
+    )
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(SECTIONS)}")
+    parser.add_argument("--draws", type=int, default=20, help="problems for each median")
+    arguments = parser.parse_args()
+    if wrong := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(wrong)}")
+
+    print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {arguments.draws} draws")
+    for family in FAMILIES.values():
+        mecopt.solve(family(30, 0), time_limit=0.2)
+    for name in arguments.sections or SECTIONS:
+        print_table(SECTIONS[name].__doc__, SECTIONS[name](arguments.draws))
+
+
+if __name__ == "__main__":
+    main()
