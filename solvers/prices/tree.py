@@ -131,7 +131,10 @@ def _bound_children(edges: Floats, tree: Tree, depth: int) -> None:
 
 @inner
 def _drop_dominated(shop: Shop, table: Floats, work: Records, side: int, cutoff: float) -> float:
-    """Rule out, at one end, the tasks that belong further in. Returns how much is left open."""
+    """Rule out, at one end, the tasks that belong further in.
+
+    Returns how far its best child is below the cutoff, with the others breaking ties.
+    """
     tasks, rivals, left_open = len(shop.tasks), FIRST, 0.0
     for rank in range(tasks):
         task = work[rank if side == FRONT else tasks - 1 - rank].ranked
@@ -151,7 +154,7 @@ def _drop_dominated(shop: Shop, table: Floats, work: Records, side: int, cutoff:
             work[rivals].rival = task
             rivals = min(rivals + 1, _MOST_RIVALS)
             room = cutoff - (work[task].at_front if side == FRONT else work[task].at_back)
-            left_open += max(room, 0.0)
+            left_open = max(left_open, room) + 1e-6 * max(room, 0.0)
     return left_open
 
 
