@@ -20,6 +20,9 @@ with clock.paused():
     from numba.core import event
     from numba.extending import register_jitable
 
+    # Its first look at an array imports more, which would count against the first solve.
+    numba.typeof(np.empty(0))
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _log = logging.getLogger("mecopt")
