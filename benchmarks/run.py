@@ -5,6 +5,7 @@ import os
 import platform
 
 import one_channel
+import studies
 from families import FAMILIES
 from measure import print_table
 
@@ -18,6 +19,7 @@ SECTIONS = {
         one_channel.sizes,
         one_channel.hard,
         one_channel.others,
+        studies.study,
     )
 }
 

@@ -27,12 +27,22 @@ from mecopt.solvers.registry import strategies, strategy
 from mecopt.solvers.result import Result, Solution
 from mecopt.solvers.run import solve
 from mecopt.solvers.scoring import evaluate
+from mecopt.solvers.tradeoff import Tradeoff, tradeoff
 
 if TYPE_CHECKING:
     from mecopt.models.joint.build import build_model
     from mecopt.models.power import p2_model, p3_model
+    from mecopt.paper.reproduce import reproduce_paper
+    from mecopt.plots import (
+        plot_comparison,
+        plot_convergence,
+        plot_gantt,
+        plot_graph,
+        plot_tradeoff,
+    )
     from mecopt.solvers.backends.ipopt import solve_with_ipopt
     from mecopt.solvers.backends.scip import solve_with_scip
+    from mecopt.studies.running import study
 
 __version__ = "0.1.0"
 
@@ -52,6 +62,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "Step",
+    "Tradeoff",
     "UnsupportedError",
     "best_powers",
     "build_model",
@@ -65,17 +76,32 @@ __all__ = [
     "lower_bound",
     "p2_model",
     "p3_model",
+    "plot_comparison",
+    "plot_convergence",
+    "plot_gantt",
+    "plot_graph",
+    "plot_tradeoff",
+    "reproduce_paper",
     "save",
     "solve",
     "solve_with_ipopt",
     "solve_with_scip",
     "strategies",
     "strategy",
+    "study",
     "task_slack",
+    "tradeoff",
 ]
 
 # These need Pyomo, pandas or Matplotlib, which take longer to import than most solves take.
 _ON_FIRST_USE = {
+    "reproduce_paper": "paper.reproduce",
+    "study": "studies.running",
+    "plot_comparison": "plots",
+    "plot_convergence": "plots",
+    "plot_gantt": "plots",
+    "plot_graph": "plots",
+    "plot_tradeoff": "plots",
     "build_model": "models.joint.build",
     "p2_model": "models.power",
     "p3_model": "models.power",

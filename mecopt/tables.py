@@ -7,6 +7,7 @@ from mecopt.models.problem import Problem
 from mecopt.models.units import readable, readable_unit
 from mecopt.solvers.comparison import Comparison
 from mecopt.solvers.result import Result
+from mecopt.solvers.tradeoff import Tradeoff
 
 _MOST_ROWS = 120
 _NONE = "-"
@@ -122,3 +123,24 @@ def comparison_table(comparison: Comparison) -> TextTable:
         headers, rows = headers[:-1], [row[:-1] for row in rows]
     bound = f"{readable(comparison.best_bound, 's', 7)}; each gap is measured to it"
     return TextTable(headers, rows, {"best proven bound": bound})
+
+
+def tradeoff_table(curve: Tradeoff) -> TextTable:
+    """Each η's delay and energy, and how they differ from those at full power."""
+    full = curve.full_power
+
+    def change(value: float, reference: float) -> str:
+        return f"{100 * (value / reference - 1):+z.2f} %" if reference else _NONE
+
+    rows = [
+        [
+            "0 (full power)" if result is full else f"{result.problem.eta:g}",
+            readable(result.delay, "s"),
+            change(result.delay, full.delay),
+            readable(result.energy, "J"),
+            change(result.energy, full.energy),
+            gap_text(result.gap),
+        ]
+        for result in (full, *curve.results)
+    ]
+    return TextTable(["eta (s/J)", "delay", "change", "energy", "change", "gap"], rows)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from mecopt.models.units import Quantity
 
 _PAPER_CHANNEL = Channel()
 _PAPER_DEVICES = (Device(),)
+# A study draws thousands of problems in one setting.
+_recent_hardware = lru_cache(maxsize=32)(Hardware.of)
 _SETTING = ("eta", "server_speed", "channel", "devices")
 
 
@@ -93,7 +95,8 @@ class Problem:
     def _derive(self) -> None:
         if not isinstance(self.channel, Channel):
             raise bad_input(f"must be a mecopt.Channel, not {quoted(self.channel)}.", "channel")
-        hardware = Hardware.of(self.devices, self.channel, self.eta)
+        describe = _recent_hardware if len(self.devices) <= 16 else Hardware.of
+        hardware = describe(self.devices, self.channel, self.eta)
         vars(self).pop("is_flow_shop", None)
         vars(self).update(
             hardware=hardware,

@@ -17,7 +17,7 @@ from mecopt.solvers.prices.price import price_ratio, unlimited_efficiency
 from mecopt.solvers.prices.shop import shop_of
 from mecopt.solvers.search import incumbent, one_lane
 from mecopt.solvers.search.cell_model import CellModel
-from mecopt.solvers.search.pivots import bound_by_pivots
+from mecopt.solvers.search.pivots import pivot_rounds
 
 
 def optimum_of(problem):
@@ -73,7 +73,7 @@ def test_each_stage_alone_is_sound_from_a_poor_start(stage, problem):
         assert best.cost <= optimum * (1 + 1e-6)
     elif not best.over:
         cells.move_tasks = lambda start: None
-        bound_by_pivots(cells)
+        list(pivot_rounds(cells))
     assert best.bound <= optimum * (1 + 1e-11)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import mecopt
-from mecopt.cli import problems, solving
+from mecopt.cli import problems, solving, studying
 from mecopt.cli.terminal import note
 from mecopt.models.errors import InputError, InputWarning, MecoptError
 
@@ -26,6 +26,9 @@ for _command in (
     solving.compare,
     solving.strategies,
     problems.generate,
+    solving.tradeoff,
+    studying.study,
+    studying.paper,
 ):
     app.command()(_command)
 

@@ -16,6 +16,9 @@ Eta = Annotated[
 TimeLimit = Annotated[str, Option("--time-limit", metavar="S", help="Seconds for each solve.")]
 Gap = Annotated[str, Option("--gap", metavar="G", help="The relative gap that counts as optimal.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="For every random choice.")]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="OUT", help="Draw it too: .png, .pdf or .svg.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, in SI units.")]
 
 

@@ -8,35 +8,42 @@ from typer import Option
 
 import mecopt
 from mecopt.cli import flags
+from mecopt.cli.plotting import RESULT_PLOTS, check_plot, save_plot
 from mecopt.cli.terminal import live_progress, note, print_table, results_only
 from mecopt.files.saving import as_json
 from mecopt.models.errors import printable
 from mecopt.solvers.comparison import NoResult
 from mecopt.solvers.registry import DEFAULT_STRATEGY
-from mecopt.tables import TextTable, comparison_table, result_table
+from mecopt.tables import TextTable, comparison_table, result_table, tradeoff_table
 
 _SPEC = "NAME[:key=value,...]"
+OneStrategy = Annotated[
+    str, Option("--strategy", "-s", metavar=_SPEC, help="See `mecopt strategies`.")
+]
 
 
 def solve(
     file: flags.File,
-    strategy: Annotated[
-        str, Option("--strategy", "-s", metavar=_SPEC, help="See `mecopt strategies`.")
-    ] = DEFAULT_STRATEGY,
+    strategy: OneStrategy = DEFAULT_STRATEGY,
     eta: flags.Eta = None,
     time_limit: flags.TimeLimit = "30",
     gap: flags.Gap = "1e-6",
     seed: flags.Seed = 0,
     json: flags.Json = False,
+    plot: flags.Plot = None,
+    plot_kind: Annotated[
+        str, Option(metavar="|".join(RESULT_PLOTS), help="What --plot draws.")
+    ] = "gantt",
 ) -> None:
     """Find a schedule, and print it with its gap.
 
     \b
     Examples:
-      mecopt solve examples/paper.toml
+      mecopt solve examples/paper.toml --plot gantt.png
       mecopt solve examples/paper.toml -s alternating:power_solver=closed-form --eta 10 --json
     """
     limits = flags.limits(time_limit, gap, seed)
+    check_plot(plot, plot_kind)
     problem = flags.read_problem(file, eta)
     with live_progress() as progress, results_only():
         result = mecopt.solve(problem, strategy, progress=progress, **limits)
@@ -44,6 +51,7 @@ def solve(
         print(as_json(result.to_dict()), end="")
     else:
         print_table(result_table(result))
+    save_plot(plot, plot_kind, result)
 
 
 def compare(
@@ -57,6 +65,7 @@ def compare(
     gap: flags.Gap = "1e-6",
     seed: flags.Seed = 0,
     json: flags.Json = False,
+    plot: flags.Plot = None,
 ) -> None:
     """Run several strategies, and print each one's gap to the best proven bound.
 
@@ -65,6 +74,7 @@ def compare(
       mecopt compare examples/paper.toml --time-limit 3
     """
     limits = flags.limits(time_limit, gap, seed)
+    check_plot(plot)
     problem = flags.read_problem(file, eta)
     announce = (lambda name: note(f"running {name}")) if sys.stderr.isatty() else None
     with results_only():
@@ -77,6 +87,32 @@ def compare(
         note("error: no strategy gave a schedule.")
         failed = any(isinstance(row, NoResult) and row.error for row in comparison)
         raise typer.Exit(1 if failed else 2)
+    save_plot(plot, "comparison", comparison)
+
+
+def tradeoff(
+    file: flags.File,
+    strategy: OneStrategy = DEFAULT_STRATEGY,
+    time_limit: flags.TimeLimit = "2",
+    json: flags.Json = False,
+    plot: flags.Plot = None,
+) -> None:
+    """Trace energy against delay as eta grows, from full power down.
+
+    \b
+    Example:
+      mecopt tradeoff examples/paper.toml --plot tradeoff.png
+    """
+    limits = flags.limits(time_limit)
+    check_plot(plot)
+    problem = flags.read_problem(file)
+    with results_only():
+        curve = mecopt.tradeoff(problem, strategy=strategy, **limits)
+    if json:
+        print(as_json(curve.to_list()), end="")
+    else:
+        print_table(tradeoff_table(curve))
+    save_plot(plot, "tradeoff", curve)
 
 
 def strategies() -> None:

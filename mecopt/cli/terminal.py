@@ -85,3 +85,26 @@ def live_progress() -> Iterator[Callable[[Step], None]]:
     finally:
         if shown and in_place:
             sys.stderr.write(f"\r{'':78}\r")
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal. In a log, a line at the start and at each tenth of the way."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(unit, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    last_tenth = -1
+
+    def log(done: int, total: int) -> None:
+        nonlocal last_tenth
+        if 10 * done // total > last_tenth:
+            last_tenth = 10 * done // total
+            note(f"{done:,} of {total:,} {unit} done")
+
+    yield log

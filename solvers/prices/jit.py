@@ -20,9 +20,6 @@ with clock.paused():
     from numba.core import event
     from numba.extending import register_jitable
 
-    # Its first look at an array imports more, which would count against the first solve.
-    numba.typeof(np.empty(0))
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _log = logging.getLogger("mecopt")
@@ -38,7 +35,7 @@ def _sources_stamp() -> str:
 
 
 _STAMP = _sources_stamp()
-# The releases of numba with which `_load_without_compiler` has been tried.
+# The releases of numba with which our two uses of its internals have been tried.
 _KNOWN_NUMBA = (0, 61) <= tuple(numba.version_info[:2]) <= (0, 68)
 
 
@@ -54,6 +51,8 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
     if _KNOWN_NUMBA and not numba.config.DISABLE_JIT:
         _load_without_compiler(compiled._cache)
+        # A first call also imports and looks for extensions, before it takes the compiler lock.
+        compiled._compile_for_args = clock.paused()(compiled._compile_for_args)
     return cast(_Function, compiled)
 
 

@@ -26,12 +26,7 @@ def search_one_lane(best: Incumbent) -> None:
     if not best.over:
         cells.move_tasks(best.order)
     if not best.over and len(best.order) <= _MOST_TASKS_FOR_PIVOTS:
-        _search_tree(cells, pyramid, _FIRST_TRY_STEPS)
-        if not best.over:
-            with clock.paused():
-                from mecopt.solvers.search.pivots import bound_by_pivots
-
-            bound_by_pivots(cells)
+        _take_turns(cells, pyramid)
     if not best.over and len(best.order) * len(cells.edges) > _MOST_TREE_ENTRIES:
         cells.sweep_until_settled()
     elif not best.over:
@@ -62,6 +57,21 @@ def _try_pyramids(cells: CellModel) -> None:
         in_front = np.diff(np.floor(share * np.arange(len(rising) + 1))) > 0
         order = np.concatenate((rising[in_front], rising[~in_front][::-1]))
         cells.best.offer(order, len(order))
+        if cells.best.over:
+            return
+
+
+def _take_turns(cells: CellModel, pyramid: bool) -> None:
+    """The tree and the pivots each stall where the other succeeds."""
+    _search_tree(cells, pyramid, _FIRST_TRY_STEPS)
+    if cells.best.over:
+        return
+    with clock.paused():
+        from mecopt.solvers.search.pivots import pivot_rounds
+
+    for number, _ in enumerate(pivot_rounds(cells)):
+        if number % 2:
+            _search_tree(cells, pyramid, _FIRST_TRY_STEPS * 2**number)
         if cells.best.over:
             return
 

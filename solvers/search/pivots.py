@@ -5,6 +5,7 @@ Each round adds the pivots, cuts and edges that the last answer shows to be miss
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import highspy
@@ -32,8 +33,8 @@ _UNIT, _MARGIN = 1e-3, 2e-8
 _ENDINGS_WITH_A_BOUND = ("kOptimal", "kTimeLimit", "kInterrupt")
 
 
-def bound_by_pivots(cells: CellModel) -> None:
-    """Raise the bound and improve the order, until the gap closes or nothing is left to add."""
+def pivot_rounds(cells: CellModel) -> Iterator[None]:
+    """Raise the bound and improve the order while there is more to add. Yields between rounds."""
     best, tasks = cells.best, cells.shop.tasks
     size = np.minimum(tasks["load"] / cells.shop.devices["fastest"][tasks["device"]], tasks["run"])
     pivots = [int(size.argmax())]
@@ -51,6 +52,7 @@ def bound_by_pivots(cells: CellModel) -> None:
         cells.move_tasks(order)
         if best.done() or not (missing or refined or is_new):
             return
+        yield
 
 
 def _precedes(order: Ints, pivot: int) -> Bools:

@@ -1,0 +1,7 @@
+"""Plots of one problem. Each takes `ax=`, and returns the axes that it drew on."""
+
+from mecopt.plots.curves import plot_comparison, plot_convergence, plot_tradeoff
+from mecopt.plots.gantt import plot_gantt
+from mecopt.plots.graph import plot_graph
+
+__all__ = ["plot_comparison", "plot_convergence", "plot_gantt", "plot_graph", "plot_tradeoff"]

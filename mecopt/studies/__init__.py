@@ -1,0 +1,1 @@
+"""Studies: many strategies on many random problems, stored as they finish, with a report."""

@@ -1,0 +1,107 @@
+"""Running a study: find what is missing, do it, and gather the table."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mecopt.files.folder import OutputFolder
+from mecopt.models.units import whole_number
+from mecopt.solvers.registry import DEFAULT_STRATEGY
+from mecopt.studies import keys
+from mecopt.studies.batches import PRICE_BOUND, Batcher, Todo
+from mecopt.studies.plan import Plan, read_plan
+from mecopt.studies.store import Store, open_store
+from mecopt.studies.table import results_table
+from mecopt.studies.workers import run_batches
+
+Progress = Callable[[int, int], None]
+
+_STORE = "work.sqlite"
+_MOST_WORKERS = 1024
+
+
+def study(
+    source: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None = None,
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Run every strategy on the same random problems, at every point of a sweep.
+
+    Args:
+        source: A study file, or a dictionary of the same shape.
+        out: A folder for `results.csv`, the report, and the stored work that a later call
+            resumes from. Without it, nothing is written.
+        workers: How many local processes to use.
+        scheduler: The address of a Dask scheduler, to use its workers instead.
+        progress: Called with the rows done and the rows in all.
+
+    Returns:
+        One row for each point, draw and strategy, as in `results.csv`.
+    """
+    plan = read_plan(source)
+    whole_number(workers, "workers", 1, _MOST_WORKERS)
+    if out is None:
+        return run_plan(plan, None, workers, scheduler, progress)
+    from mecopt.studies import report
+
+    folder = OutputFolder(Path(out), [_STORE, *report.file_names(plan)])
+    table = run_plan(plan, folder.path / _STORE, workers, scheduler, progress)
+    report.write_report(folder, plan, table)
+    return table
+
+
+def run_plan(
+    plan: Plan, path: Path | None, workers: int, scheduler: str | None, progress: Progress | None
+) -> pd.DataFrame:
+    """The table of a plan, from the rows stored at `path` and those that are still to be made."""
+    asked = {label: keys.request_key(request) for label, request in plan.requests.items()}
+    # The default strategy starts from the price bound, so it need not be computed twice.
+    if not any(spec.strip() == DEFAULT_STRATEGY for spec in asked):
+        asked[PRICE_BOUND] = keys.digest("price bound")
+    key_of = [
+        {label: keys.digest(identity, plan.seed, key) for label, key in asked.items()}
+        for identity in (point.identity() for point in plan.points)
+    ]
+    with open_store(path) as store:
+        todo = [_missing(store, by_label, plan.draws) for by_label in key_of]
+        total = len(plan.points) * plan.draws * len(plan.requests)
+        finished = total - sum(_rows(labels) for draws in todo for _, labels in draws)
+        tell = progress or (lambda *_: None)
+        tell(finished, total)
+        if any(todo):
+            batcher = Batcher(plan.points, plan.seed, todo)
+            with closing(run_batches(batcher, plan.requests, workers, scheduler)) as batches:
+                for done in batches:
+                    by_label = key_of[done.point_number]
+                    store.add((by_label[label], draw, row) for label, draw, row in done.outcomes)
+                    batcher.learn(done)
+                    finished += _rows(label for label, *_ in done.outcomes)
+                    tell(finished, total)
+        outcomes = (
+            {label: store.outcomes(key, plan.draws) for label, key in by_label.items()}
+            for by_label in key_of
+        )
+        return results_table(plan, outcomes)
+
+
+def _rows(labels: Iterable[str]) -> int:
+    return sum(label != PRICE_BOUND for label in labels)
+
+
+def _missing(store: Store, key_of: Mapping[str, str], draws: int) -> Todo:
+    """A row with no schedule is tried again: its cause may have been mended."""
+    stored = {
+        label: {
+            d for d, o in store.outcomes(key, draws).items() if o.status not in ("error", "skipped")
+        }
+        for label, key in key_of.items()
+    }
+    lacking = ((d, [label for label in key_of if d not in stored[label]]) for d in range(draws))
+    return [(draw, labels) for draw, labels in lacking if labels]
