@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 
+import extensions
 import one_channel
 import studies
 from families import FAMILIES
@@ -20,6 +21,7 @@ SECTIONS = {
         one_channel.hard,
         one_channel.others,
         studies.study,
+        extensions.extensions,
     )
 }
 

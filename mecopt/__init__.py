@@ -20,10 +20,12 @@ from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.models.setting import Channel, Device
 from mecopt.solvers.bounds import lower_bound
+from mecopt.solvers.catalog import strategies
 from mecopt.solvers.comparison import Comparison, NoResult, compare
 from mecopt.solvers.options import Options, Step
+from mecopt.solvers.plugins import load_plugin
 from mecopt.solvers.powers import best_powers
-from mecopt.solvers.registry import strategies, strategy
+from mecopt.solvers.registry import strategy
 from mecopt.solvers.result import Result, Solution
 from mecopt.solvers.run import solve
 from mecopt.solvers.scoring import evaluate
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
     )
     from mecopt.solvers.backends.ipopt import solve_with_ipopt
     from mecopt.solvers.backends.scip import solve_with_scip
+    from mecopt.solvers.custom.solving import solve_model
     from mecopt.studies.running import study
 
 __version__ = "0.1.0"
@@ -73,6 +76,7 @@ __all__ = [
     "generate",
     "johnson_order",
     "load",
+    "load_plugin",
     "lower_bound",
     "p2_model",
     "p3_model",
@@ -84,6 +88,7 @@ __all__ = [
     "reproduce_paper",
     "save",
     "solve",
+    "solve_model",
     "solve_with_ipopt",
     "solve_with_scip",
     "strategies",
@@ -95,6 +100,7 @@ __all__ = [
 
 # These need Pyomo, pandas or Matplotlib, which take longer to import than most solves take.
 _ON_FIRST_USE = {
+    "solve_model": "solvers.custom.solving",
     "reproduce_paper": "paper.reproduce",
     "study": "studies.running",
     "plot_comparison": "plots",

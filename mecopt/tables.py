@@ -86,16 +86,22 @@ def result_table(result: Result) -> TextTable:
 
 
 def _result_facts(result: Result) -> dict[str, str]:
+    def amount(value: float) -> str:
+        return (
+            readable(value, result.objective_unit, 7) if result.objective_unit else f"{value:.7g}"
+        )
+
     gap = "unknown: this strategy proves no bound"
-    if result.lower_bound is not None:
-        gap = f"{gap_text(result.gap)} (lower bound {readable(result.lower_bound, 's', 7)})"
+    for side, bound in (("lower", result.lower_bound), ("upper", result.upper_bound)):
+        if bound is not None:
+            gap = f"{gap_text(result.gap)} ({side} bound {amount(bound)})"
     return {
         "problem": problem_summary(result.problem),
         "strategy": f"{printable(result.strategy)}, {readable(result.seconds, 's', 3)}",
         "status": f"{result.status} ({printable(result.stopped)})",
         "delay": readable(result.delay, "s", 6),
         "energy": readable(result.energy, "J", 6),
-        "objective": readable(result.objective, "s", 7),
+        "objective": amount(result.objective),
         "gap": gap,
     }
 

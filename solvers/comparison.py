@@ -6,7 +6,7 @@ from typing import Any, overload
 
 from mecopt.models.errors import SolverError, UnsupportedError, describe, unknown
 from mecopt.models.problem import Problem
-from mecopt.solvers import registry
+from mecopt.solvers import catalog
 from mecopt.solvers.bounds import lower_bound
 from mecopt.solvers.options import COMMON_OPTIONS, INTERRUPTED, Options
 from mecopt.solvers.result import Result, refutes, relative_gap
@@ -114,7 +114,7 @@ def compare(
     for key in options.keys() - set(COMMON_OPTIONS):
         raise unknown("option", key, COMMON_OPTIONS)
     if strategies is None:
-        strategies = registry.strategies()
+        strategies = catalog.strategies()
     specs = [strategies] if isinstance(strategies, str) else strategies
     requests = [(spec, Request.parse(spec, **options)) for spec in specs]
     rows: list[Row] = []

@@ -16,11 +16,9 @@ LEAST_GAIN = 1e-7
 MOST_ROUNDS = 50
 
 
-def full_power(problem: Problem, order: Ints, local: Ints | tuple[()] = ()) -> Schedule:
-    """Every task that has something to send, at its limit."""
-    powers = problem.max_powers * (problem.bits > 0)
-    powers[np.asarray(local, dtype=np.int64)] = 0.0
-    return Schedule(order, powers, local)
+def full_power(problem: Problem, order: Ints) -> Schedule:
+    """Every task offloaded, and each that has something to send at its limit."""
+    return Schedule(order, problem.max_powers * (problem.bits > 0))
 
 
 def johnson_step(problem: Problem, schedule: Schedule) -> Schedule:
@@ -30,8 +28,7 @@ def johnson_step(problem: Problem, schedule: Schedule) -> Schedule:
     as fast, and the server then takes the tasks as they arrive.
     """
     sent, lanes = np.sort(schedule.order), problem.hardware.lane_count
-    with np.errstate(divide="ignore"):
-        send_times = problem.send_times(schedule.powers)[sent]
+    send_times = problem.send_times(schedule.powers)[sent]
     order = sent[johnson_order(send_times / lanes, problem.run_times[sent])]
     if lanes > 1:
         arrivals = simulate(problem, Schedule(order, schedule.powers, schedule.local)).send_end
@@ -40,16 +37,23 @@ def johnson_step(problem: Problem, schedule: Schedule) -> Schedule:
 
 
 def johnson_schedule(problem: Problem, options: Options) -> Schedule:
-    """Johnson's order at full power, after the best of a few greedy choices of local tasks."""
-    best = johnson_step(problem, full_power(problem, np.arange(len(problem))))
+    """Johnson's order at full power, with a greedy choice of local tasks."""
+    return _reordered(problem, options, full_power(problem, np.arange(len(problem))))
+
+
+def _reordered(problem: Problem, options: Options, start: Schedule) -> Schedule:
+    """The best of Johnson's step and a few greedy choices of local tasks, at fixed powers.
+
+    Every task that has bits needs a power in `start`, even a local one.
+    """
+    best = johnson_step(problem, start)
     if not problem.hardware.cpu_speed.any():
         return best
-    offloaded = simulate(problem, best)
-    least = offloaded.objective
-    for keep in _greedy_choices(problem, offloaded.send_time, offloaded.task_energy, least):
+    least, send = simulate(problem, best).objective, problem.send_times(start.powers)
+    for keep in _greedy_choices(problem, send, start.powers * send, 2 * least):
         if options.should_stop():
             break
-        trial = full_power(problem, np.flatnonzero(~keep), np.flatnonzero(keep))
+        trial = Schedule(np.flatnonzero(~keep), start.powers, np.flatnonzero(keep))
         trial = johnson_step(problem, trial)
         if (objective := simulate(problem, trial).objective) < least:
             best, least = trial, objective
@@ -80,21 +84,24 @@ def alternate(
     problem: Problem, options: Options, power_solver: PowerSolver
 ) -> Iterator[tuple[Schedule, float]]:
     """The paper's Algorithm 2. Yields its start, then the best schedule after each round."""
-    if problem.hardware.cpu_speed.any():
-        best = johnson_schedule(problem, options)
-    else:
-        best = full_power(problem, np.arange(len(problem)))
-    least = simulate(problem, best).objective
+    best = full_power(problem, np.arange(len(problem)))
+    least, powers = simulate(problem, best).objective, best.powers
     yield best, least
-    for _ in range(MOST_ROUNDS):
-        before, ordered = least, johnson_step(problem, best)
+    for done in range(MOST_ROUNDS):
+        before, start = least, Schedule(best.order, powers, best.local)
+        # At full power nearly every task looks cheaper to keep, so the first round keeps none.
+        ordered = _reordered(problem, options, start) if done else johnson_step(problem, start)
         powered = best_powers(
             problem, ordered.order, ordered.local, power_solver=power_solver, options=options
         )
         # A round can only lose with several lanes, or if Ipopt ran out of time.
-        for trial in (ordered, powered):
-            if (objective := simulate(problem, trial).objective) <= least:
-                best, least = trial, objective
+        if (objective := simulate(problem, powered).objective) > least:
+            powered, objective = ordered, simulate(problem, ordered).objective
+        if objective <= least:
+            best, least = powered, objective
+            # A local task remembers the power at which it was last sent.
+            powers = np.where(best.powers > 0, best.powers, powers)
         yield best, least
-        if before - least < LEAST_GAIN or options.should_stop():
+        settled = done or not problem.hardware.cpu_speed.any()
+        if (settled and before - least < LEAST_GAIN) or options.should_stop():
             return

@@ -90,6 +90,10 @@ def strategy(
         )
 
     def register(function: _Function) -> _Function:
+        if not callable(function):
+            raise bad_input(
+                f"the strategy {quoted(name)} must be a function of (problem, options)."
+            )
         # A notebook cell that runs again replaces its own strategy, but nobody else's.
         holder = _strategies.get(name)
         if holder is not None and holder.function.__module__ != function.__module__:
@@ -100,13 +104,12 @@ def strategy(
     return register
 
 
-def strategies() -> dict[str, Strategy]:
-    """Every registered strategy, by name."""
+def registered() -> dict[str, Strategy]:
+    """What has been registered so far, by name."""
     return dict(_strategies)
 
 
-def lookup(name: str) -> Strategy:
-    """The strategy of that name."""
-    if name not in _strategies:
-        raise unknown("strategy", name, strategies())
-    return _strategies[name]
+def restore(earlier: Mapping[str, Strategy]) -> None:
+    """Go back to what `registered` returned."""
+    _strategies.clear()
+    _strategies.update(earlier)

@@ -54,6 +54,8 @@ class Result:
         history: The objective and bound as they moved; for `alternating`, round by round.
         problem: What was solved.
         gap_to_best_bound: In a comparison, the gap to the best bound that anything proved.
+        upper_bound: The proven bound of a user's model that maximizes.
+        objective_unit: "s", or empty if a user's model has an objective of its own.
     """
 
     strategy: str
@@ -69,6 +71,8 @@ class Result:
     problem: Problem
     timeline: Timeline = field(repr=False)
     gap_to_best_bound: float | None = None
+    upper_bound: float | None = None
+    objective_unit: str = "s"
 
     @property
     def delay(self) -> float:
@@ -108,8 +112,9 @@ class Result:
         """The result as plain data, which is what `--json` prints."""
         keys = ("strategy", "status", "stopped", "objective", "delay", "energy", "lower_bound")
         data = {key: getattr(self, key) for key in (*keys, "gap", "iterations", "seconds")}
-        if self.gap_to_best_bound is not None:
-            data["gap_to_best_bound"] = self.gap_to_best_bound
+        for key in ("gap_to_best_bound", "upper_bound"):
+            if getattr(self, key) is not None:
+                data[key] = getattr(self, key)
         return {"format": RESULT_FORMAT, **data, "tasks": self.task_rows()}
 
     def __repr__(self) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import mecopt.solvers.strategies  # noqa: F401  (registers the built-in strategies)
 from mecopt.models.errors import (
     InputError,
     SolverError,
@@ -15,8 +14,9 @@ from mecopt.models.errors import (
 )
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
+from mecopt.solvers.catalog import lookup
 from mecopt.solvers.options import COMMON_OPTIONS, Options, Step
-from mecopt.solvers.registry import DEFAULT_STRATEGY, Strategy, lookup
+from mecopt.solvers.registry import DEFAULT_STRATEGY, Strategy
 from mecopt.solvers.result import Result, Solution, build_result
 
 

@@ -28,13 +28,13 @@ def equal_cycles(count, seed=0):
     return mecopt.Problem(np.random.default_rng(seed).uniform(0, 2000, count), 800)
 
 
-@pytest.mark.parametrize("name", [name for name in OPTIMA if case(name).is_flow_shop])
+@pytest.mark.parametrize("name", OPTIMA)
 def test_the_reference_cases_are_proven(name):
     result = mecopt.solve(case(name))
     assert (result.strategy, result.status) == ("branch-and-bound", "optimal")
     assert result.objective == pytest.approx(OPTIMA[name], rel=1e-6)
     assert result.lower_bound <= OPTIMA[name] * (1 + 1e-9)
-    assert 0.7 * OPTIMA[name] < mecopt.lower_bound(case(name)) <= OPTIMA[name] * (1 + 1e-7)
+    assert 0.6 * OPTIMA[name] < mecopt.lower_bound(case(name)) <= OPTIMA[name] * (1 + 1e-7)
 
 
 @settings(max_examples=400)

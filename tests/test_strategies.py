@@ -16,10 +16,6 @@ def test_the_contract(strategy, name):
         with pytest.raises(mecopt.SolverError, match="SCIP lost its precision"):
             mecopt.solve(problem, strategy)
         return
-    if strategy == "branch-and-bound" and not problem.is_flow_shop:
-        with pytest.raises(mecopt.UnsupportedError, match="FDMA and local"):
-            mecopt.solve(problem, strategy)
-        return
     result = mecopt.solve(problem, strategy, time_limit=60, gap=1e-6, seed=3)
     data = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert sorted(row["name"] for row in data["tasks"]) == sorted(problem.names)

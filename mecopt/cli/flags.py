@@ -5,9 +5,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from mecopt.cli.terminal import results_only
 from mecopt.files.loading import load
 from mecopt.models import units
 from mecopt.models.problem import Problem
+from mecopt.solvers.plugins import load_plugin
 
 File = Annotated[Path, Argument(metavar="FILE", help="A problem: .toml or .json.")]
 Eta = Annotated[
@@ -19,6 +21,10 @@ Seed = Annotated[int, Option("--seed", metavar="S", help="For every random choic
 Plot = Annotated[
     Path | None, Option("--plot", metavar="OUT", help="Draw it too: .png, .pdf or .svg.")
 ]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="A file of your own strategies. Repeatable."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, in SI units.")]
 
 
@@ -28,6 +34,13 @@ def read_problem(file: Path, eta: str | None = None) -> Problem:
     if eta is None:
         return problem
     return problem.replace(eta=units.quantity(eta, units.WEIGHT, "--eta", zero=True))
+
+
+def load_plugins(files: list[Path] | None) -> None:
+    """Register the strategies in these files."""
+    with results_only():
+        for file in files or ():
+            load_plugin(file)
 
 
 def limits(time_limit: str, gap: str = "1e-6", seed: int = 0) -> dict[str, Any]:

@@ -34,6 +34,7 @@ def solve(
     plot_kind: Annotated[
         str, Option(metavar="|".join(RESULT_PLOTS), help="What --plot draws.")
     ] = "gantt",
+    plugin: flags.Plugins = None,
 ) -> None:
     """Find a schedule, and print it with its gap.
 
@@ -42,6 +43,7 @@ def solve(
       mecopt solve examples/paper.toml --plot gantt.png
       mecopt solve examples/paper.toml -s alternating:power_solver=closed-form --eta 10 --json
     """
+    flags.load_plugins(plugin)
     limits = flags.limits(time_limit, gap, seed)
     check_plot(plot, plot_kind)
     problem = flags.read_problem(file, eta)
@@ -66,6 +68,7 @@ def compare(
     seed: flags.Seed = 0,
     json: flags.Json = False,
     plot: flags.Plot = None,
+    plugin: flags.Plugins = None,
 ) -> None:
     """Run several strategies, and print each one's gap to the best proven bound.
 
@@ -73,6 +76,7 @@ def compare(
     Example:
       mecopt compare examples/paper.toml --time-limit 3
     """
+    flags.load_plugins(plugin)
     limits = flags.limits(time_limit, gap, seed)
     check_plot(plot)
     problem = flags.read_problem(file, eta)
@@ -96,6 +100,7 @@ def tradeoff(
     time_limit: flags.TimeLimit = "2",
     json: flags.Json = False,
     plot: flags.Plot = None,
+    plugin: flags.Plugins = None,
 ) -> None:
     """Trace energy against delay as eta grows, from full power down.
 
@@ -103,6 +108,7 @@ def tradeoff(
     Example:
       mecopt tradeoff examples/paper.toml --plot tradeoff.png
     """
+    flags.load_plugins(plugin)
     limits = flags.limits(time_limit)
     check_plot(plot)
     problem = flags.read_problem(file)
@@ -115,13 +121,14 @@ def tradeoff(
     save_plot(plot, "tradeoff", curve)
 
 
-def strategies() -> None:
+def strategies(plugin: flags.Plugins = None) -> None:
     """List the strategies and their options.
 
     \b
     Example:
-      mecopt strategies
+      mecopt strategies --plugin examples/my_strategy.py
     """
+    flags.load_plugins(plugin)
     rows = [
         [
             name + (" (default)" if name == DEFAULT_STRATEGY else ""),

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 import mecopt
+from mecopt.cli import flags
 from mecopt.cli.terminal import note, print_table, progress_bar, results_only
 from mecopt.models.errors import bad_input
 from mecopt.tables import TextTable
@@ -21,6 +22,7 @@ def study(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
     ] = None,
+    plugin: flags.Plugins = None,
 ) -> None:
     """Compare strategies on many random problems, and write a report. Run it again to resume.
 
@@ -30,6 +32,7 @@ def study(
     """
     from mecopt.studies import statistics
 
+    flags.load_plugins(plugin)
     if scheduler is not None and workers != 1:
         raise bad_input("give --workers or --scheduler, not both.")
     try:

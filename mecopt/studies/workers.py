@@ -13,6 +13,7 @@ from concurrent.futures import BrokenExecutor
 import cloudpickle
 
 from mecopt.models.errors import SolverError, bad_input, describe, quoted
+from mecopt.solvers import plugins
 from mecopt.solvers.run import Request
 from mecopt.studies.batches import Batch, Done, run_batch
 
@@ -37,7 +38,9 @@ def run_batches(
 
 def _pack(requests: Mapping[str, Request]) -> bytes:
     try:
-        return bytes(cloudpickle.dumps(dict(requests)))
+        return pickle.dumps(
+            (list(plugins.loaded_files.values()), cloudpickle.dumps(dict(requests)))
+        )
     except Exception as error:
         raise bad_input(
             f"a strategy cannot be sent to workers ({describe(error)}). "
@@ -47,7 +50,10 @@ def _pack(requests: Mapping[str, Request]) -> bytes:
 
 @functools.lru_cache(maxsize=1)
 def _unpack(packed: bytes) -> dict[str, Request]:
-    return dict(pickle.loads(packed))
+    files, requests = pickle.loads(packed)
+    for file in files:
+        plugins.install(file)
+    return dict(pickle.loads(requests))
 
 
 def _run_packed(batch: Batch, packed: bytes, parent: int | None = None) -> Done:

@@ -53,4 +53,6 @@ def build_model(problem: Problem, *, relax: bool = False) -> Model:
         part(model, problem, typical)
     if relax:
         model.assign.domain = model.local.domain = pyo.UnitInterval
+    # For `solve_model`, which tells the user's rows from these.
+    model.problem, model.own_components = problem, frozenset(model.component_map())
     return model

@@ -22,6 +22,22 @@ def read_placement(model: Model) -> tuple[Ints, Ints]:
     return sent[np.argsort(assign[sent].argmax(axis=1))], np.flatnonzero(local >= 0.5)
 
 
+def read_schedule(model: Model, problem: Problem) -> Schedule:
+    """An integer solution as it stands, with its own powers and frequencies."""
+    order, local = read_placement(model)
+    hardware, owner, devices = problem.hardware, problem.device[order], list(model.devices)
+    positions = range(len(local) + 1, len(problem) + 1)
+    times = [model.send_time[devices[u], j].value for u, j in zip(owner, positions, strict=True)]
+    powers = np.zeros(len(problem))
+    # A tiny task's time can be lost in the solver's tolerance. It then gets full power.
+    with np.errstate(over="ignore"):
+        powers[order] = hardware.power(problem.load[order] / np.maximum(times, 1e-200), owner)
+    if not len(local):
+        return Schedule(order, powers)
+    frequencies = np.minimum(local_cycles(problem, local) / model.delay.value, hardware.cpu_speed)
+    return Schedule(order, powers, local, frequencies)
+
+
 def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
     """Set P1's own variables to what the evaluator says of a schedule."""
     timeline = simulate(problem, schedule)
@@ -30,11 +46,8 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
     def put(variable: Model, value: float) -> None:
         variable.set_value(float(value), skip_validation=True)
 
-    for component in (model.assign, model.local, model.load_sent, model.send_time):
-        for variable in component.values():
-            put(variable, 0)
-    for component in (model.send_energy, model.arrival, model.finish):
-        for variable in component.values():
+    for name in ("assign", "local", "load_sent", "send_time", "send_energy", "arrival", "finish"):
+        for variable in model.component(name).values():
             put(variable, 0)
 
     arrived = dict.fromkeys(model.lanes, 0.0)

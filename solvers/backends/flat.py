@@ -89,11 +89,11 @@ def flatten(model: Model) -> FlatModel:
         for variable in ordered_set.get_variables():
             flat.column(variable)
     _find_sizes(flat, model.component("scaling_factor"))
-    for variable, column in zip(flat.variables, range(len(flat.sizes)), strict=True):
-        lower, upper = flat.bounds(column)
-        if lower > upper:
+    for variable in model.component_data_objects(pyo.Var):
+        lower, upper = _finite_or_infinite(*variable.bounds)
+        if lower > upper or (variable.fixed and not lower <= variable.value <= upper):
             raise InfeasibleError(
-                f"the model is infeasible: the bounds of {quoted(variable.name)} cross."
+                f"the model is infeasible: {quoted(variable.name)} cannot meet its bounds."
             )
     return flat
 

@@ -39,7 +39,7 @@ def solve_with_scip(
         time_limit: Seconds.
         gap: The relative gap at which to stop.
         convex: A promise that every nonlinear row is convex, which SCIP may not see by itself.
-        warm_start: Start from the values of the integer variables.
+        warm_start: Start from the values of the integer variables, if all have one.
         options: SCIP's own parameters.
 
     Raises:
@@ -50,6 +50,8 @@ def solve_with_scip(
     if reason := missing("pyscipopt"):
         raise UnsupportedError(reason)
     copy = ScaledCopy(model)
+    starts = (x.value for x in copy.model.x.values() if x.is_integer())
+    warm_start = warm_start and None not in starts
     handover = _HANDOVER_SECONDS_PER_VARIABLE * len(copy.flat.variables)
     parameters = {
         "numerics/feastol": 1e-8,

@@ -18,8 +18,8 @@ STEPS_BETWEEN_CHECKS = 4_000_000
 class Incumbent:
     """The best order so far, whose first `sent` tasks are offloaded, and the best bound."""
 
-    def __init__(self, shop: Shop, options: Options) -> None:
-        self.shop, self.options = shop, options
+    def __init__(self, shop: Shop, options: Options, *, quiet: bool = False) -> None:
+        self.shop, self.options, self._quiet = shop, options, quiet
         self.order = np.arange(len(shop.tasks), dtype=np.int64)
         self.sent = len(shop.tasks)
         self.cost, self.bound, self.nodes = math.inf, 0.0, 0
@@ -47,7 +47,8 @@ class Incumbent:
 
     def done(self) -> bool:
         """Report progress, and say whether to stop."""
-        self.options.report(self.cost, min(self.bound, self.cost))
+        if not self._quiet:
+            self.options.report(self.cost, min(self.bound, self.cost))
         return self.over
 
 

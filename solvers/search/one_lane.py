@@ -71,7 +71,7 @@ def _take_turns(cells: CellModel, pyramid: bool) -> None:
 
     for number, _ in enumerate(pivot_rounds(cells)):
         if number % 2:
-            _search_tree(cells, pyramid, _FIRST_TRY_STEPS * 2**number)
+            _search_tree(cells, pyramid, _FIRST_TRY_STEPS * min(2**number, 8))
         if cells.best.over:
             return
 

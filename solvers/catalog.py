@@ -1,0 +1,20 @@
+"""Every strategy on offer: built in, installed, or registered by the user."""
+
+import mecopt.solvers.strategies  # noqa: F401  (registers the built-in strategies)
+from mecopt.models.errors import unknown
+from mecopt.solvers.plugins import load_entry_points
+from mecopt.solvers.registry import Strategy, registered
+
+
+def strategies() -> dict[str, Strategy]:
+    """Every strategy, by name. Each has a `summary`, a `bound`, and its options' `defaults`."""
+    load_entry_points()
+    return registered()
+
+
+def lookup(name: str) -> Strategy:
+    """The strategy of that name. Installed plug-ins are only imported if it is not yet known."""
+    found = registered().get(name) or strategies().get(name)
+    if found is None:
+        raise unknown("strategy", name, strategies())
+    return found

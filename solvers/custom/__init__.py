@@ -1,0 +1,1 @@
+"""Solving P1 after a user has changed it."""

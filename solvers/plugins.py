@@ -1,0 +1,80 @@
+"""Users' strategies, from installed packages and from files. A broken one harms no other."""
+
+import functools
+import hashlib
+import sys
+import types
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from mecopt.models.errors import InputWarning, bad_input, describe, printable
+from mecopt.solvers import registry
+
+ENTRY_POINT_GROUP = "mecopt.strategies"
+
+
+class PluginFile(NamedTuple):
+    """A plug-in's code, which a worker on another machine can load without the file."""
+
+    module: str
+    path: str
+    source: bytes
+
+
+loaded_files: dict[str, PluginFile] = {}
+
+
+@contextmanager
+def _contained(place: str) -> Iterator[None]:
+    """Turn a failure into a warning, and undo what was half registered."""
+    before = registry.registered()
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        registry.restore(before)
+        message = f"{place}: this plug-in is broken, and was left out. {describe(error)}"
+        warnings.warn(printable(message), InputWarning, stacklevel=3)
+
+
+@functools.cache
+def load_entry_points() -> None:
+    """Load, once, what packages list under the group: a module, or one strategy's function."""
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        with _contained(f"entry point {entry.name} = {entry.value}"):
+            loaded = entry.load()
+            known = (each.function for each in registry.registered().values())
+            if not isinstance(loaded, types.ModuleType) and loaded not in known:
+                registry.strategy(entry.name)(loaded)
+
+
+def load_plugin(path: str | PathLike[str]) -> None:
+    """Run a Python file that registers strategies. If it raises, warn and leave them out."""
+    file, place = Path(path).resolve(), printable(str(path))
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise bad_input(f"the plug-in cannot be read: {error.strerror}.", place) from None
+    module = f"_mecopt_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+    with _contained(place):
+        install(PluginFile(module, str(file), source))
+
+
+def install(plugin: PluginFile) -> None:
+    """Run a plug-in's code as a module, unless that very code has been run."""
+    known = (each.function.__module__ for each in registry.registered().values())
+    if loaded_files.get(plugin.module) == plugin and plugin.module in known:
+        return
+    loaded_files.pop(plugin.module, None)
+    # It may import its neighbours, as a script can.
+    if (folder := str(Path(plugin.path).parent)) not in sys.path:
+        sys.path.append(folder)
+    module = sys.modules[plugin.module] = types.ModuleType(plugin.module)
+    module.__file__ = plugin.path
+    exec(compile(plugin.source, plugin.path, "exec", dont_inherit=True), vars(module))
+    loaded_files[plugin.module] = plugin
