@@ -25,7 +25,7 @@ class PluginFile(NamedTuple):
     source: bytes
 
 
-loaded_files: dict[str, PluginFile] = {}
+_loaded_files: dict[str, PluginFile] = {}
 
 
 @contextmanager
@@ -62,19 +62,33 @@ def load_plugin(path: str | PathLike[str]) -> None:
         raise bad_input(f"the plug-in cannot be read: {error.strerror}.", place) from None
     module = f"_mecopt_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
     with _contained(place):
-        install(PluginFile(module, str(file), source))
+        _install(PluginFile(module, str(file), source))
 
 
-def install(plugin: PluginFile) -> None:
+def files_in_use() -> list[PluginFile]:
+    """The plug-in files that registered strategies come from."""
+    modules = {each.function.__module__ for each in registry.registered().values()}
+    return [file for module, file in _loaded_files.items() if module in modules]
+
+
+def adopt(files: list[PluginFile]) -> None:
+    """On a worker, which outlives a study: have these plug-in files and no earlier ones."""
+    gone = {file.module for file in files_in_use() if file not in files}
+    strategies = registry.registered().items()
+    registry.restore({name: s for name, s in strategies if s.function.__module__ not in gone})
+    for file in files:
+        _install(file)
+
+
+def _install(plugin: PluginFile) -> None:
     """Run a plug-in's code as a module, unless that very code has been run."""
-    known = (each.function.__module__ for each in registry.registered().values())
-    if loaded_files.get(plugin.module) == plugin and plugin.module in known:
+    if plugin in files_in_use():
         return
-    loaded_files.pop(plugin.module, None)
+    _loaded_files.pop(plugin.module, None)
     # It may import its neighbours, as a script can.
     if (folder := str(Path(plugin.path).parent)) not in sys.path:
         sys.path.append(folder)
     module = sys.modules[plugin.module] = types.ModuleType(plugin.module)
     module.__file__ = plugin.path
     exec(compile(plugin.source, plugin.path, "exec", dont_inherit=True), vars(module))
-    loaded_files[plugin.module] = plugin
+    _loaded_files[plugin.module] = plugin

@@ -38,9 +38,7 @@ def run_batches(
 
 def _pack(requests: Mapping[str, Request]) -> bytes:
     try:
-        return pickle.dumps(
-            (list(plugins.loaded_files.values()), cloudpickle.dumps(dict(requests)))
-        )
+        return pickle.dumps((plugins.files_in_use(), cloudpickle.dumps(dict(requests))))
     except Exception as error:
         raise bad_input(
             f"a strategy cannot be sent to workers ({describe(error)}). "
@@ -51,8 +49,7 @@ def _pack(requests: Mapping[str, Request]) -> bytes:
 @functools.lru_cache(maxsize=1)
 def _unpack(packed: bytes) -> dict[str, Request]:
     files, requests = pickle.loads(packed)
-    for file in files:
-        plugins.install(file)
+    plugins.adopt(files)
     return dict(pickle.loads(requests))
 
 

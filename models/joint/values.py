@@ -69,3 +69,4 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
         put(model.local_cycles[name], kept[devices.index(name)])
         put(model.local_energy[name], joules[devices.index(name)])
     put(model.delay, timeline.delay)
+    put(model.energy, timeline.energy)

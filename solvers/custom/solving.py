@@ -78,12 +78,12 @@ def _scratch_block(model: Model) -> Iterator[Model]:
     energies = [model.pays_for_sending, model.component("pays_for_computing") or {}]
     active = [row for rows in energies for row in rows.values() if row.active]
     block = model.mecopt_scratch = pyo.Block()
-    block.energy_rows = active
+    block.energy_rows, factors = active, list(model.scaling_factor.items())
     try:
         yield block
     finally:
-        for row in block.component_data_objects(pyo.Constraint):
-            model.scaling_factor.clear_value(row)
+        model.scaling_factor.clear()
+        model.scaling_factor.update(factors)
         model.del_component(block)
         for row in active:
             row.activate()
@@ -120,6 +120,7 @@ class _Run:
         pins, whole = [pin_energy, pin_times], True
         *_, (start, _) = alternate(self.problem, self.options, "closed-form")
         self._consider(start)
+        self._rescale_objective()
         for _ in range(_MOST_ROUNDS):
             outcome = self._solve(whole)
             if outcome is None or outcome.objective is None:
@@ -145,6 +146,13 @@ class _Run:
                     block.margins.add(b.body <= inside if b.excess > 0 else b.body >= inside)
             else:
                 return
+
+    def _rescale_objective(self) -> None:
+        """P1's own scale for its objective says nothing of one that the user has put there."""
+        objective, factors = self.demands.objective, self.model.scaling_factor
+        factors.clear_value(objective)
+        if value := pyo.value(objective, exception=False):
+            factors[objective] = len(self.problem) / abs(value)
 
     def _solve(self, whole: bool) -> Outcome | None:
         """`whole` says that no schedule has been cut off, so that the solver's claims hold."""

@@ -14,6 +14,7 @@ from mecopt.solvers.prices.cell_johnson import Sorted, johnson, send_time
 from mecopt.solvers.prices.closed_form import flow_shop_cost, lay_out
 from mecopt.solvers.prices.dominance import dominates
 from mecopt.solvers.prices.jit import FIRST, inner, kernel
+from mecopt.solvers.prices.memo import Memo, is_beaten, new_memo, row_of
 from mecopt.solvers.prices.shop import Records, Shop, record
 
 FRONT, BACK = 0, 1
@@ -24,15 +25,16 @@ _MOST_OPEN_NODES = 1_000_000
 
 # A task's entry in one cell's Johnson order: its send time, and that less its run time.
 _ENTRY = record("send excess", "task")
-# One cell at one depth: the radio's lag after the front and before the back, and the most idle
-# time at any fixed task.
+# One cell at one depth: the radio's lag after the front and before the back, and idle time that
+# no completion avoids.
 _ENDS = record("front back idle")
 _OPEN_NODE = record("bound", "depth task side")
 _WORK = record(
     # By task: its bounds as a child. By free task in one cell: heads for the pass back.
     "at_front at_back head idle excess",
-    # By task. By depth: what was fixed, and how many are in front. By rank. And two lists.
-    "free fixed fronts ranked listed rival",
+    # By task. By depth: what was fixed, how many are in front, and the sets at either end.
+    # By rank. And two lists.
+    "free fixed fronts front_set back_set ranked listed rival",
 )
 # `floor` is the least bound of all that was pruned or costed.
 _STATE = record("floor best", "open depth nodes")
@@ -47,6 +49,7 @@ class Tree(NamedTuple):
     work: Records
     state: Records
     order: Ints
+    memo: Memo
 
 
 def new_tree(tasks: int, cells: int) -> Tree:
@@ -55,9 +58,10 @@ def new_tree(tasks: int, cells: int) -> Tree:
         np.empty((cells, tasks), _ENTRY),
         np.empty((tasks + 1, cells), _ENDS),
         np.empty(min(tasks * (tasks + 1) // 2 + 2, _MOST_OPEN_NODES), _OPEN_NODE),
-        np.empty(tasks + 1, _WORK),
+        np.zeros(tasks + 1, _WORK),
         np.empty(1, _STATE),
         np.empty(tasks, np.int64),
+        new_memo(tasks, cells, 4096),
     )
 
 
@@ -91,6 +95,9 @@ def _enter(shop: Shop, paces: Floats, tree: Tree, depth: int, task: int, side: i
     fronts = work[depth - 1].fronts
     work[depth].fronts = fronts + (side == FRONT)
     tree.order[fronts if side == FRONT else len(tree.order) - depth + fronts] = task
+    member = 1 << task if len(tree.memo.keys) else 0
+    work[depth].front_set = work[depth - 1].front_set | member * (side == FRONT)
+    work[depth].back_set = work[depth - 1].back_set | member * (side == BACK)
     run = shop.tasks[task].run
     for k in range(len(paces)):
         above, here = tree.ends[depth - 1, k], tree.ends[depth, k]
@@ -120,6 +127,7 @@ def _bound_children(edges: Floats, tree: Tree, depth: int) -> None:
             entry = entries[work[j].listed]
             work[j].head, work[j].idle = head, lag + entry.send
             head, lag = max(head, lag + entry.send), lag + entry.excess
+        ends.idle = max(ends.idle, head)
         for j in range(count - 1, -1, -1):
             entry, head = entries[work[j].listed], work[j].head
             first = max(ends.front + entry.send, max(head + entry.excess, tail))
@@ -193,6 +201,23 @@ def _branch(shop: Shop, table: Floats, tree: Tree, cutoff: float, pyramid: bool)
             _push(tree, siblings, task, side, cutoff)
 
 
+@inner
+def _is_repeat(edges: Floats, tree: Tree, depth: int, noise: float) -> bool:
+    if depth == 0 or len(tree.memo.keys) == 0:
+        return False
+    here = tree.work[depth]
+    return is_beaten(tree.memo, here.front_set, here.back_set, edges, tree.ends[depth], noise)
+
+
+@inner
+def _forget_ancestors(tree: Tree) -> None:
+    for depth in range(len(tree.order) if len(tree.memo.keys) else 0):
+        key = tree.memo.keys[
+            row_of(tree.memo, tree.work[depth].front_set, tree.work[depth].back_set)
+        ]
+        key.front = key.back = 0
+
+
 @kernel
 def explore(
     shop: Shop,
@@ -225,14 +250,19 @@ def explore(
             _enter(shop, paces, tree, node.depth, node.task, node.side)
         if node.depth < len(best_order):
             _bound_children(edges, tree, node.depth)
-            _branch(shop, table, tree, cutoff, pyramid)
+            if pyramid or not _is_repeat(edges, tree, node.depth, 1e-15 * state.best):
+                _branch(shop, table, tree, cutoff, pyramid)
             continue
         cost = flow_shop_cost(shop, lay_out(shop, tree.order, len(best_order)))
-        state.floor = min(state.floor, cost - fixed)
         if cost < state.best:
             state.best = cost
             for j in range(len(best_order)):
                 best_order[j] = tree.order[j]
-        if cost - fixed - node.bound > 0.5 * gap * cost:
-            return CELLS_TOO_COARSE
+        if node.bound >= state.best * (1 - gap) - fixed:
+            state.floor = min(state.floor, node.bound)
+            continue
+        # The cells underrate this order, so they prove nothing of nodes that its ancestors beat.
+        state.floor = min(state.floor, cost - fixed)
+        _forget_ancestors(tree)
+        return CELLS_TOO_COARSE
     return PAUSED

@@ -6,7 +6,8 @@ import numpy as np
 
 from mecopt.solvers import clock
 from mecopt.solvers.prices.dominance import ranking, slowdowns
-from mecopt.solvers.prices.tree import CELLS_TOO_COARSE, FINISHED, explore, new_tree, plant
+from mecopt.solvers.prices.memo import new_memo
+from mecopt.solvers.prices.tree import CELLS_TOO_COARSE, FINISHED, PAUSED, explore, new_tree, plant
 from mecopt.solvers.search.cell_model import CellModel
 from mecopt.solvers.search.incumbent import STEPS_BETWEEN_CHECKS, Incumbent
 
@@ -83,7 +84,7 @@ def _search_tree(cells: CellModel, pyramid: bool, steps_left: float) -> None:
     while True:
         tree = new_tree(len(best.order), len(cells.paces))
         plant(cells.presorted, cells.paces, ranked, tree)
-        state, false_leaves = tree.state[0], 0
+        state, false_leaves, paused = tree.state[0], 0, False
         node_steps = 3 * len(best.order) * (len(cells.paces) + 10)
         state["best"] = best.cost
         while True:
@@ -107,6 +108,10 @@ def _search_tree(cells: CellModel, pyramid: bool, steps_left: float) -> None:
             best.raise_bound(cells.fixed + float(still_open.min(initial=state["floor"])))
             if best.done() or ending == FINISHED or steps_left < 0:
                 return
+            if ending == PAUSED and not paused:
+                # Clearing a large memo takes longer than most searches do.
+                memo, paused = new_memo(len(best.order), len(cells.paces), 2**18), True
+                tree = tree._replace(memo=memo)
             false_leaves += ending == CELLS_TOO_COARSE
             if ending == CELLS_TOO_COARSE and false_leaves >= patience:
                 patience *= 1.5
