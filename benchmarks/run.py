@@ -5,6 +5,7 @@ import os
 import platform
 
 import extensions
+import files
 import one_channel
 import studies
 from families import FAMILIES
@@ -22,6 +23,7 @@ SECTIONS = {
         one_channel.others,
         studies.study,
         extensions.extensions,
+        files.files,
     )
 }
 

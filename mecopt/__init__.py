@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from mecopt.files.loading import load
+from mecopt.files.loading import load, load_schedule
 from mecopt.files.saving import save
 from mecopt.models.errors import (
     InfeasibleError,
@@ -77,6 +77,7 @@ __all__ = [
     "johnson_order",
     "load",
     "load_plugin",
+    "load_schedule",
     "lower_bound",
     "p2_model",
     "p3_model",

@@ -44,19 +44,20 @@ def at(place: str) -> Iterator[None]:
         _places.reset(token)
 
 
-def _located(message: str, place: str) -> str:
+def located(message: str, place: str = "") -> str:
+    """A message that starts with the current place."""
     where = ", ".join(filter(None, (*_places.get(), place)))
     return f"{where}: {message}" if where else message
 
 
 def bad_input(message: str, place: str = "") -> InputError:
     """Build an error that starts with the current place."""
-    return InputError(_located(message, place))
+    return InputError(located(message, place))
 
 
 def warn(message: str, place: str = "") -> None:
     """Give a warning that starts with the current place."""
-    warnings.warn(_located(message, place), InputWarning, stacklevel=2)
+    warnings.warn(located(message, place), InputWarning, stacklevel=2)
 
 
 def printable(text: str) -> str:

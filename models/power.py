@@ -5,18 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from mecopt.models.algebra import Expression, Model, Relation, Typical, new_model, set_typical
 from mecopt.models.arrays import Ints
+from mecopt.models.errors import UnsupportedError
 from mecopt.models.problem import Problem
-from mecopt.models.schedule import Schedule, check_placement, local_cycles
+from mecopt.models.schedule import Schedule, local_cycles, placement
 
-_NO_TASKS: Ints = np.empty(0, dtype=np.int64)
+MAX_POSITIONS = 30_000
 
 
-def p2_model(problem: Problem, order: Ints, local: Ints = _NO_TASKS) -> Model:
+def p2_model(problem: Problem, order: ArrayLike, local: ArrayLike = ()) -> Model:
     """P2: choose each position's power p. Its energy p d / R(p) is concave, so P2 is not convex."""
-    model = _positions("P2", problem, order, local)
+    order, local = placement(problem, order, local)
+    model = _positions("P2", problem, order)
     typical = Typical.of(problem)
     usual = problem.hardware.power(typical.efficiency, np.arange(len(problem.devices)))
     usual_power = _by_position(usual[problem.device[order]].tolist())
@@ -35,9 +38,10 @@ def p2_model(problem: Problem, order: Ints, local: Ints = _NO_TASKS) -> Model:
     return model
 
 
-def p3_model(problem: Problem, order: Ints, local: Ints = _NO_TASKS) -> Model:
+def p3_model(problem: Problem, order: ArrayLike, local: ArrayLike = ()) -> Model:
     """P3: choose each position's seconds per bit, ξ = 1 / R. In ξ the problem is convex."""
-    model = _positions("P3", problem, order, local)
+    order, local = placement(problem, order, local)
+    model = _positions("P3", problem, order)
     typical, hardware, owner = Typical.of(problem), problem.hardware, problem.device[order]
     least_xi, usual_xi = (
         _by_position((math.log(2) / (hardware.bandwidth * z))[owner].tolist())
@@ -76,9 +80,13 @@ def _by_position(values: list[float]) -> Callable[[Model, int], float]:
     return lambda _, j: values[j - 1]
 
 
-def _positions(name: str, problem: Problem, order: Ints, local: Ints) -> Model:
+def _positions(name: str, problem: Problem, order: Ints) -> Model:
     """A model that holds the data of the task at each position, counted from 1."""
-    check_placement(problem, order, local)
+    if len(order) > MAX_POSITIONS:
+        raise UnsupportedError(
+            f"a Pyomo model of {len(order):,} tasks is over the limit of {MAX_POSITIONS:,}. "
+            "Use best_powers, which needs no model."
+        )
     hardware, owner = problem.hardware, problem.device[order]
     model = new_model(name)
     model.positions = pyo.RangeSet(len(order))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mecopt.models import tasks
 from mecopt.models.arrays import Floats, Ints, frozen
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
@@ -68,7 +69,22 @@ def _task(problem: Problem, index: int) -> str:
     return f"task {quoted(problem.names[index])}"
 
 
-def check_placement(problem: Problem, order: Ints, local: Ints) -> None:
+def task_indices(problem: Problem, given: ArrayLike, key: str) -> Ints:
+    """Tasks given by name or by index, as indices."""
+    column = tasks.as_column(given, key)
+    if not len(column) or (isinstance(column, np.ndarray) and column.dtype.kind in "iu"):
+        return np.array(column, dtype=np.int64)
+    return tasks.indices(column, problem.names, "task", lambda j: f"{key}, entry {j + 1}")
+
+
+def placement(problem: Problem, order: ArrayLike, local: ArrayLike) -> tuple[Ints, Ints]:
+    """The offloaded and the local tasks, given by name or by index, as checked indices."""
+    sent, kept = task_indices(problem, order, "order"), task_indices(problem, local, "local")
+    _check_placement(problem, sent, kept)
+    return sent, kept
+
+
+def _check_placement(problem: Problem, order: Ints, local: Ints) -> None:
     """Refuse unless each task is placed once, and only devices with a CPU keep any."""
     placed = np.concatenate((order, local)) if len(local) else order
     # As unsigned numbers, negative indices are too large.
@@ -90,7 +106,7 @@ def check_placement(problem: Problem, order: Ints, local: Ints) -> None:
 
 def check_schedule(problem: Problem, schedule: Schedule) -> None:
     """Refuse a schedule that the problem's hardware cannot carry out."""
-    check_placement(problem, schedule.order, schedule.local)
+    _check_placement(problem, schedule.order, schedule.local)
     powers, limits = schedule.powers, problem.max_powers
     if len(powers) != len(problem):
         raise bad_input(f"there are {len(powers)} powers for {len(problem)} tasks. Give one each.")

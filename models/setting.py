@@ -5,14 +5,17 @@ from typing import Literal
 
 from mecopt.models import units
 from mecopt.models.errors import bad_input, quoted, unknown
+from mecopt.models.plausibility import warn_if_implausible
 from mecopt.models.units import Kind, Quantity
 
 DEFAULT_DISTANCE = 100.0
 
 
 def read_field(key: str, value: object, kind: Kind, *, zero: bool = False) -> float:
-    """Take one field of the setting to SI."""
-    return units.quantity(value, kind, key, zero=zero)
+    """Take one field of the setting to SI, and warn if it looks like a slip."""
+    number = units.quantity(value, kind, key, zero=zero)
+    warn_if_implausible(key, number)
+    return number
 
 
 def check_name(name: object, place: str) -> str:

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models import tasks
 from mecopt.models.arrays import Ints
 from mecopt.models.errors import unknown
 from mecopt.models.problem import Problem
-from mecopt.models.schedule import Schedule, check_placement
+from mecopt.models.schedule import Schedule, placement
 from mecopt.solvers import clock
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.options import Options
@@ -22,14 +21,6 @@ PowerSolver = Literal["ipopt", "closed-form"]
 # Building and reading P3 cannot be stopped half way, so they must fit in the time limit.
 _IPOPT_SECONDS_PER_TASK = 3e-4
 _IPOPT_MOST_TASKS = 20_000
-
-
-def task_indices(problem: Problem, given: ArrayLike, key: str) -> Ints:
-    """Tasks given by name or by index, as indices."""
-    column = tasks.as_column(given, key)
-    if isinstance(column, np.ndarray) and column.dtype.kind in "iu":
-        return column.astype(np.int64)
-    return tasks.indices(column, problem.names, "task", lambda j: f"{key}, entry {j + 1}")
 
 
 def best_powers(
@@ -49,9 +40,7 @@ def best_powers(
         power_solver: "closed-form" or "ipopt".
         options: A strategy's options. At their time limit Ipopt returns the powers that it has.
     """
-    sent = task_indices(problem, order, "order")
-    kept = task_indices(problem, local, "local") if np.size(local) else sent[:0]
-    check_placement(problem, sent, kept)
+    sent, kept = placement(problem, order, local)
     if power_solver == "ipopt":
         return _by_ipopt(problem, sent, kept, options or Options())
     if power_solver != "closed-form":

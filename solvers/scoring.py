@@ -10,12 +10,11 @@ from mecopt.models import tasks, units
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
-from mecopt.models.schedule import Schedule
+from mecopt.models.schedule import Schedule, task_indices
 from mecopt.models.units import Quantity
 from mecopt.solvers.options import Options
-from mecopt.solvers.powers import task_indices
 from mecopt.solvers.result import Result, Solution, build_result
-from mecopt.solvers.run import check_problem
+from mecopt.solvers.run import check_problem, solve
 
 
 def evaluate(
@@ -25,6 +24,8 @@ def evaluate(
     *,
     local: ArrayLike = (),
     frequencies: ArrayLike | None = None,
+    certify: bool = False,
+    time_limit: Quantity = 5.0,
 ) -> Result:
     """Score anyone's schedule with the evaluator that scores ours.
 
@@ -34,6 +35,8 @@ def evaluate(
         powers: In W, by task index and not by position; or by task name; or one for all.
         local: The tasks that stay on their devices.
         frequencies: Each device's CPU frequency in Hz. By default the best for these powers.
+        certify: Also prove a lower bound, so that the result has a gap.
+        time_limit: Seconds to spend on that bound.
 
     Raises:
         InputError: A task is missing or repeated, or a power is outside its limits.
@@ -48,7 +51,13 @@ def evaluate(
             task_indices(problem, local, "local"),
             frequencies,
         )
-    return build_result("given", problem, Solution(order, None, 0, "evaluated"), Options())
+    result = build_result("given", problem, Solution(order, None, 0, "evaluated"), Options())
+    if not certify:
+        return result
+    # Far inside the usual tolerance, so that a schedule within that is recognized as optimal.
+    options = Options(time_limit)
+    bound = solve(problem, time_limit=time_limit, gap=3e-8).lower_bound
+    return build_result("given", problem, Solution(order, bound, 0, "evaluated"), options)
 
 
 def _watts(problem: Problem, powers: Any) -> Floats:

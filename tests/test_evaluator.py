@@ -9,6 +9,8 @@ from reference import ANY_KIND, makespan, objective_from_rows, problems
 
 import mecopt
 
+pytestmark = pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+
 
 @pytest.fixture
 def by_hand():

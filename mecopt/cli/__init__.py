@@ -1,5 +1,6 @@
 """The `mecopt` command."""
 
+import logging
 import os
 import sys
 import warnings
@@ -24,6 +25,7 @@ app = typer.Typer(
 for _command in (
     solving.solve,
     solving.compare,
+    solving.evaluate,
     solving.strategies,
     problems.generate,
     solving.tradeoff,
@@ -61,6 +63,8 @@ def main(arguments: list[str] | None = None) -> None:
         # A name must not crash a terminal that cannot show it.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("mecopt"), logging.StreamHandler()
+    log.addHandler(handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
@@ -72,3 +76,5 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    finally:
+        log.removeHandler(handler)

@@ -8,10 +8,32 @@ from typer import Argument, Option
 from mecopt.cli.terminal import results_only
 from mecopt.files.loading import load
 from mecopt.models import units
+from mecopt.models.errors import warn
 from mecopt.models.problem import Problem
 from mecopt.solvers.plugins import load_plugin
 
-File = Annotated[Path, Argument(metavar="FILE", help="A problem: .toml or .json.")]
+File = Annotated[
+    Path,
+    Argument(metavar="FILE", help="A problem (.toml, .json) or a task table (.csv, .tsv, .xlsx)."),
+]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="FIELD=HEADER[:UNIT]",
+        help="A table's column for name, bits, cycles_per_bit, cycles or device. Repeatable.",
+    ),
+]
+Setting = Annotated[
+    Path | None, Option("--setting", metavar="FILE", help="A table's problem file, without tasks.")
+]
+Encoding = Annotated[
+    str | None, Option("--encoding", metavar="NAME", help="If not Unicode or Windows-1252.")
+]
+Decimal = Annotated[
+    str | None, Option("--decimal", metavar="MARK", help='A table\'s "." or ",", if in doubt.')
+]
+Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
 Eta = Annotated[
     str | None, Option("--eta", metavar="X", help="The weight on energy in s/J, over the file's.")
 ]
@@ -28,12 +50,25 @@ Plugins = Annotated[
 Json = Annotated[bool, Option("--json", help="Print JSON, in SI units.")]
 
 
-def read_problem(file: Path, eta: str | None = None) -> Problem:
+def read_problem(
+    file: Path,
+    column: list[str] | None,
+    setting: Path | None,
+    encoding: str | None,
+    decimal: str | None,
+    sheet: str | None,
+    eta: str | None = None,
+) -> Problem:
     """The problem that the flags describe."""
-    problem = load(file)
-    if eta is None:
+    weight = None if eta is None else units.quantity(eta, units.WEIGHT, "--eta", zero=True)
+    problem = load(
+        file, columns=column or (), setting=setting, encoding=encoding, decimal=decimal, sheet=sheet
+    )
+    if weight is None:
         return problem
-    return problem.replace(eta=units.quantity(eta, units.WEIGHT, "--eta", zero=True))
+    if any(device.eta is not None for device in problem.devices):
+        warn("some devices have an eta of their own, which they keep.", "--eta")
+    return problem.replace(eta=weight)
 
 
 def load_plugins(files: list[Path] | None) -> None:

@@ -21,7 +21,7 @@ def generate(
     ] = None,
     out: Annotated[
         Path | None,
-        Option("--out", "-o", metavar="FILE", help=".toml or .json. By default, print JSON."),
+        Option("--out", "-o", metavar="FILE", help=".toml, .json or .csv. By default, print JSON."),
     ] = None,
 ) -> None:
     """Draw a random problem from the paper's distribution.

@@ -1,17 +1,19 @@
 """The commands that run strategies on one problem."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 import mecopt
 from mecopt.cli import flags
 from mecopt.cli.plotting import RESULT_PLOTS, check_plot, save_plot
 from mecopt.cli.terminal import live_progress, note, print_table, results_only
-from mecopt.files.saving import as_json
-from mecopt.models.errors import printable
+from mecopt.files.saving import as_json, check_output
+from mecopt.files.tables.source import TABLE_SUFFIXES
+from mecopt.models.errors import bad_input, printable
 from mecopt.solvers.comparison import NoResult
 from mecopt.solvers.registry import DEFAULT_STRATEGY
 from mecopt.tables import TextTable, comparison_table, result_table, tradeoff_table
@@ -30,11 +32,22 @@ def solve(
     gap: flags.Gap = "1e-6",
     seed: flags.Seed = 0,
     json: flags.Json = False,
+    out: Annotated[
+        Path | None,
+        Option(
+            "--out", "-o", metavar="OUT", help="Save the schedule (.csv) or the result (.json)."
+        ),
+    ] = None,
     plot: flags.Plot = None,
     plot_kind: Annotated[
         str, Option(metavar="|".join(RESULT_PLOTS), help="What --plot draws.")
     ] = "gantt",
     plugin: flags.Plugins = None,
+    column: flags.Columns = None,
+    setting: flags.Setting = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
 ) -> None:
     """Find a schedule, and print it with its gap.
 
@@ -42,18 +55,69 @@ def solve(
     Examples:
       mecopt solve examples/paper.toml --plot gantt.png
       mecopt solve examples/paper.toml -s alternating:power_solver=closed-form --eta 10 --json
+      mecopt solve examples/tasks.csv --setting examples/setting.toml -o schedule.csv
     """
     flags.load_plugins(plugin)
     limits = flags.limits(time_limit, gap, seed)
     check_plot(plot, plot_kind)
-    problem = flags.read_problem(file, eta)
+    if out is not None:
+        _check_out(out, [file, setting])
+    problem = flags.read_problem(file, column, setting, encoding, decimal, sheet, eta)
     with live_progress() as progress, results_only():
         result = mecopt.solve(problem, strategy, progress=progress, **limits)
+    if out is not None:
+        mecopt.save(result, out)
+        note(f"wrote {out}")
+    _print_result(result, json)
+    save_plot(plot, plot_kind, result)
+
+
+def _check_out(out: Path, inputs: list[Path | None]) -> None:
+    check_output(out, mecopt.Result)
+    if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+        raise bad_input("this is an input, which would be lost. Choose another name.", str(out))
+
+
+def _print_result(result: mecopt.Result, json: bool) -> None:
     if json:
         print(as_json(result.to_dict()), end="")
     else:
         print_table(result_table(result))
-    save_plot(plot, plot_kind, result)
+
+
+def evaluate(
+    file: flags.File,
+    schedule: Annotated[
+        Path,
+        Argument(
+            metavar="SCHEDULE", help="A table of names and powers in order, or a saved result."
+        ),
+    ],
+    eta: flags.Eta = None,
+    time_limit: flags.TimeLimit = "5",
+    json: flags.Json = False,
+    column: flags.Columns = None,
+    setting: flags.Setting = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Score a schedule that was made elsewhere, and certify its gap to the optimum.
+
+    \b
+    Example:
+      mecopt evaluate examples/tasks.csv examples/schedule.csv
+    """
+    limit = flags.limits(time_limit)["time_limit"]
+    # --decimal serves whichever files are tables, and --sheet the first that is a workbook.
+    suffix = file.suffix.lower()
+    mark = decimal if suffix in TABLE_SUFFIXES else None
+    its_sheet, other_sheet = (sheet, None) if suffix == ".xlsx" else (None, sheet)
+    problem = flags.read_problem(file, column, setting, encoding, mark, its_sheet, eta)
+    given = mecopt.load_schedule(
+        schedule, problem, encoding=encoding, decimal=decimal, sheet=other_sheet
+    )
+    _print_result(mecopt.evaluate(problem, given, certify=True, time_limit=limit), json)
 
 
 def compare(
@@ -69,6 +133,11 @@ def compare(
     json: flags.Json = False,
     plot: flags.Plot = None,
     plugin: flags.Plugins = None,
+    column: flags.Columns = None,
+    setting: flags.Setting = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
 ) -> None:
     """Run several strategies, and print each one's gap to the best proven bound.
 
@@ -79,7 +148,7 @@ def compare(
     flags.load_plugins(plugin)
     limits = flags.limits(time_limit, gap, seed)
     check_plot(plot)
-    problem = flags.read_problem(file, eta)
+    problem = flags.read_problem(file, column, setting, encoding, decimal, sheet, eta)
     announce = (lambda name: note(f"running {name}")) if sys.stderr.isatty() else None
     with results_only():
         comparison = mecopt.compare(problem, strategy or None, on_start=announce, **limits)
@@ -101,6 +170,11 @@ def tradeoff(
     json: flags.Json = False,
     plot: flags.Plot = None,
     plugin: flags.Plugins = None,
+    column: flags.Columns = None,
+    setting: flags.Setting = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
 ) -> None:
     """Trace energy against delay as eta grows, from full power down.
 
@@ -111,7 +185,7 @@ def tradeoff(
     flags.load_plugins(plugin)
     limits = flags.limits(time_limit)
     check_plot(plot)
-    problem = flags.read_problem(file)
+    problem = flags.read_problem(file, column, setting, encoding, decimal, sheet)
     with results_only():
         curve = mecopt.tradeoff(problem, strategy=strategy, **limits)
     if json:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.files.text import MAX_FILE_BYTES, read_text
+from mecopt.files.text import read_text
 from mecopt.models.errors import bad_input, quoted, unknown
-from mecopt.models.tasks import MAX_TASKS
+from mecopt.models.tasks import MAX_DEVICES, MAX_TASKS
 from mecopt.models.units import whole_number
 
 DOCUMENT_SUFFIXES = (".json", ".toml")
@@ -22,13 +22,11 @@ _NOT_A_BRACKET = bytes(set(range(256)) - set(b"[]{}"))
 _LONG_DOTTED_KEY = re.compile(rb"\.(?:[\w \t-]*+\.){%d}" % MAX_NESTING)
 
 
-def read_document(
-    path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYTES
-) -> dict[str, Any]:
+def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """Parse a JSON or TOML file whose top level is a table of keys."""
     if path.suffix.lower() not in DOCUMENT_SUFFIXES:
         raise unknown("file type", path.suffix, DOCUMENT_SUFFIXES)
-    text = read_text(path, encoding, limit)
+    text = read_text(path, encoding)
     _check_structure(text)
     is_json = path.suffix.lower() == ".json"
     try:
@@ -53,7 +51,9 @@ def _check_structure(text: str) -> None:
     """Refuse, before parsing, what would take a parser too deep or too much memory."""
     bare = _STRING_OR_COMMENT.sub(b"", text.encode(errors="replace"))
     brackets = np.frombuffer(bare.translate(None, _NOT_A_BRACKET), dtype=np.uint8)
-    if len(brackets) > 4 * MAX_TASKS + 10**6 or bare.count(b",") > 8 * MAX_TASKS:
+    tables = bare.count(b"{") + bare.count(b"[") - bare.count(b"[[")
+    values = max(bare.count(b","), bare.count(b"="))
+    if max(tables, len(brackets) // 4) > MAX_TASKS + 2 * MAX_DEVICES or values > 11 * MAX_TASKS:
         raise bad_input(f"there are more values than {MAX_TASKS:,} tasks need. Split the problem.")
     # Bit 1 is set in the codes of [ and {, and clear in those of ] and }.
     depth = ((brackets & 2).astype(np.int8) - 1).cumsum(dtype=np.int32)
@@ -84,9 +84,10 @@ def as_table(value: object, keys: Collection[str] | None = None) -> dict[str, An
     """Check that a value is a table, with no key but these."""
     if not isinstance(value, Mapping):
         raise bad_input(f"must be a table of keys and values, not {quoted(value)}.")
-    for key in value if keys is not None else ():
-        if keys is not None and key not in keys:
-            raise unknown("key", key, keys)
+    if keys is not None:
+        for key in value:
+            if key not in keys:
+                raise unknown("key", key, keys)
     return dict(value)
 
 

@@ -7,10 +7,12 @@ from typing import Any
 
 import tomli_w
 
-from mecopt.files.atomic import write_atomically
-from mecopt.files.problem_file import problem_document
-from mecopt.models.errors import printable, unknown
+from mecopt.files.atomic import check_destination, write_atomically
+from mecopt.files.problem_file import problem_document, setting_document
+from mecopt.files.spreadsheet import csv_text
+from mecopt.models.errors import at, bad_input, printable, quoted
 from mecopt.models.problem import Problem
+from mecopt.solvers.result import Result
 
 
 def as_json(data: Any) -> str:
@@ -27,15 +29,52 @@ def as_json(data: Any) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
+def _table_text(rows: list[dict[str, Any]], suffix: str) -> str:
+    delimiter = "\t" if suffix == ".tsv" else ","
+    text = csv_text(list(rows[0]), (row.values() for row in rows), delimiter)
+    # Excel takes UTF-8 for a local code page unless it starts with this mark.
+    return text if text.isascii() else "\ufeff" + text
+
+
 def problem_text(problem: Problem, suffix: str) -> str:
-    """A problem file's content."""
+    """The content of a file that `load` turns into exactly this problem."""
     document = problem_document(problem)
-    return as_json(document) if suffix == ".json" else tomli_w.dumps(document)
+    if suffix in (".json", ".toml"):
+        return as_json(document) if suffix == ".json" else tomli_w.dumps(document)
+    rows = document["tasks"]
+    bare = Problem([1.0] * len(rows), 1.0, device=[row.get("device") for row in rows])
+    if setting_document(bare) != setting_document(problem) or len(set(map(tuple, rows))) > 1:
+        raise bad_input(
+            "a table holds only tasks, and would lose the rest. Save as .toml or .json."
+        )
+    return _table_text(rows, suffix)
 
 
-def save(problem: Problem, path: str | PathLike[str]) -> None:
-    """Write a problem as JSON or TOML."""
+def check_output(path: Path, kind: type[Problem] | type[Result]) -> None:
+    """Refuse a file that could not be saved, before the work that would fill it."""
+    suffixes = [".json", ".csv", ".tsv"] + [".toml"] * (kind is Problem)
+    if path.suffix.lower() not in suffixes:
+        fault = f"cannot write a {quoted(path.suffix)} file. Use one of: {', '.join(suffixes)}."
+        raise bad_input(fault, printable(str(path)))
+    check_destination(path)
+
+
+def save(subject: Problem | Result, path: str | PathLike[str]) -> None:
+    """Write a problem or a result. The file is replaced whole or not at all.
+
+    A problem goes to .toml or .json, or to .csv or .tsv if its setting is the default. A result
+    goes to .json, or its schedule to .csv or .tsv, in SI units.
+    """
+    if not isinstance(subject, Problem | Result):
+        raise bad_input(f"only a Problem or a Result can be saved, not {quoted(subject)}.")
     path = Path(path)
-    if path.suffix.lower() not in (".json", ".toml"):
-        raise unknown("file type", path.suffix, [".json", ".toml"], printable(str(path)))
-    write_atomically(path, problem_text(problem, path.suffix.lower()))
+    check_output(path, type(subject))
+    suffix = path.suffix.lower()
+    if isinstance(subject, Problem):
+        with at(printable(str(path))):
+            text = problem_text(subject, suffix)
+    elif suffix == ".json":
+        text = as_json(subject.to_dict())
+    else:
+        text = _table_text(subject.task_rows(), suffix)
+    write_atomically(path, text)

@@ -18,10 +18,10 @@ def unguarded(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA_AFTER_MARKS.match(text) else text
 
 
-def csv_text(headers: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+def csv_text(headers: Sequence[str], rows: Iterable[Iterable[object]], delimiter: str = ",") -> str:
     """A CSV file's content. Numbers keep every digit, and None and NaN are empty cells."""
     buffer = io.StringIO()
-    writer = csv.writer(buffer)
+    writer = csv.writer(buffer, delimiter=delimiter)
     writer.writerow(map(guarded, headers))
     writer.writerows([guarded(cell) if cell == cell else None for cell in row] for row in rows)
     return buffer.getvalue()

@@ -1,8 +1,6 @@
 """Bytes to text: the one place that opens users' files and knows about encodings."""
 
 import codecs
-import stat
-import unicodedata
 from pathlib import Path
 
 from mecopt.models.errors import bad_input, quoted, suggestion, warn
@@ -19,29 +17,29 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+def read_bytes(path: Path) -> bytes:
     """A file's content, if it is not too large."""
     try:
         status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
-            raise bad_input("this is a folder. Give a file.")
         with path.open("rb") as file:
             # A pipe or a device states no size, so the read is capped too.
-            data = b"" if status.st_size > limit else file.read(limit + 1)
+            data = b"" if status.st_size > MAX_FILE_BYTES else file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         beside = [p.name for p in path.parent.glob(f"*{path.suffix}")] if path.suffix else []
         hint = suggestion(path.name, beside) if beside else ""
         raise bad_input(f"no such file. {hint if '?' in hint else 'Check the path.'}") from None
     except OSError as error:
         raise bad_input(f"cannot be read: {error.strerror}.") from None
-    if max(status.st_size, len(data)) > limit:
-        raise bad_input(f"the file is over the limit of {limit // 2**20} MiB. Split the problem.")
+    if max(status.st_size, len(data)) > MAX_FILE_BYTES:
+        raise bad_input(
+            f"it is over the limit of {MAX_FILE_BYTES // 2**20} MiB. Split the problem."
+        )
     return data
 
 
-def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
+def read_text(path: Path, encoding: str | None = None) -> str:
     """A file's text, with "\\n" for every line end and no byte-order mark."""
-    data = read_bytes(path, limit)
+    data = read_bytes(path)
     text = _decode(data, encoding or _evident_encoding(data)).lstrip("\ufeff")
     if "\0" in text:
         raise bad_input("this is not a text file. Save it as UTF-8 text.")
@@ -51,7 +49,7 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYT
     text = text.rstrip("\x1a")
     if not text or text.isspace():
         raise bad_input("the file is empty.")
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return text
 
 
 def _evident_encoding(data: bytes) -> str | None:

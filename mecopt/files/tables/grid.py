@@ -1,0 +1,94 @@
+"""What every kind of table is read into: a header, and rows of cells."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+from mecopt.models.errors import bad_input, quoted
+from mecopt.models.tasks import MAX_TASKS
+
+MAX_COLUMNS = 1_000
+ROWS_SEARCHED_FOR_HEADER = 50
+
+NumberedRows = Iterable[tuple[int, Sequence[Any]]]
+IsKnown = Callable[[str], bool]
+"""Whether a cell is the header of a column that the caller has a use for."""
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell holds nothing."""
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def header_text(cell: Any) -> str:
+    """A header cell on one line, without stray spaces."""
+    return "" if cell is None else " ".join(str(cell).split())
+
+
+def header_score(row: Sequence[Any], is_known: IsKnown) -> tuple[int, int]:
+    """How much a row looks like the header and not a title: its known cells, then its words."""
+    texts = [header_text(c) for c in row[:MAX_COLUMNS] if isinstance(c, str) and 0 < len(c) < 200]
+    known = sum(map(is_known, texts))
+    return (known, 0) if known > 1 else (known, sum(text[:1].isalpha() for text in texts))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose rows can be read once.
+
+    Attributes:
+        headers: The header's cells.
+        rows: Each row after the header, with the number that its user sees.
+        row_word: "line" or "row".
+        delimiter: What parted the cells, if this was text. It hints at the decimal mark.
+    """
+
+    headers: list[str]
+    rows: NumberedRows
+    row_word: str = "row"
+    delimiter: str = ""
+
+    def __post_init__(self) -> None:
+        if len(self.headers) > MAX_COLUMNS:
+            raise bad_input(f"there are over {MAX_COLUMNS:,} columns. Keep one task a row.")
+        seen = set()
+        for header in filter(None, self.headers):
+            if header in seen:
+                raise bad_input(f"the column {quoted(header)} is repeated. Remove or rename one.")
+            seen.add(header)
+
+    def take(self, wanted: Sequence[int]) -> tuple[list[int], list[list[Any]]]:
+        """The numbers of the rows that are not empty, and their cells in two or more columns."""
+        width, pick = len(self.headers), itemgetter(*wanted)
+        numbers: list[int] = []
+        cells: list[Any] = []
+        longer, fitting = 0, False
+        for number, row in self.rows:
+            if not row or (is_blank(row[0]) and all(map(is_blank, row))):
+                continue
+            if len(row) > width:
+                longer = longer or number
+                if not all(map(is_blank, row[width:])):
+                    raise self._too_wide(number)
+            else:
+                fitting = True
+                if len(row) < width:
+                    row = [*row, *[None] * (width - len(row))]
+            numbers.append(number)
+            cells.extend(pick(row))
+            if len(numbers) > MAX_TASKS:
+                raise bad_input(f"there are over {MAX_TASKS:,} rows. Split the problem.")
+        # A delimiter at the end of every row is a habit. At the end of some, cells have shifted.
+        if longer and fitting:
+            raise self._too_wide(longer)
+        if not numbers:
+            raise bad_input("there are no tasks: no row follows the header.")
+        return numbers, [cells[k :: len(wanted)] for k in range(len(wanted))]
+
+    def _too_wide(self, number: int) -> Exception:
+        return bad_input(
+            f"it has more cells than the header's {len(self.headers)}. "
+            f"Put quotes around a value that holds a {quoted(self.delimiter)}.",
+            f"{self.row_word} {number}",
+        )
