@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from mecopt.explaining import Explanation, explain
 from mecopt.files.loading import load, load_schedule
 from mecopt.files.saving import save
 from mecopt.models.errors import (
@@ -19,6 +20,7 @@ from mecopt.models.johnson import johnson_order
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.models.setting import Channel, Device
+from mecopt.notebook import attach_displays as _attach_displays
 from mecopt.solvers.bounds import lower_bound
 from mecopt.solvers.catalog import strategies
 from mecopt.solvers.comparison import Comparison, NoResult, compare
@@ -48,11 +50,13 @@ if TYPE_CHECKING:
     from mecopt.studies.running import study
 
 __version__ = "0.1.0"
+_attach_displays()
 
 __all__ = [
     "Channel",
     "Comparison",
     "Device",
+    "Explanation",
     "InfeasibleError",
     "InputError",
     "InputWarning",
@@ -72,6 +76,7 @@ __all__ = [
     "compare",
     "critical_path",
     "evaluate",
+    "explain",
     "flow_shop_graph",
     "generate",
     "johnson_order",

@@ -48,6 +48,37 @@ def _shown(count: int) -> list[slice]:
     return [slice(None)] if count <= _MOST_ROWS else [slice(15), slice(-15, None)]
 
 
+def problem_table(problem: Problem) -> TextTable:
+    """The tasks, with the middle of a long list left out, and the setting."""
+    send = problem.send_times(problem.max_powers)
+    rows: list[list[str]] = []
+    for part in _shown(len(problem)):
+        tasks = range(len(problem))[part]
+        if rows:
+            rows.append([f"({len(problem) - 2 * len(tasks):,} more)", *[""] * 5])
+        rows += [
+            [
+                printable(problem.names[i]),
+                printable(problem.devices[problem.device[i]].name),
+                readable(problem.bits[i], "bit"),
+                f"{problem.cycles_per_bit[i]:.5g}",
+                readable(send[i], "s"),
+                readable(problem.run_times[i], "s"),
+            ]
+            for i in tasks
+        ]
+    headers = [
+        "task",
+        "device",
+        "size",
+        "cycles per bit",
+        "send at full power",
+        "run on the server",
+    ]
+    facts = {"problem": problem_summary(problem), "band": readable(problem.channel.bandwidth, "Hz")}
+    return TextTable(headers, rows, facts)
+
+
 def result_table(result: Result) -> TextTable:
     """The schedule in server order, with the middle of a long one left out."""
     problem = result.problem

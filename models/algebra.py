@@ -12,11 +12,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mecopt.models.arrays import Floats
+from mecopt.models.errors import SolverError
 from mecopt.models.problem import Problem
 
 Expression: TypeAlias = Any
 Relation: TypeAlias = Any
 _Rule = TypeVar("_Rule")
+_LEAST_EFFICIENCY = 1e-6
 
 
 class Model(Protocol):
@@ -62,6 +64,15 @@ class Typical:
     load: Floats
     energy: Floats
     objective: float
+
+    def check_resolvable(self, problem: Problem) -> None:
+        """Fail, rather than let a MINLP solver prove something false."""
+        least = self.efficiency[problem.device[problem.bits > 0]].min(initial=1.0)
+        if least < _LEAST_EFFICIENCY:
+            raise SolverError(
+                f"at an SNR of {least:.1g}, exp(w / a) − 1 is lost in the tolerances of SCIP and "
+                "its like. Use branch-and-bound, which has none to lose it in."
+            )
 
     @classmethod
     def of(cls, problem: Problem) -> "Typical":

@@ -13,7 +13,7 @@ from mecopt.models import tasks, units
 from mecopt.models.arrays import Floats, Ints, frozen
 from mecopt.models.errors import bad_input, quoted, unknown
 from mecopt.models.radio import Hardware
-from mecopt.models.setting import Channel, Device, read_field
+from mecopt.models.setting import Channel, Device, read_field, tidy_name
 from mecopt.models.units import Quantity
 
 _PAPER_CHANNEL = Channel()
@@ -187,7 +187,7 @@ class Problem:
 def _devices_named_by(owners: Any) -> Sequence[Device]:
     if owners is None or (isinstance(owners, np.ndarray) and owners.dtype.kind in "iu"):
         return _PAPER_DEVICES
-    named = dict.fromkeys(name.strip() for name in owners if isinstance(name, str))
+    named = dict.fromkeys(map(tidy_name, dict.fromkeys(n for n in owners if isinstance(n, str))))
     _check_device_count(max(len(named), 1))
     return [Device(name) for name in named if name] or _PAPER_DEVICES
 

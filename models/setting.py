@@ -1,5 +1,6 @@
 """The channel and the devices. Every default is the paper's setting."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,6 +19,11 @@ def read_field(key: str, value: object, kind: Kind, *, zero: bool = False) -> fl
     return number
 
 
+def tidy_name(name: str) -> str:
+    """A name without stray spaces, and with its accents stored in one way."""
+    return unicodedata.normalize("NFC", name).strip()
+
+
 def check_name(name: object, place: str) -> str:
     """A task's or a device's name, without stray spaces."""
     if not isinstance(name, str) or not name.strip():
@@ -26,7 +32,7 @@ def check_name(name: object, place: str) -> str:
         name.encode()
     except UnicodeEncodeError:
         raise bad_input(f"{quoted(name)} is not valid Unicode. Retype it.", place) from None
-    return str(name).strip()
+    return tidy_name(name)
 
 
 @dataclass(frozen=True, init=False)

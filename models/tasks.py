@@ -8,7 +8,7 @@ import numpy as np
 from mecopt.models import units
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import at, bad_input, quoted, unknown
-from mecopt.models.setting import check_name
+from mecopt.models.setting import check_name, tidy_name
 
 MAX_TASKS = 2_000_000
 MAX_DEVICES = 100_000
@@ -112,10 +112,10 @@ def unique_names(names: Sequence[Any], place: TaskPlace) -> tuple[str, ...]:
     """Checked names, no two alike."""
     try:
         cleaned = tuple(map(str.strip, names))
-        "".join(cleaned).encode()
-    except (TypeError, UnicodeEncodeError):
-        cleaned = ("",)
-    if not all(cleaned):
+        plain = all(cleaned) and "".join(cleaned).isascii()
+    except TypeError:
+        plain = False
+    if not plain:
         cleaned = tuple(check_name(name, place(i)) for i, name in enumerate(names))
     if len(set(cleaned)) < len(cleaned):
         first: dict[str, int] = {}
@@ -150,7 +150,7 @@ def indices(values: Any, names: Sequence[str], what: str, place: TaskPlace) -> I
 
 def _index(value: Any, known: dict[str, int]) -> int:
     if isinstance(value, str):
-        return known.get(value.strip(), -1)
+        return known[value] if value in known else known.get(tidy_name(value), -1)
     if value is None and len(known) == 1:
         return 0
     is_index = isinstance(value, int | np.integer) and not isinstance(value, bool)

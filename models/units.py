@@ -177,6 +177,10 @@ def quantity(value: object, kind: Kind, place: str, *, zero: bool = False) -> fl
 
 def whole_number(value: object, place: str, least: int = 0, most: int = 2**63 - 1) -> int:
     """Check a count or a seed."""
+    if (isinstance(value, float) and value.is_integer()) or (
+        isinstance(value, str) and value.isdecimal() and len(value) < 20
+    ):
+        value = int(value)
     if not isinstance(value, bool) and hasattr(value, "__index__"):
         number: int = value.__index__()
         if least <= number <= most:

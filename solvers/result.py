@@ -136,7 +136,7 @@ def relative_gap(objective: float, lower_bound: float) -> float:
 
 def refutes(objective: float, lower_bound: float) -> bool:
     """Whether a schedule with this objective shows the bound to be false."""
-    return not lower_bound <= objective + BOUND_SLACK * abs(objective)
+    return not lower_bound <= objective + BOUND_SLACK * (abs(objective) or 1.0)
 
 
 def build_result(name: str, problem: Problem, solution: Solution, options: Options) -> Result:

@@ -70,7 +70,7 @@ def _written_options(text: str) -> dict[str, Any]:
         if not equals or key in options:
             fault = "is given twice" if equals else "has no value"
             raise bad_input(f"option {quoted(key)} {fault}. Write NAME:key=value,key=value.")
-        options[key] = int(value) if key == "seed" and value.isdecimal() else value
+        options[key] = value
     return options
 
 

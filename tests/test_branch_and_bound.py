@@ -129,17 +129,16 @@ def test_a_long_run_shows_progress_and_answers_ctrl_c(tmp_path):
 
 
 def test_only_the_first_run_says_that_it_compiles(tmp_path):
-    command = [sys.executable, "-m", "mecopt", "solve", str(CASES / "small-n1.json")]
     first, second = (
         subprocess.run(
-            command,
+            [sys.executable, "-m", "mecopt", "solve", str(CASES / f"{name}.json")],
             cwd=tmp_path,
             env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
             capture_output=True,
             text=True,
             check=True,
         )
-        for _ in range(2)
+        for name in ("small-n1", "equal-load-n12")
     )
     assert "compiling" in first.stderr
     assert second.stderr == ""

@@ -96,3 +96,11 @@ def test_a_study_sweeps_over_devices_and_access():
     table = mecopt.study(plan | {"devices": {"cpu_speed": "600 MHz"}})
     assert (table.status == "optimal").all()
     assert table.groupby("devices.count").objective.nunique().tolist() == [2, 4]
+
+
+def test_scip_keeps_the_cpus_energy_convex_where_a_device_has_one_task():
+    phone = mecopt.Device(cpu_speed=3.88e8, capacitance=3.44e-27, distance=153)
+    problem = mecopt.Problem([123], 800, devices=[phone])
+    result = mecopt.solve(problem, "minlp")
+    assert result.status == "optimal"
+    assert result.lower_bound == pytest.approx(optimum_of(problem), rel=1e-6)

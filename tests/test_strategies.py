@@ -13,7 +13,7 @@ import mecopt
 def test_the_contract(strategy, name):
     problem, optimum = case(name), OPTIMA[name]
     if (strategy, name) == ("minlp", "edge-branch-point"):
-        with pytest.raises(mecopt.SolverError, match="SCIP lost its precision"):
+        with pytest.raises(mecopt.SolverError, match="lost in the tolerances of SCIP"):
             mecopt.solve(problem, strategy)
         return
     result = mecopt.solve(problem, strategy, time_limit=60, gap=1e-6, seed=3)
@@ -35,6 +35,8 @@ def test_the_contract(strategy, name):
 @pytest.mark.parametrize("strategy", mecopt.strategies())
 def test_every_strategy_takes_a_problem_with_nothing_to_do(strategy):
     assert mecopt.solve(mecopt.Problem([0, 0], 0), strategy).objective == 0
+    with_cpu = mecopt.Problem([0, 0], 0, devices=[mecopt.Device(cpu_speed=1e9)])
+    assert mecopt.solve(with_cpu, strategy).objective == 0
 
 
 @pytest.mark.parametrize("name", ["paper-n8-a", "paper-n8-b", "paper-n10-a", "paper-n10-b"])

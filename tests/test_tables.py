@@ -30,6 +30,7 @@ def table(tmp_path):
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n,,,\n", ",\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in (";", "\t", " , ", "|")),
         'Tasks, by "size\n\n' + CLEAN,
+        CLEAN.replace("é", "e\u0301"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
         "name;bits;cycles_per_bit;device\ncafé;1.500;900;x\nb;800,5;1.200;y",
         'NAME,BITS,CYCLES PER BIT,DEVICE\n "café" ,"1,500",900,x\nb,800.5,"1,200",y',
@@ -54,6 +55,7 @@ def test_a_code_page_is_never_guessed_silently(table):
 def test_problem_files_survive_windows(table, tmp_path, suffix, encoding):
     mecopt.save(EXPECTED, tmp_path / f"clean{suffix}")
     content = (tmp_path / f"clean{suffix}").read_text("utf-8").replace("\n", "\r\n")
+    content = content.replace(" ", "\u00a0", 3)
     assert table(content.encode(encoding), f"saved{suffix}") == EXPECTED
 
 
@@ -96,6 +98,7 @@ def test_a_unit_may_stand_in_the_header(table, header, bits):
         ('bits,cycles,note\n1,1,"open\n2,2,x', "line 2: broken quoting"),
         ("name,bits,cycles\na,1,1\na,1,1", 'line 3: duplicate name "a": line 2'),
         ("name,bits,cycles\na,1,1\nb,2,2\nTotal,3,3", "line 4.*sums up"),
+        ("bits,cycles,device\n1,1,phone\n1,1,Phone", 'line 3.*almost like "phone"'),
         ("bits,cycles\n", "no tasks"),
         ("", "empty"),
         (b"\x00\x01\x02\x03" * 9, "not a text file"),

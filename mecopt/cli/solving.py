@@ -10,7 +10,7 @@ from typer import Argument, Option
 import mecopt
 from mecopt.cli import flags
 from mecopt.cli.plotting import RESULT_PLOTS, check_plot, save_plot
-from mecopt.cli.terminal import live_progress, note, print_table, results_only
+from mecopt.cli.terminal import live_progress, note, print_table, results_only, wrapped
 from mecopt.files.saving import as_json, check_output
 from mecopt.files.tables.source import TABLE_SUFFIXES
 from mecopt.models.errors import bad_input, printable
@@ -42,6 +42,9 @@ def solve(
     plot_kind: Annotated[
         str, Option(metavar="|".join(RESULT_PLOTS), help="What --plot draws.")
     ] = "gantt",
+    explain: Annotated[
+        bool, Option("--explain", help="Say what limits the schedule, and what would help.")
+    ] = False,
     plugin: flags.Plugins = None,
     column: flags.Columns = None,
     setting: flags.Setting = None,
@@ -53,7 +56,7 @@ def solve(
 
     \b
     Examples:
-      mecopt solve examples/paper.toml --plot gantt.png
+      mecopt solve examples/paper.toml --explain --plot gantt.png
       mecopt solve examples/paper.toml -s alternating:power_solver=closed-form --eta 10 --json
       mecopt solve examples/tasks.csv --setting examples/setting.toml -o schedule.csv
     """
@@ -68,7 +71,7 @@ def solve(
     if out is not None:
         mecopt.save(result, out)
         note(f"wrote {out}")
-    _print_result(result, json)
+    _print_result(result, json, mecopt.explain(result) if explain else None)
     save_plot(plot, plot_kind, result)
 
 
@@ -78,11 +81,13 @@ def _check_out(out: Path, inputs: list[Path | None]) -> None:
         raise bad_input("this is an input, which would be lost. Choose another name.", str(out))
 
 
-def _print_result(result: mecopt.Result, json: bool) -> None:
+def _print_result(result: mecopt.Result, json: bool, why: mecopt.Explanation | None = None) -> None:
     if json:
-        print(as_json(result.to_dict()), end="")
-    else:
-        print_table(result_table(result))
+        print(as_json(result.to_dict() | ({"explanation": vars(why)} if why else {})), end="")
+        return
+    print_table(result_table(result))
+    for sentence in why.sentences if why else ():
+        print(f"\n{wrapped(sentence)}")
 
 
 def evaluate(

@@ -18,6 +18,7 @@ DOCUMENT_SUFFIXES = (".json", ".toml")
 MAX_NESTING = 32
 
 _STRING_OR_COMMENT = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"?|\'[^\'\n]*+\'?|#[^\n]*+')
+_STRING_OR_ODD_SPACE = re.compile(f"({_STRING_OR_COMMENT.pattern.decode()})|\u00a0")
 _NOT_A_BRACKET = bytes(set(range(256)) - set(b"[]{}"))
 _LONG_DOTTED_KEY = re.compile(rb"\.(?:[\w \t-]*+\.){%d}" % MAX_NESTING)
 
@@ -28,6 +29,9 @@ def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
         raise unknown("file type", path.suffix, DOCUMENT_SUFFIXES)
     text = read_text(path, encoding)
     _check_structure(text)
+    # Pasted text brings no-break spaces. Outside strings they can only be meant as spaces.
+    if "\u00a0" in text:
+        text = _STRING_OR_ODD_SPACE.sub(lambda match: match[1] or " ", text)
     is_json = path.suffix.lower() == ".json"
     try:
         data = json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)

@@ -38,7 +38,7 @@ def reproduce_paper(
     Returns:
         The table in `claims.csv`.
     """
-    whole_number(draws, "draws", 2, 200_000)
+    draws = whole_number(draws, "draws", 2, 200_000)
     stems = [f"figure-{n}-{name.replace('_', '-')}" for n, name in enumerate(_FIGURES, start=1)]
     names = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "png", "pdf")]
     folder = OutputFolder(Path(out), ["claims.csv", *names])

@@ -46,7 +46,7 @@ def study(
         One row for each point, draw and strategy, as in `results.csv`.
     """
     plan = read_plan(source)
-    whole_number(workers, "workers", 1, _MOST_WORKERS)
+    workers = whole_number(workers, "workers", 1, _MOST_WORKERS)
     if out is None:
         return run_plan(plan, None, workers, scheduler, progress)
     from mecopt.studies import report

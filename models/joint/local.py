@@ -22,7 +22,8 @@ def add_local_execution(model: Model, problem: Problem, typical: Typical) -> Non
         for i in model.tasks_of[u]:
             model.local[i].unfix()
     model.holds_one_task.deactivate()
-    model.delay.setlb(_least_delay(problem) or 1e-9 * typical.time)
+    model.delay.setlb(_least_delay(problem))
+    cushion = 0.0 if model.delay.lb else 1e-9
 
     @model.Constraint(model.positions)
     def empty_positions_come_first(m: Model, j: int) -> Relation:
@@ -39,7 +40,7 @@ def add_local_execution(model: Model, problem: Problem, typical: Typical) -> Non
 
     @model.Constraint(model.cpus)
     def pays_for_computing(m: Model, u: str) -> Relation:
-        work, time = m.local_cycles[u] / usual_cycles, m.delay / typical.time
+        work, time = m.local_cycles[u] / usual_cycles, m.delay / typical.time + cushion
         joules = cpus[u].capacitance * usual_speed**2 * usual_cycles
         return m.local_energy[u] >= joules * work**3 / time**2
 

@@ -56,6 +56,10 @@ def solve_with_scip(
     parameters = {
         "numerics/feastol": 1e-8,
         "constraints/nonlinear/assumeconvex": convex,
+        # Substituting variables lets SCIP rewrite a convex row into one that is convex only at
+        # integer points. It would still assume convexity, and prove a false bound.
+        "presolving/donotaggr": convex,
+        "presolving/donotmultaggr": convex,
         # Pyomo captures the log through a pipe, which fills up while SCIP holds Python's lock.
         "display/verblevel": 0,
     }

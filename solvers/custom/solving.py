@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from mecopt.models.algebra import Model
+from mecopt.models.algebra import Model, Typical
 from mecopt.models.errors import InfeasibleError, InputError, SolverError, bad_input, quoted
 from mecopt.models.joint.values import read_schedule, write_schedule
 from mecopt.models.problem import Problem
@@ -64,6 +64,7 @@ def solve_model(
         )
     if not all(variable.is_binary() or variable.fixed for variable in model.assign.values()):
         raise bad_input("a relaxed model has no schedule. Give it to solve_with_ipopt.")
+    Typical.of(model.problem).check_resolvable(model.problem)
     if solver != "scip":
         other.check_solver(solver)
     run = _Run(model, solver, convex, Options(time_limit, gap), solver_options)

@@ -20,6 +20,9 @@ with clock.paused():
     from numba.core import event
     from numba.extending import register_jitable
 
+    # Its first look at an array imports more, which would count against the first solve.
+    numba.typeof(np.empty(0))
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _log = logging.getLogger("mecopt")
@@ -106,4 +109,10 @@ class _Announcer:
 
 
 event.register("numba:compiler_lock", _OffTheClock())
-event.register("numba:compile", _Announcer())
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
+
+
+def has_compiled() -> bool:
+    """Whether this process has found a kernel missing from the cache."""
+    return _announcer.said

@@ -1,12 +1,17 @@
 """The search for one lane with no local work: the paper's problem, and TDMA."""
 
+import functools
 import math
 
 import numpy as np
 
+from mecopt.models.problem import Problem
 from mecopt.solvers import clock
+from mecopt.solvers.options import Options
+from mecopt.solvers.prices import jit
 from mecopt.solvers.prices.dominance import ranking, slowdowns
 from mecopt.solvers.prices.memo import new_memo
+from mecopt.solvers.prices.shop import shop_of
 from mecopt.solvers.prices.tree import CELLS_TOO_COARSE, FINISHED, PAUSED, explore, new_tree, plant
 from mecopt.solvers.search.cell_model import CellModel
 from mecopt.solvers.search.incumbent import STEPS_BETWEEN_CHECKS, Incumbent
@@ -24,6 +29,8 @@ def search_one_lane(best: Incumbent) -> None:
     if pyramid := _has_equal_cycles(best):
         _try_pyramids(cells)
     cells.sweep_until_settled()
+    if jit.has_compiled():
+        _compile_the_rest()
     if not best.over:
         cells.move_tasks(best.order)
     if not best.over and len(best.order) <= _MOST_TASKS_FOR_PIVOTS:
@@ -32,6 +39,18 @@ def search_one_lane(best: Incumbent) -> None:
         cells.sweep_until_settled()
     elif not best.over:
         _search_tree(cells, pyramid, math.inf)
+
+
+@functools.cache
+def _compile_the_rest() -> None:
+    """An easy first problem would leave some kernels for a later run to compile."""
+    with clock.paused():
+        best = Incumbent(shop_of(Problem([1e3, 2e3], 800.0)), Options())
+        best.offer(best.order.copy(), 2)
+        cells = CellModel(best)
+        cells.move_tasks(best.order)
+        cells.refine(best.order)
+        _search_tree(cells, False, 0)
 
 
 def _has_equal_cycles(best: Incumbent) -> bool:

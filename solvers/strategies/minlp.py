@@ -7,10 +7,10 @@ from mecopt.models.problem import Problem
 from mecopt.solvers import clock
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.heuristics import alternate
-from mecopt.solvers.options import TIME_LIMIT, Options
+from mecopt.solvers.options import GAP_REACHED, TIME_LIMIT, Options
 from mecopt.solvers.powers import best_powers
 from mecopt.solvers.registry import strategy
-from mecopt.solvers.result import Solution
+from mecopt.solvers.result import Solution, relative_gap
 
 # Building the model and handing it over cannot be stopped half way.
 _SECONDS_PER_VARIABLE = 8e-5
@@ -25,10 +25,12 @@ def _refusal(problem: Problem, options: Options) -> str | None:
 def minlp(problem: Problem, options: Options) -> Solution:
     """P1 in Pyomo, solved by SCIP from a heuristic start."""
     with clock.paused():
+        from mecopt.models.algebra import Typical
         from mecopt.models.joint.build import build_model
         from mecopt.models.joint.values import read_placement, write_schedule
         from mecopt.solvers.backends.scip import solve_with_scip
 
+    Typical.of(problem).check_resolvable(problem)
     *_, (best, least) = alternate(problem, options, "closed-form")
     options.report(least)
     if variable_count(problem) * _SECONDS_PER_VARIABLE > options.remaining() + 0.5:
@@ -51,4 +53,7 @@ def minlp(problem: Problem, options: Options) -> Solution:
         if objective < least:
             best, least = found, objective
     options.report(least, outcome.bound)
-    return Solution(best, outcome.bound, outcome.iterations, outcome.stopped)
+    stopped = outcome.stopped
+    if stopped == GAP_REACHED and relative_gap(least, outcome.bound or 0.0) > options.gap:
+        stopped = "limit of SCIP's precision"
+    return Solution(best, outcome.bound, outcome.iterations, stopped)

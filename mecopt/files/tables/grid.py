@@ -1,5 +1,6 @@
 """What every kind of table is read into: a header, and rows of cells."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
@@ -23,7 +24,7 @@ def is_blank(cell: Any) -> bool:
 
 def header_text(cell: Any) -> str:
     """A header cell on one line, without stray spaces."""
-    return "" if cell is None else " ".join(str(cell).split())
+    return "" if cell is None else " ".join(unicodedata.normalize("NFKC", str(cell)).split())
 
 
 def header_score(row: Sequence[Any], is_known: IsKnown) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from mecopt.models import units
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import InputError, at, bad_input, located, printable, quoted, unknown
 from mecopt.models.problem import Problem
+from mecopt.models.setting import tidy_name
 
 FIELDS = ("name", "bits", "cycles_per_bit", "cycles", "device")
 
@@ -192,6 +194,8 @@ def _read_columns(
         values[field] = cells.read_names(
             sources[field].header, columns[field], place, from_text=from_text
         )
+    if "device" in values:
+        _refuse_lookalikes(values["device"], place)
     if "name" in values:
         _refuse_summary_row(values["name"], values["bits"], place)
     if all(field in values for field in _WORK):
@@ -204,6 +208,20 @@ def _read_columns(
             fault = f"bits × cycles_per_bit is not cycles. Choose with {choices}."
             raise bad_input(fault, place(int(agree.argmin())))
     return values
+
+
+def _refuse_lookalikes(devices: list[str], place: cells.Place) -> None:
+    """A slip such as Phone for phone would otherwise make a device of its own."""
+    spellings: dict[str, str] = {}
+    for written in dict.fromkeys(devices):
+        name = tidy_name(written)
+        folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (first := spellings.setdefault(" ".join(folded.split()), name)) != name:
+            raise bad_input(
+                f"the device {quoted(name)} is written almost like {quoted(first)}. "
+                "Spell one device in one way, or tell two apart more clearly.",
+                place(devices.index(written)),
+            )
 
 
 def _refuse_summary_row(names: list[str], bits: Floats, place: cells.Place) -> None:

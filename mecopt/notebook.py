@@ -1,0 +1,33 @@
+"""How our objects show in Jupyter. It is attached from here, so that lower layers hold no HTML."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mecopt import tables
+from mecopt.explaining import Explanation
+from mecopt.markup import html_table
+from mecopt.models.problem import Problem
+from mecopt.solvers.comparison import Comparison
+from mecopt.solvers.result import Result
+from mecopt.solvers.tradeoff import Tradeoff
+
+_TABLES: dict[type, Callable[[Any], tables.TextTable]] = {
+    Problem: tables.problem_table,
+    Result: tables.result_table,
+    Comparison: tables.comparison_table,
+    Tradeoff: tables.tradeoff_table,
+    Explanation: lambda explanation: tables.TextTable(
+        ["note"], [[sentence] for sentence in explanation.sentences]
+    ),
+}
+
+
+def _as_html(subject: Any) -> str:
+    tabulate = next(make for kind, make in _TABLES.items() if isinstance(subject, kind))
+    return html_table(tabulate(subject))
+
+
+def attach_displays() -> None:
+    """Give each class the method that Jupyter looks for."""
+    for kind in _TABLES:
+        kind._repr_html_ = _as_html  # type: ignore[attr-defined]

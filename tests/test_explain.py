@@ -1,0 +1,78 @@
+import json
+from dataclasses import replace
+
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given
+from reference import ANY_KIND, CASES, case, problems
+
+import mecopt
+
+
+@pytest.mark.parametrize(
+    "name", ["small-n5", "small-eta1", "small-far", "tdma-n5", "local-fdma-n5"]
+)
+def test_the_gains_match_finite_differences_by_ipopt(name):
+    problem = case(name)
+    result = mecopt.solve(problem)
+
+    def by_ipopt(**changes):
+        model = mecopt.p3_model(
+            problem.replace(**changes), result.schedule.order, result.schedule.local
+        )
+        return mecopt.solve_with_ipopt(model).objective
+
+    differences = {
+        "bandwidth": by_ipopt(channel=replace(problem.channel, bandwidth=1.01e6)),
+        "server_speed": by_ipopt(server_speed=1.01e9),
+        "max_power": by_ipopt(
+            devices=[replace(d, max_power=1.01 * d.max_power) for d in problem.devices]
+        ),
+    }
+    expected = {key: by_ipopt() - value for key, value in differences.items()}
+    assert mecopt.explain(result).gains == pytest.approx(expected, abs=1e-8 * result.objective)
+
+
+def test_the_gain_from_a_faster_server_matches_the_duals():
+    result = mecopt.solve(case("paper-n20-a"))
+    model = mecopt.p3_model(result.problem, result.schedule.order)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    mecopt.solve_with_ipopt(model)
+    rows = [*model.runs_after_arrival.items(), *model.runs_after_previous.items()]
+    slope = sum(abs(model.dual[row]) * model.run_time[j] for j, row in rows)
+    assert mecopt.explain(result).gains["server_speed"] == pytest.approx(0.01 * slope, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "bottleneck"), [("small-slow-server", "server"), ("small-fast-server", "radio")]
+)
+def test_the_bottleneck_is_named(cli, name, bottleneck):
+    assert (
+        f"The {bottleneck} is the bottleneck"
+        in cli("solve", CASES / f"{name}.json", "--explain").out
+    )
+    data = json.loads(cli("solve", CASES / f"{name}.json", "--explain", "--json").out)
+    assert data["explanation"]["bottleneck"] == bottleneck
+
+
+def test_powers_are_explained_only_if_they_are_the_best():
+    problem = case("small-slow-server")
+    assert "step down" in str(mecopt.explain(mecopt.solve(problem)))
+    assert "not the best" in str(mecopt.explain(mecopt.solve(problem, "johnson")))
+
+
+@given(problems(5, **ANY_KIND))
+def test_more_hardware_never_costs(problem):
+    result = mecopt.solve(problem, "exhaustive")
+    assert min(mecopt.explain(result).gains.values()) >= -1e-11 * result.objective
+
+
+def test_jupyter_shows_tables_in_which_names_stay_text():
+    problem = mecopt.Problem([900, 500], 800, names=["<b>x</b>", "$a_$"])
+    result = mecopt.solve(problem)
+    for subject in (problem, result, mecopt.explain(result)):
+        html = subject._repr_html_()
+        assert "&lt;b&gt;x&lt;/b&gt;" in html
+        assert "$a_$" not in html
+    assert "johnson" in mecopt.compare(problem, ["johnson"])._repr_html_()
+    assert "99,970 more" in mecopt.generate(100_000)._repr_html_()
