@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from mecopt.display.notebook import attach_displays as _attach_displays
 from mecopt.explaining import Explanation, explain
 from mecopt.files.loading import load, load_schedule
 from mecopt.files.saving import save
@@ -20,7 +21,6 @@ from mecopt.models.johnson import johnson_order
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.models.setting import Channel, Device
-from mecopt.notebook import attach_displays as _attach_displays
 from mecopt.solvers.bounds import lower_bound
 from mecopt.solvers.catalog import strategies
 from mecopt.solvers.comparison import Comparison, NoResult, compare

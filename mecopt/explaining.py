@@ -138,9 +138,9 @@ def _powers(result: Result) -> str:
     first, last = readable(powers[0], "W"), readable(powers[-1], "W")
     if levels > 1:
         return (
-            f"The powers{whose} step down from {first} to {last}, over {levels:,} levels. Time saved "
-            "on the first sends comes off the delay, so it is worth energy. A later task only has "
-            "to arrive before the server is free, and slower sending is cheaper."
+            f"The powers{whose} step down from {first} to {last}, over {levels:,} levels. "
+            "Time saved on the first sends comes off the delay, so it is worth energy. A later "
+            "task only has to arrive before the server is free, and slower sending is cheaper."
         )
     if powers[0] >= problem.devices[busiest].max_power * (1 - _TOLERANCE):
         return f"The power{whose} stays at its limit, {first}: energy weighs too little to slow it."

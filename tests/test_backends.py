@@ -120,3 +120,12 @@ def test_ipopt_refuses_what_is_not_smooth():
     model.kink = pyo.Constraint(expr=abs(model.x) <= 1)
     with pytest.raises(mecopt.InputError, match="not smooth"):
         mecopt.solve_with_ipopt(model)
+
+
+def test_scip_survives_printing_more_than_a_pipe_holds(capfd):
+    model = mecopt.build_model(case("small-n5"))
+    outcome = mecopt.solve_with_scip(
+        model, convex=True, options={"display/verblevel": 5, "display/lpinfo": True}
+    )
+    assert outcome.objective == pytest.approx(OPTIMA["small-n5"], rel=1e-5)
+    assert "SCIP Status" not in capfd.readouterr().out

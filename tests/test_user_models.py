@@ -150,6 +150,17 @@ def test_an_infeasible_model_says_so(model, solver):
         mecopt.solve_model(model, solver)
 
 
+def test_a_budget_below_the_slowest_sending_is_infeasible():
+    problem = case("tdma-n5")
+    model, least = (
+        mecopt.build_model(problem),
+        problem.hardware.noise_power[problem.device] @ problem.load,
+    )
+    model.budget = pyo.Constraint(expr=model.energy <= 0.99 * least)
+    with pytest.raises(mecopt.InfeasibleError):
+        mecopt.solve_model(model)
+
+
 def test_what_cannot_be_solved_is_refused(model):
     with pytest.raises(mecopt.InputError, match="Did you mean"):
         mecopt.solve_model(model, "gurobbi")

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import mecopt
-from mecopt.cli import problems, solving, studying
+from mecopt.cli import comparing, problems, solving, studying
 from mecopt.cli.terminal import note
 from mecopt.models.errors import InputError, InputWarning, MecoptError
 
@@ -24,11 +24,11 @@ app = typer.Typer(
 )
 for _command in (
     solving.solve,
-    solving.compare,
+    comparing.compare,
     solving.evaluate,
-    solving.strategies,
+    comparing.strategies,
     problems.generate,
-    solving.tradeoff,
+    comparing.tradeoff,
     studying.study,
     studying.paper,
 ):

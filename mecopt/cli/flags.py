@@ -47,6 +47,8 @@ Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", help="A file of your own strategies. Repeatable."),
 ]
+SPEC = "NAME[:key=value,...]"
+Strategy = Annotated[str, Option("--strategy", "-s", metavar=SPEC, help="See `mecopt strategies`.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, in SI units.")]
 
 

@@ -9,8 +9,8 @@ from typer import Argument, Option
 import mecopt
 from mecopt.cli import flags
 from mecopt.cli.terminal import note, print_table, progress_bar, results_only
+from mecopt.display.tables import TextTable
 from mecopt.models.errors import bad_input
-from mecopt.tables import TextTable
 
 Out = Annotated[Path, Option("--out", "-o", metavar="DIR", help="The folder to write to.")]
 
@@ -55,7 +55,7 @@ def paper(
 
     \b
     Example:
-      mecopt paper --out paper --draws 200
+      mecopt paper --out paper --draws 20
     """
     with progress_bar("steps") as progress:
         claims = mecopt.reproduce_paper(out, draws, progress=progress)

@@ -8,11 +8,11 @@ from contextlib import contextmanager, redirect_stdout
 
 from rich.cells import cell_len
 
+from mecopt.display.tables import TextTable, gap_text
 from mecopt.models.errors import printable
 from mecopt.models.units import readable
 from mecopt.solvers.options import Step
 from mecopt.solvers.result import relative_gap
-from mecopt.tables import TextTable, gap_text
 
 _QUIET_SECONDS = 1.0
 

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document
 from mecopt.files.problem_file import parse_problem, parse_setting
 from mecopt.files.schedule_file import read_result, read_schedule_table
+from mecopt.files.tables.columns import parse_columns
 from mecopt.files.tables.source import TABLE_SUFFIXES, Hints
-from mecopt.files.tables.tasks import parse_columns, read_task_table
+from mecopt.files.tables.tasks import read_task_table
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
 from mecopt.models.evaluator import simulate
 from mecopt.models.plausibility import warn_if_tasks_are_tiny

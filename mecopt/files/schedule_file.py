@@ -8,10 +8,10 @@ import numpy as np
 
 from mecopt.files.documents import as_list, as_table, check_format, read_document
 from mecopt.files.tables import cells
+from mecopt.files.tables.columns import log_columns
 from mecopt.files.tables.grid import is_blank
 from mecopt.files.tables.headers import KINDS, meaning_of
 from mecopt.files.tables.source import Hints, open_table
-from mecopt.files.tables.tasks import log_columns
 from mecopt.models import tasks, units
 from mecopt.models.arrays import Bools, Floats
 from mecopt.models.errors import at, bad_input, quoted

@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from mecopt.display.tables import gap_text
 from mecopt.models.units import readable, readable_unit
 from mecopt.plots.style import (
     BLUE,
@@ -16,7 +17,6 @@ from mecopt.plots.style import (
 from mecopt.solvers.comparison import Comparison
 from mecopt.solvers.result import Result
 from mecopt.solvers.tradeoff import Tradeoff
-from mecopt.tables import gap_text
 
 CURVE_SIZE = (7.0, 4.2)
 

@@ -6,15 +6,15 @@ from html import escape
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mecopt.display.markup import html_table, latex_table
+from mecopt.display.tables import TextTable, count_text
 from mecopt.files.folder import OutputFolder
 from mecopt.files.spreadsheet import csv_text
-from mecopt.markup import html_table, latex_table
 from mecopt.models.units import readable
 from mecopt.plots.style import rendered
 from mecopt.solvers.options import Options
 from mecopt.studies import figures, machine, statistics
 from mecopt.studies.plan import Plan
-from mecopt.tables import TextTable, count_text
 
 _MOST_ROWS_BY_POINT = 500
 _PAGE = """<!DOCTYPE html>

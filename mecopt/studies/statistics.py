@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from mecopt.display.tables import TextTable, gap_text
 from mecopt.models.errors import printable
 from mecopt.models.units import readable
-from mecopt.tables import TextTable, gap_text
 
 OPTIMAL_GAP = 1e-6
 _MOST_STRATEGIES_FOR_ALL_PAIRS = 6

@@ -18,6 +18,7 @@ from mecopt.models.errors import (
 )
 from mecopt.solvers.backends.outcome import Outcome
 from mecopt.solvers.backends.scaled import ScaledCopy
+from mecopt.solvers.backends.silence import silenced
 from mecopt.solvers.options import GAP_REACHED, TIME_LIMIT
 
 _ENDINGS = {
@@ -58,7 +59,8 @@ def solve_with(
             settings = {gap_option: gap, **tolerances, **settings}
     limit = {"timelimit": math.ceil(time_limit)} if math.isfinite(time_limit) else {}
     try:
-        results = solver.solve(copy.model, load_solutions=False, options=settings, **limit)
+        with silenced():
+            results = solver.solve(copy.model, load_solutions=False, options=settings, **limit)
         ending = results.solver.termination_condition
         if found := ending in _ENDINGS and len(results.solution) > 0:
             copy.model.solutions.load_from(results)

@@ -12,6 +12,7 @@ from mecopt.solvers import clock
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.outcome import Outcome
 from mecopt.solvers.backends.scaled import ScaledCopy
+from mecopt.solvers.backends.silence import silenced
 from mecopt.solvers.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 
 _STOPS = {
@@ -60,19 +61,19 @@ def solve_with_scip(
         # integer points. It would still assume convexity, and prove a false bound.
         "presolving/donotaggr": convex,
         "presolving/donotmultaggr": convex,
-        # Pyomo captures the log through a pipe, which fills up while SCIP holds Python's lock.
         "display/verblevel": 0,
     }
     try:
-        results = SolverFactory("scip_direct").solve(
-            copy.model,
-            time_limit=min(max(deadline - clock.now() - handover, 1e-3), 1e19),
-            rel_gap=gap,
-            warmstart_discrete_vars=warm_start,
-            solver_options={**parameters, **(options or {})},
-            raise_exception_on_nonoptimal_result=False,
-            load_solutions=False,
-        )
+        with silenced():
+            results = SolverFactory("scip_direct").solve(
+                copy.model,
+                time_limit=min(max(deadline - clock.now() - handover, 1e-3), 1e19),
+                rel_gap=gap,
+                warmstart_discrete_vars=warm_start,
+                solver_options={**parameters, **(options or {})},
+                raise_exception_on_nonoptimal_result=False,
+                load_solutions=False,
+            )
     except Exception as error:  # PySCIPOpt raises plain Exception.
         raise SolverError(f"SCIP stopped with an error: {describe(error)}") from error
 

@@ -19,7 +19,7 @@ from mecopt.solvers.backends.outcome import Outcome
 from mecopt.solvers.backends.scip import solve_with_scip
 from mecopt.solvers.custom.demands import Breach, Demands
 from mecopt.solvers.custom.exactness import pin_energy, pin_times
-from mecopt.solvers.custom.tangents import Tangents
+from mecopt.solvers.custom.tangents import Tangents, add_energy_floors
 from mecopt.solvers.heuristics import alternate
 from mecopt.solvers.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT, Options
 from mecopt.solvers.result import Result, Solution, build_result, refutes, relative_gap
@@ -117,6 +117,8 @@ class _Run:
             tangents = Tangents(self.model, block, self.problem)
             for row in block.energy_rows:
                 row.deactivate()
+        else:
+            add_energy_floors(self.model, block, self.problem)
         block.margins = pyo.ConstraintList()
         pins, whole = [pin_energy, pin_times], True
         *_, (start, _) = alternate(self.problem, self.options, "closed-form")

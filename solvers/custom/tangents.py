@@ -16,6 +16,15 @@ _AROUND = (0.0, *(sign * step for step in (5e-4, 2e-3, 8e-3, 3e-2) for sign in (
 _NEGLIGIBLE = 3e-8
 
 
+def add_energy_floors(model: Model, block: Model, problem: Problem) -> None:
+    """No send costs less than K w. Left to find that out, SCIP chases ever slower sends."""
+    block.floors = pyo.ConstraintList()
+    for name, noise in zip(model.devices, problem.hardware.noise_power.tolist(), strict=True):
+        for j in model.positions:
+            if model.pays_for_sending[name, j].active:
+                block.floors.add(model.send_energy[name, j] >= noise * model.load_sent[name, j])
+
+
 class Tangents:
     """Keeps its rows in `block`. The caller deactivates the rows that they stand in for."""
 

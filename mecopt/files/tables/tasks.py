@@ -1,139 +1,28 @@
-"""Task tables: which column gives which field, and the problem that they make."""
+"""The problem in a task table."""
 
-import logging
-import shlex
 import unicodedata
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mecopt.files.tables import cells
-from mecopt.files.tables.grid import Grid, header_text
-from mecopt.files.tables.headers import KINDS, Meaning, meaning_of
+from mecopt.files.tables.columns import (
+    WORK_FIELDS,
+    Source,
+    choose_columns,
+    column_flag,
+    log_columns,
+)
+from mecopt.files.tables.grid import Grid
+from mecopt.files.tables.headers import KINDS, meaning_of
 from mecopt.files.tables.source import Hints, open_table
-from mecopt.models import units
 from mecopt.models.arrays import Floats
-from mecopt.models.errors import InputError, at, bad_input, located, printable, quoted, unknown
+from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.setting import tidy_name
 
-FIELDS = ("name", "bits", "cycles_per_bit", "cycles", "device")
-
-_WORK = ("cycles_per_bit", "cycles")
-_USUAL_UNITS = {
-    "bits": ("Mbit", "bit, kbit, B, kB or MB"),
-    "cycles_per_bit": ("cycles/bit", "cycles/B"),
-    "cycles": ("cycles", "Mcycles or Gcycles"),
-}
 _SUMMARIES = {"total", "totals", "sum", "grand total", "mean", "average", "avg"}
-
-
-@dataclass(frozen=True)
-class _Source:
-    """The column that gives a field. If its unit is unknown, `no_unit` says what to do."""
-
-    header: str
-    unit: str | None = None
-    no_unit: InputError | None = None
-
-
-def parse_columns(columns: Mapping[str, str] | Iterable[str]) -> dict[str, str]:
-    """Read "FIELD=HEADER[:UNIT]" entries, or the same as a dictionary."""
-    entries = [columns] if isinstance(columns, str) else columns
-    if isinstance(entries, Mapping):
-        entries = [f"{field}={header}" for field, header in entries.items()]
-    asked: dict[str, str] = {}
-    for entry in entries:
-        field, equals, header = map(str.strip, str(entry).partition("="))
-        with at(f"--column {printable(str(entry))}"):
-            if not equals:
-                raise bad_input("write FIELD=HEADER or FIELD=HEADER:UNIT.")
-            if field not in FIELDS:
-                raise unknown("field", field, FIELDS)
-            if field in asked or (header and field in _WORK and any(map(asked.get, _WORK))):
-                raise bad_input("an earlier --column gives this already. Keep one.")
-        asked[field] = header_text(header)
-    return asked
-
-
-def _flag(field: str, header: str, unit: str = "") -> str:
-    return "--column " + shlex.quote(printable(f"{field}={header}{':' * bool(unit)}{unit}"))
-
-
-def _source(field: str, header: str, meaning: Meaning | None) -> _Source:
-    """A column whose unit, if any, comes from its header."""
-    if field not in KINDS:
-        return _Source(header)
-    with at(f"column {quoted(header)}"):
-        unit = meaning.unit if meaning and meaning.field in (field, "work") else None
-        if unit and meaning and meaning.unsure:
-            readings = units.bit_and_byte_readings(unit)
-            assert readings is not None
-            cure = " or ".join(_flag(field, header, each) for each in readings[1:])
-            return _Source(
-                header, None, bad_input(f"{quoted(unit)} may mean {readings[0]}. Add {cure}.")
-            )
-        usual, others = _USUAL_UNITS[field]
-        cure = f"Add {_flag(field, header, usual)}, or the same with {others}."
-        if not unit:
-            return _Source(header, None, bad_input(f"its unit is not stated. {cure}"))
-        try:
-            return _Source(header, units.resolve(unit, KINDS[field]))
-        except InputError as error:
-            return _Source(header, None, InputError(f"{error} {cure}"))
-
-
-def _asked_source(field: str, text: str, headers: list[str]) -> _Source:
-    by_folded = {header.casefold(): header for header in headers if header}
-    name, unit = text, ""
-    if text.casefold() not in by_folded and ":" in text:
-        name, _, unit = map(str.strip, text.rpartition(":"))
-    with at(_flag(field, text)):
-        if name.casefold() not in by_folded:
-            raise unknown("column", name, by_folded.values())
-        header = name if name in headers else by_folded[name.casefold()]
-        if unit and field not in KINDS:
-            raise bad_input(f"a {field} has no unit. Drop it.")
-        if unit:
-            return _Source(header, units.resolve(unit, KINDS[field]))
-    meaning = meaning_of(header)
-    if field == "cycles_per_bit" and (meaning is None or meaning.unit is None):
-        # Asking for this field names its unit.
-        return _Source(header, "cycles/bit")
-    return _source(field, header, meaning)
-
-
-def _choose_columns(headers: list[str], asked: Mapping[str, str]) -> dict[str, _Source]:
-    chosen = {field: _asked_source(field, text, headers) for field, text in asked.items() if text}
-    taken = [source.header for source in chosen.values()]
-    found: dict[str, list[str]] = {}
-    for header in headers:
-        if header and header not in taken and (meaning := meaning_of(header)):
-            found.setdefault(meaning.field, []).append(header)
-    found.setdefault("name", found.get("id", []))
-    work_is_chosen = any(field in chosen for field in _WORK)
-    for field in FIELDS:
-        rivals = found.get(field, [])
-        if field in asked or not rivals or (field in _WORK and work_is_chosen):
-            continue
-        if len(rivals) > 1:
-            raise bad_input(
-                f"the columns {' and '.join(map(quoted, rivals))} could each give {field}. "
-                f"Choose one, as in {_flag(field, rivals[0])}."
-            )
-        chosen[field] = _source(field, rivals[0], meaning_of(rivals[0]))
-    there = f"The columns are: {', '.join(quoted(header) for header in headers[:20] if header)}."
-    if "bits" not in chosen:
-        raise bad_input(f"no column gives the tasks' sizes. Add --column bits=HEADER:UNIT. {there}")
-    if not any(field in chosen for field in _WORK):
-        header = found.get("work", ["HEADER"])[0]
-        raise bad_input(
-            f"no column says whether it is the work per bit or in all. Add "
-            f"{_flag('cycles_per_bit', header)} or {_flag('cycles', header, 'cycles')}. {there}"
-        )
-    return {field: chosen[field] for field in FIELDS if field in chosen}
 
 
 def read_task_table(
@@ -146,7 +35,7 @@ def read_task_table(
         return bool(text) and (text.casefold() in named or meaning_of(text) is not None)
 
     with open_table(table, is_known, hints) as grid:
-        sources = _choose_columns(grid.headers, asked)
+        sources = choose_columns(grid.headers, asked)
         numbers, columns = grid.take([grid.headers.index(s.header) for s in sources.values()])
 
         def place(index: int) -> str:
@@ -175,7 +64,7 @@ def read_task_table(
 
 def _read_columns(
     grid: Grid,
-    sources: Mapping[str, _Source],
+    sources: Mapping[str, Source],
     columns: Mapping[str, list[Any]],
     hints: Hints,
     place: cells.Place,
@@ -198,13 +87,15 @@ def _read_columns(
         _refuse_lookalikes(values["device"], place)
     if "name" in values:
         _refuse_summary_row(values["name"], values["bits"], place)
-    if all(field in values for field in _WORK):
+    if all(field in values for field in WORK_FIELDS):
         with np.errstate(all="ignore"):
             agree = np.isclose(
                 values["bits"] * values["cycles_per_bit"], values.pop("cycles"), 1e-6
             )
         if not agree.all():
-            choices = " or ".join(_flag(field, sources[field].header) for field in _WORK)
+            choices = " or ".join(
+                column_flag(field, sources[field].header) for field in WORK_FIELDS
+            )
             fault = f"bits × cycles_per_bit is not cycles. Choose with {choices}."
             raise bad_input(fault, place(int(agree.argmin())))
     return values
@@ -233,12 +124,3 @@ def _refuse_summary_row(names: list[str], bits: Floats, place: cells.Place) -> N
                     f"{quoted(names[-1])} sums up the rows above, and is no task. Delete the row."
                 )
                 raise bad_input(fault, place(len(names) - 1))
-
-
-def log_columns(headers: list[str], used: Mapping[str, str]) -> None:
-    """Say how each column was read, so that nobody believes an ignored one was honoured."""
-    lines = [located("read " + "; ".join(f"{quoted(h)} as {how}" for h, how in used.items()))]
-    if ignored := [quoted(header) for header in headers if header and header not in used]:
-        lines.append(located(f"ignored {', '.join(ignored)}: the model has no use for them"))
-    for line in lines:
-        logging.getLogger("mecopt").warning("%s.", line)

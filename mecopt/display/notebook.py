@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from mecopt import tables
+from mecopt.display import tables
+from mecopt.display.markup import html_table
 from mecopt.explaining import Explanation
-from mecopt.markup import html_table
 from mecopt.models.problem import Problem
 from mecopt.solvers.comparison import Comparison
 from mecopt.solvers.result import Result

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from mecopt.tables import TextTable
+from mecopt.display.tables import TextTable
 
 _LATEX = str.maketrans(
     {

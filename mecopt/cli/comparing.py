@@ -1,0 +1,115 @@
+"""The commands that set strategies or weights side by side."""
+
+import sys
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import mecopt
+from mecopt.cli import flags
+from mecopt.cli.plotting import check_plot, save_plot
+from mecopt.cli.terminal import note, print_table, results_only
+from mecopt.display.tables import TextTable, comparison_table, tradeoff_table
+from mecopt.files.saving import as_json
+from mecopt.models.errors import printable
+from mecopt.solvers.comparison import NoResult
+from mecopt.solvers.registry import DEFAULT_STRATEGY
+
+
+def compare(
+    file: flags.File,
+    strategy: Annotated[
+        list[str] | None,
+        Option("--strategy", "-s", metavar=flags.SPEC, help="Repeatable. By default, all of them."),
+    ] = None,
+    eta: flags.Eta = None,
+    time_limit: flags.TimeLimit = "30",
+    gap: flags.Gap = "1e-6",
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+    plot: flags.Plot = None,
+    plugin: flags.Plugins = None,
+    column: flags.Columns = None,
+    setting: flags.Setting = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Run several strategies, and print each one's gap to the best proven bound.
+
+    \b
+    Example:
+      mecopt compare examples/paper.toml --time-limit 3
+    """
+    flags.load_plugins(plugin)
+    limits = flags.limits(time_limit, gap, seed)
+    check_plot(plot)
+    problem = flags.read_problem(file, column, setting, encoding, decimal, sheet, eta)
+    announce = (lambda name: note(f"running {name}")) if sys.stderr.isatty() else None
+    with results_only():
+        comparison = mecopt.compare(problem, strategy or None, on_start=announce, **limits)
+    if json:
+        print(as_json(comparison.to_list()), end="")
+    else:
+        print_table(comparison_table(comparison))
+    if not comparison.results:
+        note("error: no strategy gave a schedule.")
+        failed = any(isinstance(row, NoResult) and row.error for row in comparison)
+        raise typer.Exit(1 if failed else 2)
+    save_plot(plot, "comparison", comparison)
+
+
+def tradeoff(
+    file: flags.File,
+    strategy: flags.Strategy = DEFAULT_STRATEGY,
+    time_limit: flags.TimeLimit = "2",
+    json: flags.Json = False,
+    plot: flags.Plot = None,
+    plugin: flags.Plugins = None,
+    column: flags.Columns = None,
+    setting: flags.Setting = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Trace energy against delay as eta grows, from full power down.
+
+    \b
+    Example:
+      mecopt tradeoff examples/paper.toml --plot tradeoff.png
+    """
+    flags.load_plugins(plugin)
+    limits = flags.limits(time_limit)
+    check_plot(plot)
+    problem = flags.read_problem(file, column, setting, encoding, decimal, sheet)
+    with results_only():
+        curve = mecopt.tradeoff(problem, strategy=strategy, **limits)
+    if json:
+        print(as_json(curve.to_list()), end="")
+    else:
+        print_table(tradeoff_table(curve))
+    save_plot(plot, "tradeoff", curve)
+
+
+def strategies(plugin: flags.Plugins = None) -> None:
+    """List the strategies and their options.
+
+    \b
+    Example:
+      mecopt strategies --plugin examples/my_strategy.py
+    """
+    flags.load_plugins(plugin)
+    rows = [
+        [
+            name + (" (default)" if name == DEFAULT_STRATEGY else ""),
+            entry.bound,
+            ", ".join(f"{key}={value}" for key, value in entry.defaults.items()),
+            entry.summary,
+        ]
+        for name, entry in mecopt.strategies().items()
+    ]
+    headers = ["strategy", "bound", "own options", "note"]
+    facts = {"all take": "time_limit=30, gap=1e-6, seed=0"}
+    cells = [[printable(cell) for cell in row] for row in rows]
+    print_table(TextTable(headers, cells, facts, tuple(headers)))

@@ -1,0 +1,94 @@
+"""Everything that the README, the manual, the course and `--help` show is run here."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from reference import ROOT
+
+import mecopt
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = ["solve", "compare", "evaluate", "strategies", "generate", "tradeoff", "study", "paper"]
+
+
+def blocks(page):
+    return re.findall(r"^ *```(\w*)\n(.*?)^ *```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.fixture
+def shell(cli, tmp_path):
+    """Run a line as a reader would, in a folder that has the examples."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+
+    def run(line):
+        program, *arguments = shlex.split(line)
+        if program == "python":
+            return subprocess.check_output([sys.executable, *arguments], text=True)
+        assert program == "mecopt"
+        finished = cli(*arguments)
+        assert finished.code == 0, finished.err
+        return finished.out
+
+    return run
+
+
+def without_times(text):
+    """Times differ from run to run, and with them the widths of columns."""
+    lines = (
+        re.sub(r"(,| [\d.e-]+( %)?) +[\d.]+ [mµ]?s$", r"\1", line) for line in text.splitlines()
+    )
+    return [" ".join(line.split()) for line in lines if line.strip("-. ")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_code_block(page, shell):
+    namespace, printed = {"__name__": "reader"}, ""
+    for language, code in blocks(page):
+        if code.startswith("python3 -m venv"):
+            # These two install mecopt and run these tests. `.ci/run` runs them as they stand.
+            last = code.split("&& .venv/bin/")[-1]
+            printed += shell(last) if last.startswith("mecopt") else ""
+        elif language == "sh":
+            printed += "".join(map(shell, code.splitlines()))
+        elif language == "python":
+            exec(code, namespace)
+        elif language == "toml":
+            Path("block.toml").write_text(code, "utf-8")
+            (mecopt.study if "strategies" in tomllib.loads(code) else mecopt.load)("block.toml")
+        else:
+            assert language == "text"
+            assert [x for x in without_times(code) if x not in without_times(printed)] == []
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_example_in_the_help(command, shell):
+    examples = re.findall(rf"^ +(mecopt {command}\b.*)", shell(f"mecopt {command} --help"), re.M)
+    assert examples
+    for line in examples:
+        shell(line)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_every_notebook(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv(
+        "PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    )
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=120, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: mecopt\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.M)
+    assert sorted(listed) == sorted(mecopt.__all__)
