@@ -30,7 +30,7 @@ def html_table(table: TextTable) -> str:
     def row(tag: str, cells: list[str]) -> str:
         sides = ("left" if header in table.left_aligned else "right" for header in table.headers)
         inside = "".join(
-            f'<{tag} style="text-align:{side}">{_html_text(cell)}</{tag}>'
+            f'<{tag} style="padding:0.25em 0.7em;text-align:{side}">{_html_text(cell)}</{tag}>'
             for side, cell in zip(sides, cells, strict=True)
         )
         return f"<tr>{inside}</tr>\n"

@@ -27,7 +27,7 @@ body {{ font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
 h2 {{ margin: 2.2rem 0 0.3rem; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0;
         display: block; overflow-x: auto; }}
-th, td {{ padding: 0.25rem 0.7rem; border-bottom: 1px solid #ddd; }}
+th, td {{ border-bottom: 1px solid #ddd; }}
 th {{ border-bottom: 2px solid #555; }}
 td[style$="right"] {{ white-space: nowrap; }}
 img {{ max-width: 100%; }}
