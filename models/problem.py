@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,6 @@ from mecopt.models.units import Quantity
 
 _PAPER_CHANNEL = Channel()
 _PAPER_DEVICES = (Device(),)
-# A study draws thousands of problems in one setting.
-_recent_hardware = lru_cache(maxsize=32)(Hardware.of)
 _SETTING = ("eta", "server_speed", "channel", "devices")
 
 
@@ -95,12 +93,13 @@ class Problem:
     def _derive(self) -> None:
         if not isinstance(self.channel, Channel):
             raise bad_input(f"must be a mecopt.Channel, not {quoted(self.channel)}.", "channel")
-        describe = _recent_hardware if len(self.devices) <= 16 else Hardware.of
-        hardware = describe(self.devices, self.channel, self.eta)
+        vars(self)["hardware"] = Hardware.of(self.devices, self.channel, self.eta)
         vars(self).pop("is_flow_shop", None)
+        self._derive_times()
+
+    def _derive_times(self) -> None:
         vars(self).update(
-            hardware=hardware,
-            load=frozen(self.bits * (math.log(2) / hardware.bandwidth)[self.device]),
+            load=frozen(self.bits * (math.log(2) / self.hardware.bandwidth)[self.device]),
             run_times=frozen(self.cycles / self.server_speed),
         )
 
@@ -130,6 +129,15 @@ class Problem:
         other = object.__new__(Problem)
         vars(other).update(vars(self), **changes)
         other._derive()
+        return other
+
+    def _with_tasks(self, bits: Floats, cycles_per_bit: Floats) -> "Problem":
+        """As many other tasks on the same devices, unchecked: for a study's thousands of draws."""
+        other, cycles = object.__new__(Problem), frozen(bits * cycles_per_bit)
+        vars(other).update(
+            vars(self), bits=frozen(bits), cycles_per_bit=frozen(cycles_per_bit), cycles=cycles
+        )
+        other._derive_times()
         return other
 
     @cached_property

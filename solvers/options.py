@@ -53,7 +53,7 @@ class Options:
         self.seed = units.whole_number(seed, "seed")
         self.history: list[Step] = []
         self._progress = progress
-        self._interrupted = False
+        self._interrupted, self._reserved = False, 0.0
         self._started = clock.now()
 
     def elapsed(self) -> float:
@@ -64,11 +64,15 @@ class Options:
         """Seconds left, never below zero."""
         return max(self.time_limit - self.elapsed(), 0.0)
 
+    def reserve(self, seconds: float) -> None:
+        """Stop that much early, to leave time for finishing up."""
+        self._reserved = seconds
+
     def should_stop(self) -> str | None:
         """Why the strategy should return its best schedule now, if it should."""
         if self._interrupted:
             return INTERRUPTED
-        return TIME_LIMIT if self.elapsed() >= self.time_limit else None
+        return TIME_LIMIT if self.elapsed() + self._reserved >= self.time_limit else None
 
     def report(self, objective: float, lower_bound: float | None = None) -> None:
         """Add a step to the result's history, and show it to whoever is watching."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -89,15 +90,20 @@ class Point:
         """
         numbers = np.random.default_rng([seed, draw]).random(2 * self.count + 1)
         (least, most), (lightest, heaviest) = self.bits, self.cycles_per_bit
-        setting = self._with_devices(seed, draw)
-        devices = len(setting["devices"])
-        problem = Problem(
-            least + (most - least) * numbers[1::2],
-            lightest + (heaviest - lightest) * numbers[2::2],
-            device=generator.dealt(self.count, devices) if devices > 1 else None,
-            **setting,
+        blank = self._blank if "devices" in self.setting else self._new_blank(seed, draw)
+        problem = blank._with_tasks(
+            least + (most - least) * numbers[1::2], lightest + (heaviest - lightest) * numbers[2::2]
         )
         return problem, int(numbers[0] * 2**32)
+
+    def _new_blank(self, seed: int, draw: int) -> Problem:
+        setting = self._with_devices(seed, draw)
+        owners = generator.dealt(self.count, len(setting["devices"]))
+        return Problem(np.zeros(self.count), np.zeros(self.count), device=owners, **setting)
+
+    @cached_property
+    def _blank(self) -> Problem:
+        return self._new_blank(0, 0)
 
     def value_of(self, key: str) -> float | str:
         """A sweep key's value here, in SI units."""

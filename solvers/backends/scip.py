@@ -21,7 +21,7 @@ _STOPS = {
     TerminationCondition.interrupted: INTERRUPTED,
 }
 # SCIP's own clock starts only once Pyomo has handed the model over.
-_HANDOVER_SECONDS_PER_VARIABLE = 2e-5
+_HANDOVER_SECONDS_PER_VARIABLE = 5e-5
 
 
 def solve_with_scip(

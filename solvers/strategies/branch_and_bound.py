@@ -15,6 +15,9 @@ from mecopt.solvers.result import Solution
 if TYPE_CHECKING:
     from mecopt.solvers.search.incumbent import Incumbent
 
+# With FDMA or CPUs, finding the powers of a million tasks takes a good part of a second.
+_SECONDS_TO_FINISH_PER_TASK = 1e-6
+
 
 @strategy("branch-and-bound", bound="proven")
 def branch_and_bound(problem: Problem, options: Options) -> Solution:
@@ -40,6 +43,7 @@ def _search_extended(problem: Problem, best: "Incumbent") -> None:
         from mecopt.solvers.search.fluid_bound import bound_by_fluid
         from mecopt.solvers.search.general import search_general
 
+    best.options.reserve(_SECONDS_TO_FINISH_PER_TASK * len(problem))
     fluid = bound_by_fluid(best)
     if not best.done():
         # So that the default is never worse than the paper's method.
