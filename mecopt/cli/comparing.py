@@ -36,7 +36,7 @@ def compare(
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
 ) -> None:
-    """Run several strategies, and print each one's gap to the best proven bound.
+    """Run several strategies against the best proven bound.
 
     \b
     Example:

@@ -99,7 +99,7 @@ def evaluate(
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
 ) -> None:
-    """Score a schedule that was made elsewhere, and certify its gap to the optimum.
+    """Score and certify a schedule that was made elsewhere.
 
     \b
     Example:

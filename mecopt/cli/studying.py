@@ -24,7 +24,7 @@ def study(
     ] = None,
     plugin: flags.Plugins = None,
 ) -> None:
-    """Compare strategies on many random problems, and write a report. Run it again to resume.
+    """Compare strategies on many problems, with a report. Run it again to resume.
 
     \b
     Example:

@@ -19,6 +19,8 @@ MAX_NESTING = 32
 
 _STRING_OR_COMMENT = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"?|\'[^\'\n]*+\'?|#[^\n]*+')
 _STRING_OR_ODD_SPACE = re.compile(f"({_STRING_OR_COMMENT.pattern.decode()})|\u00a0")
+# Whole strings and comments, so many at a time as to keep the memory small.
+_STRETCH = re.compile(rb"(?:[^\"'#]++|%s){1,50000}+" % _STRING_OR_COMMENT.pattern)
 _NOT_A_BRACKET = bytes(set(range(256)) - set(b"[]{}"))
 _LONG_DOTTED_KEY = re.compile(rb"\.(?:[\w \t-]*+\.){%d}" % MAX_NESTING)
 
@@ -53,12 +55,16 @@ def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
 
 def _check_structure(text: str) -> None:
     """Refuse, before parsing, what would take a parser too deep or too much memory."""
-    bare = _STRING_OR_COMMENT.sub(b"", text.encode(errors="replace"))
+    too_many = f"there are more values than {MAX_TASKS:,} tasks need. Split the problem."
+    if text.count('"bits"') > MAX_TASKS:
+        raise bad_input(too_many)
+    stretches = _STRETCH.finditer(text.encode(errors="replace"))
+    bare = b"".join(_STRING_OR_COMMENT.sub(b"", stretch[0]) for stretch in stretches)
     brackets = np.frombuffer(bare.translate(None, _NOT_A_BRACKET), dtype=np.uint8)
     tables = bare.count(b"{") + bare.count(b"[") - bare.count(b"[[")
     values = max(bare.count(b","), bare.count(b"="))
     if max(tables, len(brackets) // 4) > MAX_TASKS + 2 * MAX_DEVICES or values > 11 * MAX_TASKS:
-        raise bad_input(f"there are more values than {MAX_TASKS:,} tasks need. Split the problem.")
+        raise bad_input(too_many)
     # Bit 1 is set in the codes of [ and {, and clear in those of ] and }.
     depth = ((brackets & 2).astype(np.int8) - 1).cumsum(dtype=np.int32)
     if depth.max(initial=0) > MAX_NESTING or _LONG_DOTTED_KEY.search(bare):

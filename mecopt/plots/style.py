@@ -13,14 +13,8 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from mecopt.models.errors import printable
 
 # Okabe and Ito's palette.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
+BLUE, VERMILION = COLOURS[:2]
 GREY = "#BBBBBB"
 _MARKERS = "osD^vPX"
 _DASHES = ("-", "--", "-.", ":")

@@ -54,7 +54,8 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, lis
 def read_delimited(path: Path, is_known: IsKnown, encoding: str | None) -> Grid:
     """The table in a text file. What stands above its header is left out."""
     text = read_text(path, encoding)
-    if text.count("\n") > 2 * MAX_TASKS + 1_000:
+    empty_lines = min(2 * text.count("\n\n"), MAX_TASKS)
+    if text.count("\n") - empty_lines > MAX_TASKS + 1_000:
         raise bad_input(f"there are over {MAX_TASKS:,} rows. Split the problem.")
     top = text[:_CHUNK]
     scored = (
