@@ -30,6 +30,7 @@ table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 
 th, td {{ border-bottom: 1px solid #ddd; }}
 th {{ border-bottom: 2px solid #555; }}
 td[style$="right"] {{ white-space: nowrap; }}
+td[style$="left"] {{ overflow-wrap: anywhere; min-width: 6rem; }}
 img {{ max-width: 100%; }}
 </style></head><body>
 <h1>mecopt study</h1>
