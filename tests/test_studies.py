@@ -147,6 +147,16 @@ def test_work_is_keyed_by_what_was_asked(tmp_path, no_report):
     assert new_solves() == 3
 
 
+def test_a_scripts_dictionary_is_in_the_key_whatever_its_keys(tmp_path, no_report):
+    script = {"__name__": "__main__", "mecopt": mecopt, "ORDERS": {(2, "tasks"): [0, 1]}}
+    exec("def mine(p, options): return mecopt.best_powers(p, ORDERS[2, 'tasks'])", script)
+    mecopt.strategy("mine")(script["mine"])
+    plan = {"strategies": ["mine"], "draws": 1, "tasks": {"count": 2}}
+    before = mecopt.study(plan, tmp_path).objective[0]
+    script["ORDERS"][2, "tasks"] = [1, 0]
+    assert mecopt.study(plan, tmp_path).objective[0] == mecopt.study(plan).objective[0] != before
+
+
 def test_errors_and_skips_are_rows_and_users_text_stays_text(cli):
     for name in NASTY:
         register_copy_of_johnson(name)

@@ -47,9 +47,11 @@ def _code_of(function: Callable[..., Any], seen: set[int]) -> list[object]:
     if module_name != "__main__" and module_name in sys.modules:
         parts.append(_source(sys.modules[module_name]))
     for name, value in sorted(used.items()):
-        # A module's lists and dictionaries are in its source. A script's are not.
-        if isinstance(value, (*_PLAIN, list, dict) if module_name == "__main__" else _PLAIN):
+        if isinstance(value, _PLAIN):
             parts.append([name, value])
+        # A module's lists and dictionaries are in its source. A script's are not.
+        elif isinstance(value, list | dict) and module_name == "__main__":
+            parts.append([name, repr(value)])
         elif isinstance(value, np.ndarray):
             parts.append([name, hashlib.sha256(value.tobytes()).hexdigest()])
         elif inspect.isfunction(value) and value.__module__ == module_name:
