@@ -59,8 +59,6 @@ def amounts(values: Any, kind: units.Kind, key: str, place: TaskPlace) -> Floats
 
 def check_amounts(column: Floats, kind: units.Kind, key: str, place: TaskPlace) -> None:
     """Refuse the first value that is negative, NaN or out of range."""
-    if column.min() >= units.SMALLEST and column.max() <= units.LARGEST:
-        return
     fine = ((column >= units.SMALLEST) & (column <= units.LARGEST)) | (column == 0)
     if not fine.all():
         index = int(fine.argmin())
@@ -90,9 +88,6 @@ def sizes_and_work(
 
     size = column(bits, units.SIZE, "bits")
     per_bit = column(cycles_per_bit, units.CYCLES_PER_BIT, "cycles_per_bit")
-    if cycles is None and not np.isnan((total := size * per_bit).sum()):
-        check_amounts(total, units.CYCLES, "cycles in all", place)
-        return size, per_bit, total
     total = column(cycles, units.CYCLES, "cycles")
     by_total = np.isnan(per_bit)
     for index in np.flatnonzero(np.isnan(size)).tolist():

@@ -27,7 +27,7 @@ def save_plot(path: Path | None, kind: str, subject: Any) -> None:
     from mecopt import plots
     from mecopt.plots import curves, lanes, style
 
-    size = lanes.chart_size(subject) if kind in ("gantt", "graph") else curves.CURVE_SIZE
+    size = lanes.lanes_of(subject).chart_size if kind in ("gantt", "graph") else curves.CURVE_SIZE
     figure = style.new_figure(*size)
     getattr(plots, f"plot_{kind}")(subject, ax=figure.add_subplot())
     write_atomically(path, style.rendered(figure, path.suffix.lower()[1:]))

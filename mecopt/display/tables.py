@@ -6,6 +6,7 @@ from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
 from mecopt.models.units import readable, readable_unit
 from mecopt.solvers.comparison import Comparison
+from mecopt.solvers.options import INTERRUPTED, TIME_LIMIT
 from mecopt.solvers.result import Result
 from mecopt.solvers.tradeoff import Tradeoff
 
@@ -150,7 +151,7 @@ def comparison_table(comparison: Comparison) -> TextTable:
                 readable(row.energy, "J"),
                 gap_text(row.gap_to_best_bound),
                 readable(row.seconds, "s", 3),
-                row.stopped if row.stopped in ("time limit", "interrupted") else "",
+                row.stopped if row.stopped in (TIME_LIMIT, INTERRUPTED) else "",
             ]
         else:
             status = "skipped" if row.skipped else "error"

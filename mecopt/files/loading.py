@@ -71,7 +71,7 @@ def load(
     asked, hints = parse_columns(columns), Hints(encoding, decimal, sheet)
     if not is_table and (asked or setting is not None or decimal or sheet):
         raise bad_input("--column, --setting, --decimal and --sheet are for task tables.", place)
-    keywords = _read_setting(setting, encoding)
+    keywords = {} if setting is None else _read_setting(setting, encoding)
     with at(place):
         if is_table:
             problem = read_task_table(data, asked, keywords, hints)
@@ -82,11 +82,11 @@ def load(
 
 
 def _read_setting(
-    setting: str | PathLike[str] | Mapping[str, Any] | None, encoding: str | None
+    setting: str | PathLike[str] | Mapping[str, Any], encoding: str | None
 ) -> dict[str, Any]:
-    if setting is None or isinstance(setting, Mapping):
+    if isinstance(setting, Mapping):
         with at("setting"):
-            return _checked(parse_setting(setting or {}))
+            return _checked(parse_setting(setting))
     with at(printable(str(setting))):
         return _checked(parse_setting(read_document(Path(setting), encoding)))
 

@@ -10,7 +10,7 @@ from mecopt.files.documents import as_list, as_table, check_format, read_documen
 from mecopt.files.tables import cells
 from mecopt.files.tables.columns import log_columns
 from mecopt.files.tables.grid import is_blank
-from mecopt.files.tables.headers import KINDS, meaning_of
+from mecopt.files.tables.headers import KINDS, headers_by_field, meaning_of
 from mecopt.files.tables.source import Hints, open_table
 from mecopt.models import tasks, units
 from mecopt.models.arrays import Bools, Floats
@@ -48,12 +48,7 @@ def read_schedule_table(table: Any, problem: Problem, hints: Hints) -> Schedule:
     """Rows in server order, unless a column gives their positions. Bare numbers are SI."""
     with open_table(table, lambda text: meaning_of(text) is not None, hints) as grid:
         headers = _choose_columns(grid.headers)
-        numbers, taken = grid.take([grid.headers.index(header) for header in headers.values()])
-        columns = dict(zip(headers, taken, strict=True))
-
-        def place(index: int) -> str:
-            return f"{grid.row_word} {numbers[index]}"
-
+        columns, place = grid.take(headers)
         numeric = {f: _column(f, headers[f], columns[f]) for f in _SI_UNITS if f in headers}
         arrays = cells.read_numbers(list(numeric.values()), grid.delimiter, hints.decimal, place)
         values = dict(zip(numeric, arrays, strict=True))
@@ -71,12 +66,7 @@ def read_schedule_table(table: Any, problem: Problem, hints: Hints) -> Schedule:
 
 
 def _choose_columns(headers: list[str]) -> dict[str, str]:
-    found: dict[str, list[str]] = {}
-    for header in headers:
-        if meaning := meaning_of(header):
-            found.setdefault(meaning.field, []).append(header)
-    found.setdefault("name", found.get("id", []))
-    chosen = {}
+    found, chosen = headers_by_field(headers), {}
     for field in ("name", "power", "local", "frequency", "position"):
         rivals = found.get(field, [])
         if len(rivals) > 1:
@@ -97,7 +87,7 @@ def _column(field: str, header: str, column: list[Any]) -> cells.Column:
     return cells.Column(header, column, kind, unit, optional=True)
 
 
-def _flags(column: Sequence[Any], place: cells.Place) -> Bools:
+def _flags(column: Sequence[Any], place: tasks.TaskPlace) -> Bools:
     words = ["false" if is_blank(cell) else str(cell).strip().lower() for cell in column]
     for index, word in enumerate(words):
         if word not in _YES and word not in _NO:
@@ -105,7 +95,7 @@ def _flags(column: Sequence[Any], place: cells.Place) -> Bools:
     return np.array([word in _YES for word in words])
 
 
-def _by_position(positions: Floats, local: Bools, place: cells.Place) -> Any:
+def _by_position(positions: Floats, local: Bools, place: tasks.TaskPlace) -> Any:
     seen = set()
     for index in np.flatnonzero(~local).tolist():
         if np.isnan(positions[index]) or positions[index] in seen:
@@ -120,7 +110,7 @@ def _schedule(
     powers: Floats,
     local: Bools,
     frequencies: Floats,
-    place: cells.Place,
+    place: tasks.TaskPlace,
     rows: Any = None,
 ) -> Schedule:
     task = tasks.indices(tasks.unique_names(names, place), problem.names, "task", place)

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from mecopt.models.flow_shop import Graph, Node, critical_path, flow_shop_graph
 from mecopt.models.units import readable, readable_unit
-from mecopt.plots.lanes import chart_size, lanes_of
+from mecopt.plots.lanes import lanes_of
 from mecopt.plots.style import GREY, VERMILION, axes_or_new, plain
 from mecopt.solvers.result import Result
 
@@ -19,8 +19,8 @@ _POWER_COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.25, 1, 64)))
 
 def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     """Each radio, the server and each CPU over time, with the powers and one critical path."""
-    ax = axes_or_new(ax, chart_size(result))
     graph, lanes = flow_shop_graph(result.problem, result.schedule), lanes_of(result)
+    ax = axes_or_new(ax, lanes.chart_size)
     second, time_unit = readable_unit(result.delay, "s")
     horizon = result.delay / second or 1.0
     spans = {node: _span(graph, node, second) for node in lanes.row}

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mecopt.models.flow_shop import END, START, critical_path, flow_shop_graph
 from mecopt.models.units import readable, readable_unit
-from mecopt.plots.lanes import chart_size, lanes_of
+from mecopt.plots.lanes import lanes_of
 from mecopt.plots.style import GREY, VERMILION, axes_or_new, plain
 from mecopt.solvers.result import Result
 
@@ -20,9 +20,9 @@ _MOST_LABELLED = 25
 
 def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
     """The flow-shop graph, with each operation coloured by its slack, and one longest path."""
-    ax = axes_or_new(ax, chart_size(result))
     problem, schedule = result.problem, result.schedule
     graph, lanes = flow_shop_graph(problem, schedule), lanes_of(result)
+    ax = axes_or_new(ax, lanes.chart_size)
     column = {
         problem.names[task]: j
         for tasks in (schedule.order, schedule.local)

@@ -16,6 +16,11 @@ class Lanes:
     labels: list[str]
     row: dict[Node, int]
 
+    @property
+    def chart_size(self) -> tuple[float, float]:
+        """A figure size, in inches, that gives each row room."""
+        return 10.0, min(2.1 + 0.42 * len(self.labels), 14.0)
+
 
 def lanes_of(result: Result) -> Lanes:
     """A row for each radio, then the server, then each CPU. Many radios in one lane share one."""
@@ -33,8 +38,3 @@ def lanes_of(result: Result) -> Lanes:
             labels.append(f"{plain(device.name, 16)} CPU")
     row |= {("local", names[i]): cpu_row[owner[i]] for i in schedule.local.tolist()}
     return Lanes(labels, row)
-
-
-def chart_size(result: Result) -> tuple[float, float]:
-    """A figure size, in inches, that gives each row room."""
-    return 10.0, min(2.1 + 0.42 * len(lanes_of(result).labels), 14.0)

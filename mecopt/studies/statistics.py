@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from mecopt.display.tables import TextTable, gap_text
 from mecopt.models.errors import printable
 from mecopt.models.units import readable
+from mecopt.solvers.options import TIME_LIMIT
 
 OPTIMAL_GAP = 1e-6
 _MOST_STRATEGIES_FOR_ALL_PAIRS = 6
@@ -84,7 +85,7 @@ def paired_differences(table: pd.DataFrame, sweep_keys: Sequence[str]) -> TextTa
 
 def troubles(table: pd.DataFrame) -> TextTable:
     """Errors, skips and time limits: how many, and the first reason."""
-    troubled = table[table["objective"].isna() | (table["note"] == "time limit")]
+    troubled = table[table["objective"].isna() | (table["note"] == TIME_LIMIT)]
     rows = [
         [printable(str(strategy)), str(status), str(len(group)), group["note"].iloc[0]]
         for (strategy, status), group in troubled.groupby(["strategy", "status"], sort=False)

@@ -13,13 +13,18 @@ from mecopt.models.problem import Problem
 _SLOWEST = 30.0
 
 
+def energy_rows(model: Model) -> list[Relation]:
+    """The rows that bound the radios' and the CPUs' energy from below."""
+    computing = model.component("pays_for_computing") or {}
+    return [*model.pays_for_sending.values(), *computing.values()]
+
+
 def pin_energy(model: Model, block: Model, problem: Problem) -> None:
     """No energy is wasted. This cuts off no schedule."""
     block.exact_energy = pyo.ConstraintList()
-    for rows in (model.pays_for_sending, model.component("pays_for_computing") or {}):
-        for row in rows.values():
-            exact = block.exact_energy.add(row.body == (row.ub if row.lb is None else row.lb))
-            model.scaling_factor[exact] = model.scaling_factor[row]
+    for row in energy_rows(model):
+        exact = block.exact_energy.add(row.body == (row.ub if row.lb is None else row.lb))
+        model.scaling_factor[exact] = model.scaling_factor[row]
 
 
 def pin_times(model: Model, block: Model, problem: Problem) -> None:

@@ -18,7 +18,7 @@ from mecopt.solvers.backends import other
 from mecopt.solvers.backends.outcome import Outcome
 from mecopt.solvers.backends.scip import solve_with_scip
 from mecopt.solvers.custom.demands import Breach, Demands
-from mecopt.solvers.custom.exactness import pin_energy, pin_times
+from mecopt.solvers.custom.exactness import energy_rows, pin_energy, pin_times
 from mecopt.solvers.custom.tangents import Tangents, add_energy_floors
 from mecopt.solvers.heuristics import alternate
 from mecopt.solvers.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT, Options
@@ -76,8 +76,7 @@ def solve_model(
 @contextmanager
 def _scratch_block(model: Model) -> Iterator[Model]:
     """A place for our own rows. The user's model is as it was afterwards."""
-    energies = [model.pays_for_sending, model.component("pays_for_computing") or {}]
-    active = [row for rows in energies for row in rows.values() if row.active]
+    active = [row for row in energy_rows(model) if row.active]
     block = model.mecopt_scratch = pyo.Block()
     block.energy_rows, factors = active, list(model.scaling_factor.items())
     try:

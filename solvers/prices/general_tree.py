@@ -130,6 +130,7 @@ def _extend(shop: Shop, table: Floats, tree: GeneralTree, cutoff: float) -> None
     node, work = tree.nodes[-1], tree.work
     lean = 0.0
     for j in range(node.front, node.back):
+        # True and False, written so that numba does not compile once for each literal.
         work[j].at_front = _child_bound(shop, table, tree, j, j >= 0)
         work[j].at_back = _child_bound(shop, table, tree, j, j < 0)
         lean += max(cutoff - work[j].at_back, 0.0) - max(cutoff - work[j].at_front, 0.0)

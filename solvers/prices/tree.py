@@ -31,7 +31,7 @@ _ENDS = record("front back idle")
 _OPEN_NODE = record("bound", "depth task side")
 _WORK = record(
     # By task: its bounds as a child. By free task in one cell: heads for the pass back.
-    "at_front at_back head idle excess",
+    "at_front at_back head idle",
     # By task. By depth: what was fixed, how many are in front, and the sets at either end.
     # By rank. And two lists.
     "free fixed fronts front_set back_set ranked listed rival",

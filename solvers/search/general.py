@@ -8,7 +8,7 @@ from mecopt.solvers.prices.shop import Records
 from mecopt.solvers.prices.shuffle import RANDOM_NUMBERS_PER_MOVE, shuffle
 from mecopt.solvers.search.incumbent import STEPS_BETWEEN_CHECKS, Incumbent
 
-# The tree holds about N³ / 2 numbers, and has no hope of finishing long before this.
+# The tree holds about N³ / 2 numbers, and a search that it cannot finish takes all the time limit.
 _MOST_TASKS_FOR_TREE = 60
 _STEPS_PER_TASK = 40
 _MOST_FRUITLESS_STEPS = 400_000_000

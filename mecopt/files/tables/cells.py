@@ -1,7 +1,7 @@
 """Columns of cells as numbers in SI units, and as names."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,8 +13,7 @@ from mecopt.files.tables.grid import is_blank
 from mecopt.models import numerals, units
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import InputError, at, bad_input, quoted, warn
-
-Place = Callable[[int], str]
+from mecopt.models.tasks import TaskPlace
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- \n]")
 _SHOWS_DECIMAL_POINT = re.compile(r"\.(?![0-9]{3}\b)|(?:[0-9]{4}|\b0)\.")
@@ -31,20 +30,16 @@ class Column:
     no_unit: InputError | None = None
     optional: bool = False
 
-    def where(self, place: Place, index: int) -> str:
+    def where(self, place: TaskPlace, index: int) -> str:
         """A cell's place."""
         return f"{place(index)}, column {quoted(self.header)}"
 
 
-def _texts(column: Column) -> list[str]:
-    return [cell for cell in column.cells if isinstance(cell, str)]
-
-
 def _evident_mark(column: Column) -> str | None:
     """The decimal mark, if some cell can be read in only one way."""
-    texts = _texts(column)
+    texts = [cell for cell in column.cells if isinstance(cell, str)]
     joined = "\n".join(texts)
-    if "," not in joined and joined.count(".") == 0:
+    if "," not in joined and "." not in joined:
         return None
     if not _NOT_PLAIN.search(joined) and not re.search(r"\.[0-9]*\.", joined):
         return "." if _SHOWS_DECIMAL_POINT.search(joined) else None
@@ -57,7 +52,7 @@ def _evident_mark(column: Column) -> str | None:
 
 
 def read_numbers(
-    columns: Sequence[Column], delimiter: str, decimal: str | None, place: Place
+    columns: Sequence[Column], delimiter: str, decimal: str | None, place: TaskPlace
 ) -> list[Floats]:
     """Each column in SI units. A column that does not show its decimal mark follows the others."""
     own = [decimal or _evident_mark(column) for column in columns]
@@ -69,7 +64,7 @@ def read_numbers(
     ]
 
 
-def _customary_mark(column: Column, delimiter: str, place: Place) -> str:
+def _customary_mark(column: Column, delimiter: str, place: TaskPlace) -> str:
     """Where no cell shows the mark, and a cell such as 1,500 hangs on it."""
     doubtful = ".," if delimiter == ";" else ","
     for index, cell in enumerate(column.cells):
@@ -90,7 +85,7 @@ def _customary_mark(column: Column, delimiter: str, place: Place) -> str:
     return "."
 
 
-def _numbers(column: Column, mark: str, place: Place) -> Floats:
+def _numbers(column: Column, mark: str, place: TaskPlace) -> Floats:
     values = _all_at_once(column.cells, mark)
     if values is None:
         return _one_by_one(column, mark, place)
@@ -118,7 +113,7 @@ def _all_at_once(cells: list[Any], mark: str) -> Floats | None:
         return None
 
 
-def _one_by_one(column: Column, mark: str, place: Place) -> Floats:
+def _one_by_one(column: Column, mark: str, place: TaskPlace) -> Floats:
     values, written, index = np.full(len(column.cells), np.nan), {}, 0
     by_unit: dict[str, list[int]] = {}
     try:
@@ -169,18 +164,17 @@ def _in_si(values: Floats, unit: str, kind: units.Kind) -> Floats:
         return np.where(abs(scaled - whole) <= 4e-16 * abs(whole), whole, scaled)
 
 
-def read_names(header: str, cells: list[Any], place: Place, *, from_text: bool) -> list[str]:
+def _name(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None else str(cell)
+
+
+def read_names(header: str, cells: list[Any], place: TaskPlace, *, from_text: bool) -> list[str]:
     """A column of names. A spreadsheet's 3.0 is the name 3."""
-    names = [
-        cell.strip()
-        if isinstance(cell, str)
-        else str(int(cell))
-        if isinstance(cell, float) and cell.is_integer()
-        else ""
-        if cell is None
-        else str(cell)
-        for cell in cells
-    ]
+    names = list(map(_name, cells))
     if not all(names):
         where = f"{place(names.index(''))}, column {quoted(header)}"
         raise bad_input("the cell is empty. Fill it in, or delete the row.", where)

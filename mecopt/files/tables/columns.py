@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from mecopt.files.tables.grid import header_text
-from mecopt.files.tables.headers import KINDS, Meaning, meaning_of
+from mecopt.files.tables.headers import KINDS, Meaning, headers_by_field, meaning_of
 from mecopt.models import units
 from mecopt.models.errors import InputError, at, bad_input, located, printable, quoted, unknown
 
@@ -102,11 +102,7 @@ def choose_columns(headers: list[str], asked: Mapping[str, str]) -> dict[str, So
     """Each field's column: the one asked for, or else the one whose header says so."""
     chosen = {field: _asked_source(field, text, headers) for field, text in asked.items() if text}
     taken = [source.header for source in chosen.values()]
-    found: dict[str, list[str]] = {}
-    for header in headers:
-        if header and header not in taken and (meaning := meaning_of(header)):
-            found.setdefault(meaning.field, []).append(header)
-    found.setdefault("name", found.get("id", []))
+    found = headers_by_field(header for header in headers if header not in taken)
     work_is_chosen = any(field in chosen for field in WORK_FIELDS)
     for field in FIELDS:
         rivals = found.get(field, [])

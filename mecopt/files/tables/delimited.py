@@ -72,4 +72,4 @@ def read_delimited(path: Path, is_known: IsKnown, encoding: str | None) -> Grid:
         text = re.sub(rf'(?<!")((?:"")*") +(?=[{delimiter}\n]|\Z)', r"\1", text)
     rows = _rows(text, delimiter, strict=True)
     _, header = next(rows)
-    return Grid([header_text(cell) for cell in header], rows, "line", delimiter)
+    return Grid([header_text(cell) for cell in header], rows, delimiter)

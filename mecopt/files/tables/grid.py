@@ -1,13 +1,13 @@
 """What every kind of table is read into: a header, and rows of cells."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
 from mecopt.models.errors import bad_input, quoted
-from mecopt.models.tasks import MAX_TASKS
+from mecopt.models.tasks import MAX_TASKS, TaskPlace
 
 MAX_COLUMNS = 1_000
 ROWS_SEARCHED_FOR_HEADER = 50
@@ -41,13 +41,11 @@ class Grid:
     Attributes:
         headers: The header's cells.
         rows: Each row after the header, with the number that its user sees.
-        row_word: "line" or "row".
         delimiter: What parted the cells, if this was text. It hints at the decimal mark.
     """
 
     headers: list[str]
     rows: NumberedRows
-    row_word: str = "row"
     delimiter: str = ""
 
     def __post_init__(self) -> None:
@@ -59,9 +57,9 @@ class Grid:
                 raise bad_input(f"the column {quoted(header)} is repeated. Remove or rename one.")
             seen.add(header)
 
-    def take(self, wanted: Sequence[int]) -> tuple[list[int], list[list[Any]]]:
-        """The numbers of the rows that are not empty, and their cells in two or more columns."""
-        width, pick = len(self.headers), itemgetter(*wanted)
+    def take(self, wanted: Mapping[str, str]) -> tuple[dict[str, list[Any]], TaskPlace]:
+        """The cells of two or more fields, without empty rows, and each row's place."""
+        width, pick = len(self.headers), itemgetter(*map(self.headers.index, wanted.values()))
         numbers: list[int] = []
         cells: list[Any] = []
         longer, fitting = 0, False
@@ -85,11 +83,15 @@ class Grid:
             raise self._too_wide(longer)
         if not numbers:
             raise bad_input("there are no tasks: no row follows the header.")
-        return numbers, [cells[k :: len(wanted)] for k in range(len(wanted))]
+        columns = {field: cells[k :: len(wanted)] for k, field in enumerate(wanted)}
+        return columns, lambda index: self._place(numbers[index])
+
+    def _place(self, number: int) -> str:
+        return f"{'line' if self.delimiter else 'row'} {number}"
 
     def _too_wide(self, number: int) -> Exception:
         return bad_input(
             f"it has more cells than the header's {len(self.headers)}. "
             f"Put quotes around a value that holds a {quoted(self.delimiter)}.",
-            f"{self.row_word} {number}",
+            self._place(number),
         )

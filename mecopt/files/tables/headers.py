@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mecopt.models import units
@@ -14,7 +15,6 @@ def _spellings(prefixes: str, words: str) -> frozenset[str]:
     return frozenset(prefix + word for prefix in ["", *prefixes.split()] for word in words.split())
 
 
-# An id names a task only if no column has real names.
 _NAMES = _spellings("task job", "name label") | {"task", "job"}
 _IDS = _spellings("task job", "id") | _spellings("", "taskno tasknumber taskindex")
 _DEVICES = _spellings("source src mobile", "device user ue node") | {"source", "src", "owner"}
@@ -85,6 +85,16 @@ def meaning_of(header: str) -> Meaning | None:
     if field_found := _field_with_unit(stem, unit):
         return Meaning(field_found, unit, field_found == "bits" and _is_unsure(unit))
     return None if plain is None else Meaning(plain.field, inside)
+
+
+def headers_by_field(headers: Iterable[str]) -> dict[str, list[str]]:
+    """The headers that could give each field. An id names a task only if no column has names."""
+    found: dict[str, list[str]] = {}
+    for header in headers:
+        if meaning := meaning_of(header):
+            found.setdefault(meaning.field, []).append(header)
+    found.setdefault("name", found.get("id", []))
+    return found
 
 
 def _fits(unit: str, field: str) -> bool:

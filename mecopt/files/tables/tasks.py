@@ -21,6 +21,7 @@ from mecopt.models.arrays import Floats
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.setting import tidy_name
+from mecopt.models.tasks import TaskPlace
 
 _SUMMARIES = {"total", "totals", "sum", "grand total", "mean", "average", "avg"}
 
@@ -36,14 +37,8 @@ def read_task_table(
 
     with open_table(table, is_known, hints) as grid:
         sources = choose_columns(grid.headers, asked)
-        numbers, columns = grid.take([grid.headers.index(s.header) for s in sources.values()])
-
-        def place(index: int) -> str:
-            return f"{grid.row_word} {numbers[index]}"
-
-        values = _read_columns(
-            grid, sources, dict(zip(sources, columns, strict=True)), hints, place
-        )
+        columns, place = grid.take({field: source.header for field, source in sources.items()})
+        values = _read_columns(grid, sources, columns, hints, place)
         problem = Problem(
             values["bits"],
             values.get("cycles_per_bit"),
@@ -67,7 +62,7 @@ def _read_columns(
     sources: Mapping[str, Source],
     columns: Mapping[str, list[Any]],
     hints: Hints,
-    place: cells.Place,
+    place: TaskPlace,
 ) -> dict[str, Any]:
     numeric = {
         field: cells.Column(
@@ -101,7 +96,7 @@ def _read_columns(
     return values
 
 
-def _refuse_lookalikes(devices: list[str], place: cells.Place) -> None:
+def _refuse_lookalikes(devices: list[str], place: TaskPlace) -> None:
     """A slip such as Phone for phone would otherwise make a device of its own."""
     spellings: dict[str, str] = {}
     for written in dict.fromkeys(devices):
@@ -115,7 +110,7 @@ def _refuse_lookalikes(devices: list[str], place: cells.Place) -> None:
             )
 
 
-def _refuse_summary_row(names: list[str], bits: Floats, place: cells.Place) -> None:
+def _refuse_summary_row(names: list[str], bits: Floats, place: TaskPlace) -> None:
     if len(names) > 1 and names[-1].casefold().rstrip(":") in _SUMMARIES:
         with np.errstate(all="ignore"):
             summaries = np.array([bits[:-1].sum(), bits[:-1].mean()])
