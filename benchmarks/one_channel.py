@@ -18,7 +18,7 @@ def cvxpy(draws: int) -> Table:
     yield "family", "mecopt", "slowest", "proven", "CVXPY", "ratio", "CVXPY's worst miss"
     algorithm_2(mecopt.generate(20))
     for name, family in FAMILIES.items():
-        problems = [family(20, seed) for seed in range(5 * draws)]
+        problems = [family(20, seed) for seed in range(10 * draws)]
         ours, results = zip(*(timed(mecopt.solve, p) for p in problems), strict=True)
         theirs, objectives = zip(*(timed(algorithm_2, p) for p in problems), strict=True)
         misses = [o / r.objective - 1 for o, r in zip(objectives, results, strict=True)]
@@ -62,11 +62,13 @@ def sizes(draws: int) -> Table:
 
 
 def hard(draws: int) -> Table:
-    """The hard families at N = 50, in 5 s"""
-    yield "family", "time", "proven", "median gap", "worst gap"
+    """The hard families, in 5 s"""
+    yield "family", "N", "time", "proven", "worst gap"
     for name in ("equal cycles", "nearly equal cycles", "heavy tails"):
-        times, gaps = solve_all((FAMILIES[name](50, seed) for seed in range(draws)), time_limit=5)
-        yield name, median_time(times), proven(gaps), f"{median(gaps):.1e}", f"{max(gaps):.1e}"
+        for count in (50, 100):
+            problems = (FAMILIES[name](count, seed) for seed in range(draws))
+            times, gaps = solve_all(problems, time_limit=5)
+            yield name, count, median_time(times), proven(gaps), f"{max(gaps):.1e}"
 
 
 def others(draws: int) -> Table:

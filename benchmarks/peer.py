@@ -2,11 +2,14 @@
 
 import functools
 import math
+import warnings
 
 import cvxpy as cp
 import numpy as np
 
 import mecopt
+
+warnings.filterwarnings("ignore", "Solution may be inaccurate")
 
 
 @functools.cache

@@ -4,9 +4,13 @@ import argparse
 import os
 import platform
 
+import batches
+import datasets
 import extensions
 import files
 import one_channel
+import queues
+import slices
 import studies
 from families import FAMILIES
 from measure import print_table
@@ -17,12 +21,20 @@ SECTIONS = {
     section.__name__: section
     for section in (
         one_channel.cvxpy,
+        batches.batches,
+        batches.workers,
         one_channel.scip,
         one_channel.sizes,
         one_channel.hard,
         one_channel.others,
         studies.study,
+        datasets.datasets,
         extensions.extensions,
+        slices.slices,
+        slices.slices_peers,
+        queues.queues,
+        queues.queues_scip,
+        queues.long_stream,
         files.files,
     )
 }
@@ -31,14 +43,14 @@ SECTIONS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(SECTIONS)}")
-    parser.add_argument("--draws", type=int, default=20, help="problems for each median")
+    parser.add_argument("--draws", type=int, default=10, help="problems for each median")
     arguments = parser.parse_args()
     if wrong := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(wrong)}")
 
     print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {arguments.draws} draws")
     for family in FAMILIES.values():
-        mecopt.solve(family(30, 0), time_limit=0.2)
+        mecopt.solve_many([family(30, 0), family(140, 0)], gap=0, time_limit=0.2)
     for name in arguments.sections or SECTIONS:
         print_table(SECTIONS[name].__doc__, SECTIONS[name](arguments.draws))
 

@@ -1,12 +1,15 @@
 """Task order and transmit power for mobile-edge computing, with proven gaps."""
 
 from importlib import import_module
+from inspect import isfunction as _isfunction
 from typing import TYPE_CHECKING
 
+from mecopt._version import __version__ as __version__
 from mecopt.display.notebook import attach_displays as _attach_displays
-from mecopt.explaining import Explanation, explain
 from mecopt.files.loading import load, load_schedule
 from mecopt.files.saving import save
+from mecopt.many import solve_many
+from mecopt.models.arguments import checked as _checked
 from mecopt.models.errors import (
     InfeasibleError,
     InputError,
@@ -15,41 +18,49 @@ from mecopt.models.errors import (
     SolverError,
     UnsupportedError,
 )
-from mecopt.models.flow_shop import critical_path, flow_shop_graph, task_slack
-from mecopt.models.generator import generate
-from mecopt.models.johnson import johnson_order
 from mecopt.models.problem import Problem
+from mecopt.models.problem.channel import Channel
+from mecopt.models.problem.device import Device
+from mecopt.models.problem.generator import generate
+from mecopt.models.problem.server import Server
 from mecopt.models.schedule import Schedule
-from mecopt.models.setting import Channel, Device
-from mecopt.solvers.bounds import lower_bound
-from mecopt.solvers.catalog import strategies
-from mecopt.solvers.comparison import Comparison, NoResult, compare
-from mecopt.solvers.options import Options, Step
-from mecopt.solvers.plugins import load_plugin
-from mecopt.solvers.powers import best_powers
-from mecopt.solvers.registry import strategy
-from mecopt.solvers.result import Result, Solution
-from mecopt.solvers.run import solve
-from mecopt.solvers.scoring import evaluate
-from mecopt.solvers.tradeoff import Tradeoff, tradeoff
+from mecopt.models.schedule.graph import critical_path, flow_shop_graph, task_slack
+from mecopt.models.schedule.johnson import johnson_order
+from mecopt.solvers.analysis.bounds import lower_bound
+from mecopt.solvers.analysis.comparison import Comparison, NoResult, compare
+from mecopt.solvers.analysis.explaining import Explanation, explain
+from mecopt.solvers.analysis.scoring import evaluate
+from mecopt.solvers.analysis.scoring_many import evaluate_many
+from mecopt.solvers.analysis.tradeoff import Tradeoff, tradeoff
+from mecopt.solvers.contract.catalog import strategies
+from mecopt.solvers.contract.options import Options, Step
+from mecopt.solvers.contract.plugins import load_plugin
+from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.result import Result, Solution
+from mecopt.solvers.contract.run import solve
+from mecopt.solvers.engines.powers import best_powers
+from mecopt.studies import engine as _engine  # noqa: F401  (notes which code was imported)
 
 if TYPE_CHECKING:
-    from mecopt.models.joint.build import build_model
-    from mecopt.models.power import p2_model, p3_model
+    from mecopt.datasets.running import dataset
+    from mecopt.formulas.formulation import Formulation
+    from mecopt.models.formulations.joint.build import build_model
+    from mecopt.models.formulations.power import p2_model, p3_model
     from mecopt.paper.reproduce import reproduce_paper
     from mecopt.plots import (
         plot_comparison,
         plot_convergence,
         plot_gantt,
         plot_graph,
+        plot_slices,
         plot_tradeoff,
     )
+    from mecopt.solvers.backends.custom.solving import solve_model
     from mecopt.solvers.backends.ipopt import solve_with_ipopt
     from mecopt.solvers.backends.scip import solve_with_scip
-    from mecopt.solvers.custom.solving import solve_model
+    from mecopt.studies.reporting.redrawing import report
     from mecopt.studies.running import study
 
-__version__ = "0.1.0"
 _attach_displays()
 
 __all__ = [
@@ -57,6 +68,7 @@ __all__ = [
     "Comparison",
     "Device",
     "Explanation",
+    "Formulation",
     "InfeasibleError",
     "InputError",
     "InputWarning",
@@ -66,6 +78,7 @@ __all__ = [
     "Problem",
     "Result",
     "Schedule",
+    "Server",
     "Solution",
     "SolverError",
     "Step",
@@ -75,7 +88,9 @@ __all__ = [
     "build_model",
     "compare",
     "critical_path",
+    "dataset",
     "evaluate",
+    "evaluate_many",
     "explain",
     "flow_shop_graph",
     "generate",
@@ -90,10 +105,13 @@ __all__ = [
     "plot_convergence",
     "plot_gantt",
     "plot_graph",
+    "plot_slices",
     "plot_tradeoff",
+    "report",
     "reproduce_paper",
     "save",
     "solve",
+    "solve_many",
     "solve_model",
     "solve_with_ipopt",
     "solve_with_scip",
@@ -106,27 +124,45 @@ __all__ = [
 
 # These need Pyomo, pandas or Matplotlib, which take longer to import than most solves take.
 _ON_FIRST_USE = {
-    "solve_model": "solvers.custom.solving",
+    "Formulation": "formulas.formulation",
+    "solve_model": "solvers.backends.custom.solving",
     "reproduce_paper": "paper.reproduce",
     "study": "studies.running",
+    "report": "studies.reporting.redrawing",
+    "dataset": "datasets.running",
     "plot_comparison": "plots",
     "plot_convergence": "plots",
     "plot_gantt": "plots",
     "plot_graph": "plots",
+    "plot_slices": "plots",
     "plot_tradeoff": "plots",
-    "build_model": "models.joint.build",
-    "p2_model": "models.power",
-    "p3_model": "models.power",
+    "build_model": "models.formulations.joint.build",
+    "p2_model": "models.formulations.power",
+    "p3_model": "models.formulations.power",
     "solve_with_ipopt": "solvers.backends.ipopt",
     "solve_with_scip": "solvers.backends.scip",
 }
+
+
+def _publish(name: str, thing: object) -> object:
+    """Callers' arguments are checked here, at the door, so our own calls pay nothing."""
+    if _isfunction(thing):
+        thing = _checked(thing)
+        # Pickle finds a function by its module and its name.
+        thing.__module__ = __name__
+    globals()[name] = thing
+    return thing
+
+
+for _name in globals().keys() & __all__:
+    _publish(_name, globals()[_name])
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         if name not in _ON_FIRST_USE:
             raise AttributeError(f"module 'mecopt' has no attribute {name!r}")
-        return getattr(import_module(f"mecopt.{_ON_FIRST_USE[name]}"), name)
+        return _publish(name, getattr(import_module(f"mecopt.{_ON_FIRST_USE[name]}"), name))
 
 
 def __dir__() -> list[str]:

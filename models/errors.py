@@ -27,7 +27,10 @@ class SolverError(MecoptError, RuntimeError):
 
 
 class InfeasibleError(SolverError):
-    """No point meets all of a model's constraints."""
+    """It is proven that no schedule, or no point of a model, meets every constraint."""
+
+    # The problem that has no schedule at all, if the proof is of that much.
+    problem: object = None
 
 
 class InputWarning(UserWarning):

@@ -1,13 +1,16 @@
 import os
+import signal
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from mecopt.cli import main
-from mecopt.solvers import registry
+from mecopt.solvers.contract import registry
 
 os.environ["MPLBACKEND"] = "Agg"
+# A shell's background jobs inherit an ignored Ctrl-C, which the tests of Ctrl-C need back.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)

@@ -1,6 +1,5 @@
-"""Everything that the README, the manual, the course and `--help` show is run here."""
+"""Everything that the README, the manual and `--help` show is run here."""
 
-import os
 import re
 import shlex
 import shutil
@@ -9,15 +8,14 @@ import sys
 import tomllib
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 from reference import ROOT
 
 import mecopt
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = ["solve", "compare", "evaluate", "strategies", "generate", "tradeoff", "study", "paper"]
+COMMANDS += ["dataset", "model"]
 
 
 def blocks(page):
@@ -75,18 +73,6 @@ def test_every_example_in_the_help(command, shell):
     assert examples
     for line in examples:
         shell(line)
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda p: p.stem)
-def test_every_notebook(path, tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
-    monkeypatch.setenv(
-        "PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    )
-    notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=120, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
 def test_the_reference_lists_every_public_name():

@@ -28,6 +28,15 @@ def test_imports_run_one_way(folder, allowed):
     assert [name for name in imports if not name.startswith(allowed)] == []
 
 
+def test_only_the_command_line_imports_the_front_door():
+    def uses_it(path):
+        return any(name.count(".") < 2 for name in our_imports(path))
+
+    package = ROOT / "mecopt"
+    users = {path.relative_to(package).parts[0] for path in package.rglob("*.py") if uses_it(path)}
+    assert users == {"cli"}
+
+
 def test_no_strategy_imports_another():
     paths = (ROOT / "solvers" / "strategies").glob("*.py")
     assert [name for path in paths for name in our_imports(path) if ".strategies" in name] == []

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 import mecopt
-from mecopt.cli import comparing, problems, solving, studying
+from mecopt.cli import comparing, datasets, modelling, problems, solving, studying
+from mecopt.cli.groups import spread
 from mecopt.cli.terminal import note
 from mecopt.models.errors import InputError, InputWarning, MecoptError
 
@@ -28,11 +29,14 @@ for _command in (
     solving.evaluate,
     comparing.strategies,
     problems.generate,
+    modelling.model,
     comparing.tradeoff,
     studying.study,
+    studying.report,
+    datasets.dataset,
     studying.paper,
 ):
-    app.command()(_command)
+    app.command()(spread(_command))
 
 
 def _print_version(asked: bool) -> None:
@@ -49,7 +53,7 @@ def _top(
 ) -> None:
     """Choose the order and transmit powers of offloaded tasks, to minimize delay + eta x energy.
 
-    Exit codes: 0 with a schedule, 2 for bad input, 1 when a solver fails.
+    Exit codes: 0 with a schedule, 2 for bad input, 1 when no schedule exists or none was found.
     """
 
 

@@ -1,9 +1,9 @@
 """The commands that set strategies or weights side by side."""
 
 import sys
+from dataclasses import replace
 from typing import Annotated
 
-import typer
 from typer import Option
 
 import mecopt
@@ -13,28 +13,27 @@ from mecopt.cli.terminal import note, print_table, results_only
 from mecopt.display.tables import TextTable, comparison_table, tradeoff_table
 from mecopt.files.saving import as_json
 from mecopt.models.errors import printable
-from mecopt.solvers.comparison import NoResult
-from mecopt.solvers.registry import DEFAULT_STRATEGY
+from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 
 
 def compare(
+    *,
     file: flags.File,
     strategy: Annotated[
         list[str] | None,
-        Option("--strategy", "-s", metavar=flags.SPEC, help="Repeatable. By default, all of them."),
+        Option(
+            "--strategy",
+            "-s",
+            metavar=flags.SPEC,
+            help="Repeatable. By default, all but the baselines.",
+        ),
     ] = None,
     eta: flags.Eta = None,
-    time_limit: flags.TimeLimit = "30",
-    gap: flags.Gap = "1e-6",
-    seed: flags.Seed = 0,
+    limits: flags.Limits,
     json: flags.Json = False,
     plot: flags.Plot = None,
     plugin: flags.Plugins = None,
-    column: flags.Columns = None,
-    setting: flags.Setting = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    sheet: flags.Sheet = None,
+    reading: flags.Reading,
 ) -> None:
     """Run several strategies against the best proven bound.
 
@@ -43,35 +42,49 @@ def compare(
       mecopt compare examples/paper.toml --time-limit 3
     """
     flags.load_plugins(plugin)
-    limits = flags.limits(time_limit, gap, seed)
+    options = limits.options()
     check_plot(plot)
-    problem = flags.read_problem(file, column, setting, encoding, decimal, sheet, eta)
+    problem = reading.problem(file, eta)
     announce = (lambda name: note(f"running {name}")) if sys.stderr.isatty() else None
     with results_only():
-        comparison = mecopt.compare(problem, strategy or None, on_start=announce, **limits)
+        comparison = mecopt.compare(problem, strategy or None, on_start=announce, **options)
     if json:
         print(as_json(comparison.to_list()), end="")
     else:
-        print_table(comparison_table(comparison))
+        print_table(_table(comparison))
     if not comparison.results:
-        note("error: no strategy gave a schedule.")
-        failed = any(isinstance(row, NoResult) and row.error for row in comparison)
-        raise typer.Exit(1 if failed else 2)
+        raise _why_no_schedule(comparison)
     save_plot(plot, "comparison", comparison)
 
 
+def _table(comparison: mecopt.Comparison) -> TextTable:
+    """Without a schedule there is no gap, and so nothing to say of the bound."""
+    table = comparison_table(
+        comparison if comparison.results else replace(comparison, best_bound=0)
+    )
+    for cells, row in zip(table.rows, comparison, strict=True):
+        cells[table.headers.index("status")] = row.status
+    return table if comparison.results else replace(table, facts={})
+
+
+def _why_no_schedule(comparison: mecopt.Comparison) -> mecopt.MecoptError:
+    rows = [row for row in comparison if isinstance(row, mecopt.NoResult)]
+    for row in rows:
+        if row.infeasible:
+            return mecopt.InfeasibleError(row.error)
+    kind = mecopt.SolverError if any(row.error for row in rows) else mecopt.UnsupportedError
+    return kind("no strategy gave a schedule.")
+
+
 def tradeoff(
+    *,
     file: flags.File,
     strategy: flags.Strategy = DEFAULT_STRATEGY,
     time_limit: flags.TimeLimit = "2",
     json: flags.Json = False,
     plot: flags.Plot = None,
     plugin: flags.Plugins = None,
-    column: flags.Columns = None,
-    setting: flags.Setting = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    sheet: flags.Sheet = None,
+    reading: flags.Reading,
 ) -> None:
     """Trace energy against delay as eta grows, from full power down.
 
@@ -80,11 +93,11 @@ def tradeoff(
       mecopt tradeoff examples/paper.toml --plot tradeoff.png
     """
     flags.load_plugins(plugin)
-    limits = flags.limits(time_limit)
+    options = flags.Limits(time_limit).options()
     check_plot(plot)
-    problem = flags.read_problem(file, column, setting, encoding, decimal, sheet)
+    problem = reading.problem(file)
     with results_only():
-        curve = mecopt.tradeoff(problem, strategy=strategy, **limits)
+        curve = mecopt.tradeoff(problem, strategy=strategy, **options)
     if json:
         print(as_json(curve.to_list()), end="")
     else:

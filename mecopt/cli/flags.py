@@ -1,16 +1,19 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share, alone or in groups (see `groups.spread`)."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
 
 from mecopt.cli.terminal import results_only
-from mecopt.files.loading import load
-from mecopt.models import units
-from mecopt.models.errors import warn
+from mecopt.files.loading import load_changed
+from mecopt.files.tables.source import Hints
+from mecopt.models.errors import bad_input, unknown, warn
 from mecopt.models.problem import Problem
-from mecopt.solvers.plugins import load_plugin
+from mecopt.models.problem.setting import Delay, Sharing
+from mecopt.models.quantities import units
+from mecopt.solvers.contract.plugins import load_plugin
 
 File = Annotated[
     Path,
@@ -21,7 +24,8 @@ Columns = Annotated[
     Option(
         "--column",
         metavar="FIELD=HEADER[:UNIT]",
-        help="A table's column for name, bits, cycles_per_bit, cycles or device. Repeatable.",
+        help="A table's column for name, bits, cycles_per_bit, cycles or device; or for arrival, "
+        "deadline, max_delay, weight or drop_penalty, which may stand alone. Repeatable.",
     ),
 ]
 Setting = Annotated[
@@ -37,11 +41,28 @@ Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook
 Eta = Annotated[
     str | None, Option("--eta", metavar="X", help="The weight on energy in s/J, over the file's.")
 ]
+DelayMeasure = Annotated[
+    str | None,
+    Option("--delay", metavar="NAME", help=f"{', '.join(get_args(Delay))}: over the file's."),
+]
+SharingScheme = Annotated[
+    str | None,
+    Option("--sharing", metavar="NAME", help=f"{', '.join(get_args(Sharing))}: over the file's."),
+]
+DropPenalty = Annotated[
+    str | None,
+    Option("--drop-penalty", metavar="S", help="Seconds to drop a task that gives no penalty."),
+]
 TimeLimit = Annotated[str, Option("--time-limit", metavar="S", help="Seconds for each solve.")]
 Gap = Annotated[str, Option("--gap", metavar="G", help="The relative gap that counts as optimal.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="For every random choice.")]
 Plot = Annotated[
     Path | None, Option("--plot", metavar="OUT", help="Draw it too: .png, .pdf or .svg.")
+]
+StudyFile = Annotated[Path, Argument(metavar="FILE", help="A study: .toml or .json.")]
+Workers = Annotated[int, Option(metavar="N", help="Local processes.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
 ]
 Plugins = Annotated[
     list[Path] | None,
@@ -52,25 +73,72 @@ Strategy = Annotated[str, Option("--strategy", "-s", metavar=SPEC, help="See `me
 Json = Annotated[bool, Option("--json", help="Print JSON, in SI units.")]
 
 
-def read_problem(
-    file: Path,
-    column: list[str] | None,
-    setting: Path | None,
-    encoding: str | None,
-    decimal: str | None,
-    sheet: str | None,
-    eta: str | None = None,
-) -> Problem:
-    """The problem that the flags describe."""
-    weight = None if eta is None else units.quantity(eta, units.WEIGHT, "--eta", zero=True)
-    problem = load(
-        file, columns=column or (), setting=setting, encoding=encoding, decimal=decimal, sheet=sheet
-    )
-    if weight is None:
-        return problem
-    if any(device.eta is not None for device in problem.devices):
-        warn("some devices have an eta of their own, which they keep.", "--eta")
-    return problem.replace(eta=weight)
+@dataclass(frozen=True)
+class Reading:
+    """How to read a problem, and what to change in it. Every command that reads one takes these."""
+
+    delay: DelayMeasure = None
+    sharing: SharingScheme = None
+    drop_penalty: DropPenalty = None
+    column: Columns = None
+    setting: Setting = None
+    encoding: Encoding = None
+    decimal: Decimal = None
+    sheet: Sheet = None
+
+    def problem(self, file: Path, eta: str | None = None) -> Problem:
+        """The problem that the flags describe."""
+        weight = None if eta is None else units.quantity(eta, units.WEIGHT, "--eta", zero=True)
+        hints = Hints(self.encoding, self.decimal, self.sheet)
+        problem = load_changed(file, self._changes(), self.column or (), self.setting, hints)
+        if weight is None:
+            return problem
+        if any(device.eta is not None for device in problem.devices):
+            warn("some devices have an eta of their own, which they keep.", "--eta")
+        return problem.replace(eta=weight)
+
+    def _changes(self) -> dict[str, Any]:
+        changes: dict[str, Any] = {}
+        for key, choices in (("delay", get_args(Delay)), ("sharing", get_args(Sharing))):
+            if (word := getattr(self, key)) is not None:
+                if word.strip().lower() not in choices:
+                    raise unknown(key, word, choices, f"--{key}")
+                changes[key] = word
+        if (penalty := self.drop_penalty) is not None:
+            changes["drop_penalty"] = units.quantity(
+                penalty, units.TIME, "--drop-penalty", zero=True
+            )
+        return changes
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The options that every strategy takes."""
+
+    time_limit: TimeLimit = "30"
+    gap: Gap = "1e-6"
+    seed: Seed = 0
+
+    def options(self) -> dict[str, Any]:
+        """As keywords for `solve`."""
+        return {
+            "time_limit": seconds(self.time_limit),
+            "gap": units.quantity(self.gap, units.FRACTION, "--gap", zero=True),
+            "seed": units.whole_number(self.seed, "--seed"),
+        }
+
+
+def seconds(time_limit: str) -> float:
+    """The value of --time-limit."""
+    if time_limit.strip().lower() == "inf":
+        return float("inf")
+    return units.quantity(time_limit, units.TIME, "--time-limit")
+
+
+def check_one_pool(workers: int, scheduler: str | None) -> None:
+    """Work runs on local processes or on a cluster."""
+    if scheduler is not None and workers != 1:
+        raise bad_input("give --workers or --scheduler, not both.")
 
 
 def load_plugins(files: list[Path] | None) -> None:
@@ -78,15 +146,3 @@ def load_plugins(files: list[Path] | None) -> None:
     with results_only():
         for file in files or ():
             load_plugin(file)
-
-
-def limits(time_limit: str, gap: str = "1e-6", seed: int = 0) -> dict[str, Any]:
-    """The options that every strategy takes."""
-    unlimited = time_limit.strip().lower() == "inf"
-    return {
-        "time_limit": (
-            float("inf") if unlimited else units.quantity(time_limit, units.TIME, "--time-limit")
-        ),
-        "gap": units.quantity(gap, units.FRACTION, "--gap", zero=True),
-        "seed": units.whole_number(seed, "--seed"),
-    }

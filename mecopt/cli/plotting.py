@@ -5,14 +5,15 @@ from typing import Any
 
 from mecopt.files.atomic import check_destination, write_atomically
 from mecopt.models.errors import unknown
+from mecopt.models.problem import Problem
 
 _SUFFIXES = (".png", ".pdf", ".svg")
-RESULT_PLOTS = ("gantt", "graph", "convergence")
+RESULT_PLOTS = ("gantt", "slices", "graph", "convergence")
 
 
-def check_plot(path: Path | None, kind: str = "gantt") -> None:
+def check_plot(path: Path | None, kind: str | None = None) -> None:
     """Refuse a plot that could not be saved."""
-    if kind not in RESULT_PLOTS:
+    if kind is not None and kind not in RESULT_PLOTS:
         raise unknown("plot", kind, RESULT_PLOTS, "--plot-kind")
     if path is not None:
         if path.suffix.lower() not in _SUFFIXES:
@@ -20,14 +21,27 @@ def check_plot(path: Path | None, kind: str = "gantt") -> None:
         check_destination(path)
 
 
+def plot_kind_for(problem: Problem, kind: str | None) -> str:
+    """The plot that was asked for, if this problem has it; or else the one that suits it."""
+    if kind == "slices":
+        from mecopt.plots.slices import check_has_slices
+
+        check_has_slices(problem)
+    return kind or ("slices" if problem.sharing == "slices" else "gantt")
+
+
 def save_plot(path: Path | None, kind: str, subject: Any) -> None:
     """Draw `plot_<kind>` of the subject into the file, if one was asked for."""
     if path is None:
         return
     from mecopt import plots
-    from mecopt.plots import curves, lanes, style
+    from mecopt.plots import curves, lanes, slices, style
 
-    size = lanes.lanes_of(subject).chart_size if kind in ("gantt", "graph") else curves.CURVE_SIZE
+    size = curves.CURVE_SIZE
+    if kind == "slices":
+        size = slices.slices_size(subject)
+    elif kind in ("gantt", "graph"):
+        size = (lanes.gantt_lanes if kind == "gantt" else lanes.graph_lanes)(subject).chart_size
     figure = style.new_figure(*size)
     getattr(plots, f"plot_{kind}")(subject, ax=figure.add_subplot())
     write_atomically(path, style.rendered(figure, path.suffix.lower()[1:]))

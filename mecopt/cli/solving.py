@@ -1,5 +1,6 @@
 """The commands that give one schedule."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,22 +8,21 @@ from typer import Argument, Option
 
 import mecopt
 from mecopt.cli import flags
-from mecopt.cli.plotting import RESULT_PLOTS, check_plot, save_plot
+from mecopt.cli.plotting import RESULT_PLOTS, check_plot, plot_kind_for, save_plot
 from mecopt.cli.terminal import live_progress, note, print_table, results_only, wrapped
 from mecopt.display.tables import result_table
 from mecopt.files.saving import as_json, check_output
 from mecopt.files.tables.source import TABLE_SUFFIXES
-from mecopt.models.errors import bad_input
-from mecopt.solvers.registry import DEFAULT_STRATEGY
+from mecopt.models.errors import at, bad_input, printable
+from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 
 
 def solve(
+    *,
     file: flags.File,
     strategy: flags.Strategy = DEFAULT_STRATEGY,
     eta: flags.Eta = None,
-    time_limit: flags.TimeLimit = "30",
-    gap: flags.Gap = "1e-6",
-    seed: flags.Seed = 0,
+    limits: flags.Limits,
     json: flags.Json = False,
     out: Annotated[
         Path | None,
@@ -32,17 +32,17 @@ def solve(
     ] = None,
     plot: flags.Plot = None,
     plot_kind: Annotated[
-        str, Option(metavar="|".join(RESULT_PLOTS), help="What --plot draws.")
-    ] = "gantt",
+        str | None,
+        Option(
+            metavar="|".join(RESULT_PLOTS),
+            help="What --plot draws. By default slices, if the problem has them, or else gantt.",
+        ),
+    ] = None,
     explain: Annotated[
         bool, Option("--explain", help="Say what limits the schedule, and what would help.")
     ] = False,
     plugin: flags.Plugins = None,
-    column: flags.Columns = None,
-    setting: flags.Setting = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    sheet: flags.Sheet = None,
+    reading: flags.Reading,
 ) -> None:
     """Find a schedule, and print it with its gap.
 
@@ -53,13 +53,14 @@ def solve(
       mecopt solve examples/tasks.csv --setting examples/setting.toml -o schedule.csv
     """
     flags.load_plugins(plugin)
-    limits = flags.limits(time_limit, gap, seed)
+    options = limits.options()
     check_plot(plot, plot_kind)
     if out is not None:
-        _check_out(out, [file, setting])
-    problem = flags.read_problem(file, column, setting, encoding, decimal, sheet, eta)
+        _check_out(out, [file, reading.setting])
+    problem = reading.problem(file, eta)
+    plot_kind = plot_kind_for(problem, plot_kind)
     with live_progress() as progress, results_only():
-        result = mecopt.solve(problem, strategy, progress=progress, **limits)
+        result = mecopt.solve(problem, strategy, progress=progress, **options)
     if out is not None:
         mecopt.save(result, out)
         note(f"wrote {out}")
@@ -83,21 +84,19 @@ def _print_result(result: mecopt.Result, json: bool, why: mecopt.Explanation | N
 
 
 def evaluate(
+    *,
     file: flags.File,
     schedule: Annotated[
         Path,
         Argument(
-            metavar="SCHEDULE", help="A table of names and powers in order, or a saved result."
+            metavar="SCHEDULE",
+            help="A table of names, places and powers in order, or a saved result.",
         ),
     ],
     eta: flags.Eta = None,
     time_limit: flags.TimeLimit = "5",
     json: flags.Json = False,
-    column: flags.Columns = None,
-    setting: flags.Setting = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    sheet: flags.Sheet = None,
+    reading: flags.Reading,
 ) -> None:
     """Score and certify a schedule that was made elsewhere.
 
@@ -105,13 +104,19 @@ def evaluate(
     Example:
       mecopt evaluate examples/tasks.csv examples/schedule.csv
     """
-    limit = flags.limits(time_limit)["time_limit"]
+    limit = flags.seconds(time_limit)
     # --decimal serves whichever files are tables, and --sheet the first that is a workbook.
-    suffix = file.suffix.lower()
+    suffix, decimal, sheet = file.suffix.lower(), reading.decimal, reading.sheet
     mark = decimal if suffix in TABLE_SUFFIXES else None
     its_sheet, other_sheet = (sheet, None) if suffix == ".xlsx" else (None, sheet)
-    problem = flags.read_problem(file, column, setting, encoding, mark, its_sheet, eta)
+    problem = replace(reading, decimal=mark, sheet=its_sheet).problem(file, eta)
     given = mecopt.load_schedule(
-        schedule, problem, encoding=encoding, decimal=decimal, sheet=other_sheet
+        schedule, problem, encoding=reading.encoding, decimal=decimal, sheet=other_sheet
     )
-    _print_result(mecopt.evaluate(problem, given, certify=True, time_limit=limit), json)
+    with at(printable(str(schedule))):
+        result = mecopt.evaluate(problem, given)
+    try:
+        result = mecopt.evaluate(problem, result.schedule, certify=True, time_limit=limit)
+    except (mecopt.UnsupportedError, mecopt.SolverError) as error:
+        note(f"scored without a bound: {error}")
+    _print_result(result, json)

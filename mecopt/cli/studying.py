@@ -1,7 +1,7 @@
 """The commands that solve many problems."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -10,18 +10,18 @@ import mecopt
 from mecopt.cli import flags
 from mecopt.cli.terminal import note, print_table, progress_bar, results_only
 from mecopt.display.tables import TextTable
-from mecopt.models.errors import bad_input
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Out = Annotated[Path, Option("--out", "-o", metavar="DIR", help="The folder to write to.")]
 
 
 def study(
-    file: Annotated[Path, Argument(metavar="FILE", help="A study: .toml or .json.")],
+    file: flags.StudyFile,
     out: Out,
-    workers: Annotated[int, Option(metavar="N", help="Local processes.")] = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
-    ] = None,
+    workers: flags.Workers = 1,
+    scheduler: flags.Scheduler = None,
     plugin: flags.Plugins = None,
 ) -> None:
     """Compare strategies on many problems, with a report. Run it again to resume.
@@ -30,21 +30,37 @@ def study(
     Example:
       mecopt study examples/study.toml --out study --workers 2
     """
-    from mecopt.studies import statistics
-
     flags.load_plugins(plugin)
-    if scheduler is not None and workers != 1:
-        raise bad_input("give --workers or --scheduler, not both.")
+    flags.check_one_pool(workers, scheduler)
     try:
         with progress_bar("rows") as progress, results_only():
             table = mecopt.study(file, out, workers=workers, scheduler=scheduler, progress=progress)
     except KeyboardInterrupt:
         note("Interrupted. Finished work is stored: run the same command again to go on.")
         raise typer.Exit(130) from None
+    _summarize(table)
+    note(f"wrote {out / 'results.csv'} and {out / 'report.html'}")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A finished study's folder.")],
+) -> None:
+    """Draw a study's figures and tables again from its results. Nothing is solved.
+
+    \b
+    Example:
+      mecopt report study
+    """
+    _summarize(mecopt.report(folder))
+    note(f"wrote {folder / 'report.html'}, and the figures and tables beside it")
+
+
+def _summarize(table: "pd.DataFrame") -> None:
+    from mecopt.studies import statistics
+
     print_table(statistics.summary(table))
     for strategy, status, count, reason in statistics.troubles(table).rows:
         note(f"warning: {strategy}, {count} rows with the status {status}: {reason}")
-    note(f"wrote {out / 'results.csv'} and {out / 'report.html'}")
 
 
 def paper(

@@ -10,9 +10,9 @@ from rich.cells import cell_len
 
 from mecopt.display.tables import TextTable, gap_text
 from mecopt.models.errors import printable
-from mecopt.models.units import readable
-from mecopt.solvers.options import Step
-from mecopt.solvers.result import relative_gap
+from mecopt.models.quantities.units import readable
+from mecopt.solvers.contract.options import Step
+from mecopt.solvers.contract.result import relative_gap
 
 _QUIET_SECONDS = 1.0
 

@@ -1,8 +1,10 @@
 """Text tables as HTML and as LaTeX. Users' text stays text in both."""
 
+import unicodedata
 from html import escape
 
 from mecopt.display.tables import TextTable
+from mecopt.models.errors import printable
 
 _LATEX = str.maketrans(
     {
@@ -15,8 +17,45 @@ _LATEX = str.maketrans(
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
         "µ": r"$\mu$",
+        "±": r"$\pm$",
+        "†": r"$\dagger$",
+        "×": r"$\times$",
+        "²": "$^2$",
+        "–": "--",
+        "…": r"\ldots{}",
+        **{
+            letter: f"{{\\{name}}}"
+            for letter, name in zip(
+                "ßøØłŁæÆœŒ", ["ss", "o", "O", "l", "L", "ae", "AE", "oe", "OE"], strict=True
+            )
+        },
+        **{
+            letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
+            for letter in "αβγδεζηθικλμνξπρστυφχψω"
+        },
     }
 )
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+
+
+def latex_text(text: str) -> str:
+    """Text that compiles. A letter that pdfLaTeX lacks is its code there, and itself in XeLaTeX."""
+
+    def written(letter: str) -> str:
+        if letter.isascii() or ord(letter) in _LATEX:
+            return letter.translate(_LATEX)
+        base, *marks = list(unicodedata.normalize("NFD", letter))
+        if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        return rf"{{\ifdefined\Umathchar {letter}\else\tiny U+{ord(letter):04X}\fi}}"
+
+    return "".join(map(written, printable(text).replace("--", "-\0-"))).replace("\0", "{}")
 
 
 def _html_text(text: str) -> str:
@@ -45,11 +84,15 @@ def html_table(table: TextTable) -> str:
 
 
 def latex_table(table: TextTable) -> str:
-    """A `tabular` that needs no package."""
+    """A `tabular` that needs no package, with the facts at its foot."""
     columns = "".join("l" if header in table.left_aligned else "r" for header in table.headers)
     header, *rows = (
-        " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
+        " & ".join(latex_text(cell) for cell in row) + r" \\"
         for row in (table.headers, *table.rows)
     )
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
+    lines += [
+        rf"\multicolumn{{{len(columns)}}}{{p{{3.2in}}}}{{{latex_text(f'{name}: {value}')}}} \\"
+        for name, value in table.facts.items()
+    ]
     return "\n".join([*lines, r"\end{tabular}", ""])

@@ -5,11 +5,11 @@ from typing import Any
 
 from mecopt.display import tables
 from mecopt.display.markup import html_table
-from mecopt.explaining import Explanation
 from mecopt.models.problem import Problem
-from mecopt.solvers.comparison import Comparison
-from mecopt.solvers.result import Result
-from mecopt.solvers.tradeoff import Tradeoff
+from mecopt.solvers.analysis.comparison import Comparison
+from mecopt.solvers.analysis.explaining import Explanation
+from mecopt.solvers.analysis.tradeoff import Tradeoff
+from mecopt.solvers.contract.result import Result
 
 _TABLES: dict[type, Callable[[Any], tables.TextTable]] = {
     Problem: tables.problem_table,

@@ -1,17 +1,29 @@
 """Problems, results and comparisons as tables of readable text, for any display."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
-from mecopt.models.units import readable, readable_unit
-from mecopt.solvers.comparison import Comparison
-from mecopt.solvers.options import INTERRUPTED, TIME_LIMIT
-from mecopt.solvers.result import Result
-from mecopt.solvers.tradeoff import Tradeoff
+from mecopt.models.quantities.units import readable, readable_unit
+from mecopt.models.schedule.reach import fastest_sends
+from mecopt.solvers.analysis.comparison import Comparison
+from mecopt.solvers.analysis.tradeoff import Tradeoff, has_a_trade, has_full_power
+from mecopt.solvers.contract.options import INTERRUPTED, TIME_LIMIT
+from mecopt.solvers.contract.result import Result
 
 _MOST_ROWS = 120
 _NONE = "-"
+MEASURES = {
+    "makespan": "makespan",
+    "device-sum": "sum of device delays",
+    "task-sum": "sum of task delays",
+    "none": "no cost on delay",
+}
 
 
 @dataclass(frozen=True)
@@ -21,7 +33,7 @@ class TextTable:
     headers: list[str]
     rows: list[list[str]]
     facts: dict[str, str] = field(default_factory=dict)
-    left_aligned: tuple[str, ...] = ("task", "device", "strategy", "status", "note")
+    left_aligned: tuple[str, ...] = ("task", "device", "server", "strategy", "status", "note")
 
 
 def gap_text(gap: float | None) -> str:
@@ -36,85 +48,155 @@ def count_text(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def may_drop(problem: Problem) -> bool:
+    """Whether any task has a drop penalty."""
+    return bool(np.isfinite(problem.drop_penalty).any())
+
+
 def problem_summary(problem: Problem) -> str:
     """The problem in one line."""
-    access = f" ({problem.channel.access.upper()})" if len(problem.devices) > 1 else ""
+    sharing = f" ({problem.channel.access.upper()})" if len(problem.devices) > 1 else ""
+    if problem.sharing == "slices":
+        sharing = " (slices)"
+    speeds = problem.capacity.speed
+    span = " to ".join(dict.fromkeys(readable(f, "Hz") for f in (speeds.min(), speeds.max())))
+    servers = "server" if len(speeds) == 1 else f"{len(speeds):,} servers of"
     return (
-        f"{count_text(len(problem), 'task')}, {count_text(len(problem.devices), 'device')}{access}"
-        f", server {readable(problem.server_speed, 'Hz')}, eta {problem.eta:g} s/J"
+        f"{count_text(len(problem), 'task')}, {count_text(len(problem.devices), 'device')}{sharing}"
+        f", {servers} {span}, eta {problem.eta:g} s/J"
     )
 
 
-def _shown(count: int) -> list[slice]:
-    return [slice(None)] if count <= _MOST_ROWS else [slice(15), slice(-15, None)]
+def _table(
+    columns: dict[str, Callable[[Any], str]],
+    count: int,
+    records: Callable[[slice], Any],
+    facts: dict[str, str],
+) -> TextTable:
+    """A row for each record, with the middle of a long list left out."""
+    rows: list[list[str]] = []
+    for part in [slice(None)] if count <= _MOST_ROWS else [slice(15), slice(-15, None)]:
+        if rows:
+            rows.append([f"({count - 2 * len(rows):,} more)", *[""] * (len(columns) - 1)])
+        rows += [[cell(record) for cell in columns.values()] for record in records(part)]
+    return TextTable(list(columns), rows, facts)
+
+
+def _seconds(value: float) -> str:
+    return readable(value, "s") if math.isfinite(value) else _NONE
 
 
 def problem_table(problem: Problem) -> TextTable:
-    """The tasks, with the middle of a long list left out, and the setting."""
-    send = problem.send_times(problem.max_powers)
-    rows: list[list[str]] = []
-    for part in _shown(len(problem)):
-        tasks = range(len(problem))[part]
-        if rows:
-            rows.append([f"({len(problem) - 2 * len(tasks):,} more)", *[""] * 5])
-        rows += [
-            [
-                printable(problem.names[i]),
-                printable(problem.devices[problem.device[i]].name),
-                readable(problem.bits[i], "bit"),
-                f"{problem.cycles_per_bit[i]:.5g}",
-                readable(send[i], "s"),
-                readable(problem.run_times[i], "s"),
-            ]
-            for i in tasks
-        ]
-    headers = [
-        "task",
-        "device",
-        "size",
-        "cycles per bit",
-        "send at full power",
-        "run on the server",
-    ]
+    """The tasks and the setting. Times are on the link and the server that suit a task best."""
+
+    def send(task: int) -> str:
+        return _seconds(fastest_sends(problem, task)[1].min(initial=math.inf))
+
+    def run(task: int) -> str:
+        speeds = problem.capacity.speed[fastest_sends(problem, task)[0]]
+        return _seconds(problem.cycles[task] / speeds.max()) if len(speeds) else _NONE
+
+    columns: dict[str, Callable[[int], str]] = {
+        "task": lambda i: printable(problem.names[i]),
+        "device": lambda i: printable(problem.devices[problem.device[i]].name),
+        "size": lambda i: readable(problem.bits[i], "bit"),
+        "cycles per bit": lambda i: f"{problem.cycles_per_bit[i]:.5g}",
+        "send at full power" if problem.is_classic else "fastest send": send,
+        "run on the server" if problem.is_classic else "fastest run on a server": run,
+    }
+    if problem.arrival.any():
+        columns["arrival"] = lambda i: _seconds(problem.arrival[i])
+    if np.isfinite(problem.deadline).any():
+        columns["deadline"] = lambda i: _seconds(problem.deadline[i])
+    if problem.delay.endswith("sum") and (problem.urgency != 1).any():
+        columns["weight"] = lambda i: f"{problem.urgency[i]:.4g}"
+    if may_drop(problem):
+        columns["drop penalty"] = lambda i: _seconds(problem.drop_penalty[i])
     facts = {"problem": problem_summary(problem), "band": readable(problem.channel.bandwidth, "Hz")}
-    return TextTable(headers, rows, facts)
+    if problem.delay != "makespan":
+        facts["measure"] = MEASURES[problem.delay]
+    return _table(columns, len(problem), range(len(problem)).__getitem__, facts)
 
 
 def result_table(result: Result) -> TextTable:
-    """The schedule in server order, with the middle of a long one left out."""
-    problem = result.problem
-    parts = [result.task_rows(part) for part in _shown(len(problem))]
-    second, time_unit = readable_unit(result.delay, "s")
-    watt, power_unit = readable_unit(float(result.schedule.powers.max()), "W")
-    joule, energy_unit = readable_unit(float(result.timeline.task_energy.max()), "J")
-    headers = ["task", "device", f"power ({power_unit})", f"energy ({energy_unit})"]
-    headers += [f"send ({time_unit})", f"run ({time_unit})"]
-    width = len(f"{result.delay / second:.3f}")
+    """The schedule: sent tasks in their order, then local and dropped. No column is idle."""
+    problem, schedule, line = result.problem, result.schedule, result.timeline
+    listed = np.concatenate((schedule.order, schedule.local, schedule.dropped))
+    second, time_unit = readable_unit(result.makespan or float(problem.arrival.max()), "s")
+    watt, power_unit = readable_unit(float(schedule.powers.max()), "W")
+    joule, energy_unit = readable_unit(float(line.task_energy.max()), "J")
+    hertz, speed_unit = readable_unit(float(line.speeds[schedule.order].max(initial=0)), "Hz")
+    width = len(f"{result.makespan / second:.3f}")
 
-    def span(start: float, end: float) -> str:
-        return f"{start / second:.3f} to {end / second:{width}.3f}"
-
-    rows: list[list[str]] = []
-    for part in parts:
-        if rows:
-            rows.append([f"({len(problem) - 2 * len(part):,} more)", *[""] * 5])
-        rows += [
-            [
-                printable(task["name"]),
-                printable(task["device"]),
-                _NONE if task["local"] else f"{task['power'] / watt:.2f}",
-                f"{task['energy'] / joule:.2f}",
-                f"local, {readable(task['frequency'], 'Hz')}"
-                if task["local"]
-                else span(task["send_start"], task["send_end"]),
-                span(task["run_start"], task["run_end"]),
-            ]
-            for task in part
+    def records(part: slice) -> list[dict[str, Any]]:
+        return [
+            row | {"arrival": problem.arrival[i], "deadline": problem.deadline[i]}
+            for row, i in zip(result.task_rows(part), listed[part], strict=True)
         ]
-    if len(problem.devices) == 1:
-        for row in (headers, *rows):
-            del row[1]
-    return TextTable(headers, rows, _result_facts(result))
+
+    def number(
+        key: str, unit: float, digits: int = 2, *, sent: bool = True
+    ) -> Callable[[Any], str]:
+        def cell(task: dict[str, Any]) -> str:
+            value = None if sent and task["send_end"] is None else task[key]
+            return _NONE if value is None or value == math.inf else f"{value / unit:.{digits}f}"
+
+        return cell
+
+    def span(task: dict[str, Any], stage: str) -> str:
+        start, end = task[f"{stage}_start"], task[f"{stage}_end"]
+        return _NONE if end is None else f"{start / second:.3f} to {end / second:{width}.3f}"
+
+    def send(task: dict[str, Any]) -> str:
+        if task["local"]:
+            return f"local, {readable(task['frequency'], 'Hz')}"
+        return "dropped" if task.get("dropped") else span(task, "send")
+
+    slices = problem.sharing == "slices"
+    offered: list[tuple[object, str, Callable[[Any], str]]] = [
+        (True, "task", lambda task: printable(task["name"])),
+        (len(problem.devices) > 1, "device", lambda task: printable(task["device"])),
+        (len(problem.servers) > 1, "server", lambda task: printable(task["server"] or _NONE)),
+        (slices and line.shares.any(), "band (%)", number("bandwidth_share", 0.01)),
+        (slices, f"slice ({speed_unit})", number("frequency", hertz)),
+        (True, f"power ({power_unit})", number("power", watt)),
+        (True, f"energy ({energy_unit})", number("energy", joule, sent=False)),
+        (problem.arrival.any(), f"arrival ({time_unit})", number("arrival", second, 3, sent=False)),
+        (True, f"send ({time_unit})", send),
+        (True, f"run ({time_unit})", lambda task: span(task, "run")),
+        (
+            np.isfinite(problem.deadline).any(),
+            f"deadline ({time_unit})",
+            number("deadline", second, 3, sent=False),
+        ),
+    ]
+    columns = {header: cell for wanted, header, cell in offered if wanted}
+    return _table(columns, len(problem), records, _result_facts(result))
+
+
+def delay_text(result: Result) -> str:
+    """How timely a result is, for a title."""
+    problem, dropped = result.problem, len(result.schedule.dropped)
+    text = f"{'delay' if problem.format == 1 else 'makespan'} {readable(result.makespan, 's')}"
+    if problem.delay.endswith("sum"):
+        text = f"{MEASURES[problem.delay]} {readable(result.delay, 's')}"
+    return text + f", {dropped:,} dropped" * bool(dropped)
+
+
+def _time_facts(result: Result) -> dict[str, str]:
+    problem, facts = result.problem, {"delay": readable(result.delay, "s", 6)}
+    if problem.delay != "makespan":
+        facts["delay"] += f" ({MEASURES[problem.delay]})"
+        facts["makespan"] = readable(result.makespan, "s", 6)
+    if may_drop(problem):
+        dropped = count_text(len(result.schedule.dropped), "task")
+        facts["penalty"] = f"{readable(result.penalty, 's', 6)} ({dropped} dropped)"
+    return facts
+
+
+def _time_columns(problem: Problem) -> list[str]:
+    """The attributes of a result that say how timely it is."""
+    return ["makespan" if problem.delay == "none" else "delay", *["penalty"] * may_drop(problem)]
 
 
 def _result_facts(result: Result) -> dict[str, str]:
@@ -131,7 +213,7 @@ def _result_facts(result: Result) -> dict[str, str]:
         "problem": problem_summary(result.problem),
         "strategy": f"{printable(result.strategy)}, {readable(result.seconds, 's', 3)}",
         "status": f"{result.status} ({printable(result.stopped)})",
-        "delay": readable(result.delay, "s", 6),
+        **_time_facts(result),
         "energy": readable(result.energy, "J", 6),
         "objective": amount(result.objective),
         "gap": gap,
@@ -140,14 +222,15 @@ def _result_facts(result: Result) -> dict[str, str]:
 
 def comparison_table(comparison: Comparison) -> TextTable:
     """One row a strategy. The reason for a skip or a failure is its note."""
-    headers = ["strategy", "status", "objective", "delay", "energy", "gap", "time", "note"]
+    times = _time_columns(comparison.results[0].problem) if comparison.results else ["delay"]
+    headers = ["strategy", "status", "objective", *times, "energy", "gap", "time", "note"]
     rows = []
     for row in comparison:
         if isinstance(row, Result):
             cells = [
                 row.status,
                 readable(row.objective, "s", 7),
-                readable(row.delay, "s"),
+                *(readable(getattr(row, key), "s") for key in times),
                 readable(row.energy, "J"),
                 gap_text(row.gap_to_best_bound),
                 readable(row.seconds, "s", 3),
@@ -155,7 +238,7 @@ def comparison_table(comparison: Comparison) -> TextTable:
             ]
         else:
             status = "skipped" if row.skipped else "error"
-            cells = [status, *[_NONE] * 5, row.skipped or row.error or ""]
+            cells = [status, *[_NONE] * (4 + len(times)), row.skipped or row.error or ""]
         rows.append([printable(cell) for cell in (row.strategy, *cells)])
     if not any(row[-1] for row in rows):
         headers, rows = headers[:-1], [row[:-1] for row in rows]
@@ -164,21 +247,30 @@ def comparison_table(comparison: Comparison) -> TextTable:
 
 
 def tradeoff_table(curve: Tradeoff) -> TextTable:
-    """Each η's delay and energy, and how they differ from those at full power."""
-    full = curve.full_power
+    """Each η's delay and energy, and how they differ from those at η = 0."""
+    first, problem = curve.full_power, curve.full_power.problem
+    time, *penalty = _time_columns(problem)
 
-    def change(value: float, reference: float) -> str:
-        return f"{100 * (value / reference - 1):+z.2f} %" if reference else _NONE
+    def with_change(result: Result, key: str, unit: str) -> list[str]:
+        value, reference = getattr(result, key), getattr(first, key)
+        change = f"{100 * (value / reference - 1):+z.2f} %" if reference else _NONE
+        return [readable(value, unit), change]
 
     rows = [
         [
-            "0 (full power)" if result is full else f"{result.problem.eta:g}",
-            readable(result.delay, "s"),
-            change(result.delay, full.delay),
-            readable(result.energy, "J"),
-            change(result.energy, full.energy),
+            f"{result.problem.eta:g}"
+            + " (full power)" * (result is first and has_full_power(first)),
+            *with_change(result, time, "s"),
+            *[readable(result.penalty, "s")] * len(penalty),
+            *with_change(result, "energy", "J"),
             gap_text(result.gap),
         ]
-        for result in (full, *curve.results)
+        for result in (first, *curve.results)
     ]
-    return TextTable(["eta (s/J)", "delay", "change", "energy", "change", "gap"], rows)
+    facts = {} if problem.delay == "makespan" else {"measure": MEASURES[problem.delay]}
+    if not problem.is_classic:
+        facts["eta 0"] = "energy is free there, so other schedules may tie and use less"
+    if not has_a_trade(problem):
+        facts["no trade"] = "only energy costs, so every eta above 0 has the same optimum"
+    headers = ["eta (s/J)", time, "change", *penalty, "energy", "change", "gap"]
+    return TextTable(headers, rows, facts)

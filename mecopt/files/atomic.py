@@ -3,7 +3,10 @@
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from mecopt.models.errors import bad_input, printable
 
@@ -21,15 +24,25 @@ def check_destination(path: Path) -> None:
         raise bad_input("it may not be written. Choose another place.", place)
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Turn the system's complaints, such as a full disk, into errors that name the file."""
+    try:
+        yield
+    except OSError as error:
+        raise bad_input(f"cannot be written: {error.strerror}.", printable(str(path))) from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write beside the file, then rename over it."""
     check_destination(path)
     target = path.resolve()
     draft = target.with_name(f".mecopt-{secrets.token_hex(6)}.tmp")
-    try:
+    with writing_to(path):
         try:
             with draft.open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():
@@ -37,5 +50,9 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise bad_input(f"cannot be written: {error.strerror}.", printable(str(path))) from None
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace the file whole, or not at all."""
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)

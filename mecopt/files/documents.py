@@ -11,8 +11,8 @@ import numpy as np
 
 from mecopt.files.text import read_text
 from mecopt.models.errors import bad_input, quoted, unknown
-from mecopt.models.tasks import MAX_DEVICES, MAX_TASKS
-from mecopt.models.units import whole_number
+from mecopt.models.problem.tasks import MAX_DEVICES, MAX_TASKS
+from mecopt.models.quantities.units import whole_number
 
 DOCUMENT_SUFFIXES = (".json", ".toml")
 MAX_NESTING = 32

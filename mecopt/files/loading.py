@@ -3,33 +3,41 @@
 import os
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document
-from mecopt.files.problem_file import parse_problem, parse_setting
+from mecopt.files.problem_file import parse_problem, parse_setting, stated_format
 from mecopt.files.schedule_file import read_result, read_schedule_table
 from mecopt.files.tables.columns import parse_columns
 from mecopt.files.tables.source import TABLE_SUFFIXES, Hints
 from mecopt.files.tables.tasks import read_task_table
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
-from mecopt.models.evaluator import simulate
-from mecopt.models.plausibility import warn_if_tasks_are_tiny
 from mecopt.models.problem import Problem
+from mecopt.models.quantities.plausibility import warn_if_tasks_are_tiny
 from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.evaluator import IncompleteError, simulate
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Source: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+Source: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | pd.DataFrame"
+
+
+def _is_path(value: object) -> TypeGuard[str | PathLike[str]]:
+    name = os.fspath(value) if isinstance(value, PathLike) else value
+    return isinstance(name, str) and "\0" not in name
 
 
 def _identify(source: object) -> tuple[Any, str, bool]:
-    """The path or the DataFrame, what to call it, and whether it is a table."""
+    """The path or the data, what to call it, and whether it is a table."""
     if "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame):
         return source, "the DataFrame", True
-    if not isinstance(source, str | PathLike) or "\0" in os.fspath(source):
+    if isinstance(source, Mapping):
+        return source, "the dictionary", False
+    if not _is_path(source):
         raise bad_input(f"{quoted(source)} is not a file's name or a DataFrame.")
     path, known = Path(source), (*DOCUMENT_SUFFIXES, *TABLE_SUFFIXES)
     place = printable(str(path))
@@ -40,6 +48,10 @@ def _identify(source: object) -> tuple[Any, str, bool]:
     if path.suffix.lower() not in known:
         raise unknown("file type", path.suffix, known, place)
     return path, place, path.suffix.lower() in TABLE_SUFFIXES
+
+
+def _document(data: Path | Mapping[str, Any], encoding: str | None) -> Mapping[str, Any]:
+    return data if isinstance(data, Mapping) else read_document(data, encoding)
 
 
 def load(
@@ -56,45 +68,68 @@ def load(
     For a table, the "mecopt" logger says how each column was read, and which were ignored.
 
     Args:
-        source: A file's name, or a pandas DataFrame.
+        source: A file's name, a dictionary in a problem file's shape, or a pandas DataFrame.
         columns: For a table, by field: "HEADER" or "HEADER:UNIT", as in
-            `{"bits": "TaskSize:Mbit"}`. An empty header turns a field off.
-        setting: For a table, a problem file without tasks, or a dictionary of that shape.
-        encoding: For text that is neither Unicode nor Windows-1252.
+            `{"bits": "TaskSize:Mbit"}`. An empty header turns a field off. Or a list of what
+            `--column` takes, as in `["arrival", "max_delay=DDL:s"]`.
+        setting: For a table, a problem file without tasks, or a dictionary of that shape. If it
+            says format 2, arrivals, limits, weights and penalties are read without being asked for.
+        encoding: For text that is neither Unicode nor Western, in Windows-1252.
         decimal: "." or ",", where the table itself does not show which.
         sheet: For a workbook with several tables.
 
     Raises:
         InputError: With the place and the cure.
     """
+    return load_changed(source, {}, columns, setting, Hints(encoding, decimal, sheet))
+
+
+def load_changed(
+    source: Source,
+    changes: Mapping[str, Any],
+    columns: Mapping[str, str] | Iterable[str],
+    setting: str | PathLike[str] | Mapping[str, Any] | None,
+    hints: Hints,
+) -> Problem:
+    """`load`, with `changes` in place of the setting's own keys before anything is checked."""
     data, place, is_table = _identify(source)
-    asked, hints = parse_columns(columns), Hints(encoding, decimal, sheet)
-    if not is_table and (asked or setting is not None or decimal or sheet):
+    asked = parse_columns(columns)
+    if not is_table and (asked or setting is not None or hints.decimal or hints.sheet):
         raise bad_input("--column, --setting, --decimal and --sheet are for task tables.", place)
-    keywords = {} if setting is None else _read_setting(setting, encoding)
+    keywords, is_new = dict(changes), False
+    if setting is not None:
+        keywords, is_new = _read_setting(setting, changes, hints.encoding)
     with at(place):
         if is_table:
-            problem = read_task_table(data, asked, keywords, hints)
+            problem = read_task_table(data, asked, keywords, hints, every_field=is_new)
         else:
-            problem = parse_problem(read_document(data, encoding))
+            problem = parse_problem(_document(data, hints.encoding), changes)
         warn_if_tasks_are_tiny(float(problem.bits.max()), float(problem.cycles.max()))
     return problem
 
 
 def _read_setting(
-    setting: str | PathLike[str] | Mapping[str, Any], encoding: str | None
-) -> dict[str, Any]:
-    if isinstance(setting, Mapping):
-        with at("setting"):
-            return _checked(parse_setting(setting))
-    with at(printable(str(setting))):
-        return _checked(parse_setting(read_document(Path(setting), encoding)))
+    setting: str | PathLike[str] | Mapping[str, Any],
+    changes: Mapping[str, Any],
+    encoding: str | None,
+) -> tuple[dict[str, Any], bool]:
+    """Keywords for `Problem`, and whether the setting says that it has format 2."""
+    if not isinstance(setting, Mapping) and not _is_path(setting):
+        raise bad_input(f"must be a file's name or a dictionary, not {quoted(setting)}.", "setting")
+    with at("setting" if isinstance(setting, Mapping) else printable(str(setting))):
+        if not isinstance(setting, Mapping):
+            setting = read_document(Path(setting), encoding)
+        return _checked(parse_setting(setting) | dict(changes)), stated_format(setting) == 2
 
 
 def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
     """Try the setting on one task, so that its faults are not blamed on the table."""
-    sample = Problem([1.0], 1.0, device=0, **keywords)
-    return {key: getattr(sample, key) for key in keywords}
+    if "delay" in keywords:
+        Problem([1.0], 1.0, deadline=1.0, delay=keywords["delay"])
+    # With these, no device makes the task unsound, and no weight is unused.
+    harmless: dict[str, Any] = {"delay": "task-sum", "drop_penalty": 1.0, "deadline": 1.0}
+    sample = Problem([1.0], 1.0, device=0, **keywords | harmless)
+    return keywords | {key: getattr(sample, key) for key in keywords.keys() - harmless.keys()}
 
 
 def load_schedule(
@@ -108,13 +143,20 @@ def load_schedule(
     """Read a schedule for a problem: a saved result, or a table with `name` and `power` columns.
 
     Rows are in server order, unless there is a `position` column. Bare powers are in W.
-    `local` and `frequency` columns are optional. The keywords are those of `load`.
+    `local` and `frequency` columns are optional, and for a problem of format 2 so are `server`,
+    `dropped` and `bandwidth_share`. A result may be a dictionary. The keywords are those of `load`.
     """
     data, place, is_table = _identify(source)
+    if not isinstance(problem, Problem):
+        fault = f"must be a Problem, as mecopt.load gives, not {type(problem).__name__}."
+        raise bad_input(fault, "problem")
+    hints = Hints(encoding, decimal, sheet)
     with at(place):
         if is_table:
-            schedule = read_schedule_table(data, problem, Hints(encoding, decimal, sheet))
+            schedule = read_schedule_table(data, problem, hints)
         else:
-            schedule = read_result(data, problem, encoding)
-        simulate(problem, schedule)
+            schedule = read_result(_document(data, encoding), problem)
+        # Speeds and shares may be left open: `evaluate` finds the best.
+        with suppress(IncompleteError):
+            simulate(problem, schedule)
     return schedule

@@ -1,6 +1,7 @@
 """`save`: problems and results to files."""
 
 import json
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,13 @@ from typing import Any
 import tomli_w
 
 from mecopt.files.atomic import check_destination, write_atomically
-from mecopt.files.problem_file import problem_document, setting_document
+from mecopt.files.problem_file import problem_document, task_entries
 from mecopt.files.spreadsheet import csv_text
-from mecopt.models.errors import at, bad_input, printable, quoted
+from mecopt.files.tables.optional import OPTIONAL_KINDS
+from mecopt.models.errors import at, bad_input, printable, quoted, warn
 from mecopt.models.problem import Problem
-from mecopt.solvers.result import Result
+from mecopt.models.quantities import units
+from mecopt.solvers.contract.result import Result
 
 
 def as_json(data: Any) -> str:
@@ -38,16 +41,30 @@ def _table_text(rows: list[dict[str, Any]], suffix: str) -> str:
 
 def problem_text(problem: Problem, suffix: str) -> str:
     """The content of a file that `load` turns into exactly this problem."""
-    document = problem_document(problem)
     if suffix in (".json", ".toml"):
+        document = problem_document(problem)
         return as_json(document) if suffix == ".json" else tomli_w.dumps(document)
-    rows = document["tasks"]
-    bare = Problem([1.0] * len(rows), 1.0, device=[row.get("device") for row in rows])
-    if setting_document(bare) != setting_document(problem) or len(set(map(tuple, rows))) > 1:
+    return _table_text(_task_rows(problem), suffix)
+
+
+def _task_rows(problem: Problem) -> list[dict[str, Any]]:
+    rows = task_entries(problem)
+    owners: list[Any] = [row.get("device") for row in rows]
+    bare = Problem([1.0] * len(rows), 1.0, device=owners)
+    setting = attrgetter("eta", "channel", "devices", "servers", "delay", "sharing")
+    if setting(bare) != setting(problem) or len({"cycles" in row for row in rows}) > 1:
         raise bad_input(
             "a table holds only tasks, and would lose the rest. Save as .toml or .json."
         )
-    return _table_text(rows, suffix)
+    fields = [f for f in OPTIONAL_KINDS if getattr(problem.workload, f, None) is not None]
+    for field in fields:
+        header = f"{field} (s)" if OPTIONAL_KINDS[field] is units.TIME else field
+        for row in rows:
+            row[header] = row.pop(field, None)
+    if fields:
+        flags = " ".join(f"--column {field}" for field in fields)
+        warn(f"some of its columns are read only on request. Read it back with {flags}.")
+    return rows
 
 
 def check_output(path: Path, kind: type[Problem] | type[Result]) -> None:
@@ -62,11 +79,10 @@ def check_output(path: Path, kind: type[Problem] | type[Result]) -> None:
 def save(subject: Problem | Result, path: str | PathLike[str]) -> None:
     """Write a problem or a result. The file is replaced whole or not at all.
 
-    A problem goes to .toml or .json, or to .csv or .tsv if its setting is the default. A result
-    goes to .json, or its schedule to .csv or .tsv, in SI units.
+    A problem goes to .toml or .json, or to .csv or .tsv if its setting is the default. It gets
+    the lowest format that holds it. A result goes to .json, or its schedule to .csv or .tsv. All
+    are in SI units.
     """
-    if not isinstance(subject, Problem | Result):
-        raise bad_input(f"only a Problem or a Result can be saved, not {quoted(subject)}.")
     path = Path(path)
     check_output(path, type(subject))
     suffix = path.suffix.lower()

@@ -3,7 +3,8 @@
 import codecs
 from pathlib import Path
 
-from mecopt.models.errors import bad_input, quoted, suggestion, warn
+from mecopt.files import code_pages
+from mecopt.models.errors import InputError, bad_input, quoted, suggestion, warn
 
 MAX_FILE_BYTES = 256 * 2**20
 
@@ -39,8 +40,16 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """A file's text, with "\\n" for every line end and no byte-order mark."""
-    data = read_bytes(path)
-    text = _decode(data, encoding or _evident_encoding(data)).lstrip("\ufeff")
+    text, doubt = read_doubtful_text(path, encoding)
+    if doubt is not None:
+        raise doubt
+    return text
+
+
+def read_doubtful_text(path: Path, encoding: str | None) -> tuple[str, InputError | None]:
+    """The same, and the error to raise before using what is not ASCII, if that is garbled."""
+    text, doubt = _decode(read_bytes(path), encoding)
+    text = text.lstrip("\ufeff")
     if "\0" in text:
         raise bad_input("this is not a text file. Save it as UTF-8 text.")
     if "\r" in text:
@@ -49,7 +58,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     text = text.rstrip("\x1a")
     if not text or text.isspace():
         raise bad_input("the file is empty.")
-    return text
+    return text, doubt
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -65,21 +74,51 @@ def _evident_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, encoding: str | None) -> str:
+def _decode(data: bytes, asked: str | None) -> tuple[str, InputError | None]:
+    encoding = _evident_encoding(data) if not asked else _unless_unicode(data, asked)
     try:
-        return data.decode(encoding or "utf-8")
-    except LookupError:
-        raise bad_input(f"unknown encoding {quoted(encoding)}. Try cp1252 or gbk.") from None
+        text = data.decode(encoding or "utf-8")
     except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-    cure = "Save the file as UTF-8, or name its encoding, as in --encoding cp1251."
-    if encoding is None:
-        try:
-            text = data.decode("cp1252")
-        except UnicodeDecodeError:
-            pass
-        else:
-            # Digits and ASCII units are the same in every code page. Only names can differ.
-            warn(f"not UTF-8, so read as Windows-1252. If names look wrong: {cure}", f"line {line}")
-            return text
-    raise bad_input(f"this is not valid {encoding or 'UTF-8'} text. {cure}", f"line {line}")
+        start = getattr(error, "start", 0)
+    except (LookupError, ValueError):
+        raise bad_input(f"unknown encoding {quoted(encoding)}. Try cp1252 or gbk.") from None
+    else:
+        by_chance = encoding is None and code_pages.is_utf8_by_chance(data, text)
+        return text, _unclear(data, "the encoding is unclear", "") if by_chance else None
+    place = "line " + str(data.count(b"\n", 0, start) + 1)
+    fault = f"this is not valid {encoding or 'UTF-8'} text"
+    if encoding is not None:
+        raise _unclear(data, fault, place)
+    # Digits and ASCII units are the same in every code page. Only names can differ.
+    text = data.decode("cp1252", "replace")
+    if "\ufffd" in text:
+        raise _unclear(data, fault, place)
+    if not code_pages.looks_western(data, text):
+        return text, _unclear(data, f"{fault}, nor Western text in Windows-1252", place)
+    warn(
+        "not UTF-8, so read as Windows-1252. If names look wrong: "
+        "Save the file as UTF-8, or name its encoding, as in --encoding cp1251.",
+        place,
+    )
+    return text, None
+
+
+def _unless_unicode(data: bytes, asked: str) -> str:
+    """One flag serves all of a command's files, and those that mecopt wrote are UTF-8."""
+    try:
+        if data.isascii() or codecs.lookup(asked).name.startswith("utf"):
+            return asked
+        if marked := _evident_encoding(data):
+            return marked
+        text = data.decode()
+    except (LookupError, ValueError):
+        return asked
+    # A letter or two of a code page can be valid UTF-8 by chance.
+    beyond_ascii = {c for c in set(text) if not c.isascii()}
+    evident = len(beyond_ascii) > 2 or max(beyond_ascii) >= "\u0800"
+    return "utf-8" if evident and not code_pages.is_utf8_by_chance(data, text) else asked
+
+
+def _unclear(data: bytes, fault: str, place: str) -> InputError:
+    cure = f"Save the file as UTF-8, or add its encoding: {code_pages.readings(data)}."
+    return bad_input(f"{fault}. {cure}", place)

@@ -65,7 +65,7 @@ def energy_against_delay(data: pd.DataFrame) -> Figure:
     ax.axhline(full_power, color="k", linestyle=":", linewidth=1, label="full power")
     tidy(ax, "mean delay (ms)", "mean energy (µJ)")
     ax.set(xlim=(0, None), ylim=(0, None))
-    ax.legend(frameon=False, loc="center right")
+    ax.legend(frameon=False, loc="center right", title="Algorithm 2, not proven optimal")
     return figure
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mecopt.files.folder import OutputFolder
-from mecopt.models.units import whole_number
+from mecopt.files.folder import output_folder
+from mecopt.models.quantities.units import whole_number
 from mecopt.paper import experiments, figures
 from mecopt.plots.style import rendered
 from mecopt.studies.report import frame_csv
@@ -41,17 +41,17 @@ def reproduce_paper(
     draws = whole_number(draws, "draws", 2, 200_000)
     stems = [f"figure-{n}-{name.replace('_', '-')}" for n, name in enumerate(_FIGURES, start=1)]
     names = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "png", "pdf")]
-    folder = OutputFolder(Path(out), ["claims.csv", *names])
     tell = progress or (lambda *_: None)
-    for step, (name, divisor) in enumerate(_FIGURES.items()):
-        tell(step, len(_FIGURES) + 1)
-        data = getattr(experiments, name)(max(draws // divisor, min(draws, 5)))
-        folder.write(f"{stems[step]}.csv", frame_csv(data))
-        figure = getattr(figures, name)(data)
-        for kind in ("png", "pdf"):
-            folder.write(f"{stems[step]}.{kind}", rendered(figure, kind))
-    tell(len(_FIGURES), len(_FIGURES) + 1)
-    claims = experiments.claims(draws)
-    folder.write("claims.csv", frame_csv(claims))
-    tell(len(_FIGURES) + 1, len(_FIGURES) + 1)
+    with output_folder(Path(out), ["claims.csv", *names]) as folder:
+        for step, (name, divisor) in enumerate(_FIGURES.items()):
+            tell(step, len(_FIGURES) + 1)
+            data = getattr(experiments, name)(max(draws // divisor, min(draws, 5)))
+            folder.write(f"{stems[step]}.csv", frame_csv(data))
+            figure = getattr(figures, name)(data)
+            for kind in ("png", "pdf"):
+                folder.write(f"{stems[step]}.{kind}", rendered(figure, kind))
+        tell(len(_FIGURES), len(_FIGURES) + 1)
+        claims = experiments.claims(draws)
+        folder.write("claims.csv", frame_csv(claims))
+        tell(len(_FIGURES) + 1, len(_FIGURES) + 1)
     return claims

@@ -3,5 +3,13 @@
 from mecopt.plots.curves import plot_comparison, plot_convergence, plot_tradeoff
 from mecopt.plots.gantt import plot_gantt
 from mecopt.plots.graph import plot_graph
+from mecopt.plots.slices import plot_slices
 
-__all__ = ["plot_comparison", "plot_convergence", "plot_gantt", "plot_graph", "plot_tradeoff"]
+__all__ = [
+    "plot_comparison",
+    "plot_convergence",
+    "plot_gantt",
+    "plot_graph",
+    "plot_slices",
+    "plot_tradeoff",
+]

@@ -1,6 +1,7 @@
 """The flow-shop graph."""
 
 from itertools import pairwise
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -9,61 +10,133 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from mecopt.models.flow_shop import END, START, critical_path, flow_shop_graph
-from mecopt.models.units import readable, readable_unit
-from mecopt.plots.lanes import lanes_of
-from mecopt.plots.style import GREY, VERMILION, axes_or_new, plain
-from mecopt.solvers.result import Result
+from mecopt.models.quantities.units import readable, readable_unit
+from mecopt.models.schedule.graph import END, START, Graph, Node, critical_path, flow_shop_graph
+from mecopt.plots.fitting import shortened
+from mecopt.plots.fonts import fit_fonts
+from mecopt.plots.heading import add_colour_bar, add_heading
+from mecopt.plots.lanes import graph_lanes
+from mecopt.plots.style import GREY, VERMILION, axes_or_new, strategy_label
+from mecopt.solvers.contract.result import Result
 
 _MOST_LABELLED = 25
+_LEAST_NAMED, _LARGEST = 13.0, 26.0  # Diameters of nodes, in points.
+_NO_SLACK = 1e-6
+_NO_SLACK_COLOUR = "#00224E"
+_Places = dict[Node, tuple[float, float]]
+_Arcs = list[tuple[Node, Node]]
+_Kind = tuple[str, _Arcs, str, float, str]
 
 
 def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
     """The flow-shop graph, with each operation coloured by its slack, and one longest path."""
     problem, schedule = result.problem, result.schedule
-    graph, lanes = flow_shop_graph(problem, schedule), lanes_of(result)
+    graph, lanes = flow_shop_graph(problem, schedule), graph_lanes(result)
     ax = axes_or_new(ax, lanes.chart_size)
     column = {
         problem.names[task]: j
-        for tasks in (schedule.order, schedule.local)
+        for tasks in (schedule.order, schedule.local, schedule.dropped)
         for j, task in enumerate(tasks.tolist(), start=1)
     }
     columns = max(column.values())
-    margin, small = max(0.8, columns / 30), columns <= _MOST_LABELLED
-    place = {node: (float(column[node[1]]), float(row)) for node, row in lanes.row.items()}
-    server_row = float(lanes.labels.index("server"))
-    place |= {START: (1 - margin, 0.0), END: (columns + margin, server_row)}
-    size = min(520.0, 120_000 / columns**2) if small else max(30_000 / columns**1.6, 9)
+    margin = max(0.8, columns / 30)
+    place = {node: (float(column[node[1]]), row.y) for node, row in lanes.row.items()}
+    runs = [y for (stage, _), (_, y) in place.items() if stage == "run"]
+    place |= {START: (1 - margin, 0.0), END: (columns + margin, max(runs, default=0.0))}
 
-    path = list(pairwise([START, *critical_path(graph), END]))
-    thin = min(1.0, 40 / columns)
-    for edges, colour, width in ((list(graph.edges), GREY, thin), (path, VERMILION, 2.0)):
-        if small:
-            nx.draw_networkx_edges(graph, place, edges, width, colour, node_size=size, ax=ax)
+    nodes = [node for node in lanes.row if node in graph]
+    slack = np.array([graph.nodes[node]["slack"] for node in nodes])
+    most = float(slack.max(initial=0))
+    has_slack = most > _NO_SLACK * result.makespan
+    x, y = np.array([place[node] for node in nodes]).reshape(-1, 2).T
+    if has_slack:
+        second, unit = readable_unit(most, "s")
+        scale = Normalize(0, most / second)
+        dots = ax.scatter(x, y, c=slack / second, cmap="cividis", norm=scale, zorder=2)
+        add_colour_bar(ax, dots, f"slack ({unit})", max(14, 2.5 * lanes.bottom))
+    else:
+        dots = ax.scatter(x, y, c=_NO_SLACK_COLOUR, zorder=2)
+    ax.plot(*zip(place[START], place[END], strict=True), "ks", markersize=5, zorder=4)
+    kinds = _kinds_of_arc(graph, min(1.0, 40 / columns))
+    for label, _, colour, width, dashes in kinds:
+        if label:
+            ax.plot([], [], dashes, color=colour, linewidth=max(width, 1), label=label)
+
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    lanes.label(ax)
+    ax.set(xlim=(1 - 1.2 * margin, columns + 1.2 * margin), xlabel="position in the order")
+    ax.spines["left"].set_visible(False)
+    ax.tick_params(left=False)
+    length = f"{'delay' if problem.format == 1 else 'makespan'} {readable(result.makespan, 's')}"
+    title = f"{strategy_label(result.strategy)}: {length}" + ", no slack" * (not has_slack)
+    width, height = add_heading(ax, title)
+
+    # Only now is it known how large a node can be.
+    across = width / ax.viewLim.width
+    down = height / abs(ax.viewLim.height) * min(row.height for row in lanes.row.values())
+    diameter = max(min(_LARGEST, 0.66 * across, 0.85 * down), 3)
+    is_named = columns <= _MOST_LABELLED and diameter >= _LEAST_NAMED
+    dots.set_sizes([diameter**2])
+    if dropped := [place[node] for node in lanes.row if node not in graph]:
+        x, y = np.transpose(dropped)
+        ax.scatter(x, y, s=diameter**2, facecolors="w", edgecolors=VERMILION)
+    _draw_arcs(ax, graph, place, kinds, diameter**2 if is_named else None)
+    dark = {n for n, s in zip(nodes, slack, strict=True) if not has_slack or s <= 0.55 * most}
+    for node in lanes.row if is_named else ():
+        ink = "w" if node in dark else "k"
+        _name_node(ax, node[1], place[node], ink, diameter, (across, down))
+    fit_fonts(ax)
+    return ax
+
+
+def _name_node(
+    ax: Axes,
+    name: str,
+    at: tuple[float, float],
+    ink: str,
+    diameter: float,
+    cell: tuple[float, float],
+) -> None:
+    """In the node; or, if more of the name fits there, between the arcs at its upper right."""
+    size, (across, down) = min(7.0, 0.4 * diameter), cell
+    label, offset, side = shortened(name, size, diameter), (0.0, 0.0), "center"
+    corner = (3, diameter / 2 + 4) if down >= diameter + size + 4 else (diameter / 2 + 1, 5)
+    outside = shortened(name, size, across - corner[0] - 3)
+    if len(outside) > len(label):
+        label, offset, side, ink = outside, corner, "left", "k"
+    if label:
+        look: dict[str, Any] = {"ha": side, "va": "center", "size": size, "color": ink}
+        ax.annotate(label, at, offset, textcoords="offset points", in_layout=False, **look)
+
+
+def _kinds_of_arc(graph: Graph, thin: float) -> list[_Kind]:
+    """The kinds of arc that the graph has: a label, the arcs, a colour, a width and dashes."""
+    arcs: dict[str, _Arcs] = {"": [], "arrival": [], "latency": []}
+    for tail, head, arc in graph.edges(data=True):
+        waits = arc["weight"] > graph.nodes[tail]["duration"]
+        arcs["" if not waits else "arrival" if tail == START else "latency"].append((tail, head))
+    kinds = (
+        ("", arcs[""], GREY, thin, "-"),
+        ("arrival", arcs["arrival"], "#777777", thin, ":"),
+        ("latency", arcs["latency"], "#777777", thin, "--"),
+        ("longest path", list(pairwise([START, *critical_path(graph), END])), VERMILION, 2.0, "-"),
+    )
+    return [kind for kind in kinds if kind[1]]
+
+
+def _draw_arcs(
+    ax: Axes, graph: Graph, place: _Places, kinds: list[_Kind], size: float | None
+) -> None:
+    """Arrows between nodes of this size; or, without one, lines."""
+    for _, edges, colour, width, dashes in kinds:
+        if size is not None:
+            nx.draw_networkx_edges(
+                graph, place, edges, width, colour, dashes, node_size=size, ax=ax
+            )
         else:
             # Hundreds of nodes form a band, which would cover the path.
             lines = [(place[tail], place[head]) for tail, head in edges]
-            layer = 3 if edges is path else 1
-            ax.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=layer))
-    second, unit = readable_unit(result.delay, "s")
-    slack = np.array([graph.nodes[node]["slack"] for node in lanes.row]) / second
-    most = max(slack.max(), 1e-3 * result.delay / second) or 1.0
-    x, y = np.array([place[node] for node in lanes.row]).T
-    dots = ax.scatter(x, y, size, slack, cmap="cividis", norm=Normalize(0, most), zorder=2)
-    ax.figure.colorbar(dots, ax=ax, label=f"slack ({unit})", pad=0.015, aspect=14)
-    ax.plot(*zip(place[START], place[END], strict=True), "ks", markersize=5, zorder=4)
-    if small:
-        for node, value in zip(lanes.row, slack, strict=True):
-            colour = "w" if value < 0.55 * most else "k"
-            ax.text(*place[node], plain(node[1], 6), ha="center", va="center", size=7, color=colour)
-
-    ax.plot([], [], color=VERMILION, linewidth=2, label="longest path")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.99), frameon=False, borderpad=0)
-    ax.tick_params(left=False, bottom=True, labelleft=True, labelbottom=True)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_yticks(range(len(lanes.labels)), lanes.labels, size=min(10, 600 / len(lanes.labels)))
-    ax.set(ylim=(len(lanes.labels) - 0.5, -0.5), xlabel="position in the order")
-    ax.set_xlim(1 - 1.2 * margin, columns + 1.2 * margin)
-    ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.set_title(f"{plain(result.strategy)}: delay {readable(result.delay, 's')}", loc="left")
-    return ax
+            drawn = LineCollection(lines, colors=colour, linewidths=width, linestyles=dashes)
+            ax.add_collection(drawn).set_zorder(3 if colour == VERMILION else 1)
+    # NetworkX hides the ticks.
+    ax.tick_params(bottom=True, labelleft=True, labelbottom=True)

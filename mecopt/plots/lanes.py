@@ -1,40 +1,142 @@
 """Which row of a chart each operation is drawn in."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from mecopt.models.flow_shop import Node
+import numpy as np
+from matplotlib.axes import Axes
+
+from mecopt.models.schedule.graph import Node
 from mecopt.plots.style import plain
-from mecopt.solvers.result import Result
+from mecopt.solvers.contract.result import Result
 
-_MOST_RADIO_ROWS = 12
+_MOST_NAMED_ROWS = 12
+_GROUP_HEIGHT = 5.0
+_TASKS_HEIGHT = 10.0
+_TASK_ROW = 0.55
 
 
-@dataclass(frozen=True)
+class Row(NamedTuple):
+    """A row's middle and its height, where a full row is 1 high."""
+
+    y: float
+    height: float
+
+
+@dataclass
 class Lanes:
-    """Row labels from the top, and the row of each node of the flow-shop graph."""
+    """Rows from the top. Many rows of one kind are drawn thin, under one label.
 
-    labels: list[str]
-    row: dict[Node, int]
+    Attributes:
+        row: The row of each node of the flow-shop graph, and of a task's ("task", name).
+        ticks: The labels, by their height on the chart.
+        borders: Where one kind of row ends and the next begins.
+    """
+
+    row: dict[Node, Row] = field(default_factory=dict)
+    ticks: dict[float, str] = field(default_factory=dict)
+    borders: list[float] = field(default_factory=list)
+    bottom: float = -0.5
 
     @property
     def chart_size(self) -> tuple[float, float]:
         """A figure size, in inches, that gives each row room."""
-        return 10.0, min(2.1 + 0.42 * len(self.labels), 14.0)
+        return 10.0, min(2.3 + 0.42 * self.bottom, 14.0)
+
+    def add(
+        self,
+        nodes: dict[Node, Hashable],
+        resources: Sequence[Hashable],
+        label: Callable[..., str],
+        plural: str,
+        height: float = 1.0,
+        thin_rows_height: float = _GROUP_HEIGHT,
+    ) -> None:
+        """A row for each resource; or, of many, a thin one for each in use, as `nodes` has them."""
+        if not resources:
+            return
+        if self.ticks:
+            self.borders.append(self.bottom)
+        if len(resources) * height <= _MOST_NAMED_ROWS:
+            rows = self._stack(resources, height)
+            self.ticks |= {row.y: label(resource) for resource, row in rows.items()}
+        else:
+            used = list(dict.fromkeys(nodes.values()))
+            top, count = self.bottom, f"{len(resources):,} {plural}"
+            self.bottom += 0.25
+            rows = self._stack(used, min(height, thin_rows_height / max(len(used), 1)))
+            self.bottom += 0.25 if used else 0.75
+            if 0 < len(used) <= thin_rows_height / _TASK_ROW:
+                self.ticks |= {row.y: label(resource) for resource, row in rows.items()}
+            else:
+                in_use = "" if len(used) == len(resources) else f"{len(used):,} of "
+                self.ticks[(top + self.bottom) / 2] = in_use + count
+        self.row |= {node: rows[resource] for node, resource in nodes.items()}
+
+    def _stack(self, resources: Sequence[Hashable], height: float) -> dict[Hashable, Row]:
+        top, self.bottom = self.bottom, self.bottom + height * len(resources)
+        return {each: Row(top + (j + 0.5) * height, height) for j, each in enumerate(resources)}
+
+    def label(self, ax: Axes) -> None:
+        """Name the rows."""
+        ax.set_yticks(list(self.ticks), list(self.ticks.values()))
+        ax.set_ylim(self.bottom + 0.05, -0.62)
+        ax.spines[["top", "right"]].set_visible(False)
 
 
 def lanes_of(result: Result) -> Lanes:
-    """A row for each radio, then the server, then each CPU. Many radios in one lane share one."""
-    problem, schedule = result.problem, result.schedule
-    devices, names, owner = problem.devices, problem.names, problem.device.tolist()
-    shared = problem.hardware.lane_count == 1 and not 1 < len(devices) <= _MOST_RADIO_ROWS
-    labels = ["radio"] if shared else [f"{plain(device.name, 16)} radio" for device in devices]
-    row = {("send", names[i]): 0 if shared else owner[i] for i in schedule.order.tolist()}
-    row |= {("run", names[i]): len(labels) for i in schedule.order.tolist()}
-    labels.append("server")
-    cpu_row = {}
-    for u, device in enumerate(devices):
-        if device.cpu_speed:
-            cpu_row[u] = len(labels)
-            labels.append(f"{plain(device.name, 16)} CPU")
-    row |= {("local", names[i]): cpu_row[owner[i]] for i in schedule.local.tolist()}
-    return Lanes(labels, row)
+    """A row for each radio, each server or slice, and each CPU. Many radios in a lane share one."""
+    problem, schedule, line = result.problem, result.schedule, result.timeline
+    names, owner, server = problem.names, problem.device.tolist(), line.servers.tolist()
+    devices = [plain(device.name, 16) for device in problem.devices]
+    servers = [plain(each.name, 16) for each in problem.servers]
+    # Thin rows come in the order of their first finish, which draws a curve and not noise.
+    sent = sorted(schedule.order.tolist(), key=line.run_end.__getitem__)
+    local = sorted(schedule.local.tolist(), key=line.run_end.__getitem__)
+    lanes = Lanes()
+
+    if problem.hardware.lane_count == 1 and not 1 < len(devices) <= _MOST_NAMED_ROWS:
+        lanes.add({("send", names[i]): 0 for i in sent}, [0], lambda _: "radio", "")
+    else:
+        sends: dict[Node, Hashable] = {("send", names[i]): owner[i] for i in sent}
+        lanes.add(sends, range(len(devices)), lambda u: f"{devices[u]} radio", "radios")
+
+    if problem.sharing == "slices":
+        if len(servers) <= _MOST_NAMED_ROWS:
+            sent.sort(key=server.__getitem__)
+        slices = sorted({(server[i], owner[i]) for i in sent})
+        lanes.add(
+            {("run", names[i]): (server[i], owner[i]) for i in sent},
+            slices,
+            lambda pair: f"{devices[pair[1]]} on {servers[pair[0]]}",
+            "slices" + f"\nof {len({s for s, _ in slices}):,} servers" * (len(servers) > 1),
+        )
+    else:
+        runs: dict[Node, Hashable] = {("run", names[i]): server[i] for i in sent}
+        lanes.add(runs, range(len(servers)), servers.__getitem__, "servers")
+
+    cpus = np.flatnonzero(problem.hardware.cpu_speed).tolist()
+    kept: dict[Node, Hashable] = {("local", names[i]): owner[i] for i in local}
+    lanes.add(kept, cpus, lambda u: f"{devices[u]} CPU", "CPUs")
+    return lanes
+
+
+def gantt_lanes(result: Result) -> Lanes:
+    """Those rows, and one for each task where there are arrivals, deadlines or drops to show."""
+    problem, lanes = result.problem, lanes_of(result)
+    if problem.arrival.any() or np.isfinite(problem.deadline).any() or len(result.schedule.dropped):
+        tasks = np.lexsort((result.timeline.run_end, problem.deadline, problem.arrival)).tolist()
+        nodes: dict[Node, Hashable] = {("task", problem.names[i]): i for i in tasks}
+        lanes.add(
+            nodes, tasks, lambda i: plain(problem.names[i], 16), "tasks", _TASK_ROW, _TASKS_HEIGHT
+        )
+    return lanes
+
+
+def graph_lanes(result: Result) -> Lanes:
+    """Those rows, and one for the dropped tasks."""
+    lanes, names = lanes_of(result), result.problem.names
+    if dropped := result.schedule.dropped.tolist():
+        lanes.add({("task", names[i]): 0 for i in dropped}, [0], lambda _: "dropped", "")
+    return lanes

@@ -3,16 +3,21 @@
 import hashlib
 import inspect
 import json
-import marshal
 import sys
 from collections.abc import Callable
+from functools import partial
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
-import mecopt
-from mecopt.solvers.options import Options
-from mecopt.solvers.run import Request
+from mecopt._version import __version__
+from mecopt.files.problem_file import problem_document
+from mecopt.models.problem import Problem
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.registry import Strategy, source_of
+from mecopt.solvers.contract.run import Request
+from mecopt.studies import engine
 
 _PLAIN = (bool, int, float, str, bytes, tuple, type(None))
 
@@ -23,44 +28,112 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
+def engine_key() -> str:
+    """Covers our own code. Parts are imported late, so files edited since the start count too."""
+    return digest(__version__, engine.AT_IMPORT, engine.on_disk())
+
+
 def request_key(request: Request) -> str:
     """Covers the strategy's options, with their defaults, and its code."""
     options = Options(**request.common)
     limits = [options.time_limit, options.gap, request.common.get("seed")]
-    code = _code_of(request.strategy.function, set())
-    return digest(mecopt.__version__, request.strategy.name, limits, request.own, code)
+    return digest(request.strategy.name, limits, request.own, code_key(request.strategy))
 
 
-def _code_of(function: Callable[..., Any], seen: set[int]) -> list[object]:
-    """A function, the plain values and helpers that it refers to, and its module."""
+def problem_key(problem: Problem) -> str:
+    """Covers all of a problem."""
+    return digest(problem_document(problem))
+
+
+def code_key(strategy: Strategy) -> str:
+    """Covers a user's code as this process has loaded it, and not as its file reads now."""
+    return _key_of(strategy.modules, [strategy.function, strategy.refuses], with_problems=False)
+
+
+def function_key(function: Callable[..., Any]) -> str:
+    """The same, for a function that makes problems."""
+    return _key_of(modules_of(function), [function], with_problems=True)
+
+
+def modules_of(function: Callable[..., Any]) -> set[str]:
+    """The user's module that a function comes from, if any."""
+    return Strategy("", function, None, "").modules
+
+
+def _key_of(
+    modules: set[str], functions: list[Callable[..., Any] | None], *, with_problems: bool
+) -> str:
+    # A script also holds the study's own settings, whose change must not discard rows.
+    sources = [source_of(module) for module in sorted(modules - {"__main__"})]
+    return digest(sources, [_code_of(part, set(), with_problems) for part in functions if part])
+
+
+def _code_of(function: Callable[..., Any], seen: set[int], with_problems: bool) -> list[object]:
+    """A function, and the plain values and helpers that it refers to."""
     function = inspect.unwrap(function)
+    if isinstance(function, partial):
+        return [
+            _code_of(function.func, seen, with_problems),
+            content([function.args, function.keywords]),
+        ]
     module_name = getattr(function, "__module__", None) or ""
     if module_name.partition(".")[0] == "mecopt" or id(function) in seen:
         return []
     seen.add(id(function))
     if not inspect.isfunction(function):
-        return [repr(function)]
-    variables = inspect.getclosurevars(function)
-    used = {**variables.globals, **variables.nonlocals}
-    parts: list[object] = [_source(function)]
-    # A script also holds the study's own settings, whose change must not discard rows.
-    if module_name != "__main__" and module_name in sys.modules:
-        parts.append(_source(sys.modules[module_name]))
+        method = getattr(function, "__func__", type(function).__call__)
+        return [
+            repr(function),
+            _code_of(method, seen, with_problems) if inspect.isfunction(method) else None,
+        ]
+    names = _names_in(function.__code__) & function.__globals__.keys()
+    used = {name: function.__globals__[name] for name in names}
+    used |= inspect.getclosurevars(function).nonlocals
+    defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    used |= {f"default {number}": value for number, value in enumerate(defaults)}
+    parts: list[object] = [_compiled(function.__code__)]
     for name, value in sorted(used.items()):
+        # A strategy may log the problems that it is given, which changes nothing.
+        if with_problems and (problems := _problems_in(value)):
+            parts.append([name, problems])
         if isinstance(value, _PLAIN):
             parts.append([name, value])
         # A module's lists and dictionaries are in its source. A script's are not.
         elif isinstance(value, list | dict) and module_name == "__main__":
-            parts.append([name, repr(value)])
+            parts.append([name, content(value)])
         elif isinstance(value, np.ndarray):
             parts.append([name, hashlib.sha256(value.tobytes()).hexdigest()])
         elif inspect.isfunction(value) and value.__module__ == module_name:
-            parts.append(_code_of(value, seen))
+            parts.append(_code_of(value, seen, with_problems))
     return parts
 
 
-def _source(thing: Any) -> str:
-    try:
-        return inspect.getsource(thing)
-    except (OSError, TypeError):
-        return marshal.dumps(getattr(thing, "__code__", None), 2).hex()
+def content(value: object) -> str:
+    """Unlike `repr`, this leaves out no part of a long array, or of a problem."""
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
+        return repr(value) + "".join(_problems_in(value))
+
+
+def _problems_in(value: object, depth: int = 3) -> list[str]:
+    if isinstance(value, Problem):
+        return [problem_key(value)]
+    if not depth or not isinstance(value, list | tuple | dict):
+        return []
+    items = value.values() if isinstance(value, dict) else value
+    return [key for item in items for key in _problems_in(item, depth - 1)]
+
+
+def _names_in(code: CodeType) -> set[str]:
+    """Also those in its lambdas and comprehensions."""
+    nested = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*nested)
+
+
+def _compiled(constant: object) -> object:
+    """Code as plain data, without its place in a file."""
+    if isinstance(constant, CodeType):
+        names = [constant.co_names, constant.co_varnames, constant.co_freevars]
+        steps = constant.co_code + constant.co_exceptiontable
+        return [steps.hex(), names, [_compiled(each) for each in constant.co_consts]]
+    # A set's order differs from one process to the next.
+    return sorted(map(repr, constant)) if isinstance(constant, frozenset) else repr(constant)

@@ -5,7 +5,7 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-import mecopt
+from mecopt._version import __version__
 
 _PACKAGES = (
     "numpy",
@@ -16,12 +16,13 @@ _PACKAGES = (
     "cyipopt",
     "pyscipopt",
     "highspy",
+    "pymoo",
 )
 
 
 def versions() -> str:
     """Those of Python, mecopt and the solvers that are installed."""
-    found = [f"mecopt {mecopt.__version__}", f"Python {platform.python_version()}"]
+    found = [f"mecopt {__version__}", f"Python {platform.python_version()}"]
     for name in _PACKAGES:
         found += [f"{name} {each.version}" for each in metadata.distributions(name=name)][:1]
     return ", ".join(found)

@@ -1,84 +1,146 @@
 """The study file: read and checked whole, before any work starts."""
 
-import copy
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mecopt.files.documents import as_table, check_format, read_document
-from mecopt.files.problem_file import CHANNEL_KEYS
 from mecopt.models.errors import InputError, at, bad_input, printable, quoted, unknown
-from mecopt.models.units import whole_number
-from mecopt.solvers.options import Options
-from mecopt.solvers.run import Request
-from mecopt.studies.points import SHARED_DEVICE_KEYS, TASK_KEYS, Point
+from mecopt.models.problem.fields import check_name
+from mecopt.models.quantities.units import whole_number
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.run import Request
+from mecopt.studies import keys, machine
+from mecopt.studies.manifest import Manifest
+from mecopt.studies.own_problems import FunctionPoint, ListedPoint, read_entries
+from mecopt.studies.points import DrawnPoint, Point, without_notices
+from mecopt.studies.sections import FORMAT_1_KEYS, refuse_in_format_1
+from mecopt.studies.shipping import Portable
+from mecopt.studies.sweep import document_at, flattened, read_sweep
 
-STUDY_FORMAT = 1
+STUDY_FORMAT = 2
 MAX_ROWS, MAX_POINTS = 5_000_000, 10_000
-
-_TABLES = ("problem", "tasks", "devices")
-_KEYS = ("format", "strategies", "draws", "seed", "time_limit", "gap", *_TABLES, "sweep")
-_SWEEP_KEYS = (
-    "problem.eta",
-    "problem.server_speed",
-    *(f"problem.channel.{key}" for key in CHANNEL_KEYS),
-    *(f"tasks.{key}" for key in TASK_KEYS),
-    *(f"devices.{key}" for key in SHARED_DEVICE_KEYS),
+COLUMNS = (
+    *("draw", "problem", "strategy", "status", "objective", "delay", "energy"),
+    *("makespan", "penalty", "dropped", "lower_bound", "gap", "seconds", "gap_to_best_bound"),
+    *("best_bound", "note"),
 )
+
+_NEW_COLUMNS = ("makespan", "penalty", "dropped", "best_bound")
+_DRAWING = ("family", "tasks", "devices", "servers")
+_KEYS = (
+    *("format", "strategies", "draws", "seed", "time_limit", "gap", "labels", "sweep"),
+    *("problem", "problems", *_DRAWING),
+)
+
+Sweep = Mapping[str, Sequence[Any]]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What a study asks for. `requests` is by the strategy's text in the file."""
+    """What a study asks for.
+
+    Attributes:
+        requests: By the strategy's text in the file.
+        labels: Words for figures and tables, by strategy or swept key.
+        time_limit: The study's own, in s, which a strategy's options may override.
+        problem_names: One a draw, where the problems are files or a list.
+    """
 
     requests: dict[str, Request]
     draws: int
     seed: int
     sweep_keys: list[str]
     points: list[Point]
+    labels: dict[str, str]
+    time_limit: float
+    problem_names: list[str]
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of its table. A study that format 1 can say has the columns of format 1."""
+        left_out = [] if self.problem_names else ["problem"]
+        if FORMAT_1_KEYS.issuperset(self.sweep_keys) and all(p.is_classic for p in self.points):
+            left_out += _NEW_COLUMNS
+        return [*self.sweep_keys, *(name for name in COLUMNS if name not in left_out)]
+
+    def manifest(self) -> Manifest:
+        """What the report needs beside the rows."""
+        limits = {Options(**request.common).time_limit for request in self.requests.values()}
+        facts = {
+            "Seed": str(self.seed),
+            "First point" if self.sweep_keys else "Problems": self.points[0].description(),
+            "Time limit": ", ".join(f"{limit:g} s" for limit in sorted(limits)),
+            "Times": "each strategy's own, without imports, compiling and scoring",
+            "CPU": f"{machine.cpu()} (where the study was started)",
+            "Versions": machine.versions(),
+        }
+        drops = any(point.can_drop for point in self.points)
+        return Manifest(self.sweep_keys, list(self.requests), self.labels, self.draws, facts, drops)
 
 
-def read_plan(source: str | PathLike[str] | Mapping[str, Any]) -> Plan:
-    """A study from a TOML or JSON file, or from a dictionary of the same shape."""
+def read_plan(source: str | PathLike[str] | Mapping[str, Any], *, as_rows: bool = True) -> Plan:
+    """A study from a TOML or JSON file, or from a dictionary of the same shape.
+
+    Without `as_rows`, no table of results will be kept, so the draws have no limit.
+    """
     if isinstance(source, Mapping):
-        return _parse(source)
+        return _parse(source, None, as_rows)
     with at(printable(str(source))):
-        return _parse(read_document(Path(source)))
+        return _parse(read_document(Path(source)), Path(source), as_rows)
 
 
-def _parse(document: Mapping[str, Any]) -> Plan:
+def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Plan:
     check_format(document, STUDY_FORMAT)
     document = as_table(document, _KEYS)
     limits: dict[str, Any] = {
         key: document[key] for key in ("time_limit", "gap") if key in document
     }
-    Options(**limits)
+    time_limit = Options(**limits).time_limit
     requests = _requests(document.get("strategies"), limits)
     draws = whole_number(document.get("draws", 100), "draws", least=1)
     seed = whole_number(document.get("seed", 0), "seed")
+    own = document.get("problems")
     with at("sweep"):
-        sweep = dict(_sweep_lists(as_table(document.get("sweep", {})), ""))
-    count = math.prod(map(len, sweep.values()))
-    if count > MAX_POINTS or count * draws * len(requests) > MAX_ROWS:
+        sweep = read_sweep(document.get("sweep", {}), own_keys=callable(own))
+    with at("labels"):
+        labels = _labels(document.get("labels", {}), list(requests), list(sweep))
+    is_old = whole_number(document.get("format", STUDY_FORMAT), "format") == 1
+    if is_old:
+        refuse_in_format_1(document)
+    entries = []
+    if "problems" in document:
+        _refuse_unused(document, sweep)
+        with at("problems"):
+            entries = [] if callable(own) else read_entries(own, file)
+    draws = len(entries) or draws
+    _check_size(math.prod(map(len, sweep.values())), draws * len(requests) if as_rows else 1)
+
+    def point_of(changed: Mapping[str, Any]) -> Point:
+        if is_old:
+            refuse_in_format_1(changed)
+        return ListedPoint(entries, changed) if entries else DrawnPoint(changed, seed)
+
+    if callable(own):
+        function = Portable(own, keys.function_key(own))
+        points = _points(sweep, lambda values: FunctionPoint(function, values, seed))
+    else:
+        _check_base(document, sweep, point_of)
+        points = _points(sweep, lambda values: point_of(document_at(document, values)))
+    names = [entry.name for entry in entries]
+    return Plan(requests, draws, seed, list(sweep), points, labels, time_limit, names)
+
+
+def _check_size(points: int, rows_each: int) -> None:
+    if points > MAX_POINTS or points * rows_each > MAX_ROWS:
         raise bad_input(
-            f"{count:,} points and {count * draws * len(requests):,} rows are over the limits of "
+            f"{points:,} points and {points * rows_each:,} rows are over the limits of "
             f"{MAX_POINTS:,} and {MAX_ROWS:,}. Use fewer draws, or split the sweep."
         )
-    base = {table: document[table] for table in _TABLES if table in document}
-    points = [Point.parse(base)]
-    if sweep:
-        combinations = itertools.product(*sweep.values())
-        points = [_point(base, dict(zip(sweep, values, strict=True))) for values in combinations]
-    for key, values in sweep.items():
-        if len({point.value_of(key) for point in points}) < len(values):
-            raise bad_input("a value is repeated. List each once.", f"sweep, {key}")
-    return Plan(requests, draws, seed, list(sweep), points)
 
 
 def _requests(specs: object, limits: Mapping[str, Any]) -> dict[str, Request]:
@@ -95,29 +157,57 @@ def _requests(specs: object, limits: Mapping[str, Any]) -> dict[str, Request]:
     return requests
 
 
-def _sweep_lists(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, list[Any]]]:
-    """Without quotes, TOML reads tasks.count as a table within a table. Both are taken."""
-    for name, values in table.items():
-        key = f"{prefix}{name}"
-        if isinstance(values, Mapping):
-            yield from _sweep_lists(values, f"{key}.")
-            continue
-        if key not in _SWEEP_KEYS:
-            raise unknown("key", key, _SWEEP_KEYS)
-        if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
-            raise bad_input(f"must be a list of values, not {quoted(values)}.", key)
-        yield key, values.tolist() if isinstance(values, np.ndarray) else list(values)
+def _labels(table: object, strategies: list[str], sweep_keys: list[str]) -> dict[str, str]:
+    labels = {}
+    for key, text in flattened(table).items():
+        if key not in (*strategies, *sweep_keys):
+            raise unknown("strategy or swept key", key, [*strategies, *sweep_keys])
+        labels[key] = check_name(text, printable(key))
+    first: dict[str, str] = {}
+    for spec in strategies:
+        if (other := first.setdefault(labels.get(spec, spec), spec)) != spec:
+            raise bad_input(f"{quoted(other)} and {quoted(spec)} would look alike. Change one.")
+    return labels
 
 
-def _point(base: Mapping[str, Any], values: Mapping[str, Any]) -> Point:
-    document = copy.deepcopy(dict(base))
-    for key, value in values.items():
-        *tables, last = key.split(".")
-        table = document
-        for name in tables:
-            table = table.setdefault(name, {})
-        table[last] = value
-    with at("sweep at " + ", ".join(f"{key} = {quoted(value)}" for key, value in values.items())):
-        if any(value is None for value in values.values()):
-            raise bad_input("a value is missing.")
-        return Point.parse(document)
+def _refuse_unused(document: Mapping[str, Any], sweep: Sweep) -> None:
+    """With one's own problems, nothing is drawn here."""
+    if callable(document["problems"]):
+        for key in [key for key in ("problem", *_DRAWING) if key in document][:1]:
+            raise bad_input("the function makes the whole problem. Remove this, or it.", key)
+        for key in [key for key in sweep if key in COLUMNS][:1]:
+            raise bad_input("the results have a column of this name. Rename it.", f"sweep, {key}")
+        return
+    places = [key for key in ("draws", *_DRAWING) if key in document]
+    places += [f"sweep, {key}" for key in sweep if not key.startswith("problem.")]
+    if places:
+        fault = "it is for drawn problems, and `problems` stands in their place. Remove one."
+        raise bad_input(fault, places[0])
+
+
+def _check_base(
+    document: Mapping[str, Any], sweep: Sweep, point_of: Callable[[Mapping[str, Any]], Point]
+) -> None:
+    """A fault outside the sweep is named as such. The sweep may fill in what the rest lacks."""
+    if not sweep:
+        return
+    first = {key: values[0] for key, values in sweep.items()}
+    with without_notices():
+        try:
+            point_of(document)
+        except InputError:
+            point_of(document_at(document, first, keep=True))
+
+
+def _points(sweep: Sweep, point_at: Callable[[Mapping[str, Any]], Point]) -> list[Point]:
+    points = []
+    for combination in itertools.product(*sweep.values()):
+        values = dict(zip(sweep, combination, strict=True))
+        place = ", ".join(f"{printable(key)} = {quoted(value)}" for key, value in values.items())
+        with at(place := place and f"sweep at {place}"):
+            points.append(point_at(values))
+        points[-1].place = place
+    for key, listed in sweep.items():
+        if len({point.value_of(key) for point in points}) < len(listed):
+            raise bad_input("a value is repeated. List each once.", f"sweep, {printable(key)}")
+    return points

@@ -1,134 +1,210 @@
-"""One point of a study's sweep: a setting and a distribution, from which problems are drawn."""
+"""One point of a study's sweep: where its problems come from."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import warnings
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mecopt.files.documents import as_table
-from mecopt.files.problem_file import DEVICE_KEYS, parse_setting, setting_document
-from mecopt.models import generator, units
-from mecopt.models.errors import at, bad_input, quoted
+from mecopt.display.tables import count_text
+from mecopt.files.problem_file import setting_document
+from mecopt.models.arrays import Floats
+from mecopt.models.errors import InputWarning, at
 from mecopt.models.problem import Problem
-from mecopt.models.setting import Device
-from mecopt.models.tasks import MAX_DEVICES, MAX_TASKS
+from mecopt.models.problem.distributions import Distribution, Square, Streams, Uniform
+from mecopt.models.problem.recipe import NEARBY, Recipe, dealt
+from mecopt.models.problem.setting import Setting
+from mecopt.models.problem.workload import Workload
+from mecopt.models.quantities.plausibility import warn_if_tasks_are_tiny
+from mecopt.models.quantities.units import readable
+from mecopt.studies.fields import as_text, cell_value
+from mecopt.studies.keys import digest
+from mecopt.studies.sections import read_recipe
 
-TASK_KEYS = ("count", "bits", "cycles_per_bit")
-SHARED_DEVICE_KEYS = ("count", *(key for key in DEVICE_KEYS if key != "name"))
+# Format 1 fixed these: uniform sizes and workloads alternate in one stream, after the strategies'
+# seed, and distances have the stream 1.
+_ALTERNATING = ("bits", "cycles_per_bit")
+_STREAM_NUMBERS = {"devices.distance": 1}
 
-Range = tuple[float, float]
 
+class Point(ABC):
+    """Everything but the seed that decides a draw. It can be pickled, and sent to a worker.
 
-@dataclass(frozen=True)
-class Point:
-    """Everything but the seed that decides a draw.
-
-    `setting` holds keywords for `Problem`. If it has no devices, `device_count` are drawn with
-    `device_fields`.
+    Attributes:
+        place: Names it in messages. Empty without a sweep.
+        is_classic: Whether a study of format 1 can say it.
+        can_drop: Whether its problems are known to allow dropping a task.
     """
 
-    setting: Mapping[str, Any]
-    count: int
-    bits: Range
-    cycles_per_bit: Range
-    device_count: int
-    device_fields: Mapping[str, Any]
+    place = ""
+    is_classic = False
+    can_drop = False
 
-    @classmethod
-    def parse(cls, document: Mapping[str, Any]) -> "Point":
-        """Read a study's `problem`, `tasks` and `devices` tables."""
-        with at("problem"):
-            setting = parse_setting(as_table(document.get("problem", {})))
-        with at("tasks"):
-            tasks = as_table(document.get("tasks", {}), TASK_KEYS)
-            count = units.whole_number(tasks.get("count", 20), "count", 1, MAX_TASKS)
-            bits = _range(tasks, "bits", units.SIZE, generator.PAPER_BITS)
-            work = _range(
-                tasks, "cycles_per_bit", units.CYCLES_PER_BIT, generator.PAPER_CYCLES_PER_BIT
-            )
-        with at("devices"):
-            fields = as_table(document.get("devices", {}), SHARED_DEVICE_KEYS)
-            if fields and "devices" in setting:
-                raise bad_input("[problem] lists devices too. Describe them in one place.")
-            devices = units.whole_number(fields.pop("count", 1), "count", 1, MAX_DEVICES)
-            in_si = vars(Device(**fields))
-        point = cls(setting, count, bits, work, devices, {key: in_si[key] for key in fields})
-        with at("problem"):
-            sample = point.largest_task()
-        return point._settled(sample)
-
-    def _settled(self, sample: Problem) -> "Point":
-        """Convert the setting once, so that a draw need not."""
-        keys = ["eta", "server_speed", "channel"]
-        keys += ["devices"] * ("devices" in self.setting or self.device_count == 1)
-        setting = {key: getattr(sample, key) for key in keys}
-        return replace(self, setting=setting)
-
-    def _with_devices(self, seed: int, draw: int) -> Mapping[str, Any]:
-        if "devices" in self.setting:
-            return self.setting
-        random = np.random.default_rng([seed, draw, 1])
-        devices = generator.scattered_devices(self.device_count, random, **self.device_fields)
-        return {**self.setting, "devices": devices}
-
-    def largest_task(self) -> Problem:
-        """A problem of one task, which shows whatever is wrong with the point."""
-        return Problem([self.bits[1]], self.cycles_per_bit[1], device=0, **self._with_devices(0, 0))
-
-    def identity(self) -> dict[str, Any]:
-        """The point as plain data, the same however its units were written."""
-        drawn = None if "devices" in self.setting else [self.device_count, self.device_fields]
-        distribution = [self.count, self.bits, self.cycles_per_bit, drawn]
-        return {"setting": setting_document(self.largest_task()), "distribution": distribution}
-
+    @abstractmethod
     def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
         """A problem, and the seed for its strategies.
 
-        Points with the same distribution get the same tasks, and a larger count only adds tasks.
+        Raises:
+            InputError: No problem can be made. It names the point and the draw.
         """
-        numbers = np.random.default_rng([seed, draw]).random(2 * self.count + 1)
-        (least, most), (lightest, heaviest) = self.bits, self.cycles_per_bit
-        blank = self._blank if "devices" in self.setting else self._new_blank(seed, draw)
-        problem = blank._with_tasks(
-            least + (most - least) * numbers[1::2], lightest + (heaviest - lightest) * numbers[2::2]
-        )
-        return problem, int(numbers[0] * 2**32)
 
-    def _new_blank(self, seed: int, draw: int) -> Problem:
-        setting = self._with_devices(seed, draw)
-        owners = generator.dealt(self.count, len(setting["devices"]))
-        return Problem(np.zeros(self.count), np.zeros(self.count), device=owners, **setting)
-
-    @cached_property
-    def _blank(self) -> Problem:
-        return self._new_blank(0, 0)
-
+    @abstractmethod
     def value_of(self, key: str) -> float | str:
         """A sweep key's value here, in SI units."""
-        table, *path = key.split(".")
-        value: Any
-        if table == "tasks":
-            value = getattr(self, path[0])
-        elif table == "devices":
-            value = self.device_count if path == ["count"] else self.device_fields[path[0]]
-        else:
-            value = (
-                self.setting[path[0]] if len(path) == 1 else vars(self.setting[path[0]])[path[1]]
-            )
-        if isinstance(value, tuple):
-            return (
-                float(value[0]) if value[0] == value[1] else f"{value[0]:.12g} to {value[1]:.12g}"
-            )
-        return value if isinstance(value, str | int) else float(value)
+
+    @abstractmethod
+    def identity(self) -> str:
+        """A hash of what decides its problems, the same however the units were written."""
+
+    @abstractmethod
+    def description(self) -> str:
+        """Its problems, in a line."""
+
+    def slots(self, draws: int) -> Sequence[int]:
+        """The number under which each draw is stored."""
+        return range(draws)
+
+    def only(self, draws: Iterable[int]) -> "Point":
+        """As much of it as a worker needs for these draws."""
+        return self
+
+    def place_of(self, draw: int) -> str:
+        """Names a draw in messages."""
+        return ", ".join(filter(None, (self.place, f"draw {draw}")))
 
 
-def _range(table: Mapping[str, Any], key: str, kind: units.Kind, default: Range) -> Range:
-    value = table.get(key, default)
-    ends = value if isinstance(value, list | tuple) else [value, value]
-    if len(ends) == 2:
-        low, high = (units.quantity(end, kind, key, zero=True) for end in ends)
-        if low <= high:
-            return low, high
-    raise bad_input(f"must be one value or a range [low, high], not {quoted(value)}.", key)
+@contextmanager
+def without_notices() -> Iterator[None]:
+    """What is implausible was said when the study was read, and need not be said for each draw."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        yield
+
+
+class DrawnPoint(Point):
+    """Problems from a recipe. Each field has its own stream, so it leaves the others alone."""
+
+    def __init__(self, document: Mapping[str, Any], seed: int) -> None:
+        """Read a study's family and sections, and try a draw."""
+        self._recipe = recipe = read_recipe(document)
+        self._family = "-".join(document.get("family", "paper").lower().split())
+        self._by_chance = {
+            f"{section}.{key}": how
+            for section in ("devices", "servers")
+            for key, how in getattr(recipe, section).items()
+            if section not in recipe.problem and isinstance(how, Distribution | Square)
+        }
+        sample = self._sample(seed)
+        self._devices, self._eta = len(sample.devices), sample.eta
+        self._identity = digest(
+            setting_document(sample), recipe.tasks, self._by_chance, recipe.fading
+        )
+        self.can_drop = bool(np.isfinite(sample.drop_penalty).any())
+        self._description = _described(recipe, sample)
+
+    def _sample(self, seed: int) -> Problem:
+        """A problem that shows what is wrong with the point. If it can, its largest task alone."""
+        tasks = self._recipe.tasks
+        is_plain = tasks.keys() == {"count", *_ALTERNATING} and not self._recipe.fading
+        if is_plain and all(isinstance(tasks[key], float | Uniform) for key in _ALTERNATING):
+            largest = {key: [getattr(tasks[key], "high", tasks[key])] for key in _ALTERNATING}
+            sample = self._recipe.changed(tasks={"count": 1, **largest}).draw(_streams(seed, 0))
+            scattered = {"devices.distance": NEARBY} if len(sample.devices) > 1 else {}
+            self.is_classic = sample.format == 1 and self._by_chance in ({}, scattered)
+            if self.is_classic:
+                return sample
+        with at("draw 0"):
+            sample = self._recipe.draw(_streams(seed, 0), self._alternating(seed, 0)[0])
+        warn_if_tasks_are_tiny(float(sample.bits.max()), float(sample.cycles.max()))
+        return sample
+
+    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+        """Points with the same distribution get the same tasks, and a larger count adds tasks."""
+        sizes, strategy_seed = self._alternating(seed, draw)
+        if self.is_classic and not self._by_chance:
+            return _paper_problem(sizes, self._fixed_setting), strategy_seed
+        with at(self.place_of(draw)), without_notices():
+            if self.is_classic:
+                setting = self._recipe.setting(_streams(seed, draw))
+                return _paper_problem(sizes, setting), strategy_seed
+            return self._recipe.draw(_streams(seed, draw), sizes), strategy_seed
+
+    def _alternating(self, seed: int, draw: int) -> tuple[dict[str, Floats], int]:
+        tasks, sizes = self._recipe.tasks, {}
+        numbers = np.random.default_rng([seed, draw]).random(2 * tasks["count"] + 1)
+        for first, key in enumerate(_ALTERNATING, start=1):
+            if isinstance(how := tasks.get(key), Uniform):
+                sizes[key] = how.low + (how.high - how.low) * numbers[first::2]
+            elif isinstance(how, float):
+                sizes[key] = np.full(tasks["count"], how)
+        return sizes, int(numbers[0] * 2**32)
+
+    @cached_property
+    def _fixed_setting(self) -> Setting:
+        with without_notices():
+            return self._recipe.setting(_streams(0, 0))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Pickling would lose the read-only flags of a setting's arrays.
+        return {key: value for key, value in vars(self).items() if key != "_fixed_setting"}
+
+    def identity(self) -> str:
+        """Covers a first draw's setting, and every field that is drawn."""
+        return self._identity
+
+    def description(self) -> str:
+        """Its sizes, and its first draw's setting."""
+        return ("" if self._family == "paper" else f"{self._family}: ") + self._description
+
+    def value_of(self, key: str) -> float | str:
+        """A field, or a parameter of its distribution."""
+        recipe = self._recipe
+        elsewhere = {
+            "family": self._family,
+            "problem.eta": self._eta,
+            "problem.server_speed": recipe.servers.get("speed"),
+            "problem.drop_penalty": recipe.tasks.get("drop_penalty"),
+            "tasks.per_device": recipe.tasks["count"] // self._devices,
+            "devices.count": self._devices,
+            "devices.fading": "rayleigh" if recipe.fading.rayleigh else None,
+            "devices.shadowing": recipe.fading.shadowing,
+        }
+        if key in elsewhere:
+            return cell_value(elsewhere[key])
+        section, name, *parts = key.split(".")
+        value = getattr(recipe, section).get(name)
+        return cell_value(getattr(value, parts[0]) if parts else value)
+
+
+def _streams(seed: int, draw: int) -> Streams:
+    return lambda key: np.random.default_rng(
+        [seed, draw, _STREAM_NUMBERS.get(key) or zlib.crc32(key.encode())]
+    )
+
+
+def _paper_problem(sizes: Mapping[str, Floats], setting: Setting) -> Problem:
+    """Its largest task has been checked, and checking each would take longer than a solve."""
+    bits, per_bit = sizes["bits"], sizes["cycles_per_bit"]
+    owners = dealt(len(bits), len(setting.devices))
+    return Problem._of(Workload(bits, per_bit, bits * per_bit, owners), setting)
+
+
+def _described(recipe: Recipe, sample: Problem) -> str:
+    tasks, fading = recipe.tasks, recipe.fading
+    work, unit = ("cycles", "cycles") if "cycles" in tasks else ("cycles_per_bit", "cycles/bit")
+    parts = [
+        f"{count_text(tasks['count'], 'task')} of {as_text(tasks['bits'])} bits and "
+        f"{as_text(tasks[work])} {unit}",
+        count_text(len(sample.devices), "device"),
+        *["Rayleigh fading"] * fading.rayleigh,
+        *[f"{fading.shadowing:g} dB of shadowing"] * bool(fading.shadowing),
+        f"server {readable(sample.server_speed, 'Hz')}"
+        if len(sample.servers) == 1 and not isinstance(recipe.servers.get("speed"), Distribution)
+        else count_text(len(sample.servers), "server"),
+        f"η {sample.eta:g} s/J",
+        *[f"sharing {sample.sharing}, delay {sample.delay}"] * (not sample.is_classic),
+    ]
+    return ", ".join(parts)

@@ -1,6 +1,8 @@
-"""A study's files: the rows as CSV, one self-contained page, PDF figures and a LaTeX table."""
+"""A study's files: the rows as CSV, one self-contained page, PDF figures and LaTeX tables."""
 
 import base64
+import re
+from collections.abc import Callable
 from html import escape
 
 import pandas as pd
@@ -10,14 +12,19 @@ from mecopt.display.markup import html_table, latex_table
 from mecopt.display.tables import TextTable, count_text
 from mecopt.files.folder import OutputFolder
 from mecopt.files.spreadsheet import csv_text
-from mecopt.models.units import readable
 from mecopt.plots.style import rendered
-from mecopt.solvers.options import Options
-from mecopt.studies import figures, machine, statistics
-from mecopt.studies.plan import Plan
+from mecopt.studies import statistics
+from mecopt.studies.manifest import UNFINISHED, Manifest, Record, fingerprint, manifest_name
+from mecopt.studies.reporting import curves, gaps
+from mecopt.studies.reporting.means import RULE, Runs
+from mecopt.studies.reporting.paper_table import paper_table
+from mecopt.studies.reporting.series import Series, Setting, Sweep
+from mecopt.studies.reporting.wording import DROPPED, GAP, MEASURES, OBJECTIVE, TIME, Measure
 
-_MOST_ROWS_BY_POINT = 500
-_PAGE = """<!DOCTYPE html>
+RESULTS, PAGE = "results.csv", "report.html"
+
+_MOST_ROWS_BY_POINT, _MOST_PAGES, _MOST_PANEL_ROWS = 500, 12, 4
+_HTML = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>mecopt study</title>
@@ -31,7 +38,10 @@ th, td {{ border-bottom: 1px solid #ddd; }}
 th {{ border-bottom: 2px solid #555; }}
 td[style$="right"] {{ white-space: nowrap; }}
 td[style$="left"] {{ overflow-wrap: anywhere; min-width: 6rem; }}
-img {{ max-width: 100%; }}
+img {{ width: 100%; }}
+figure {{ display: inline-block; vertical-align: top; width: 29rem; max-width: 100%;
+         margin: 1rem 1rem 0 0; }}
+figcaption {{ font-size: 13px; text-align: center; overflow-wrap: anywhere; }}
 </style></head><body>
 <h1>mecopt study</h1>
 {body}
@@ -39,10 +49,29 @@ img {{ max-width: 100%; }}
 """
 
 
-def file_names(plan: Plan) -> list[str]:
-    """Every file that `write_report` writes."""
-    fixed = ["results.csv", "report.html", "summary.tex", "gaps.pdf", "profile.pdf"]
-    return [*fixed, *(f"sweep-{key}.pdf" for key in plan.sweep_keys)]
+def file_names(manifest: Manifest, *, dropped: bool = False) -> list[str]:
+    """The files of a report, but for the manifest. Only the rows show whether tasks are dropped."""
+    names = [RESULTS, PAGE, "summary.tex", "table.tex", "table.csv", "gaps.pdf", "profile.pdf"]
+    for stem in _stems(manifest.sweep_keys):
+        names.append(f"sweep-{stem}.pdf")
+        for measure in _measures(dropped):
+            names += [f"{measure.name}-vs-{stem}.{kind}" for kind in ("pdf", "csv")]
+    return names
+
+
+def _measures(dropped: bool) -> list[Measure]:
+    return [measure for measure in MEASURES if dropped or measure is not DROPPED]
+
+
+def _stems(keys: list[str]) -> list[str]:
+    """The keys as parts of file names. A user's own key may hold anything."""
+    stems: list[str] = []
+    for key in keys:
+        stem = re.sub(r"[^\w.-]", "_", key)[:50]
+        while stem.casefold() in map(str.casefold, stems):
+            stem += "_"
+        stems.append(stem)
+    return stems
 
 
 def frame_csv(table: pd.DataFrame) -> str:
@@ -50,72 +79,123 @@ def frame_csv(table: pd.DataFrame) -> str:
     return csv_text(list(table.columns), zip(*(table[c].tolist() for c in table), strict=True))
 
 
-def write_report(folder: OutputFolder, plan: Plan, table: pd.DataFrame) -> None:
+def mark_unfinished(folder: OutputFolder) -> None:
+    """Call before any work, so that an interrupted run's older results are known to be stale."""
+    _write_manifest(folder, UNFINISHED)
+
+
+def _write_manifest(folder: OutputFolder, content: str) -> None:
+    name = manifest_name(folder)
+    folder.claim([name])
+    folder.write(name, content)
+
+
+def write_report(folder: OutputFolder, manifest: Manifest, table: pd.DataFrame) -> None:
     """Write the results, then everything that is made from them."""
-    folder.write("results.csv", frame_csv(table))
-    folder.remove_outdated("sweep-*.pdf")
-    keys, summary = plan.sweep_keys, statistics.summary(table)
+    content = frame_csv(table).encode()
+    folder.write(RESULTS, content)
+    points = len(table) // (manifest.draws * len(manifest.strategies))
+    draw_report(folder, Record(manifest, points, fingerprint(content)), table)
+
+
+def draw_report(folder: OutputFolder, record: Record, table: pd.DataFrame) -> None:
+    """Write everything but the results."""
+    manifest, keys, labels = record.manifest, record.manifest.sweep_keys, record.manifest.labels
+    # First, so that a run which is interrupted while it draws counts as finished.
+    _write_manifest(folder, record.to_json())
+    dropped = "dropped" in table and (manifest.may_drop or bool((table["dropped"] > 0).any()))
+    folder.claim(file_names(manifest, dropped=dropped))
+    for pattern in ("sweep-*.pdf", "*-vs-*"):
+        folder.remove_outdated(pattern)
+    sweep, whole = Sweep(Runs(table, keys), labels), Sweep(Runs(table), labels)
+    series = {measure: Series(sweep, measure) for measure in _measures(dropped)}
+    summary = statistics.summary(table, labels=labels)
     folder.write("summary.tex", latex_table(summary))
+    folder.write("table.tex", paper_table(series[OBJECTIVE]))
+    folder.write("table.csv", series[OBJECTIVE].csv([Setting("", list(range(record.points)))]))
 
-    def picture(name: str, figure: Figure) -> str:
-        folder.write(f"{name}.pdf", rendered(figure, "pdf"))
-        # The layout is settled now, and finding it is most of the cost of drawing.
-        figure.set_layout_engine("none")
-        data = base64.b64encode(rendered(figure, "svg")).decode()
-        return f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{data}">'
+    def picture(name: str, draw: Callable[[Sweep], Figure]) -> str:
+        with curves.for_print():
+            figure = draw(whole)
+            folder.write(f"{name}.pdf", rendered(figure, "pdf"))
+            # The layout is settled now, and finding it is most of the cost of drawing.
+            figure.set_layout_engine(None)
+            return _image(name, figure)
 
-    size = f"{count_text(plan.draws, 'draw')} at {count_text(len(plan.points), 'point')}"
+    size = f"{count_text(manifest.draws, 'draw')} at {count_text(record.points, 'point')}"
     parts = [
         f"<p>{size}. Every strategy saw the same problems.</p>",
         "<h2>Certified gaps</h2>",
         "<p>A gap is (objective − bound) / objective, for the best bound that was proven on that "
         "problem, so the true distance from the optimum is no larger. Optimal is the share of "
-        "runs with a gap of at most 1e-6. In the figure a box holds the middle half, the line "
+        "problems with a gap of at most 1e-6. In the figure a box holds the middle half, the line "
         "spans all runs, and the mark is the mean.</p>",
         html_table(summary),
-        picture("gaps", figures.gaps_figure(table, keys)),
+        picture("gaps", gaps.gaps_figure),
     ]
-    if (troubles := statistics.troubles(table)).rows:
-        parts += ["<h2>Errors, skips and time limits</h2>", html_table(troubles)]
-    if (differences := statistics.paired_differences(table, keys)).rows:
+    if (troubles := statistics.troubles(table, labels)).rows:
+        parts += ["<h2>Runs with no schedule, and time limits</h2>", html_table(troubles)]
+    if (differences := statistics.paired_differences(table, keys, labels)).rows:
         parts += [
             "<h2>Paired differences</h2>",
-            "<p>The relative difference in objective on the same problem; above zero is worse. "
+            "<p>The relative difference in objective; above zero is worse. Each pair is compared "
+            "on the problems that both solved, which the last three columns count. "
             "Intervals are Student's, over draws, each averaged over the sweep.</p>",
             html_table(differences),
         ]
     if keys:
-        parts += ["<h2>Over the sweep</h2>", "<p>Bands are 95 % intervals of the mean.</p>"]
-        parts += [picture(f"sweep-{key}", figures.sweep_figure(table, keys, key)) for key in keys]
-        if len(plan.points) * len(plan.requests) <= _MOST_ROWS_BY_POINT:
-            by_point = html_table(statistics.summary(table, keys))
+        parts += ["<h2>Over the sweep</h2>", f"<p>Bars are 95 % intervals of the mean. {RULE}</p>"]
+        with curves.for_print():
+            for along, stem in enumerate(_stems(keys)):
+                parts += _write_curves(folder, series, along, stem)
+        if record.points * len(manifest.strategies) <= _MOST_ROWS_BY_POINT:
+            by_point = html_table(statistics.summary(table, keys, labels))
             parts.append(
                 f"<details><summary>The numbers at each point</summary>{by_point}</details>"
             )
     parts += [
         "<h2>Performance profiles</h2>",
-        "<p>Higher is better. A run with no schedule never counts.</p>",
-        picture("profile", figures.profile_figure(table, keys)),
+        "<p>Higher is better. A run with no schedule never counts, and infeasible problems are "
+        "left out.</p>",
+        picture("profile", gaps.profile_figure),
         "<h2>How this was made</h2>",
-        html_table(TextTable([], [], _provenance(plan))),
+        html_table(TextTable([], [], manifest.facts)),
     ]
-    folder.write("report.html", _PAGE.format(body="\n".join(parts)))
+    folder.write(PAGE, _HTML.format(body="\n".join(parts)))
 
 
-def _provenance(plan: Plan) -> dict[str, str]:
-    point = plan.points[0]
-    sample = point.largest_task()
-    limits = {Options(**request.common).time_limit for request in plan.requests.values()}
-    return {
-        "Seed": str(plan.seed),
-        "First point" if plan.sweep_keys else "Problems": (
-            f"{count_text(point.count, 'task')} of {point.value_of('tasks.bits')} bits and "
-            f"{point.value_of('tasks.cycles_per_bit')} cycles/bit, "
-            f"{count_text(len(sample.devices), 'device')}, "
-            f"server {readable(sample.server_speed, 'Hz')}, η {sample.eta:g} s/J"
-        ),
-        "Time limit": ", ".join(f"{limit:g} s" for limit in sorted(limits)),
-        "Times": "each strategy's own, without imports, compiling and scoring",
-        "CPU": f"{machine.cpu()} (where the report was written)",
-        "Versions": machine.versions(),
-    }
+def _image(name: str, figure: Figure) -> str:
+    data = base64.b64encode(rendered(figure, "svg")).decode()
+    return f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _write_curves(
+    folder: OutputFolder, series: dict[Measure, Series], along: int, stem: str
+) -> list[str]:
+    """The figures against one key, and their part of the page."""
+    sweep = series[OBJECTIVE].sweep
+    settings = sweep.settings(along)
+    paged = settings[:_MOST_PAGES]
+    parts = [f"<h3>{escape(sweep.scales[along].words)}</h3>"]
+    if len(settings) > 1:
+        parts.append(
+            f"<p>The other keys have {len(settings):,} settings, and this is the first. Each PDF "
+            f"has a page for each{f' of the first {len(paged)}' * (paged != settings)}, and each "
+            "CSV holds them all.</p>"
+        )
+    for measure, each in series.items():
+        name = f"{measure.name}-vs-{stem}"
+        pages = [curves.curves_figure([each], along, [one], curves.COLUMN) for one in paged]
+        folder.write(f"{name}.pdf", curves.pdf_pages(pages))
+        folder.write(f"{name}.csv", each.csv(settings))
+        links = (
+            f'<a href="{escape(name)}.{kind}">{text}</a>'
+            for kind, text in (("pdf", f"{escape(name)}.pdf"), ("csv", "data"))
+        )
+        parts.append(
+            f"<figure>{_image(name, pages[0])}<figcaption>{', '.join(links)}</figcaption></figure>"
+        )
+    panels = [series[measure] for measure in (OBJECTIVE, GAP, TIME)]
+    overview = curves.curves_figure(panels, along, settings[:_MOST_PANEL_ROWS], curves.TWO_COLUMNS)
+    folder.write(f"sweep-{stem}.pdf", curves.pdf_pages([overview]))
+    return parts

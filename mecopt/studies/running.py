@@ -1,6 +1,6 @@
 """Running a study: find what is missing, do it, and gather the table."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
@@ -8,20 +8,19 @@ from typing import Any
 
 import pandas as pd
 
-from mecopt.files.folder import OutputFolder
-from mecopt.models.units import whole_number
-from mecopt.solvers.registry import DEFAULT_STRATEGY
+from mecopt.files.folder import output_folder
+from mecopt.models.quantities.units import whole_number
+from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 from mecopt.studies import keys
 from mecopt.studies.batches import PRICE_BOUND, Batcher, Todo
 from mecopt.studies.plan import Plan, read_plan
 from mecopt.studies.store import Store, open_store
 from mecopt.studies.table import results_table
-from mecopt.studies.workers import run_batches
+from mecopt.studies.workers import MOST_WORKERS, run_batches
 
 Progress = Callable[[int, int], None]
 
 _STORE = "work.sqlite"
-_MOST_WORKERS = 1024
 
 
 def study(
@@ -32,7 +31,7 @@ def study(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Run every strategy on the same random problems, at every point of a sweep.
+    """Run every strategy on the same problems, at every point of a sweep.
 
     Args:
         source: A study file, or a dictionary of the same shape.
@@ -46,14 +45,16 @@ def study(
         One row for each point, draw and strategy, as in `results.csv`.
     """
     plan = read_plan(source)
-    workers = whole_number(workers, "workers", 1, _MOST_WORKERS)
+    workers = whole_number(workers, "workers", 1, MOST_WORKERS)
     if out is None:
         return run_plan(plan, None, workers, scheduler, progress)
     from mecopt.studies import report
 
-    folder = OutputFolder(Path(out), [_STORE, *report.file_names(plan)])
-    table = run_plan(plan, folder.path / _STORE, workers, scheduler, progress)
-    report.write_report(folder, plan, table)
+    manifest = plan.manifest()
+    with output_folder(Path(out), [_STORE, *report.file_names(manifest)]) as folder:
+        report.mark_unfinished(folder)
+        table = run_plan(plan, folder.path / _STORE, workers, scheduler, progress)
+        report.write_report(folder, manifest, table)
     return table
 
 
@@ -64,28 +65,30 @@ def run_plan(
     asked = {label: keys.request_key(request) for label, request in plan.requests.items()}
     # The default strategy starts from the price bound, so it need not be computed twice.
     if not any(spec.strip() == DEFAULT_STRATEGY for spec in asked):
-        asked[PRICE_BOUND] = keys.digest("price bound")
+        asked[PRICE_BOUND] = keys.digest("price bound", plan.time_limit)
+    engine = keys.engine_key()
     key_of = [
-        {label: keys.digest(identity, plan.seed, key) for label, key in asked.items()}
+        {label: keys.digest(engine, identity, plan.seed, key) for label, key in asked.items()}
         for identity in (point.identity() for point in plan.points)
     ]
+    slots = plan.points[0].slots(plan.draws)
     with open_store(path) as store:
-        todo = [_missing(store, by_label, plan.draws) for by_label in key_of]
+        todo = [_missing(store, by_label, slots) for by_label in key_of]
         total = len(plan.points) * plan.draws * len(plan.requests)
         finished = total - sum(_rows(labels) for draws in todo for _, labels in draws)
         tell = progress or (lambda *_: None)
         tell(finished, total)
         if any(todo):
-            batcher = Batcher(plan.points, plan.seed, todo)
+            batcher = Batcher(plan.points, plan.seed, todo, plan.time_limit)
             with closing(run_batches(batcher, plan.requests, workers, scheduler)) as batches:
                 for done in batches:
                     by_label = key_of[done.point_number]
-                    store.add((by_label[label], draw, row) for label, draw, row in done.outcomes)
+                    store.add((by_label[label], slots[d], row) for label, d, row in done.outcomes)
                     batcher.learn(done)
                     finished += _rows(label for label, *_ in done.outcomes)
                     tell(finished, total)
         outcomes = (
-            {label: store.outcomes(key, plan.draws) for label, key in by_label.items()}
+            {label: store.outcomes(key, slots) for label, key in by_label.items()}
             for by_label in key_of
         )
         return results_table(plan, outcomes)
@@ -95,13 +98,15 @@ def _rows(labels: Iterable[str]) -> int:
     return sum(label != PRICE_BOUND for label in labels)
 
 
-def _missing(store: Store, key_of: Mapping[str, str], draws: int) -> Todo:
-    """A row with no schedule is tried again: its cause may have been mended."""
+def _missing(store: Store, key_of: Mapping[str, str], slots: Sequence[int]) -> Todo:
+    """An error or a skip is tried again: its cause may have been mended."""
     stored = {
         label: {
-            d for d, o in store.outcomes(key, draws).items() if o.status not in ("error", "skipped")
+            d for d, o in store.outcomes(key, slots).items() if o.status not in ("error", "skipped")
         }
         for label, key in key_of.items()
     }
-    lacking = ((d, [label for label in key_of if d not in stored[label]]) for d in range(draws))
+    lacking = (
+        (d, [label for label in key_of if d not in stored[label]]) for d in range(len(slots))
+    )
     return [(draw, labels) for draw, labels in lacking if labels]

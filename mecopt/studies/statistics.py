@@ -2,17 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
-from mecopt.display.tables import TextTable, gap_text
+from mecopt.display.tables import TextTable, count_text, gap_text
 from mecopt.models.errors import printable
-from mecopt.models.units import readable
-from mecopt.solvers.options import TIME_LIMIT
+from mecopt.models.quantities.units import readable
+from mecopt.solvers.contract.options import TIME_LIMIT
+from mecopt.studies.reporting.means import Means, Runs
+from mecopt.studies.reporting.series import Sweep
 
 OPTIMAL_GAP = 1e-6
 _MOST_STRATEGIES_FOR_ALL_PAIRS = 6
@@ -20,74 +21,89 @@ _MOST_STRATEGIES_FOR_ALL_PAIRS = 6
 
 def half_width(values: ArrayLike) -> float:
     """Half the 95 % Student interval of the mean; NaN from fewer than two values."""
-    sample = np.asarray(values, dtype=float)
-    sample = sample[~np.isnan(sample)]
-    if len(sample) < 2:
-        return math.nan
-    return float(stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / math.sqrt(len(sample)))
+    return float(Means.of(np.asarray(values, dtype=float)[None, :, None]).half[0, 0])
 
 
-def by_strategy(table: pd.DataFrame, sweep_keys: Sequence[str], column: str) -> pd.DataFrame:
-    """One row for each problem, and one column for each strategy in the study's order."""
-    wide = table.pivot(index=[*sweep_keys, "draw"], columns="strategy", values=column)
-    return wide[list(table["strategy"].unique())]
-
-
-def value_text(value: object) -> str:
-    """A sweep value, briefly."""
-    return f"{value:g}" if isinstance(value, float) else str(value)
-
-
-def summary(table: pd.DataFrame, keys: Sequence[str] = ()) -> TextTable:
+def summary(
+    table: pd.DataFrame, keys: Sequence[str] = (), labels: Mapping[str, str] | None = None
+) -> TextTable:
     """Each strategy's certified gaps and time: over the whole study, or for each value of keys."""
+    runs = Runs(table, keys)
+    sweep = Sweep(runs, labels or {})
+    gaps, seconds = runs.compared("gap_to_best_bound"), runs.compared("seconds")
+    optimal = (runs.values("gap_to_best_bound") <= OPTIMAL_GAP).sum(axis=1)
+    solved, possible = runs.solved.sum(axis=1), (~runs.infeasible).sum(axis=1)
+    averaged = (~np.isnan(gaps)).sum(axis=1)
+    uneven = bool((averaged != possible[:, None]).any())
     rows = []
-    for names, group in table.groupby([*keys, "strategy"], sort=False):
-        gaps = group["gap_to_best_bound"].dropna()
-        numbers = ["-"] * 4
-        if len(gaps):
-            numbers = [
-                gap_text(gaps.mean()),
-                gap_text(gaps.max()),
-                f"{100 * (gaps <= OPTIMAL_GAP).sum() / len(group):.1f} %",
-                readable(group["seconds"].median(), "s", 3),
+    for p, point in enumerate(runs.points):
+        values = [scale.text(value) for scale, value in zip(sweep.scales, point, strict=True)]
+        for s, name in enumerate(sweep.names):
+            own, count = gaps[p, :, s], averaged[p, s]
+            cells = [
+                f"{solved[p, s]} of {possible[p]}",
+                *[str(count)] * uneven,
+                *(gap_text(float(of(own)) if count else None) for of in (np.nanmean, np.nanmax)),
+                f"{100 * optimal[p, s] / possible[p]:.1f} %" if solved[p, s] else "-",
+                readable(np.nanmedian(seconds[p, :, s]), "s", 3) if runs.shown[p, s] else "-",
             ]
-        labels = [printable(value_text(name)) for name in names]
-        rows.append([*labels, f"{len(gaps)} of {len(group)}", *numbers])
-    headers = [*keys, "strategy", "solved", "mean gap", "worst gap", "optimal", "median time"]
-    return TextTable(headers, rows)
+            rows.append([*map(printable, (*values, name)), *cells])
+    facts = {}
+    if uneven:
+        facts["averaged"] = "gaps and times cover only the draws that all with a mean solved"
+    if infeasible := int(runs.infeasible.sum()):
+        facts["infeasible"] = f"{count_text(infeasible, 'more draw')}, proven to have no schedule"
+    headers = [*(printable(scale.label) for scale in sweep.scales), "strategy", "solved"]
+    headers += [*["averaged"] * uneven, "mean gap", "worst gap", "optimal", "median time"]
+    return TextTable(headers, rows, facts)
 
 
-def paired_differences(table: pd.DataFrame, sweep_keys: Sequence[str]) -> TextTable:
+def paired_differences(
+    table: pd.DataFrame, sweep_keys: Sequence[str], labels: Mapping[str, str] | None = None
+) -> TextTable:
     """How far one strategy's objective lies above another's, on the same problems.
 
     A draw has the same tasks at every point, so the points are not independent. The interval
     is therefore over draws, each averaged over its points.
     """
-    objectives = by_strategy(table, sweep_keys, "objective")
-    names = list(objectives.columns)
-    pairs = list(itertools.combinations(names, 2))
+    sweep = Sweep(Runs(table, sweep_keys), labels or {})
+    objectives, names = sweep.runs.values("objective"), list(map(printable, sweep.names))
+    pairs = list(itertools.combinations(range(len(names)), 2))
     if len(names) > _MOST_STRATEGIES_FOR_ALL_PAIRS:
         pairs = pairs[: len(names) - 1]
     rows = []
     for baseline, other in pairs:
-        excess = (objectives[other] / objectives[baseline] - 1).dropna()
-        if excess.empty:
+        theirs, ours = objectives[:, :, baseline], objectives[:, :, other]
+        with np.errstate(all="ignore"):
+            by_point = np.where(ours == theirs, 0, ours / theirs - 1)
+        excess = by_point[~np.isnan(by_point)]
+        if not len(excess):
             continue
-        by_draw = 100 * excess.groupby(level="draw").mean()
+        by_draw = 100 * pd.DataFrame(by_point).mean().dropna()
         mean, half = by_draw.mean(), half_width(by_draw)
         interval = "-" if math.isnan(half) else f"{mean - half:+.4g} to {mean + half:+.4g} %"
         better, worse = (excess < -OPTIMAL_GAP).sum(), (excess > OPTIMAL_GAP).sum()
         counts = map(str, (better, len(excess) - better - worse, worse))
-        rows.append([printable(other), printable(baseline), f"{mean:+.4g} %", interval, *counts])
+        rows.append([names[other], names[baseline], f"{mean:+.4g} %", interval, *counts])
     headers = ["strategy", "against", "mean difference", "95 % interval", "better", "tied", "worse"]
     return TextTable(headers, rows, left_aligned=("strategy", "against"))
 
 
-def troubles(table: pd.DataFrame) -> TextTable:
-    """Errors, skips and time limits: how many, and the first reason."""
-    troubled = table[table["objective"].isna() | (table["note"] == TIME_LIMIT)]
+def troubles(table: pd.DataFrame, labels: Mapping[str, str] | None = None) -> TextTable:
+    """Failures and time limits: how many, and the first reason. An infeasible draw is none."""
+    unsolved = table["status"].isin(("infeasible", "no schedule"))
+    blameless = unsolved & Runs(table).rows_of_infeasible_draws()
+    troubled = table[(table["objective"].isna() | (table["note"] == TIME_LIMIT)) & ~blameless]
     rows = [
-        [printable(str(strategy)), str(status), str(len(group)), group["note"].iloc[0]]
-        for (strategy, status), group in troubled.groupby(["strategy", "status"], sort=False)
+        [
+            printable(text)
+            for text in (
+                (labels or {}).get(str(name), str(name)),
+                str(status),
+                str(len(group)),
+                group["note"].iloc[0],
+            )
+        ]
+        for (name, status), group in troubled.groupby(["strategy", "status"], sort=False)
     ]
     return TextTable(["strategy", "status", "rows", "note"], rows)

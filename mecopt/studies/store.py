@@ -1,7 +1,7 @@
 """Finished rows, in SQLite: a transaction is whole or absent, even after kill -9."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +9,16 @@ from typing import NamedTuple
 from mecopt.files.documents import check_format
 from mecopt.models.errors import at, bad_input, printable
 
-STORE_FORMAT = 1
+STORE_FORMAT = 2
+_FORMAT_1 = (
+    "CREATE TABLE IF NOT EXISTS outcomes (key, draw, status, objective, delay, energy, "
+    "lower_bound, gap, seconds, note, PRIMARY KEY (key, draw)) WITHOUT ROWID"
+)
+# In format 1, the delay was the makespan, and no task could be dropped.
+_TO_FORMAT_2 = (
+    *(f"ALTER TABLE outcomes ADD COLUMN {name}" for name in ("makespan", "penalty", "dropped")),
+    "UPDATE outcomes SET makespan = delay, penalty = 0.0, dropped = 0.0 WHERE delay IS NOT NULL",
+)
 
 
 class Outcome(NamedTuple):
@@ -23,23 +32,27 @@ class Outcome(NamedTuple):
     gap: float | None = None
     seconds: float | None = None
     note: str = ""
+    makespan: float | None = None
+    penalty: float | None = None
+    dropped: float | None = None
 
 
 class Store:
-    """Outcomes by key and draw. That pair is the primary key, so no row can be doubled."""
+    """Outcomes by key and slot. That pair is the primary key, so no row can be doubled."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
-        check_format({"format": version or STORE_FORMAT}, STORE_FORMAT)
-        connection.execute(f"PRAGMA user_version = {STORE_FORMAT}")
-        connection.execute(
-            f"CREATE TABLE IF NOT EXISTS outcomes (key, draw, {', '.join(Outcome._fields)}, "
-            "PRIMARY KEY (key, draw)) WITHOUT ROWID"
-        )
+        with connection:
+            # Without this, each ALTER would be a transaction of its own.
+            connection.execute("BEGIN IMMEDIATE")
+            version = connection.execute("PRAGMA user_version").fetchone()[0] or 1
+            check_format({"format": version}, STORE_FORMAT)
+            if version == 1:
+                for step in (_FORMAT_1, *_TO_FORMAT_2, f"PRAGMA user_version = {STORE_FORMAT}"):
+                    connection.execute(step)
 
     def add(self, rows: Iterable[tuple[str, int, Outcome]]) -> None:
-        """Store (key, draw, outcome) rows in one transaction."""
+        """Store (key, slot, outcome) rows in one transaction."""
         marks = ", ".join("?" * (2 + len(Outcome._fields)))
         with self._connection:
             self._connection.executemany(
@@ -47,10 +60,11 @@ class Store:
                 ((key, draw, *outcome) for key, draw, outcome in rows),
             )
 
-    def outcomes(self, key: str, draws: int) -> dict[int, Outcome]:
-        """What is stored of a key's first draws."""
-        query = "SELECT * FROM outcomes WHERE key = ? AND draw < ?"
-        return {row[1]: Outcome(*row[2:]) for row in self._connection.execute(query, (key, draws))}
+    def outcomes(self, key: str, slots: Sequence[int]) -> dict[int, Outcome]:
+        """What is stored of these slots, by their place in the list."""
+        query = "SELECT * FROM outcomes WHERE key = ? AND draw <= ?"
+        found = {row[1]: row[2:] for row in self._connection.execute(query, (key, max(slots)))}
+        return {draw: Outcome(*found[slot]) for draw, slot in enumerate(slots) if slot in found}
 
 
 @contextmanager

@@ -2,10 +2,11 @@
 
 from importlib import import_module
 
-from mecopt.solvers import clock
+from mecopt.solvers.contract import clock
 
 _CURES = {
     "cyipopt": 'pip install "cyipopt-wheels==1.7.0.dev0" (or conda install -c conda-forge cyipopt)',
+    "pymoo": 'pip install ".[baselines]"',
     "pyscipopt": "pip install pyscipopt",
 }
 

@@ -24,6 +24,10 @@ class _Pattern:
         return np.bincount(self._entry, values, len(self.rows)).astype(np.float64)
 
 
+def _within(values: Floats, limits: Floats) -> bool:
+    return bool(np.all((values >= limits[:, 0] - 1e-8) & (values <= limits[:, 1] + 1e-8)))
+
+
 class Callbacks:
     """The methods that `cyipopt.Problem` looks for. Row 0 is the objective, to be minimized."""
 
@@ -32,6 +36,12 @@ class Callbacks:
         rows = [flat.objective, *flat.rows]
         self.iterations = 0
         self._keep_going = keep_going
+        self.box = np.array([flat.bounds(column) for column in range(len(flat.variables))])
+        self.limits = np.array([(r.lower / r.size, r.upper / r.size) for r in flat.rows])
+        self.limits = self.limits.reshape(-1, 2)
+        # The best feasible point so far, for a run that a limit cuts short.
+        self.best: Floats | None = None
+        self._least = np.inf
         self._families = families(
             {r: row.nonlinear for r, row in enumerate(rows) if row.nonlinear is not None},
             flat.column,
@@ -92,7 +102,10 @@ class Callbacks:
         return np.bincount(self._first.columns, terms, len(x)).astype(np.float64)
 
     def objective(self, x: Floats) -> float:
-        return float(self.values(x)[0])
+        values = self.values(x)
+        if values[0] < self._least and _within(values[1:], self.limits) and _within(x, self.box):
+            self.best, self._least = x.copy(), values[0]
+        return float(values[0])
 
     def constraints(self, x: Floats) -> Floats:
         return self.values(x)[1:]

@@ -1,4 +1,4 @@
-"""Exact first and second derivatives of Pyomo expressions, many at a time.
+"""Exact first and second derivatives of a flat model's nonlinear terms, many at a time.
 
 Models repeat a few formulas over many indices. So summands are grouped by their shape, and each
 shape is differentiated once in forward mode, on NumPy arrays with one entry for each summand.
@@ -10,12 +10,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 
-from mecopt.models.algebra import Expression
 from mecopt.models.arrays import Floats, Ints
-from mecopt.models.errors import bad_input, quoted
+from mecopt.models.formulations.algebra import Expression
+from mecopt.solvers.backends.terms import is_number
 
 Shape = tuple[Any, ...]
 
@@ -102,10 +101,6 @@ def _evaluate(shape: Shape, variables: Floats, constants: Floats) -> Jet:
     return _chain(jets[0], *_FUNCTIONS[operation](jets[0].value))
 
 
-def _is_constant(node: Expression) -> bool:
-    return not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable()
-
-
 class _ShapeReader:
     """Takes one summand apart into its shape, its variables and its constants."""
 
@@ -115,52 +110,53 @@ class _ShapeReader:
         self.constants: list[float] = []
 
     def read(self, node: Expression) -> Shape:
-        if _is_constant(node) or (node.is_variable_type() and node.fixed):
-            self.constants.append(float(pyo.value(node)))
+        if is_number(node):
+            self.constants.append(float(node))
             return ("constant", len(self.constants) - 1)
         if node.is_variable_type():
             if id(node) not in self.slots:
                 self.slots[id(node)] = len(self.variables)
                 self.variables.append(node)
             return ("variable", self.slots[id(node)])
-        if node.is_named_expression_type():
-            return self.read(node.expr)
         if isinstance(node, nodes.PowExpression):
             return self._power(*node.args)
         parts = tuple(self.read(argument) for argument in node.args)
         if isinstance(node, nodes.SumExpression):
-            if len(parts) == 2 and parts[0][0] == "exp" and parts[1][0] == "constant":
-                # exp(x) − 1 would lose every digit at a low SNR.
-                self.constants[parts[1][1]] += 1
-                return ("sum", ("expm1", parts[0][1]), parts[1])
-            return ("sum", *parts)
+            return self._sum(parts)
         if isinstance(node, nodes.ProductExpression):
             return ("product", *parts)
         if isinstance(node, nodes.DivisionExpression):
             return ("product", parts[0], ("reciprocal", parts[1]))
         if isinstance(node, nodes.NegationExpression):
             return ("negate", *parts)
-        if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
-            return (node.getname(), *parts)
-        raise bad_input(f"Ipopt needs a smooth model, and {quoted(node.getname())} is not smooth.")
+        return (node.getname(), *parts)
+
+    def _sum(self, parts: tuple[Shape, ...]) -> Shape:
+        if sorted(part[0] for part in parts) == ["constant", "exp"]:
+            constant, exponential = sorted(parts, key=lambda part: part[0])
+            # exp(x) − 1 would lose every digit at a low SNR. Only near −1 is adding 1 exact.
+            if -2 <= self.constants[constant[1]] <= -0.5:
+                self.constants[constant[1]] += 1
+                return ("sum", ("expm1", exponential[1]), constant)
+        return ("sum", *parts)
 
     def _power(self, base: Expression, exponent: Expression) -> Shape:
-        if not _is_constant(exponent) and not exponent.is_fixed():
+        if not is_number(exponent):
             return ("exp", ("product", self.read(exponent), ("log", self.read(base))))
-        n = float(pyo.value(exponent))
+        n = float(exponent)
         return self.read(base if n else 1.0) if n in (0, 1) else ("power", self.read(base), n)
 
 
 def _summands(node: Expression, factor: float) -> Iterator[tuple[Expression, float]]:
-    if _is_constant(node) or node.is_variable_type():
+    if is_number(node) or node.is_variable_type():
         yield node, factor
     elif isinstance(node, nodes.SumExpression):
         for term in node.args:
             yield from _summands(term, factor)
     elif isinstance(node, nodes.NegationExpression):
         yield from _summands(node.args[0], -factor)
-    elif isinstance(node, nodes.ProductExpression) and _is_constant(node.args[0]):
-        yield from _summands(node.args[1], factor * pyo.value(node.args[0]))
+    elif isinstance(node, nodes.ProductExpression) and is_number(node.args[0]):
+        yield from _summands(node.args[1], factor * node.args[0])
     else:
         yield node, factor
 

@@ -1,17 +1,19 @@
-"""Any Pyomo model as lists of variables and rows, each with its typical size."""
+"""A Pyomo model as lists of variables and rows. What they could not hold is refused."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables, replace_expressions
-from pyomo.repn import generate_standard_repn
 
-from mecopt.models.algebra import Expression, Model
-from mecopt.models.errors import InfeasibleError, bad_input, quoted
+from mecopt.models.errors import InfeasibleError, quoted
+from mecopt.models.formulations.algebra import Expression, Model
+from mecopt.solvers.backends.components import active_objective, check_components, refusal
+from mecopt.solvers.backends.dimensions import check_units
+from mecopt.solvers.backends.terms import Terms, rounding
+from mecopt.solvers.backends.variables import check_variable, interval, settle
 
-_NEEDS_TRANSFORMATION = ("Disjunction", "LogicalConstraint", "Complementarity")
+__all__ = ["FlatModel", "OrderedSet", "Row", "active_objective", "flatten"]
 
 
 @dataclass
@@ -22,9 +24,18 @@ class Row:
     constant: float
     linear: list[tuple[int, float]]
     nonlinear: Expression | None
+    functions: set[str] = field(default_factory=set)
     lower: float = -math.inf
     upper: float = math.inf
     size: float = 1.0
+
+
+class OrderedSet(NamedTuple):
+    """At most `level` of these columns are not zero, and those are neighbours."""
+
+    source: Any
+    level: int
+    columns: list[int]
 
 
 @dataclass
@@ -34,8 +45,10 @@ class FlatModel:
     objective: Row
     sign: float
     rows: list[Row] = field(default_factory=list)
+    ordered_sets: list[OrderedSet] = field(default_factory=list)
     variables: list[Any] = field(default_factory=list)
     sizes: list[float] = field(default_factory=list)
+    mentioned: dict[int, Any] = field(default_factory=dict)
     _columns: dict[int, int] = field(default_factory=dict)
 
     def column(self, variable: Any) -> int:
@@ -43,113 +56,104 @@ class FlatModel:
         if id(variable) not in self._columns:
             self._columns[id(variable)] = len(self.variables)
             self.variables.append(variable)
+            self.sizes.append(1.0)
         return self._columns[id(variable)]
 
     def bounds(self, column: int) -> tuple[float, float]:
         """A variable's scaled bounds."""
-        lower, upper = _finite_or_infinite(*self.variables[column].bounds)
+        variable = self.variables[column]
+        lower, upper = (variable.value,) * 2 if variable.fixed else interval(variable)
         return lower / self.sizes[column], upper / self.sizes[column]
 
-
-def _finite_or_infinite(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
-
-
-def active_objective(model: Model) -> Any:
-    """The model's one active objective."""
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise bad_input(
-            f"the model has {len(objectives)} active objectives, and needs one. "
-            "Call .deactivate() on the others."
-        )
-    return objectives[0]
+    def load(self, point: list[float | None]) -> None:
+        """Give the variables a scaled point's values, and an allowed value to any that it lacks."""
+        for variable, x, size in zip(self.variables, point, self.sizes, strict=True):
+            if variable.fixed:
+                continue
+            if x is None:
+                settle(variable)
+            else:
+                value = round(x) if variable.is_integer() else x * size
+                variable.set_value(value, skip_validation=True)
+        for key, variable in self.mentioned.items():
+            if key not in self._columns and not variable.fixed:
+                settle(variable)
 
 
 def flatten(model: Model) -> FlatModel:
-    """Read a model. If it has a `scaling_factor` suffix, what that omits is inferred."""
-    for kind in model.collect_ctypes(active=True):
-        if kind.__name__ in _NEEDS_TRANSFORMATION:
-            raise bad_input(
-                f"the model has a {kind.__name__}. Apply one of Pyomo's transformations first, "
-                'such as pyo.TransformationFactory("gdp.bigm").apply_to(model).'
-            )
+    """Read a model's active part, with every size at 1."""
+    check_components(model)
     objective = active_objective(model)
     flat = FlatModel(Row(objective, 0.0, [], None), 1.0 if objective.is_minimizing() else -1.0)
     flat.objective = _read_row(flat, objective, objective.expr)
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        row = _read_row(flat, constraint, body)
-        row.lower, row.upper = _finite_or_infinite(lower, upper)
-        if row.linear or row.nonlinear is not None:
-            flat.rows.append(row)
-        elif max(row.lower - row.constant, row.constant - row.upper) > 1e-9 * abs(row.constant):
-            raise InfeasibleError(f"the model is infeasible: {quoted(constraint.name)} is false.")
+    if math.isinf(flat.objective.constant):
+        raise refusal(objective, "has an infinite term. Give a finite one, or leave it out.")
+    broken = [
+        constraint
+        for constraint in model.component_data_objects(pyo.Constraint, active=True)
+        if not _add_constraint(flat, constraint)
+    ]
     for ordered_set in model.component_data_objects(pyo.SOSConstraint, active=True):
-        for variable in ordered_set.get_variables():
-            flat.column(variable)
-    _find_sizes(flat, model.component("scaling_factor"))
-    for variable in model.component_data_objects(pyo.Var):
-        lower, upper = _finite_or_infinite(*variable.bounds)
-        if lower > upper or (variable.fixed and not lower <= variable.value <= upper):
-            raise InfeasibleError(
-                f"the model is infeasible: {quoted(variable.name)} cannot meet its bounds."
-            )
+        _add_ordered_set(flat, ordered_set)
+    declared = {id(v): v for v in model.component_data_objects(pyo.Var, active=True)}
+    for variable in (declared | flat.mentioned).values():
+        check_variable(variable)
+    if broken:
+        raise InfeasibleError(f"the model is infeasible: {quoted(broken[0].name)} is false.")
     return flat
 
 
 def _read_row(flat: FlatModel, source: Any, expression: Expression) -> Row:
-    parts = generate_standard_repn(expression, quadratic=False)
-    linear = [
-        (flat.column(variable), float(coefficient))
-        for variable, coefficient in zip(parts.linear_vars, parts.linear_coefs, strict=True)
-        if coefficient
-    ]
-    for variable in parts.nonlinear_vars:
+    terms = Terms(source, expression)
+    check_units(source)
+    flat.mentioned |= terms.variables
+    linear = [(flat.column(terms.variables[key]), a) for key, a in terms.linear.items() if a]
+    for variable in terms.curved.values():
         flat.column(variable)
-    return Row(source, float(parts.constant), linear, parts.nonlinear_expr)
+    return Row(source, terms.constant, linear, terms.nonlinear, terms.functions)
 
 
-def _find_sizes(flat: FlatModel, factors: Any) -> None:
-    if factors is None:
-        flat.sizes = [1.0] * len(flat.variables)
-        return
-
-    def stated(component: Any) -> float:
-        factor = factors.get(component) or factors.get(component.parent_component())
-        return 1 / abs(float(factor)) if factor else 0.0
-
-    # Zero stands for "not known yet".
-    known = [stated(v) if v.is_continuous() else 0.0 for v in flat.variables]
-    inferred: dict[int, float] = {}
-    rows = [flat.objective, *flat.rows]
-    for row in rows:
-        row.size = stated(row.source) or _largest_term(flat, row, known)
-        for column, coefficient in row.linear:
-            variable = flat.variables[column]
-            if row.size and not known[column] and variable.is_continuous() and variable.ub != 1:
-                inferred[column] = min(inferred.get(column, math.inf), row.size / abs(coefficient))
-    known = [size or inferred.get(column, 0.0) for column, size in enumerate(known)]
-    flat.sizes = [size or 1.0 for size in known]
-    for row in rows:
-        limit = min((abs(b - row.constant) for b in (row.lower, row.upper)), default=math.inf)
-        size = row.size or _largest_term(flat, row, known) or _largest_term(flat, row, flat.sizes)
-        # A limit far below the usual size of the terms must still hold to its own precision.
-        row.size = (max(min(size, limit), 1e-3 * size) if limit and not row.size else size) or 1.0
+def _add_constraint(flat: FlatModel, constraint: Any) -> bool:
+    """Returns False if it is false whatever the variables are."""
+    constraint.expr  # noqa: B018 (Reading it expands a templated row.)
+    try:
+        lower, body, upper = constraint.to_bounded_expression()
+    except ValueError:
+        raise refusal(constraint, "is a range with a variable end. Split it in two.") from None
+    row = _read_row(flat, constraint, body)
+    row.lower, row.upper = _limit(flat, row, lower, -math.inf), _limit(flat, row, upper, math.inf)
+    if row.lower == math.inf or row.upper == -math.inf:
+        return False
+    if math.isinf(row.constant):
+        return row.lower <= row.constant <= row.upper
+    if row.linear or row.nonlinear is not None:
+        if row.lower > row.upper + 1e-12 * abs(row.upper):
+            return False
+        row.lower = min(row.lower, row.upper)
+        flat.rows.append(row)
+        return True
+    miss = max(row.lower - row.constant, row.constant - row.upper) - 1e-9 * abs(row.constant)
+    missed = lower if row.constant < row.lower else upper
+    return miss <= 0 or miss <= rounding(body) + rounding(missed)
 
 
-def _largest_term(flat: FlatModel, row: Row, sizes: list[float]) -> float:
-    largest = max((abs(c) * sizes[column] for column, c in row.linear), default=0.0)
-    if row.nonlinear is None:
-        return largest
-    # Two points, because one might lie where the terms cancel.
-    for multiple in (1.0, 1.7):
-        point = {
-            id(v): multiple * (sizes[flat.column(v)] or 0.5)
-            for v in identify_variables(row.nonlinear, include_fixed=False)
-        }
-        try:
-            largest = max(largest, abs(pyo.value(replace_expressions(row.nonlinear, point))))
-        except (ArithmeticError, ValueError):
-            continue
-    return largest
+def _limit(flat: FlatModel, row: Row, end: Expression | None, absent: float) -> float:
+    if end is None:
+        return absent
+    terms = Terms(row.source, end)
+    flat.mentioned |= terms.variables
+    return terms.constant
+
+
+def _add_ordered_set(flat: FlatModel, source: Any) -> None:
+    if source.level not in (1, 2):
+        raise refusal(source, f"is an SOS of level {source.level}. Use level 1 or 2, or binaries.")
+    members = []
+    for variable, weight in source.get_items():
+        flat.mentioned |= Terms(source, variable).variables
+        members.append((Terms(source, weight).constant, flat.column(variable)))
+    weights, columns = ({member[k] for member in members} for k in (0, 1))
+    if len(columns) < len(members) or (source.level == 2 and len(weights) < len(members)):
+        raise refusal(source, "is an SOS that repeats a variable or a weight. Give each once.")
+    if len(members) > source.level:
+        flat.ordered_sets.append(OrderedSet(source, source.level, [c for _, c in sorted(members)]))

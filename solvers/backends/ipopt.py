@@ -1,21 +1,27 @@
-"""Ipopt through cyipopt, for any smooth Pyomo model."""
+"""Ipopt through cyipopt, for smooth Pyomo models."""
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from mecopt.models.algebra import Model
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, bad_input, quoted
-from mecopt.solvers import clock
+from mecopt.models.formulations.algebra import Model
+from mecopt.solvers.backends import arguments, variables
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.callbacks import Callbacks
-from mecopt.solvers.backends.flat import FlatModel, flatten
-from mecopt.solvers.backends.outcome import Outcome
-from mecopt.solvers.options import TIME_LIMIT
+from mecopt.solvers.backends.components import refusal, suffixes
+from mecopt.solvers.backends.flat import FlatModel
+from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
+from mecopt.solvers.backends.silence import exclusive, silenced
+from mecopt.solvers.backends.sizes import sized
+from mecopt.solvers.backends.terms import KINKED
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import TIME_LIMIT
 
 _DEFAULTS = {
     "print_level": 0,
@@ -32,7 +38,9 @@ _DEFAULTS = {
     "check_derivatives_for_naninf": "yes",
 }
 # From ApplicationReturnStatus, in Ipopt's IpReturnCodes_inc.h.
-_SOLVED, _ACCEPTABLE, _INFEASIBLE, _STOPPED_BY_US = 0, 1, 2, 5
+_INFEASIBLE, _MOST_ITERATIONS = 2, -1
+# Solved, acceptable, stopped by our callback, out of CPU time, and out of wall time.
+_ENDINGS = {0: "converged", 1: "converged", 5: TIME_LIMIT, -4: TIME_LIMIT, -5: TIME_LIMIT}
 
 
 def solve_with_ipopt(
@@ -48,76 +56,108 @@ def solve_with_ipopt(
     constraint's shadow price: the objective's change for a unit rise of the constraint's bound.
 
     Args:
-        model: Any Pyomo model with continuous variables and twice-differentiable rows.
-        time_limit: Seconds. At the limit the last iterate is loaded, feasible or not.
+        model: A Pyomo model with continuous variables and twice-differentiable rows.
+        time_limit: Seconds. At any limit the best feasible point so far is loaded, or else the
+            last iterate.
         convex: A promise that the model is convex. If its variables are bounded too, the outcome
             has a bound, proven from the multipliers.
         options: Ipopt's own options.
 
     Raises:
+        InputError: A part of the model cannot be carried, or an argument cannot be used.
         SolverError: Ipopt did not converge. The variables keep their values.
     """
-    deadline = clock.now() + time_limit
+    deadline = clock.now() + arguments.seconds(time_limit)
+    convex, settings = arguments.switch(convex, "convex"), arguments.settings(options)
     if reason := missing("cyipopt"):
         raise UnsupportedError(reason)
     import cyipopt
 
-    flat = flatten(model)
-    _check_continuous(model, flat)
+    flat = sized(model)
+    _check_smooth(flat)
     if not flat.variables:
+        flat.load([])
         return Outcome("converged", flat.objective.constant, flat.objective.constant, 0)
-    box = np.array([flat.bounds(column) for column in range(len(flat.variables))])
-    limits = np.array([(r.lower / r.size, r.upper / r.size) for r in flat.rows]).reshape(-1, 2)
     with np.errstate(all="ignore"):
         callbacks = Callbacks(flat, lambda: clock.now() < deadline)
+        box, limits = callbacks.box, callbacks.limits
         nlp = cyipopt.Problem(len(box), len(limits), callbacks, *box.T.copy(), *limits.T.copy())
-        for key, value in {**_DEFAULTS, **(options or {})}.items():
-            try:
-                nlp.add_option(key, value)
-            except TypeError:
-                raise bad_input(f"Ipopt rejects {quoted(value)} for {quoted(key)}.") from None
-        x, info = nlp.solve(np.clip(_start(flat), *box.T))
-        _raise_on_failure(info, convex)
-        values = callbacks.values(x)
+        with silenced():
+            for key, value in {**_DEFAULTS, **settings}.items():
+                _set_option(nlp, key, value)
+        start = np.clip(_start(flat), *box.T)
+        callbacks.objective(start)
+        with exclusive():
+            x, info = nlp.solve(start)
+        stopped = _ending(info, convex, settings)
         bound = _dual_bound(callbacks, x, info["mult_g"], box, limits) if convex else -math.inf
+        solved, unit = stopped == "converged", flat.sign * flat.objective.size
+        if not solved:
+            callbacks.objective(x)
+            x = x if callbacks.best is None else callbacks.best
+        objective = float(callbacks.values(x)[0] * unit)
 
-    for variable, value in zip(flat.variables, (x * callbacks.sizes).tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
-    solved, unit = info["status"] != _STOPPED_BY_US, flat.sign * flat.objective.size
-    if solved and isinstance(model.component("dual"), pyo.Suffix):
-        for row, multiplier in zip(flat.rows, info["mult_g"].tolist(), strict=True):
-            model.dual[row.source] = -multiplier * unit / row.size
-    feasible = solved or np.abs(values[1:] - np.clip(values[1:], *limits.T)).max(initial=0) <= 1e-8
+    flat.load(x.tolist())
+    for duals in suffixes(model, "dual") if solved else ():
+        below = duals.parent_block().component_data_objects(pyo.Constraint, active=True)
+        prices = {
+            id(row.source): -multiplier * unit / row.size
+            for row, multiplier in zip(flat.rows, info["mult_g"].tolist(), strict=True)
+        }
+        duals.update((constraint, prices.get(id(constraint), 0.0)) for constraint in below)
     return Outcome(
-        stopped="converged" if solved else TIME_LIMIT,
-        objective=float(values[0] * unit) if feasible else None,
+        stopped=stopped,
+        objective=objective if solved or callbacks.best is not None else None,
         bound=bound * unit if math.isfinite(bound) else None,
         iterations=callbacks.iterations,
     )
 
 
-def _check_continuous(model: Model, flat: FlatModel) -> None:
-    discrete = [variable for variable in flat.variables if not variable.is_continuous()]
-    discrete += model.component_data_objects(pyo.SOSConstraint, active=True)
-    if discrete:
-        raise bad_input(
-            f"Ipopt takes continuous models, and {quoted(discrete[0].name)} is discrete. "
-            "Relax it, fix it, or use SCIP."
-        )
+def _check_smooth(flat: FlatModel) -> None:
+    for ordered_set in flat.ordered_sets:
+        raise refusal(ordered_set.source, "is an SOS, which is discrete. Use SCIP, not Ipopt.")
+    for variable in flat.variables:
+        if variable.is_integer():
+            raise refusal(variable, "is discrete, and Ipopt is not. Relax it, fix it, or use SCIP.")
+    for row in (flat.objective, *flat.rows):
+        if kinks := row.functions & KINKED:
+            raise refusal(
+                row.source, f"uses {min(kinks)}, which is not smooth. Use SCIP, not Ipopt."
+            )
+
+
+def _set_option(nlp: Any, key: str, value: Any) -> None:
+    """cyipopt picks an option's type from its value's, so each equal spelling is tried."""
+    spellings = [value]
+    if isinstance(value, bool):
+        spellings = ["yes" if value else "no", int(value)]
+    elif isinstance(value, int | float) and abs(value) < 1e300 and value == int(value):
+        spellings = [int(value), float(value)]
+    for spelling in spellings:
+        with suppress(TypeError, ValueError, OverflowError):
+            nlp.add_option(key, spelling)
+            return
+    raise bad_input(
+        f"Ipopt rejects {quoted(value)} for {quoted(key)}. Check both in Ipopt's list of options."
+    )
 
 
 def _start(flat: FlatModel) -> Floats:
     """The variables' values, or their typical sizes."""
-    pairs = zip(flat.variables, flat.sizes, strict=True)
-    return np.array([1.0 if v.value is None else v.value / size for v, size in pairs])
+    pairs = zip(map(variables.start, flat.variables), flat.sizes, strict=True)
+    return np.array([1.0 if value is None else value / size for value, size in pairs])
 
 
-def _raise_on_failure(info: Mapping[str, Any], convex: bool) -> None:
-    if info["status"] in (_SOLVED, _ACCEPTABLE, _STOPPED_BY_US):
-        return
-    if info["status"] == _INFEASIBLE and convex:
+def _ending(info: Mapping[str, Any], convex: bool, settings: Mapping[str, Any]) -> str:
+    status = info["status"]
+    if status in _ENDINGS:
+        return _ENDINGS[status]
+    # Ipopt's own 3,000 iterations are no limit that anyone chose: they mean that it failed.
+    if status == _MOST_ITERATIONS and "max_iter" in settings:
+        return SOLVER_LIMIT
+    if status == _INFEASIBLE and convex:
         raise InfeasibleError("Ipopt found the model infeasible.")
-    raise SolverError(f"Ipopt stopped with status {info['status']}: {info['status_msg'].decode()}")
+    raise SolverError(f"Ipopt stopped with status {status}: {info['status_msg'].decode()}")
 
 
 def _dual_bound(

@@ -7,19 +7,24 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from mecopt.models.algebra import Model
 from mecopt.models.errors import (
     InfeasibleError,
     SolverError,
     UnsupportedError,
+    bad_input,
     describe,
     quoted,
     unknown,
 )
-from mecopt.solvers.backends.outcome import Outcome
+from mecopt.models.formulations.algebra import Model
+from mecopt.solvers.backends import arguments
+from mecopt.solvers.backends.components import refusal
+from mecopt.solvers.backends.flat import FlatModel
+from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.scaled import ScaledCopy
+from mecopt.solvers.backends.scip import check_functions
 from mecopt.solvers.backends.silence import silenced
-from mecopt.solvers.options import GAP_REACHED, TIME_LIMIT
+from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 
 _ENDINGS = {
     pyo.TerminationCondition.optimal: GAP_REACHED,
@@ -27,17 +32,31 @@ _ENDINGS = {
     pyo.TerminationCondition.locallyOptimal: "converged",
     pyo.TerminationCondition.feasible: "converged",
     pyo.TerminationCondition.maxTimeLimit: TIME_LIMIT,
+    pyo.TerminationCondition.userInterrupt: INTERRUPTED,
+    pyo.TerminationCondition.maxIterations: SOLVER_LIMIT,
+    pyo.TerminationCondition.maxEvaluations: SOLVER_LIMIT,
+    pyo.TerminationCondition.minFunctionValue: SOLVER_LIMIT,
+    pyo.TerminationCondition.resourceInterrupt: SOLVER_LIMIT,
 }
+# Some interfaces have no word for a limit. With a point in hand, these are taken as one.
+_UNNAMED = (pyo.TerminationCondition.unknown, pyo.TerminationCondition.other)
+_LINEAR_ONLY = ("highs", "glpk", "cbc")
+_WITHOUT_SOS = ("highs", "glpk")
 # By a word in a solver's name: its option for the relative gap, and tighter tolerances.
 _KNOWN: dict[str, tuple[str, dict[str, Any]]] = {
     "highs": ("mip_rel_gap", {"mip_feasibility_tolerance": 1e-9}),
-    "scip": ("limits/gap", {"numerics/feastol": 1e-8, "display/verblevel": 0}),
+    "scip": (
+        "limits/gap",
+        {"numerics/feastol": 1e-8, "expr/log/minzerodistance": 0.0, "display/verblevel": 0},
+    ),
 }
 
 
 def check_solver(name: str) -> None:
     """Refuse a solver that Pyomo does not know, or that is not installed."""
-    with LoggingIntercept(module="pyomo"):
+    if not isinstance(name, str):
+        raise bad_input(f'must be a name, such as "highs", not {quoted(name)}.', "solver")
+    with silenced(), LoggingIntercept(module="pyomo"):
         try:
             available = pyo.SolverFactory(name).available(exception_flag=False)
         except Exception:  # Each interface raises in its own way.
@@ -53,7 +72,8 @@ def solve_with(
 ) -> Outcome:
     """Solve a scaled copy through Pyomo's classic interface, and load the point that it finds."""
     copy, solver = ScaledCopy(model), pyo.SolverFactory(name)
-    settings = dict(options or {})
+    _check_reach(name, copy.flat)
+    settings = arguments.settings(options)
     for word, (gap_option, tolerances) in _KNOWN.items():
         if word in name:
             settings = {gap_option: gap, **tolerances, **settings}
@@ -61,18 +81,38 @@ def solve_with(
     try:
         with silenced():
             results = solver.solve(copy.model, load_solutions=False, options=settings, **limit)
-        ending = results.solver.termination_condition
-        if found := ending in _ENDINGS and len(results.solution) > 0:
-            copy.model.solutions.load_from(results)
+            ending = results.solver.termination_condition
+            if found := (ending in _ENDINGS or ending in _UNNAMED) and len(results.solution) > 0:
+                # Pyomo would not load the point of a run that was cut short.
+                results.solver.status = pyo.SolverStatus.ok
+                copy.model.solutions.load_from(results)
     except Exception as error:
         raise SolverError(f"{name} stopped with an error: {describe(error)}") from error
     if ending == pyo.TerminationCondition.infeasible:
         raise InfeasibleError(f"the model is infeasible, according to {name}.")
-    if ending not in _ENDINGS:
+    if ending not in _ENDINGS and not found:
         raise SolverError(f"{name} stopped with the status {ending}.")
-    objective = None
-    if found:
+    stopped, objective = _ENDINGS.get(ending, SOLVER_LIMIT), None
+    if found and (ignored := copy.ignored()) is None:
         copy.load_back()
-        objective = copy.unscaled(pyo.value(copy.model.objective))
+        objective = copy.objective()
+    elif found and stopped in (GAP_REACHED, "converged"):
+        raise refusal(
+            ignored, f"is discrete (an integer or an SOS), which {name} ignored. Use SCIP."
+        )
     bound = results.problem.lower_bound if copy.flat.sign > 0 else results.problem.upper_bound
-    return Outcome(_ENDINGS[ending], objective, copy.unscaled(bound), 1)
+    return Outcome(stopped, objective, copy.unscaled(bound), 1)
+
+
+def _check_reach(name: str, flat: FlatModel) -> None:
+    """Name the part that a solver is known not to take. Its own error would name the copy's."""
+    if "scip" in name:
+        check_functions(flat)
+    if flat.ordered_sets and any(word in name for word in _WITHOUT_SOS):
+        raise refusal(flat.ordered_sets[0].source, f"is an SOS, which {name} lacks. Use SCIP.")
+    if any(word in name for word in _LINEAR_ONLY):
+        # HiGHS takes a quadratic objective, but not with integers.
+        has_integers = any(variable.is_integer() for variable in flat.variables)
+        for row in [flat.objective, *flat.rows] if has_integers else flat.rows:
+            if row.nonlinear is not None:
+                raise refusal(row.source, f"is not linear, as {name} needs it to be. Use SCIP.")

@@ -1,32 +1,43 @@
 """A copy of a model in which every variable and row is about 1 in size."""
 
+import math
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
-from pyomo.core.expr.visitor import replace_expressions
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, PowExpression
+from pyomo.core.expr.visitor import evaluate_expression
 
-from mecopt.models.algebra import Expression, Model
-from mecopt.solvers.backends.flat import Row, flatten
+from mecopt.models.errors import quoted
+from mecopt.models.formulations.algebra import Expression, Model
+from mecopt.solvers.backends.components import refusal
+from mecopt.solvers.backends.flat import Row
+from mecopt.solvers.backends.rewriting import Factored, factored
+from mecopt.solvers.backends.sizes import sized
+from mecopt.solvers.backends.terms import is_number
+from mecopt.solvers.backends.variables import WHOLE_WITHIN, start
+
+# SCIP and HiGHS drop a coefficient this small.
+_READ_AS_ZERO = 1e-9
+_MATTERS = 1e-6
 
 
 class ScaledCopy:
     """What to give a solver in place of a model in SI units. The original is left as it is."""
 
     def __init__(self, original: Model) -> None:
-        flat = self.flat = flatten(original)
+        flat = self.flat = sized(original)
         model = self.model = pyo.ConcreteModel()
         model.x = pyo.Var(range(len(flat.variables)))
         self._x: list[Any] = list(model.x.values())
-        self._in_original_units = {}
         for column, (variable, x) in enumerate(zip(flat.variables, self._x, strict=True)):
-            size = flat.sizes[column]
-            if not variable.is_continuous():
+            if is_integer := variable.is_integer() and not variable.fixed:
                 x.domain = pyo.Binary if variable.is_binary() else pyo.Integers
-            x.bounds = (variable.value / size,) * 2 if variable.fixed else flat.bounds(column)
-            if variable.value is not None:
-                x.set_value(variable.value / size, skip_validation=True)
-            self._in_original_units[id(variable)] = size * x
+            x.bounds = lower, upper = flat.bounds(column)
+            if (value := start(variable)) is not None:
+                # Within bounds, because a solver leaves a variable alone if no row needs it.
+                value = round(value) if is_integer else value / flat.sizes[column]
+                x.set_value(min(max(value, lower), upper), skip_validation=True)
 
         model.rows = pyo.ConstraintList()
         for row in flat.rows:
@@ -36,41 +47,84 @@ class ScaledCopy:
                 model.rows.add(body == lower)
                 continue
             # Apart, because some interfaces lose one side of a range.
-            if lower > -float("inf"):
+            if lower > -math.inf:
                 model.rows.add(body >= lower)
-            if upper < float("inf"):
+            if upper < math.inf:
                 model.rows.add(body <= upper)
         model.objective = pyo.Objective(
             expr=self._scaled(flat.objective) + flat.objective.constant / flat.objective.size,
             sense=flat.objective.source.sense,
         )
-        sets = original.component_data_objects(pyo.SOSConstraint, active=True)
-        for number, ordered_set in enumerate(sets):
-            weights = {flat.column(variable): w for variable, w in ordered_set.get_items()}
-            copy = pyo.SOSConstraint(
-                var=model.x, index=list(weights), weights=weights, sos=ordered_set.level
-            )
+        for number, (_, level, columns) in enumerate(flat.ordered_sets):
+            weights = {column: place for place, column in enumerate(columns, 1)}
+            copy = pyo.SOSConstraint(var=model.x, index=columns, weights=weights, sos=level)
             model.add_component(f"ordered_set_{number}", copy)
 
     def _scaled(self, row: Row) -> Expression:
-        terms = [
-            MonomialTermExpression((a * self.flat.sizes[column] / row.size, self._x[column]))
-            for column, a in row.linear
-        ]
+        terms = []
+        for column, coefficient in row.linear:
+            a = coefficient * self.flat.sizes[column] / row.size
+            if abs(a) <= _READ_AS_ZERO:
+                self._check_negligible(row, column, a)
+            terms.append(MonomialTermExpression((a, self._x[column])))
         linear = LinearExpression(terms) if terms else 0.0
         if row.nonlinear is None:
             return linear
-        return linear + replace_expressions(row.nonlinear, self._in_original_units) * (1 / row.size)
+        _check_powers(row, row.nonlinear)
+        factor, nonlinear = factored(row.nonlinear, self._substitute)
+        return linear + factor / row.size * nonlinear
+
+    def _substitute(self, variable: Any) -> Factored:
+        column = self.flat.column(variable)
+        return self.flat.sizes[column], self._x[column]
+
+    def _check_negligible(self, row: Row, column: int, coefficient: float) -> None:
+        ends = (abs(end) for end in self.flat.bounds(column) if math.isfinite(end))
+        if abs(coefficient) * max(ends, default=0.0) > _MATTERS:
+            raise refusal(
+                row.source,
+                f"gives {quoted(self.flat.variables[column].name)} a coefficient that the solver "
+                "would read as zero. Use a larger unit for it, or give it a scaling_factor.",
+            )
 
     def load_back(self) -> None:
         """Give the original's variables the copy's values."""
-        for variable, x, size in zip(self.flat.variables, self._x, self.flat.sizes, strict=True):
-            if x.value is not None and not variable.fixed:
-                value = x.value * size if x.is_continuous() else round(x.value)
-                variable.set_value(value, skip_validation=True)
+        self.flat.load([x.value for x in self._x])
+
+    def objective(self, otherwise: float | None = None) -> float | None:
+        """The objective at the copy's point, in the original's units."""
+        try:
+            return self.unscaled(float(evaluate_expression(self.model.objective.expr)))
+        except (ArithmeticError, TypeError, ValueError):  # A hair outside a function's domain.
+            return self.unscaled(otherwise)
+
+    def ignored(self) -> Any:
+        """An integer variable or an SOS that the copy's point does not honour, or None."""
+        for variable, x in zip(self.flat.variables, self._x, strict=True):
+            if x.is_integer() and x.value and abs(x.value - round(x.value)) > WHOLE_WITHIN:
+                return variable
+        for source, level, columns in self.flat.ordered_sets:
+            used = [k for k, c in enumerate(columns) if abs(self._x[c].value or 0) > WHOLE_WITHIN]
+            if used and used[-1] - used[0] >= level:
+                return source
+        return None
 
     def unscaled(self, objective: float | None) -> float | None:
         """An objective or a bound of the copy, in the original's units. None unless finite."""
         if objective is None or not abs(objective) < 1e19:
             return None
         return float(objective * self.flat.objective.size)
+
+
+def _check_powers(row: Row, node: Expression) -> None:
+    """x ** y goes to the solver as exp(y log x), which would cut off every x ≤ 0."""
+    if is_number(node) or node.is_variable_type():
+        return
+    if isinstance(node, PowExpression) and not any(map(is_number, node.args)):
+        least = compute_bounds_on_expr(node.args[0])[0]
+        if least is None or least <= 0:
+            raise refusal(
+                row.source, "has a variable power whose base may be zero or less. Bound the base."
+            )
+    for argument in node.args:
+        _check_powers(row, argument)

@@ -1,4 +1,4 @@
-"""SCIP, for any Pyomo model. Pyomo's preview solver interface is touched only here."""
+"""SCIP, for Pyomo models. Pyomo's preview solver interface is touched only here."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,20 +6,37 @@ from typing import Any
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
-from mecopt.models.algebra import Model
-from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, describe
-from mecopt.solvers import clock
+from mecopt.models.errors import (
+    InfeasibleError,
+    SolverError,
+    UnsupportedError,
+    bad_input,
+    describe,
+    quoted,
+    unknown,
+)
+from mecopt.models.formulations.algebra import Model
+from mecopt.models.quantities import units
+from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import missing
-from mecopt.solvers.backends.outcome import Outcome
+from mecopt.solvers.backends.components import refusal
+from mecopt.solvers.backends.flat import FlatModel
+from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.scaled import ScaledCopy
 from mecopt.solvers.backends.silence import silenced
-from mecopt.solvers.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 
 _STOPS = {
     TerminationCondition.convergenceCriteriaSatisfied: GAP_REACHED,
     TerminationCondition.maxTimeLimit: TIME_LIMIT,
     TerminationCondition.interrupted: INTERRUPTED,
+    TerminationCondition.iterationLimit: SOLVER_LIMIT,
+    TerminationCondition.objectiveLimit: SOLVER_LIMIT,
+    # Pyomo's word for SCIP's limits on solutions, restarts and memory.
+    TerminationCondition.unknown: SOLVER_LIMIT,
 }
+_INVERSES = {"asin": "sin", "acos": "cos", "atan": "tan"}
 # SCIP's own clock starts only once Pyomo has handed the model over.
 _HANDOVER_SECONDS_PER_VARIABLE = 5e-5
 
@@ -28,7 +45,7 @@ def solve_with_scip(
     model: Model,
     *,
     time_limit: float = 30.0,
-    gap: float = 1e-6,
+    gap: float | None = 1e-6,
     convex: bool = False,
     warm_start: bool = False,
     options: Mapping[str, Any] | None = None,
@@ -36,7 +53,7 @@ def solve_with_scip(
     """Solve a Pyomo model globally, and load the best point into the model's variables.
 
     Args:
-        model: Any Pyomo model. Its `scaling_factor` suffix is honoured.
+        model: A Pyomo model. Its `scaling_factor` suffix is honoured.
         time_limit: Seconds.
         gap: The relative gap at which to stop.
         convex: A promise that every nonlinear row is convex, which SCIP may not see by itself.
@@ -44,18 +61,29 @@ def solve_with_scip(
         options: SCIP's own parameters.
 
     Raises:
+        InputError: A part of the model cannot be carried, or an argument cannot be used.
         InfeasibleError: SCIP proved that no point is feasible.
         SolverError: It failed in any other way.
     """
-    deadline = clock.now() + time_limit
+    deadline = clock.now() + arguments.seconds(time_limit)
+    gap, settings = (
+        units.quantity(0.0 if gap is None else gap, units.FRACTION, "gap", zero=True),
+        arguments.settings(options),
+    )
+    convex = arguments.switch(convex, "convex")
+    warm_start = arguments.switch(warm_start, "warm_start")
     if reason := missing("pyscipopt"):
         raise UnsupportedError(reason)
+    _check_parameters(settings)
     copy = ScaledCopy(model)
+    check_functions(copy.flat)
     starts = (x.value for x in copy.model.x.values() if x.is_integer())
     warm_start = warm_start and None not in starts
     handover = _HANDOVER_SECONDS_PER_VARIABLE * len(copy.flat.variables)
     parameters = {
         "numerics/feastol": 1e-8,
+        # By default SCIP cuts off every point at which a logarithm's argument is below 1e-9.
+        "expr/log/minzerodistance": 0.0,
         "constraints/nonlinear/assumeconvex": convex,
         # Substituting variables lets SCIP rewrite a convex row into one that is convex only at
         # integer points. It would still assume convexity, and prove a false bound.
@@ -70,7 +98,7 @@ def solve_with_scip(
                 time_limit=min(max(deadline - clock.now() - handover, 1e-3), 1e19),
                 rel_gap=gap,
                 warmstart_discrete_vars=warm_start,
-                solver_options={**parameters, **(options or {})},
+                solver_options={**parameters, **settings},
                 raise_exception_on_nonoptimal_result=False,
                 load_solutions=False,
             )
@@ -84,11 +112,41 @@ def solve_with_scip(
         raise SolverError(f"SCIP stopped with the status {ending.name}.")
     found = results.solution_status != SolutionStatus.noSolution
     if found:
-        results.solution_loader.load_vars()
+        for x, value in results.solution_loader.get_vars().items():
+            x.set_value(value, skip_validation=True)
         copy.load_back()
     return Outcome(
         stopped=_STOPS[ending],
-        objective=copy.unscaled(results.incumbent_objective) if found else None,
+        objective=copy.objective(results.incumbent_objective) if found else None,
         bound=copy.unscaled(results.objective_bound),
         iterations=int(results.extra_info["NNodes"]),
     )
+
+
+def check_functions(flat: FlatModel) -> None:
+    """Refuse the functions that SCIP lacks, and that no identity gives it."""
+    for row in (flat.objective, *flat.rows):
+        for name in sorted(row.functions & _INVERSES.keys()):
+            raise refusal(
+                row.source,
+                f"uses {name}, which SCIP lacks. Use Ipopt, or put a bounded variable y in its "
+                f"place, with {_INVERSES[name]}(y) equal to its argument.",
+            )
+
+
+def _check_parameters(settings: Mapping[str, Any]) -> None:
+    if not settings:
+        return
+    import pyscipopt
+
+    with silenced():
+        trial = pyscipopt.Model()
+        for key, value in settings.items():
+            try:
+                trial.setParam(key, value)
+            except KeyError:
+                raise unknown("SCIP parameter", key, trial.getParams()) from None
+            except Exception:  # PySCIPOpt raises plain Exception.
+                raise bad_input(
+                    f"SCIP rejects {quoted(value)} for {quoted(key)}. Check its type and range."
+                ) from None

@@ -10,5 +10,11 @@ for _module in (
     "alternating",
     "johnson",
     "random",
+    "all_local",
+    "all_offload",
+    "greedy",
+    "annealing",
+    "genetic",
+    "swarm",
 ):
     import_module(f"{__name__}.{_module}")

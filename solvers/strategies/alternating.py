@@ -1,11 +1,13 @@
 """The paper's Algorithm 2."""
 
 from mecopt.models.problem import Problem
-from mecopt.solvers.heuristics import LEAST_GAIN, alternate
-from mecopt.solvers.options import Options
-from mecopt.solvers.powers import PowerSolver, power_solver_refusal
-from mecopt.solvers.registry import strategy
-from mecopt.solvers.result import Solution
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.infeasibility import no_schedule_found
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.heuristics import LEAST_GAIN, alternate
+from mecopt.solvers.engines.powers import PowerSolver, power_solver_refusal
 
 
 @strategy("alternating", refuses=power_solver_refusal)
@@ -13,6 +15,9 @@ def alternating(
     problem: Problem, options: Options, power_solver: PowerSolver = "ipopt"
 ) -> Solution:
     """The paper's Algorithm 2: Johnson's rule and P3, in turn."""
+    if not problem.is_classic:
+        with options.interruptible():
+            return _on_general_model(problem, options, power_solver)
     objectives = []
     for schedule, objective in alternate(problem, options, power_solver):
         best = schedule
@@ -21,3 +26,21 @@ def alternating(
     converged = objectives[-2] - objectives[-1] < LEAST_GAIN
     stopped = options.should_stop() or ("converged" if converged else "round limit")
     return Solution(best, iterations=len(objectives) - 1, stopped=stopped)
+
+
+def _on_general_model(problem: Problem, options: Options, power_solver: PowerSolver) -> Solution:
+    with clock.paused():
+        from mecopt.solvers.engines.alternation.rounds import Rounds, compiled_step, ipopt_step
+        from mecopt.solvers.engines.plant import plant_of, schedule_of
+
+    plant, best, count = plant_of(problem), None, 0
+    by_ipopt = power_solver == "ipopt"
+    step = ipopt_step(problem, options) if by_ipopt else compiled_step(plant, options)
+    rounds = Rounds(problem, plant, options, step)
+    for found in rounds:
+        best, count = found, count + 1
+        options.report(found.objective)
+    if best is None:
+        raise no_schedule_found(rounds.stopped)
+    schedule = schedule_of(problem, best.plan, best.choices)
+    return Solution(schedule, iterations=count, stopped=rounds.stopped)

@@ -1,19 +1,26 @@
 """The default: the optimum with its proof, or the best schedule and bound that time allows."""
 
+import functools
+import math
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
-from mecopt.solvers import clock
-from mecopt.solvers.heuristics import alternate
-from mecopt.solvers.options import GAP_REACHED, Options
-from mecopt.solvers.powers import closed_form_schedule
-from mecopt.solvers.registry import strategy
-from mecopt.solvers.result import Solution
+from mecopt.models.schedule import Schedule
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found, part_of
+from mecopt.solvers.contract.options import GAP_REACHED, Options
+from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.heuristics import alternate
+from mecopt.solvers.engines.powers import closed_form_schedule
 
 if TYPE_CHECKING:
-    from mecopt.solvers.search.incumbent import Incumbent
+    from mecopt.solvers.engines.best import Best
+    from mecopt.solvers.engines.flow_shop.incumbent import Incumbent
 
 # With FDMA or CPUs, finding the powers of a million tasks takes a good part of a second.
 _SECONDS_TO_FINISH_PER_TASK = 1e-6
@@ -22,31 +29,91 @@ _SECONDS_TO_FINISH_PER_TASK = 1e-6
 @strategy("branch-and-bound", bound="proven")
 def branch_and_bound(problem: Problem, options: Options) -> Solution:
     """Branch and bound on the price bound. It can be stopped at any time."""
+    if not problem.is_classic:
+        return _on_general_model(problem, options)
+    if not problem.is_flow_shop or not _opening().is_small(problem):
+        return _in_stages(problem, options)
+    orders, powers, numbers = _opening().open_all([problem], options.gap)
+    cost, bound, nodes, _, proven = numbers[0].tolist()
+    if not proven:
+        return _in_stages(problem, options, (orders[0], bound, int(nodes)))
+    options.report(cost, bound)
+    return Solution(Schedule._of_rows(orders, powers)[0], bound, int(nodes), GAP_REACHED)
+
+
+@functools.cache
+def _opening() -> ModuleType:
     with clock.paused():
-        from mecopt.solvers.prices.shop import shop_of
-        from mecopt.solvers.search.incumbent import Incumbent
-        from mecopt.solvers.search.one_lane import search_one_lane
+        from mecopt.solvers.engines.flow_shop import opening
+
+    return opening
+
+
+def _in_stages(
+    problem: Problem, options: Options, opened: tuple[Ints, float, int] | None = None
+) -> Solution:
+    """A problem of format 1, from scratch or from an order with its bound and count of nodes."""
+    with clock.paused():
+        from mecopt.solvers.engines.flow_shop.incumbent import Incumbent
+        from mecopt.solvers.engines.flow_shop.one_lane import search_one_lane
+        from mecopt.solvers.engines.flow_shop.shop import shop_of
 
     with options.interruptible():
         best = Incumbent(shop_of(problem), options)
+        if opened is not None:
+            order, best.bound, best.nodes = opened
+            best.offer(order, len(order))
         if problem.is_flow_shop:
             search_one_lane(best)
         else:
             _search_extended(problem, best)
         schedule = closed_form_schedule(problem, best.shop, best.order, best.sent)
-    stopped = GAP_REACHED if best.proven else options.should_stop() or "too large to prove"
-    return Solution(schedule, best.bound, best.nodes, stopped)
+    return Solution(schedule, best.bound, best.nodes, _why_stopped(best))
+
+
+def _why_stopped(best: "Incumbent | Best") -> str:
+    return GAP_REACHED if best.proven else best.options.should_stop() or "too large to prove"
+
+
+def searched(problem: Problem, options: Options, *, any_will_do: bool = False) -> "Best":
+    """The best schedule and bound of a problem that is not of format 1."""
+    with clock.paused():
+        from mecopt.solvers.engines.best import Best
+        from mecopt.solvers.engines.choosing import engine_for
+
+    best = Best(problem, options, quiet=any_will_do)
+    best.gap = 1.0 - 1e-12 if any_will_do else best.gap
+    engine_for(best.plant).search(best)
+    return best
+
+
+def _on_general_model(problem: Problem, options: Options) -> Solution:
+    with clock.paused():
+        from mecopt.solvers.engines.plant import schedule_of
+
+    def clash(tasks: Ints) -> bool:
+        if options.should_stop():
+            return False
+        return searched(part_of(problem, tasks), options, any_will_do=True).bound == math.inf
+
+    with options.interruptible():
+        options.reserve(_SECONDS_TO_FINISH_PER_TASK * len(problem))
+        best = searched(problem, options)
+        if best.bound == math.inf:
+            raise no_schedule_exists(problem, np.arange(len(problem)), clash)
+    if best.cost == math.inf:
+        raise no_schedule_found(_why_stopped(best))
+    best.done()
+    schedule = schedule_of(problem, best.plan, best.choices)
+    return Solution(schedule, best.bound, best.nodes, _why_stopped(best))
 
 
 def _search_extended(problem: Problem, best: "Incumbent") -> None:
     with clock.paused():
-        from mecopt.solvers.search.fluid_bound import bound_by_fluid
-        from mecopt.solvers.search.general import search_general
+        from mecopt.solvers.engines.flow_shop.general import search_general
 
+    # The paper's method goes first, so that at no time limit is the default worse.
+    *_, (start, _) = alternate(problem, best.options, "closed-form")
+    best.offer(np.concatenate((start.order, start.local)), len(start.order))
     best.options.reserve(_SECONDS_TO_FINISH_PER_TASK * len(problem))
-    fluid = bound_by_fluid(best)
-    if not best.done():
-        # So that the default is never worse than the paper's method.
-        *_, (start, _) = alternate(problem, best.options, "closed-form")
-        best.offer(np.concatenate((start.order, start.local)), len(start.order))
-    search_general(best, fluid.choices)
+    search_general(problem, best)

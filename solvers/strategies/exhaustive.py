@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from mecopt.models.arrays import Ints
-from mecopt.models.evaluator import simulate
 from mecopt.models.problem import Problem
-from mecopt.solvers import clock
-from mecopt.solvers.options import Options
-from mecopt.solvers.powers import PowerSolver, best_powers, power_solver_refusal
-from mecopt.solvers.registry import strategy
-from mecopt.solvers.result import Solution
+from mecopt.models.schedule.evaluator import simulate
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.powers import PowerSolver, best_powers, power_solver_refusal
 
 _ORDERS_BETWEEN_CHECKS = 5_000
 _FINISHED = "every order visited"
@@ -35,6 +35,8 @@ def _seconds_per_order(problem: Problem, power_solver: str) -> float:
 
 
 def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> str | None:
+    if not problem.is_classic:
+        return _general_refusal(problem, options, power_solver)
     if len(problem) > 25:
         orders = f"over 1e{int(math.lgamma(len(problem) + 1) / math.log(10))}"
     else:
@@ -48,12 +50,29 @@ def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> s
     )
 
 
+def _general_refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> str | None:
+    with clock.paused():
+        from mecopt.solvers.engines.enumeration.search import fits_in
+
+    if fits_in(problem, options.time_limit, by_ipopt=power_solver == "ipopt"):
+        return power_solver_refusal(problem, options, power_solver)
+    return (
+        f"{len(problem):,} tasks have too many places and orders for {options.time_limit:g} s. "
+        "Use branch-and-bound or minlp, which prove the optimum without visiting each."
+    )
+
+
 @strategy("exhaustive", refuses=_refusal, bound="proven")
 def exhaustive(
     problem: Problem, options: Options, power_solver: PowerSolver = "closed-form"
 ) -> Solution:
-    """P3 for every order."""
+    """P3 for every choice of places and every order."""
     with options.interruptible():
+        if not problem.is_classic:
+            from mecopt.solvers.engines.enumeration.search import visit_by_ipopt, visit_every_plan
+
+            visit = visit_by_ipopt if power_solver == "ipopt" else visit_every_plan
+            return visit(problem, options)
         return (_with_ipopt if power_solver == "ipopt" else _compiled)(problem, options)
 
 
@@ -68,8 +87,8 @@ def _choices(problem: Problem) -> Iterator[tuple[Ints, int]]:
 
 def _compiled(problem: Problem, options: Options) -> Solution:
     with clock.paused():
-        from mecopt.solvers.prices.every_order import scan_orders
-        from mecopt.solvers.prices.shop import shop_of
+        from mecopt.solvers.engines.flow_shop.every_order import scan_orders
+        from mecopt.solvers.engines.flow_shop.shop import shop_of
 
     shop = shop_of(problem)
     best_order = np.arange(len(problem), dtype=np.int64)

@@ -1,20 +1,33 @@
 """P1 as it stands, by a general solver."""
 
-from mecopt.models.errors import SolverError
-from mecopt.models.evaluator import simulate
-from mecopt.models.joint.size import too_large, variable_count
+import math
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from mecopt.models.errors import InfeasibleError, SolverError
+from mecopt.models.formulations.joint.size import too_large, variable_count
 from mecopt.models.problem import Problem
-from mecopt.solvers import clock
+from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
-from mecopt.solvers.heuristics import alternate
-from mecopt.solvers.options import GAP_REACHED, TIME_LIMIT, Options
-from mecopt.solvers.powers import best_powers
-from mecopt.solvers.registry import strategy
-from mecopt.solvers.result import Solution, relative_gap
+from mecopt.solvers.backends.silence import exclusive
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found
+from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT, Options
+from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.result import Solution, relative_gap
+from mecopt.solvers.engines.heuristics import alternate, general_start
+from mecopt.solvers.engines.powers import best_powers
 
 # Building the model and handing it over cannot be stopped half way.
 _SECONDS_PER_VARIABLE = 8e-5
 _MOST_DISAGREEMENT = 1e-4
+# Room above the best known cost, so that its schedule lies well within the horizon.
+_MARGIN = 1.01
+_MOST_CEILINGS = 8
+_ROUNDING = 1e-7
+_PRECISION = "limit of SCIP's precision"
 
 
 def _refusal(problem: Problem, options: Options) -> str | None:
@@ -24,10 +37,15 @@ def _refusal(problem: Problem, options: Options) -> str | None:
 @strategy("minlp", refuses=_refusal, bound="SCIP's")
 def minlp(problem: Problem, options: Options) -> Solution:
     """P1 in Pyomo, solved by SCIP from a heuristic start."""
+    with exclusive():
+        return (_solve if problem.is_classic else _solve_general)(problem, options)
+
+
+def _solve(problem: Problem, options: Options) -> Solution:
     with clock.paused():
-        from mecopt.models.algebra import Typical
-        from mecopt.models.joint.build import build_model
-        from mecopt.models.joint.values import read_placement, write_schedule
+        from mecopt.models.formulations.algebra import Typical
+        from mecopt.models.formulations.joint.build import build_model
+        from mecopt.models.formulations.joint.values import read_placement, write_schedule
         from mecopt.solvers.backends.scip import solve_with_scip
 
     Typical.of(problem).check_resolvable(problem)
@@ -55,5 +73,78 @@ def minlp(problem: Problem, options: Options) -> Solution:
     options.report(least, outcome.bound)
     stopped = outcome.stopped
     if stopped == GAP_REACHED and relative_gap(least, outcome.bound or 0.0) > options.gap:
-        stopped = "limit of SCIP's precision"
+        stopped = _PRECISION
     return Solution(best, outcome.bound, outcome.iterations, stopped)
+
+
+def _solve_general(problem: Problem, options: Options) -> Solution:
+    """The best known cost gives the horizon. Without one, a guess is raised until it is enough."""
+    with clock.paused():
+        from mecopt.models.formulations.general.horizon import limited
+        from mecopt.models.formulations.general.values import read_plan, write_schedule
+        from mecopt.solvers.backends.general import BRANCH_EARLY, clash, resolvable_model
+        from mecopt.solvers.backends.scip import solve_with_scip
+
+    best, least = general_start(problem, options), math.inf
+    if best is None:
+        needed = np.flatnonzero(np.isinf(problem.drop_penalty))
+        if clash(problem, options, needed):
+            raise no_schedule_exists(problem, needed, partial(clash, problem, options))
+    else:
+        options.report(least := simulate(problem, best).objective)
+        if least == 0:
+            return Solution(best, 0.0, 0, GAP_REACHED)
+
+    ceiling = None if best is None else _MARGIN * least
+    bound, nodes, stopped = None, 0, TIME_LIMIT
+    for _ in range(_MOST_CEILINGS):
+        if variable_count(problem) * _SECONDS_PER_VARIABLE > options.remaining() + 0.5:
+            stopped = TIME_LIMIT
+            break
+        data = limited(problem, ceiling)
+        model, is_warm = resolvable_model(data), best is not None
+        if best is not None:
+            write_schedule(model, problem, best)
+        try:
+            outcome = solve_with_scip(
+                model,
+                time_limit=options.remaining(),
+                gap=options.gap / 2,
+                convex=True,
+                warm_start=is_warm,
+                options=BRANCH_EARLY,
+            )
+        except InfeasibleError:
+            if is_warm and data.holds != "unproven":
+                raise SolverError(
+                    "SCIP cannot resolve this: it rejects a valid schedule."
+                ) from None
+            ceiling, stopped = 30 * data.ceiling, _PRECISION
+            if is_warm or math.isinf(ceiling):
+                break
+            continue
+        bound, nodes, stopped = (
+            data.bound(outcome.bound),
+            nodes + outcome.iterations,
+            outcome.stopped,
+        )
+        if outcome.objective is not None:
+            # SCIP's powers, and its deadlines, are only as exact as its tolerances.
+            with suppress(InfeasibleError, SolverError):
+                found = best_powers(problem, **read_plan(model), options=options)
+                if (objective := simulate(problem, found).objective) < least:
+                    best, least = found, objective
+        if bound is not None and bound > least * (1 + _ROUNDING):
+            raise SolverError("SCIP cannot resolve this: a schedule beats its bound.")
+        if stopped == GAP_REACHED and bound is None:
+            stopped = "end of an unproven horizon"
+        if stopped != GAP_REACHED or least <= data.ceiling or best is None:
+            break
+        ceiling = _MARGIN * least
+    bound = None if bound is None else min(max(bound, 0.0), least)
+    if stopped == GAP_REACHED and (best is None or relative_gap(least, bound or 0.0) > options.gap):
+        stopped = _PRECISION
+    if best is None:
+        raise no_schedule_found(stopped)
+    options.report(least, bound)
+    return Solution(best, bound, nodes, stopped)

@@ -4,12 +4,19 @@ import numpy as np
 
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
-from mecopt.solvers.heuristics import full_power
-from mecopt.solvers.options import Options
-from mecopt.solvers.registry import strategy
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.heuristics import full_power
 
 
 @strategy("random")
-def random(problem: Problem, options: Options) -> Schedule:
+def random(problem: Problem, options: Options) -> Schedule | Solution:
     """The paper's benchmark: a random order at full power."""
+    if not problem.is_classic:
+        with clock.paused():
+            from mecopt.solvers.engines.alternation.drawing import first_draw_in_time
+
+        return first_draw_in_time(problem, options)
     return full_power(problem, np.random.default_rng(options.seed).permutation(len(problem)))

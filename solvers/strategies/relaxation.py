@@ -1,23 +1,27 @@
 """Relax the binary variables, solve the convex NLP, and round."""
 
+import math
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.models.evaluator import simulate
-from mecopt.models.joint.size import too_large
+from mecopt.models.errors import InfeasibleError, SolverError
+from mecopt.models.formulations.joint.size import too_large
 from mecopt.models.problem import Problem
-from mecopt.solvers import clock
+from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
-from mecopt.solvers.heuristics import johnson_schedule
-from mecopt.solvers.options import Options
-from mecopt.solvers.powers import PowerSolver, best_powers
-from mecopt.solvers.registry import strategy
-from mecopt.solvers.result import Solution
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.infeasibility import no_schedule_found
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.heuristics import johnson_schedule
+from mecopt.solvers.engines.powers import PowerSolver, best_powers
 
 if TYPE_CHECKING:
-    from mecopt.models.algebra import Model
+    from mecopt.models.formulations.algebra import Model
 
 # Ipopt can only be stopped between iterations, which take too long in larger models.
 _MOST_VARIABLES = 15_000
@@ -32,9 +36,11 @@ def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> s
 @strategy("relaxation", refuses=_refusal, bound="the relaxation's")
 def relaxation(problem: Problem, options: Options, power_solver: PowerSolver = "ipopt") -> Solution:
     """P1 relaxed and solved by Ipopt, rounded to an order, then P3."""
+    if not problem.is_classic:
+        return _general(problem, options, power_solver)
     with clock.paused():
-        from mecopt.models.joint.build import build_model
-        from mecopt.models.joint.values import read_assignment
+        from mecopt.models.formulations.joint.build import build_model
+        from mecopt.models.formulations.joint.values import read_assignment
         from mecopt.solvers.backends.ipopt import solve_with_ipopt
 
     model = build_model(problem, relax=True)
@@ -48,6 +54,36 @@ def relaxation(problem: Problem, options: Options, power_solver: PowerSolver = "
     ]
     best = min(schedules, key=lambda schedule: simulate(problem, schedule).objective)
     bound = outcome.bound if outcome.bound and outcome.bound > 0 else None
+    return Solution(best, bound, outcome.iterations, options.should_stop() or outcome.stopped)
+
+
+def _general(problem: Problem, options: Options, power_solver: PowerSolver) -> Solution:
+    with clock.paused():
+        from mecopt.models.formulations.general.horizon import limited
+        from mecopt.solvers.backends.general import resolvable_model, roundings, solve_relaxed
+
+    data = limited(problem)
+    model = resolvable_model(data, relax=True)
+    try:
+        outcome = solve_relaxed(model, 0.7 * options.remaining())
+    except InfeasibleError:  # A local solver's word, within a horizon, is no proof.
+        raise no_schedule_found("Ipopt found no point in the relaxation") from None
+    best, least, tried = None, math.inf, []
+    for plan in roundings(model):
+        if plan not in tried:
+            tried.append(plan)
+            with suppress(InfeasibleError, SolverError):
+                found = best_powers(problem, **plan, options=options)
+                if (objective := simulate(problem, found).objective) < least:
+                    best, least, best_plan = found, objective, plan
+        if best is not None and options.should_stop():
+            break
+    if best is None:
+        raise no_schedule_found("no rounding of the relaxation meets them")
+    if power_solver == "ipopt" and not options.should_stop():
+        best = best_powers(problem, **best_plan, power_solver=power_solver, options=options)
+    bound = data.bound(outcome.bound)
+    bound = bound if bound and bound > 0 else None
     return Solution(best, bound, outcome.iterations, options.should_stop() or outcome.stopped)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -10,10 +10,10 @@ import numpy as np
 
 from mecopt.files.spreadsheet import unguarded
 from mecopt.files.tables.grid import is_blank
-from mecopt.models import numerals, units
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import InputError, at, bad_input, quoted, warn
-from mecopt.models.tasks import TaskPlace
+from mecopt.models.problem.tasks import TaskPlace
+from mecopt.models.quantities import numerals, units
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- \n]")
 _SHOWS_DECIMAL_POINT = re.compile(r"\.(?![0-9]{3}\b)|(?:[0-9]{4}|\b0)\.")
@@ -39,6 +39,8 @@ def _evident_mark(column: Column) -> str | None:
     """The decimal mark, if some cell can be read in only one way."""
     texts = [cell for cell in column.cells if isinstance(cell, str)]
     joined = "\n".join(texts)
+    if not joined.isascii():
+        texts, joined = list(map(numerals.narrowed, texts)), numerals.narrowed(joined)
     if "," not in joined and "." not in joined:
         return None
     if not _NOT_PLAIN.search(joined) and not re.search(r"\.[0-9]*\.", joined):
@@ -68,7 +70,7 @@ def _customary_mark(column: Column, delimiter: str, place: TaskPlace) -> str:
     """Where no cell shows the mark, and a cell such as 1,500 hangs on it."""
     doubtful = ".," if delimiter == ";" else ","
     for index, cell in enumerate(column.cells):
-        if isinstance(cell, str) and any(mark in cell for mark in doubtful):
+        if isinstance(cell, str) and any(mark in numerals.narrowed(cell) for mark in doubtful):
             digits = numerals.split_number(cell)[0]
             if not numerals.reads_either_way(digits):
                 continue
@@ -87,6 +89,13 @@ def _customary_mark(column: Column, delimiter: str, place: TaskPlace) -> str:
 
 def _numbers(column: Column, mark: str, place: TaskPlace) -> Floats:
     values = _all_at_once(column.cells, mark)
+    if values is None and column.optional:
+        filled = [index for index, cell in enumerate(column.cells) if not is_blank(cell)]
+        values = np.full(len(column.cells), np.nan)
+        if filled:
+            rest = replace(column, cells=[column.cells[i] for i in filled], optional=False)
+            values[filled] = _numbers(rest, mark, lambda index: place(filled[index]))
+        return values
     if values is None:
         return _one_by_one(column, mark, place)
     if column.unit is None:
@@ -103,7 +112,7 @@ def _all_at_once(cells: list[Any], mark: str) -> Floats | None:
             return np.array(cells, dtype=float)
         if kinds != {str}:
             return None
-        joined = "\n".join(cells)
+        joined = numerals.narrowed("\n".join(cells))
         if mark == ",":
             joined = joined.replace(".", "?").replace(",", ".")
         if _NOT_PLAIN.search(joined) or joined.count("\n") != len(cells) - 1:
@@ -118,8 +127,6 @@ def _one_by_one(column: Column, mark: str, place: TaskPlace) -> Floats:
     by_unit: dict[str, list[int]] = {}
     try:
         for index, cell in enumerate(column.cells):
-            if is_blank(cell) and column.optional:
-                continue
             values[index], unit = _number_and_unit(cell, mark, column.kind)
             if unit and unit not in written:
                 written[unit] = units.resolve(unit, column.kind)
@@ -145,10 +152,7 @@ def _number_and_unit(cell: Any, mark: str, kind: units.Kind) -> tuple[float, str
         if digits:
             return numerals.parse_number(digits, mark), unit
     if is_blank(cell):
-        raise bad_input(
-            "the cell is empty, and a number is needed. Fill it in, or delete the row. "
-            "(A formula counts as empty until a spreadsheet has saved its value.)"
-        )
+        raise bad_input("the cell is empty, and a number is needed. Fill it in, or delete the row.")
     return units.to_si(cell if isinstance(cell, str | Real) else str(type(cell)), kind), ""
 
 
@@ -172,10 +176,12 @@ def _name(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
-def read_names(header: str, cells: list[Any], place: TaskPlace, *, from_text: bool) -> list[str]:
+def read_names(
+    header: str, cells: list[Any], place: TaskPlace, *, from_text: bool, optional: bool = False
+) -> list[str]:
     """A column of names. A spreadsheet's 3.0 is the name 3."""
-    names = list(map(_name, cells))
-    if not all(names):
+    names = list(map(str.strip if set(map(type, cells)) == {str} else _name, cells))
+    if not optional and not all(names):
         where = f"{place(names.index(''))}, column {quoted(header)}"
         raise bad_input("the cell is empty. Fill it in, or delete the row.", where)
-    return list(map(unguarded, names)) if from_text else names
+    return list(map(unguarded, names)) if from_text and "'" in "".join(names) else names

@@ -1,23 +1,41 @@
 """Which column of a task table gives which field, and in what unit."""
 
-import logging
 import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from mecopt.files.tables.grid import header_text
-from mecopt.files.tables.headers import KINDS, Meaning, headers_by_field, meaning_of
-from mecopt.models import units
-from mecopt.models.errors import InputError, at, bad_input, located, printable, quoted, unknown
+from mecopt.files.tables.grid import header_text, notice
+from mecopt.files.tables.headers import (
+    KINDS,
+    Meaning,
+    headers_by_field,
+    meaning_as,
+    meaning_of,
+    split_unit,
+)
+from mecopt.files.tables.optional import (
+    LIMITS,
+    OPTIONAL_KINDS,
+    optional_headers,
+    stated_times,
+    stated_unit,
+)
+from mecopt.models.errors import InputError, at, bad_input, printable, quoted, unknown
+from mecopt.models.quantities import units
 
-FIELDS = ("name", "bits", "cycles_per_bit", "cycles", "device")
+_USUAL_FIELDS = ("name", "bits", "cycles_per_bit", "cycles", "device")
+FIELDS = (*_USUAL_FIELDS, *OPTIONAL_KINDS)
+TASK_KINDS = KINDS | OPTIONAL_KINDS
+
+Asked = Mapping[str, str | None]
+"""By field: "HEADER[:UNIT]", "" to turn it off, or None for the header that names it."""
 
 WORK_FIELDS = ("cycles_per_bit", "cycles")
 _USUAL_UNITS = {
     "bits": ("Mbit", "bit, kbit, B, kB or MB"),
     "cycles_per_bit": ("cycles/bit", "cycles/B"),
     "cycles": ("cycles", "Mcycles or Gcycles"),
-}
+} | dict.fromkeys(OPTIONAL_KINDS, ("s", "ms or us"))
 
 
 @dataclass(frozen=True)
@@ -29,24 +47,28 @@ class Source:
     no_unit: InputError | None = None
 
 
-def parse_columns(columns: Mapping[str, str] | Iterable[str]) -> dict[str, str]:
-    """Read "FIELD=HEADER[:UNIT]" entries, or the same as a dictionary."""
+def parse_columns(columns: Mapping[str, str] | Iterable[str]) -> Asked:
+    """Read "FIELD=HEADER[:UNIT]" entries, or a dictionary. An optional field may stand alone."""
+    if isinstance(columns, bytes) or not isinstance(columns, Iterable):
+        fault = f'must be like {{"bits": "HEADER:UNIT"}}, not {quoted(columns)}.'
+        raise bad_input(fault, "columns")
     entries = [columns] if isinstance(columns, str) else columns
     if isinstance(entries, Mapping):
         entries = [f"{field}={header}" for field, header in entries.items()]
-    asked: dict[str, str] = {}
+    asked: dict[str, str | None] = {}
     for entry in entries:
         field, equals, header = map(str.strip, str(entry).partition("="))
         with at(f"--column {printable(str(entry))}"):
-            if not equals:
-                raise bad_input("write FIELD=HEADER or FIELD=HEADER:UNIT.")
+            if not equals and field not in OPTIONAL_KINDS:
+                alone = ", ".join(OPTIONAL_KINDS)
+                raise bad_input(f"write FIELD=HEADER or FIELD=HEADER:UNIT, or one of {alone}.")
             if field not in FIELDS:
                 raise unknown("field", field, FIELDS)
             if field in asked or (
                 header and field in WORK_FIELDS and any(map(asked.get, WORK_FIELDS))
             ):
                 raise bad_input("an earlier --column gives this already. Keep one.")
-        asked[field] = header_text(header)
+        asked[field] = header_text(header) if equals else None
     return asked
 
 
@@ -57,8 +79,10 @@ def column_flag(field: str, header: str, unit: str = "") -> str:
 
 def _source(field: str, header: str, meaning: Meaning | None) -> Source:
     """A column whose unit, if any, comes from its header."""
-    if field not in KINDS:
-        return Source(header)
+    if field in OPTIONAL_KINDS:
+        meaning = Meaning(field, stated_unit(header)[1])
+    if field not in TASK_KINDS or meaning == Meaning("weight"):
+        return Source(header, "")
     with at(f"column {quoted(header)}"):
         unit = meaning.unit if meaning and meaning.field in (field, "work") else None
         if unit and meaning and meaning.unsure:
@@ -70,43 +94,59 @@ def _source(field: str, header: str, meaning: Meaning | None) -> Source:
             )
         usual, others = _USUAL_UNITS[field]
         cure = f"Add {column_flag(field, header, usual)}, or the same with {others}."
+        if field == "weight":
+            cure = "Correct the header."
+        if field == "max_delay":
+            cure += " It counts from the arrival: for a time on the clock, call it deadline."
+        if field in OPTIONAL_KINDS and len(stated_times(header)) > 1:
+            return Source(header, None, bad_input("it states two different units. Keep one."))
         if not unit:
             return Source(header, None, bad_input(f"its unit is not stated. {cure}"))
         try:
-            return Source(header, units.resolve(unit, KINDS[field]))
+            return Source(header, units.resolve(unit, TASK_KINDS[field]))
         except InputError as error:
             return Source(header, None, InputError(f"{error} {cure}"))
 
 
 def _asked_source(field: str, text: str, headers: list[str]) -> Source:
-    by_folded = {header.casefold(): header for header in headers if header}
+    # A header may be named without its unit, which the file may have in a row of its own.
+    stems = [split_unit(header)[0].casefold() for header in headers]
+    by_folded = {s: h for s, h in zip(stems, headers, strict=True) if s and stems.count(s) == 1}
+    by_folded |= {header.casefold(): header for header in headers if header}
     name, unit = text, ""
     if text.casefold() not in by_folded and ":" in text:
         name, _, unit = map(str.strip, text.rpartition(":"))
     with at(column_flag(field, text)):
         if name.casefold() not in by_folded:
-            raise unknown("column", name, by_folded.values())
+            raise unknown("column", name, filter(None, headers))
         header = name if name in headers else by_folded[name.casefold()]
-        if unit and field not in KINDS:
+        if unit and field not in TASK_KINDS:
             raise bad_input(f"a {field} has no unit. Drop it.")
         if unit:
-            return Source(header, units.resolve(unit, KINDS[field]))
-    meaning = meaning_of(header)
+            return Source(header, units.resolve(unit, TASK_KINDS[field]))
+    meaning = meaning_as(field, header)
     if field == "cycles_per_bit" and (meaning is None or meaning.unit is None):
         # Asking for this field names its unit.
         return Source(header, "cycles/bit")
     return _source(field, header, meaning)
 
 
-def choose_columns(headers: list[str], asked: Mapping[str, str]) -> dict[str, Source]:
-    """Each field's column: the one asked for, or else the one whose header says so."""
+def choose_columns(headers: list[str], asked: Asked, *, every_field: bool) -> dict[str, Source]:
+    """Each field's column: the one asked for, or else the one whose header says so.
+
+    Short of `every_field`, an optional field has a column only if it is asked for.
+    """
     chosen = {field: _asked_source(field, text, headers) for field, text in asked.items() if text}
     taken = [source.header for source in chosen.values()]
-    found = headers_by_field(header for header in headers if header not in taken)
+    free = [header for header in headers if header not in taken]
+    found = headers_by_field(free) | optional_headers(free)
+    there = f"The columns are: {', '.join(quoted(header) for header in headers[:20] if header)}."
+    wanted = {field for field in (FIELDS if every_field else _USUAL_FIELDS) if field not in asked}
+    wanted |= {_named(field, asked, found, there) for field in asked if asked[field] is None}
     work_is_chosen = any(field in chosen for field in WORK_FIELDS)
     for field in FIELDS:
         rivals = found.get(field, [])
-        if field in asked or not rivals or (field in WORK_FIELDS and work_is_chosen):
+        if field not in wanted or not rivals or (field in WORK_FIELDS and work_is_chosen):
             continue
         if len(rivals) > 1:
             raise bad_input(
@@ -114,7 +154,6 @@ def choose_columns(headers: list[str], asked: Mapping[str, str]) -> dict[str, So
                 f"Choose one, as in {column_flag(field, rivals[0])}."
             )
         chosen[field] = _source(field, rivals[0], meaning_of(rivals[0]))
-    there = f"The columns are: {', '.join(quoted(header) for header in headers[:20] if header)}."
     if "bits" not in chosen:
         raise bad_input(f"no column gives the tasks' sizes. Add --column bits=HEADER:UNIT. {there}")
     if not any(field in chosen for field in WORK_FIELDS):
@@ -126,10 +165,34 @@ def choose_columns(headers: list[str], asked: Mapping[str, str]) -> dict[str, So
     return {field: chosen[field] for field in FIELDS if field in chosen}
 
 
-def log_columns(headers: list[str], used: Mapping[str, str]) -> None:
-    """Say how each column was read, so that nobody believes an ignored one was honoured."""
-    lines = [located("read " + "; ".join(f"{quoted(h)} as {how}" for h, how in used.items()))]
-    if ignored := [quoted(header) for header in headers if header and header not in used]:
-        lines.append(located(f"ignored {', '.join(ignored)}: the model has no use for them"))
-    for line in lines:
-        logging.getLogger("mecopt").warning("%s.", line)
+def _named(field: str, asked: Asked, found: Mapping[str, list[str]], there: str) -> str:
+    """The field that a bare `--column FIELD` turns on. A deadline may be given as a delay."""
+    if field in found:
+        return field
+    if field == "deadline" and "max_delay" in found and "max_delay" not in asked:
+        return "max_delay"
+    header = found.get("deadline", ["HEADER"])[0] if field in LIMITS else "HEADER"
+    cure = column_flag(field, header, "UNIT" * (field != "weight"))
+    raise bad_input(f"no header names it. Write {cure}. {there}", f"--column {field}")
+
+
+def log_columns(headers: list[str], used: Mapping[str, str], offered: Iterable[str] = ()) -> None:
+    """Say how each column was read, so that nobody believes an ignored one was honoured.
+
+    For a column that could give one of the `offered` fields, say how to ask for it.
+    """
+    notice("read " + "; ".join(f"{quoted(header)} as {how}" for header, how in used.items()))
+    ignored = [header for header in headers if header and header not in used]
+    found, flags, unit_is_open = optional_headers(ignored), {}, False
+    for field in filter(found.__contains__, offered):
+        header, *rivals = found[field]
+        lacks_unit = _source(field, header, None).unit is None
+        unit_is_open |= lacks_unit
+        spelled_out = column_flag(field, header, "s" * lacks_unit)
+        flags[header] = spelled_out if rivals or lacks_unit else f"--column {field}"
+    if flags:
+        cure = " ".join(flags.values()) + " (if s is the unit)" * unit_is_open
+        them = "them" if len(flags) > 1 else "it"
+        notice(f"ignored {', '.join(map(quoted, flags))}. To use {them}, add {cure}")
+    if useless := [quoted(header) for header in ignored if header not in flags]:
+        notice(f"ignored {', '.join(useless)}: the model has no use for them")

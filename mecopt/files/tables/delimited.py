@@ -6,16 +6,11 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mecopt.files.tables.grid import (
-    ROWS_SEARCHED_FOR_HEADER,
-    Grid,
-    IsKnown,
-    header_score,
-    header_text,
-)
-from mecopt.files.text import read_text
-from mecopt.models.errors import bad_input
-from mecopt.models.tasks import MAX_TASKS
+from mecopt.files.tables.grid import ROWS_SEARCHED_FOR_HEADER, Grid, IsKnown, header_score
+from mecopt.files.tables.heading import read_heading
+from mecopt.files.text import read_doubtful_text
+from mecopt.models.errors import bad_input, warn
+from mecopt.models.problem.tasks import MAX_TASKS
 
 _DELIMITERS = ",;\t|"
 _LONGEST_LINE = 2**20
@@ -41,6 +36,8 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, lis
     try:
         for row in reader:
             if row:
+                if strict and reader.line_num > first_line:
+                    _warn_if_rows_are_quoted(row, delimiter, first_line, reader.line_num)
                 yield first_line, row
             first_line = reader.line_num + 1
     except csv.Error as error:
@@ -51,9 +48,22 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, lis
             ) from None
 
 
+def _warn_if_rows_are_quoted(row: list[str], delimiter: str, first: int, last: int) -> None:
+    """Two stray quotes, such as ditto or inch marks, make one cell of the rows between them."""
+    for cell in row:
+        pieces = re.split(f"[{delimiter}\n]", cell)
+        has_number = any(piece.strip()[:1].isdigit() for piece in pieces)
+        if has_number and 0 < cell.count("\n") * (len(row) - 1) <= cell.count(delimiter):
+            warn(
+                f"a quote opens here and closes on line {last}, so these lines are read as one "
+                'row. If each is a row, remove the stray ".',
+                f"line {first}",
+            )
+
+
 def read_delimited(path: Path, is_known: IsKnown, encoding: str | None) -> Grid:
     """The table in a text file. What stands above its header is left out."""
-    text = read_text(path, encoding)
+    text, garbled = read_doubtful_text(path, encoding)
     empty_lines = min(2 * text.count("\n\n"), MAX_TASKS)
     if text.count("\n") - empty_lines > MAX_TASKS + 1_000:
         raise bad_input(f"there are over {MAX_TASKS:,} rows. Split the problem.")
@@ -65,11 +75,15 @@ def read_delimited(path: Path, is_known: IsKnown, encoding: str | None) -> Grid:
             _rows(top, delimiter, strict=False), ROWS_SEARCHED_FOR_HEADER
         )
     )
-    _, line, delimiter = max(scored, key=lambda each: each[:2], default=((0, 0), -1, ","))
+    (known, _), _, delimiter = max(scored, key=lambda each: each[:2], default=((0, 0), -1, ","))
+    if garbled and known < 2:
+        raise garbled
+    first_rows = itertools.islice(_rows(top, delimiter, strict=False), ROWS_SEARCHED_FOR_HEADER + 1)
+    line, headers = read_heading(list(first_rows) or [(1, [])], is_known, "line")
     # Blank what is above the header: it cannot break the quoting then, and lines keep numbers.
-    text = "\n" * (-line - 1) + text.split("\n", -line - 1)[-1]
+    text = "\n" * (line - 1) + text.split("\n", line - 1)[-1]
     if '" ' in text:
         text = re.sub(rf'(?<!")((?:"")*") +(?=[{delimiter}\n]|\Z)', r"\1", text)
     rows = _rows(text, delimiter, strict=True)
-    _, header = next(rows)
-    return Grid([header_text(cell) for cell in header], rows, delimiter)
+    next(rows, None)
+    return Grid(headers, rows, delimiter, garbled=garbled)

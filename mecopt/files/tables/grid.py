@@ -1,13 +1,14 @@
 """What every kind of table is read into: a header, and rows of cells."""
 
+import logging
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
-from mecopt.models.errors import bad_input, quoted
-from mecopt.models.tasks import MAX_TASKS, TaskPlace
+from mecopt.models.errors import InputError, bad_input, located, quoted
+from mecopt.models.problem.tasks import MAX_TASKS, TaskPlace
 
 MAX_COLUMNS = 1_000
 ROWS_SEARCHED_FOR_HEADER = 50
@@ -15,6 +16,34 @@ ROWS_SEARCHED_FOR_HEADER = 50
 NumberedRows = Iterable[tuple[int, Sequence[Any]]]
 IsKnown = Callable[[str], bool]
 """Whether a cell is the header of a column that the caller has a use for."""
+
+
+class NoValue:
+    """In a sheet, an error such as #N/A, or a formula that nothing has calculated."""
+
+    __slots__ = ("text",)
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def __str__(self) -> str:
+        return self.text
+
+    def error(self, place: str) -> InputError:
+        """The refusal to use it."""
+        if not self.text.startswith("="):
+            fault = f"the cell holds the error {quoted(self.text)}. Correct it, or delete the row."
+            return bad_input(fault, place)
+        return bad_input(
+            f"the formula {quoted(self.text)} has no calculated value. Open the workbook in a "
+            "spreadsheet, recalculate and save it, or write the value itself.",
+            place,
+        )
+
+
+def notice(message: str, place: str = "") -> None:
+    """Say on the log how a table was read."""
+    logging.getLogger("mecopt").warning("%s.", located(message, place))
 
 
 def is_blank(cell: Any) -> bool:
@@ -42,11 +71,15 @@ class Grid:
         headers: The header's cells.
         rows: Each row after the header, with the number that its user sees.
         delimiter: What parted the cells, if this was text. It hints at the decimal mark.
+        lacks_values: Whether a cell may be a `NoValue`.
+        garbled: The error for using text beyond ASCII, if the file's encoding is unknown.
     """
 
     headers: list[str]
     rows: NumberedRows
     delimiter: str = ""
+    lacks_values: bool = False
+    garbled: InputError | None = None
 
     def __post_init__(self) -> None:
         if len(self.headers) > MAX_COLUMNS:
@@ -63,7 +96,7 @@ class Grid:
         numbers: list[int] = []
         cells: list[Any] = []
         longer, fitting = 0, False
-        for number, row in self.rows:
+        for number, row in self._with_values(wanted) if self.lacks_values else self.rows:
             if not row or (is_blank(row[0]) and all(map(is_blank, row))):
                 continue
             if len(row) > width:
@@ -83,8 +116,30 @@ class Grid:
             raise self._too_wide(longer)
         if not numbers:
             raise bad_input("there are no tasks: no row follows the header.")
+        if self.garbled and not "".join(filter(None, [*wanted.values(), *cells])).isascii():
+            raise self.garbled
         columns = {field: cells[k :: len(wanted)] for k, field in enumerate(wanted)}
         return columns, lambda index: self._place(numbers[index])
+
+    def _with_values(self, wanted: Mapping[str, str]) -> Iterator[tuple[int, Sequence[Any]]]:
+        """Refuse a `NoValue` in a column that is used. In any other, it does no harm."""
+        used, strays = sorted(map(self.headers.index, wanted.values())), []
+        for number, row in self.rows:
+            for index in used:
+                if type(row[index]) is NoValue:
+                    column = quoted(self.headers[index])
+                    raise row[index].error(f"{self._place(number)}, column {column}")
+            if not is_blank(row[used[0]]) or any(
+                not is_blank(cell) and type(cell) is not NoValue for cell in row
+            ):
+                yield number, row
+            elif not all(map(is_blank, row)):
+                strays.append(str(number))
+        if strays:
+            notice(
+                f"left out row {', '.join(strays[:10])}{', ...' * (len(strays) > 10)}, with "
+                "nothing but errors or formulas without values, in columns that are not used"
+            )
 
     def _place(self, number: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {number}"

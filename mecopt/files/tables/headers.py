@@ -5,29 +5,30 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mecopt.models import units
+from mecopt.models.quantities import units
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]")
 _SEPARATORS = re.compile(r"[\s_\-.,:#]+")
 
 
-def _spellings(prefixes: str, words: str) -> frozenset[str]:
+def spellings(prefixes: str, words: str) -> frozenset[str]:
+    """Each word, alone and after each prefix."""
     return frozenset(prefix + word for prefix in ["", *prefixes.split()] for word in words.split())
 
 
-_NAMES = _spellings("task job", "name label") | {"task", "job"}
-_IDS = _spellings("task job", "id") | _spellings("", "taskno tasknumber taskindex")
-_DEVICES = _spellings("source src mobile", "device user ue node") | {"source", "src", "owner"}
+_NAMES = spellings("task job", "name label") | {"task", "job"}
+_IDS = spellings("task job", "id") | spellings("", "taskno tasknumber taskindex")
+_DEVICES = spellings("source src mobile", "device user ue node") | {"source", "src", "owner"}
 _DEVICES |= {stem + end for stem in _DEVICES for end in ("id", "name")}
 _POSITIONS = frozenset({"position", "order", "rank", "slot"})
 
-_SIZE_STEMS = _spellings("task input data inputdata taskdata taskinput upload", "size length")
-_SIZE_STEMS |= _spellings("task input", "data") | {"", "input", "task", "num", "n", "bits"}
-_WORK_STEMS = _spellings("cpu task required total compute computation", "cycles work workload")
-_WORK_STEMS |= _spellings("cpu compute computation computing processing", "density intensity")
+_SIZE_STEMS = spellings("task input data inputdata taskdata taskinput upload", "size length")
+_SIZE_STEMS |= spellings("task input", "data") | {"", "input", "task", "num", "n", "bits"}
+_WORK_STEMS = spellings("cpu task required total compute computation", "cycles work workload")
+_WORK_STEMS |= spellings("cpu compute computation computing processing", "density intensity")
 _WORK_STEMS |= {"", "cpu", "task", "required", "total", "num", "computation", "complexity"}
-_POWER_STEMS = _spellings("tx transmit transmission", "power") | {"p", "powers"}
-_SPEED_STEMS = _spellings("cpu", "frequency freq")
+_POWER_STEMS = spellings("tx transmit transmission", "power") | {"p", "powers"}
+_SPEED_STEMS = spellings("cpu", "frequency freq")
 
 KINDS = {
     "bits": units.SIZE,
@@ -59,18 +60,17 @@ class Meaning:
 @functools.lru_cache(maxsize=4096)
 def meaning_of(header: str) -> Meaning | None:
     """Read a header in any usual spelling. "work" is cycles that may be per bit or in all."""
-    bracketed = _BRACKETED.fullmatch(header)
-    outside, inside = bracketed.groups() if bracketed else (header, "")
-    compact = _SEPARATORS.sub("", outside).replace("/", "per")
+    outside, inside = split_brackets(header)
+    compact = squeezed(outside).replace("/", "per")
     key = compact.lower()
-    for field, spellings in (
+    for field, known in (
         ("name", _NAMES),
         ("id", _IDS),
         ("device", _DEVICES),
         ("position", _POSITIONS),
         ("local", {"local", "islocal"}),
     ):
-        if key in spellings and not (inside and _field_with_unit(key, inside)):
+        if key in known and not (inside and _field_with_unit(key, inside)):
             return Meaning(field)
 
     plain = _without_brackets(outside, compact)
@@ -85,6 +85,32 @@ def meaning_of(header: str) -> Meaning | None:
     if field_found := _field_with_unit(stem, unit):
         return Meaning(field_found, unit, field_found == "bits" and _is_unsure(unit))
     return None if plain is None else Meaning(plain.field, inside)
+
+
+def split_brackets(header: str) -> tuple[str, str]:
+    """A header's words, and what stands in brackets after them."""
+    match = _BRACKETED.fullmatch(header)
+    return (match[1], match[2]) if match else (header, "")
+
+
+def squeezed(words: str) -> str:
+    """Words without what parts them."""
+    return _SEPARATORS.sub("", words)
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """Split "payload (kB)" into "payload" and "kB". The second is empty if there is no unit."""
+    match = _BRACKETED.fullmatch(header)
+    return (match[1], match[2]) if match and units.is_unit(match[2]) else (header, "")
+
+
+def meaning_as(field: str, header: str) -> Meaning | None:
+    """Read a header that a user gave for a field. Its words may be unknown, and its unit not."""
+    meaning, unit = meaning_of(header), split_unit(header)[1]
+    if meaning is None and unit:
+        unit = f"cycles/{unit[4:]}" if unit.lower().startswith("per ") else unit
+        return Meaning(field, unit, field == "bits" and _is_unsure(unit))
+    return meaning
 
 
 def headers_by_field(headers: Iterable[str]) -> dict[str, list[str]]:

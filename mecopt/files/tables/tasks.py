@@ -6,39 +6,48 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.files.tables import cells
+from mecopt.files.problem_file import joined_keywords
+from mecopt.files.tables import cells, optional
 from mecopt.files.tables.columns import (
+    TASK_KINDS,
     WORK_FIELDS,
+    Asked,
     Source,
     choose_columns,
     column_flag,
     log_columns,
 )
+from mecopt.files.tables.formulas import SUMMARIES
 from mecopt.files.tables.grid import Grid
-from mecopt.files.tables.headers import KINDS, meaning_of
+from mecopt.files.tables.headers import meaning_of
 from mecopt.files.tables.source import Hints, open_table
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
-from mecopt.models.setting import tidy_name
-from mecopt.models.tasks import TaskPlace
-
-_SUMMARIES = {"total", "totals", "sum", "grand total", "mean", "average", "avg"}
+from mecopt.models.problem.fields import as_seen, tidy_name
+from mecopt.models.problem.tasks import TaskPlace
 
 
 def read_task_table(
-    table: Any, asked: Mapping[str, str], setting: Mapping[str, Any], hints: Hints
+    table: Any, asked: Asked, setting: Mapping[str, Any], hints: Hints, *, every_field: bool
 ) -> Problem:
     """The problem in a file or a DataFrame. The log says how each column was read."""
-    named = {part.strip().casefold() for t in asked.values() for part in (t, t.rpartition(":")[0])}
+    texts = filter(None, asked.values())
+    named = {part.strip().casefold() for t in texts for part in (t, t.rpartition(":")[0])}
 
     def is_known(text: str) -> bool:
         return bool(text) and (text.casefold() in named or meaning_of(text) is not None)
 
     with open_table(table, is_known, hints) as grid:
-        sources = choose_columns(grid.headers, asked)
+        sources = choose_columns(grid.headers, asked, every_field=every_field)
         columns, place = grid.take({field: source.header for field, source in sources.items()})
         values = _read_columns(grid, sources, columns, hints, place)
+        del columns
+        by_task = {
+            field: optional.as_argument(field, values[field])
+            for field in optional.OPTIONAL_KINDS
+            if field in values
+        }
         problem = Problem(
             values["bits"],
             values.get("cycles_per_bit"),
@@ -46,15 +55,17 @@ def read_task_table(
             names=values.get("name"),
             device=values.get("device"),
             _place=place,
-            **setting,
+            **joined_keywords(setting, by_task),
         )
-        used = {
-            source.header: field
-            + (f", in {source.unit or 'the units of its cells'}" * (field in KINDS))
-            for field, source in sources.items()
-        }
-        log_columns(grid.headers, used)
+        used = {source.header: _reading(field, source) for field, source in sources.items()}
+        log_columns(grid.headers, used, [f for f in optional.OPTIONAL_KINDS if f not in sources])
         return problem
+
+
+def _reading(field: str, source: Source) -> str:
+    unit = "the units of its cells" if source.unit is None else source.unit
+    origin = {"deadline": " on the clock", "max_delay": " from the arrival"}.get(field, "")
+    return f"{field}, in {unit}{origin}" if unit else field
 
 
 def _read_columns(
@@ -65,11 +76,9 @@ def _read_columns(
     place: TaskPlace,
 ) -> dict[str, Any]:
     numeric = {
-        field: cells.Column(
-            source.header, columns[field], KINDS[field], source.unit, source.no_unit
-        )
+        field: _column(field, source, columns[field])
         for field, source in sources.items()
-        if field in KINDS
+        if field in TASK_KINDS
     }
     arrays = cells.read_numbers(list(numeric.values()), grid.delimiter, hints.decimal, place)
     values: dict[str, Any] = dict(zip(numeric, arrays, strict=True))
@@ -79,7 +88,7 @@ def _read_columns(
             sources[field].header, columns[field], place, from_text=from_text
         )
     if "device" in values:
-        _refuse_lookalikes(values["device"], place)
+        values["device"] = _one_spelling(values["device"], place)
     if "name" in values:
         _refuse_summary_row(values["name"], values["bits"], place)
     if all(field in values for field in WORK_FIELDS):
@@ -96,22 +105,36 @@ def _read_columns(
     return values
 
 
-def _refuse_lookalikes(devices: list[str], place: TaskPlace) -> None:
-    """A slip such as Phone for phone would otherwise make a device of its own."""
+def _column(field: str, source: Source, column: list[Any]) -> cells.Column:
+    if field in optional.LIMITS:
+        column = optional.without_marks_for_no_limit(source.header, column)
+    may_be_empty = field in optional.OPTIONAL_KINDS and field != "arrival"
+    return cells.Column(
+        source.header, column, TASK_KINDS[field], source.unit, source.no_unit, may_be_empty
+    )
+
+
+def _one_spelling(devices: list[str], place: TaskPlace) -> list[str]:
+    """Names that look the same are one device. A slip such as Phone for phone is refused."""
     spellings: dict[str, str] = {}
+    respelled = {}
     for written in dict.fromkeys(devices):
         name = tidy_name(written)
-        folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (first := spellings.setdefault(" ".join(folded.split()), name)) != name:
+        folded = unicodedata.normalize("NFKC", as_seen(name)).casefold().rstrip(".")
+        if (first := spellings.setdefault(" ".join(folded.split()), name)) == name:
+            continue
+        if as_seen(first) != as_seen(name):
             raise bad_input(
                 f"the device {quoted(name)} is written almost like {quoted(first)}. "
                 "Spell one device in one way, or tell two apart more clearly.",
                 place(devices.index(written)),
             )
+        respelled[written] = first
+    return [respelled.get(name, name) for name in devices] if respelled else devices
 
 
 def _refuse_summary_row(names: list[str], bits: Floats, place: TaskPlace) -> None:
-    if len(names) > 1 and names[-1].casefold().rstrip(":") in _SUMMARIES:
+    if len(names) > 1 and names[-1].casefold().rstrip(":") in SUMMARIES:
         with np.errstate(all="ignore"):
             summaries = np.array([bits[:-1].sum(), bits[:-1].mean()])
             if np.isclose(summaries, bits[-1], rtol=0.01).any():

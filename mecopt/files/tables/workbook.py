@@ -1,28 +1,33 @@
 """Excel workbooks."""
 
 import io
-import re
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from mecopt.files.tables.grid import (
-    ROWS_SEARCHED_FOR_HEADER,
-    Grid,
-    IsKnown,
-    header_score,
-    header_text,
-)
+from mecopt.files.tables.formulas import drop_totals, mark_missing_values
+from mecopt.files.tables.grid import ROWS_SEARCHED_FOR_HEADER, Grid, IsKnown, header_score, notice
+from mecopt.files.tables.heading import read_heading
+from mecopt.files.tables.sheet_xml import Cell, Package
 from mecopt.files.text import read_bytes
-from mecopt.models.errors import InputError, bad_input, quoted, unknown
+from mecopt.models.errors import InputError, at, bad_input, quoted, unknown
 
 MAX_UNPACKED_BYTES = 512 * 2**20
-MAX_CELLS = 20_000_000
 
-_CELL_ADDRESS = re.compile(rb"""r\s*=\s*["']([A-Za-z]{1,9})([0-9]{1,18})["']""")
+
+class _Sheet(NamedTuple):
+    name: str
+    rows: list[list[Any]]
+    cells: list[Cell]
+    score: tuple[int, int]
+
+    @property
+    def has_table(self) -> bool:
+        return self.score[0] > 1
 
 
 @contextmanager
@@ -38,57 +43,61 @@ def _as_input_error() -> Iterator[None]:
         ) from None
 
 
-def _check_size(data: bytes) -> None:
-    """The reader holds a sheet as one rectangle, so a single far cell can cost gigabytes."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+def read_workbook(path: Path, is_known: IsKnown, sheet: str | None) -> tuple[str, Grid]:
+    """The name and the table of the chosen sheet, or of the only visible one with such a table."""
+    data = read_bytes(path)
+    with _as_input_error(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise bad_input(
                 f"it unpacks to over {MAX_UNPACKED_BYTES // 2**20} MiB. Save it as CSV."
             )
-        for member in archive.infolist():
-            letters, rows, tail = {b"A"}, 1, b""
-            with archive.open(member) as file:
-                while chunk := file.read(2**22):
-                    found, tail = _CELL_ADDRESS.findall(tail + chunk), chunk[-64:]
-                    letters.update(column for column, _ in found)
-                    rows = max(rows, max((int(row) for _, row in found), default=0))
-            if rows * max(map(_column_number, letters)) > MAX_CELLS:
-                raise bad_input(
-                    f"a sheet spans over {MAX_CELLS:,} cells. Delete what lies far from the table."
-                )
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**place for place, code in enumerate(letters.upper()[::-1]))
-
-
-def read_workbook(path: Path, is_known: IsKnown, sheet: str | None) -> tuple[str, Grid]:
-    """The name and the table of the chosen sheet, or of the only one that has such a table."""
-    data = read_bytes(path)
-    found: list[tuple[tuple[int, int], str, Grid]] = []
-    with _as_input_error():
-        _check_size(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book, package = CalamineWorkbook.from_filelike(io.BytesIO(data)), Package(archive)
         if sheet is not None and sheet not in book.sheet_names:
             raise unknown("sheet", sheet, book.sheet_names)
-        visible = [
-            each.name
-            for each in book.sheets_metadata
-            if (each.typ, each.visible) == (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
-        ]
-        for name in visible if sheet is None else [sheet]:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            scores = [header_score(row, is_known) for row in rows[:ROWS_SEARCHED_FOR_HEADER]]
-            if scores:
-                top = scores.index(max(scores))
-                numbered = enumerate(rows[top + 1 :], start=top + 2)
-                found.append((scores[top], name, Grid(list(map(header_text, rows[top])), numbered)))
-    if not found:
-        raise bad_input("there are no tasks: the workbook is empty.")
-    tables = [name for (known, _), name, _ in found if known > 1]
+
+        def read(name: str, most: int | None = None) -> _Sheet:
+            with at(f"sheet {quoted(name)}"):
+                cells = package.inspect(name)
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=most)
+            scores = (header_score(row, is_known) for row in rows[:ROWS_SEARCHED_FOR_HEADER])
+            return _Sheet(name, rows, cells, max(scores, default=(0, 0)))
+
+        visible, hidden = [] if sheet is None else [read(sheet)], []
+        for each in book.sheets_metadata if sheet is None else []:
+            if (each.typ, each.visible) == (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible):
+                visible.append(read(each.name))
+            elif each.typ == SheetTypeEnum.WorkSheet:
+                # A hidden sheet that cannot be read is no reason to refuse the visible ones.
+                with suppress(InputError), _as_input_error():
+                    hidden += [each.name] * read(each.name, ROWS_SEARCHED_FOR_HEADER).has_table
+    chosen = _choose([each for each in visible if each.rows], hidden)
+    with at(f"sheet {quoted(chosen.name)}"):
+        return chosen.name, _grid(chosen, is_known)
+
+
+def _choose(visible: list[_Sheet], hidden: list[str]) -> _Sheet:
+    tables = [each.name for each in visible if each.has_table]
     if len(tables) > 1:
         raise bad_input(
             f"the sheets {', '.join(map(quoted, tables))} all hold tables. "
             f"Choose one, as in --sheet {quoted(tables[0])}."
         )
-    return max(found, key=lambda each: each[0])[1:]
+    if hidden:
+        which = f"the hidden sheet{'s' * (len(hidden) > 1)} {', '.join(map(quoted, hidden))}"
+        cure = f"--sheet {quoted(hidden[0])}"
+        if not tables:
+            raise bad_input(f"there is no table but on {which}. Add {cure}.")
+        notice(f"ignored a table on {which}. To read that instead, add {cure}")
+    if not visible:
+        raise bad_input("there are no tasks: the workbook is empty.")
+    return max(visible, key=lambda each: each.score)
+
+
+def _grid(sheet: _Sheet, is_known: IsKnown) -> Grid:
+    rows = sheet.rows
+    mark_missing_values(rows, sheet.cells)
+    top = list(enumerate(rows[: ROWS_SEARCHED_FOR_HEADER + 1], start=1))
+    last, headers = read_heading(top, is_known, "row")
+    drop_totals(rows, sheet.cells, last)
+    lacks_values = not all(cell.has_value for cell in sheet.cells)
+    return Grid(headers, enumerate(rows[last:], start=last + 1), lacks_values=lacks_values)

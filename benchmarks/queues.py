@@ -1,0 +1,83 @@
+"""Queues with deadlines, arrivals, sums of delays, several servers and many users."""
+
+import tracemalloc
+from statistics import median
+
+from measure import Table, median_time, proven, solve_all, timed
+
+import mecopt
+
+# The size to prove, and the size to certify.
+_SIZES = {
+    "crowd": (20, 100),
+    "deadlines": (15, 100),
+    "energy": (15, 100),
+    "arrivals": (15, 100),
+    "latency": (15, 100),
+    "servers": (10, 200),
+    "stream": (10, 200),
+}
+_LIMIT = 10
+
+
+def _draws(family: str, count: int, draws: int) -> list[mecopt.Problem]:
+    problems = [mecopt.generate(count, seed, family=family) for seed in range(min(draws, 10))]
+    mecopt.solve(problems[0], time_limit=0.5)
+    return problems
+
+
+def _percent(fraction: float) -> str:
+    return f"{100 * fraction:.2g} %"
+
+
+def _objective(problem: mecopt.Problem, strategy: str, **options: object) -> float:
+    try:
+        return mecopt.solve(problem, strategy, **options).objective
+    except mecopt.SolverError:
+        return float("inf")
+
+
+def queues(draws: int) -> Table:
+    """Queues: proofs, and certified gaps in 10 s"""
+    header = "family", "N", "time", "proven", "N", "proven", "median gap", "worst gap"
+    yield *header, "`alternating` is worse by"
+    for name, (small, large) in _SIZES.items():
+        times, small_gaps = solve_all(_draws(name, small, draws), time_limit=_LIMIT)
+        problems = _draws(name, large, draws)
+        results = [mecopt.solve(problem, time_limit=_LIMIT) for problem in problems]
+        gaps = [result.gap for result in results]
+        theirs = [_objective(p, "alternating", power_solver="closed-form") for p in problems]
+        excess = [other / ours.objective - 1 for other, ours in zip(theirs, results, strict=True)]
+        yield (
+            f"`{name}`",
+            *(small, median_time(times), proven(small_gaps)),
+            *(large, proven(gaps), _percent(median(gaps)), _percent(max(gaps))),
+            _percent(median(excess)),
+        )
+
+
+def queues_scip(draws: int) -> Table:
+    """Queues at N = 7, against SCIP on the MINLP (5 s at most; 3 draws)"""
+    yield "family", "mecopt", "proven", "SCIP", "SCIP proven", "ratio"
+    for name in _SIZES:
+        problems = _draws(name, 7, min(draws, 3))
+        ours, our_gaps = solve_all(problems)
+        theirs, gaps = solve_all(problems, strategy="minlp", time_limit=5)
+        ratio = f"{'over ' * (median(theirs) >= 5)}{median(theirs) / median(ours):,.0f}"
+        gaps = [1.0 if gap is None else gap for gap in gaps]
+        yield (
+            f"`{name}`",
+            *(median_time(ours), proven(our_gaps), median_time(theirs), proven(gaps), ratio),
+        )
+
+
+def long_stream(draws: int) -> Table:
+    """`stream` at 10,000 tasks, with a limit of 10 s (one draw)"""
+    yield "time", "gap", "peak memory"
+    (problem,) = _draws("stream", 10_000, 1)
+    seconds, result = timed(mecopt.solve, problem, time_limit=_LIMIT)
+    tracemalloc.start()
+    mecopt.solve(problem, time_limit=_LIMIT)
+    memory = f"{tracemalloc.get_traced_memory()[1] / 1e6:.3g} MB"
+    tracemalloc.stop()
+    yield median_time([seconds]), _percent(result.gap), memory

@@ -1,0 +1,126 @@
+"""NumPy's and MATLAB's files: arrays whose first axis is the draw, padded to the largest."""
+
+import math
+import os
+import pickle
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mecopt.datasets.columns import columns_of
+from mecopt.datasets.labels import Label
+from mecopt.models.errors import bad_input
+from mecopt.studies.plan import Plan
+
+ARRAYS_FORMAT = 1
+Arrays = dict[str, NDArray[Any]]
+
+_PADDING = {"f": np.nan, "i": -1, "b": False, "U": ""}
+_MOST_MAT_BYTES, _LONGEST_MAT_NAME = 2**31, 63
+
+
+class Layout:
+    """The type and the shape that hold each array of all the blocks seen so far."""
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {}
+
+    def widen(self, block: Mapping[str, NDArray[Any]]) -> None:
+        """Make room for a block."""
+        for key, values in block.items():
+            own = values.dtype, values.shape[1:]
+            if (known := self._kinds.setdefault(key, own)) != own:
+                shape = tuple(map(max, known[1], own[1]))
+                self._kinds[key] = np.promote_types(known[0], own[0]), shape
+
+    def check_fits(self, draws: int, suffix: str) -> None:
+        """Refuse, as soon as it shows, what the format or this machine's memory cannot hold."""
+        sizes = {
+            key: draws * math.prod(shape) * kind.itemsize
+            for key, (kind, shape) in self._kinds.items()
+        }
+        if (needed := sum(sizes.values())) > _memory():
+            raise bad_input(
+                f"its arrays would take {needed / 1e9:,.0f} GB, more memory than there is. "
+                "Use fewer draws, or write .jsonl."
+            )
+        for key, size in sizes.items():
+            if suffix == ".mat" and size >= _MOST_MAT_BYTES:
+                raise bad_input(
+                    f'"{key}" would be over 2 GB, the most that an array in a .mat file holds. '
+                    "Use fewer draws, or write .jsonl."
+                )
+
+    def joined(self, blocks: Iterable[Mapping[str, NDArray[Any]]], draws: int) -> Arrays:
+        """The blocks one after another."""
+        whole = {
+            key: np.full((draws, *shape), _PADDING[kind.kind], kind)
+            for key, (kind, shape) in self._kinds.items()
+        }
+        first = 0
+        for block in blocks:
+            rows = slice(first, first := first + len(block["status"]))
+            for key, values in block.items():
+                whole[key][(rows, *map(slice, values.shape[1:]))] = values
+        return whole
+
+
+def _memory() -> float:
+    """The machine's, in bytes, where the system tells."""
+    if "SC_PHYS_PAGES" not in getattr(os, "sysconf_names", ()):
+        return math.inf
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def encode(labels: Sequence[Label]) -> bytes:
+    """A few draws as one block, for `decode`."""
+    draws = [columns_of(label) for label in labels]
+    try:
+        return pickle.dumps({key: np.array([draw[key] for draw in draws]) for key in draws[0]})
+    except ValueError:
+        # They differ in size.
+        blocks = [{key: np.array([value]) for key, value in draw.items()} for draw in draws]
+    layout = Layout()
+    for block in blocks:
+        layout.widen(block)
+    return pickle.dumps(layout.joined(blocks, len(blocks)))
+
+
+def decode(block: bytes) -> Arrays:
+    """What `encode` made in this same run. No pickle reaches a stored file."""
+    return dict(pickle.loads(block))
+
+
+def origins(plan: Plan) -> Arrays:
+    """The format, and each row's point, draw, swept values and, with given problems, its name."""
+    point, draw = np.divmod(np.arange(len(plan.points) * plan.draws), plan.draws)
+    arrays = {"format": np.array(ARRAYS_FORMAT), "point": point, "draw": draw}
+    if plan.problem_names:
+        arrays["problem"] = np.array(plan.problem_names)[draw]
+    for number, key in enumerate(plan.sweep_keys):
+        name = "sweep_" + re.sub(r"\W", "_", key, flags=re.ASCII)
+        if name in arrays or len(name) > _LONGEST_MAT_NAME:
+            name = f"sweep{number}"
+        arrays[name] = np.array([each.value_of(key) for each in plan.points])[point]
+    return arrays
+
+
+def write_npz(file: BinaryIO, arrays: dict[str, Any]) -> None:
+    """Compressed, as padding and constants make up much of it."""
+    np.savez_compressed(file, **arrays)
+
+
+def write_mat(file: BinaryIO, arrays: Arrays) -> None:
+    """Text goes in cells. Whole numbers are doubles, as MATLAB rounds all that an integer meets."""
+    from scipy.io import savemat
+
+    kinds = {"U": object, "i": float}
+    converted = {
+        key: values.astype(kinds.get(values.dtype.kind, values.dtype), copy=False)
+        for key, values in arrays.items()
+    }
+    # SciPy takes an open file, though its type stubs list only names.
+    savemat(cast(Any, file), converted, do_compression=True, oned_as="column")

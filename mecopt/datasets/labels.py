@@ -1,0 +1,81 @@
+"""A draw's label: its schedule with a proven bound, or the reason why it has none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mecopt.models.errors import SolverError, printable
+from mecopt.models.problem import Problem
+from mecopt.solvers.analysis.attempts import attempt_all
+from mecopt.solvers.analysis.bounds import lower_bound
+from mecopt.solvers.analysis.comparison import NoneFound, NoResult
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.result import Result, Solution, build_result
+from mecopt.solvers.contract.run import Request
+from mecopt.studies.batches import NO_SCHEDULE
+
+
+@dataclass(frozen=True)
+class Unlabelled:
+    """A draw with no schedule. Its bound is infinite if it is infeasible."""
+
+    problem: Problem
+    strategy: str
+    status: str
+    stopped: str
+    lower_bound: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of a result, with null for all that is unknown."""
+        unknown = ["objective", "delay", *["makespan", "penalty"] * (self.problem.format > 1)]
+        unknown += ["energy", "lower_bound", "gap", "iterations", "seconds"]
+        data = {key: getattr(self, key) for key in ("strategy", "status", "stopped")}
+        data |= dict.fromkeys(unknown)
+        if self.lower_bound != math.inf:
+            data["lower_bound"] = self.lower_bound
+        return {"format": self.problem.format, **data, "tasks": []}
+
+
+Label = Result | Unlabelled
+
+
+def label_all(
+    name: str, request: Request, drawn: Sequence[tuple[Problem, int]]
+) -> tuple[list[Label], int]:
+    """Each problem's label, and for how many the strategy proved no bound of its own."""
+    labels, added = [], 0
+    problems, seeds = zip(*drawn, strict=True)
+    for problem, row in zip(problems, attempt_all(name, request, problems, seeds), strict=True):
+        if isinstance(row, NoResult):
+            label: Label = Unlabelled(
+                problem,
+                name,
+                NO_SCHEDULE if isinstance(row, NoneFound) else row.status,
+                printable(row.error or row.skipped or ""),
+                math.inf if row.infeasible else None,
+            )
+        else:
+            label = row
+        if label.lower_bound is None and label.status not in ("error", "skipped"):
+            label = _with_bound(label, Options(**request.common))
+            added += isinstance(label, Result)
+        labels.append(label)
+    return labels, added
+
+
+def _with_bound(label: Label, options: Options) -> Label:
+    problem, name = label.problem, label.strategy
+    try:
+        # As in a study: in the paper's model it is quick, and without a limit it repeats.
+        limit = math.inf if problem.is_classic else options.time_limit
+        bound = lower_bound(problem, time_limit=limit)
+        if isinstance(label, Result):
+            solution = Solution(label.schedule, bound, label.iterations, label.stopped)
+            return replace(build_result(name, problem, solution, options), seconds=label.seconds)
+    except SolverError as error:
+        return Unlabelled(problem, name, "error", f"the price bound failed: {error}")
+    if bound == math.inf:
+        proof = "the price bound proves that no schedule exists."
+        return Unlabelled(problem, name, "infeasible", proof, bound)
+    return replace(label, lower_bound=bound)

@@ -1,0 +1,157 @@
+"""Making a data set: label every draw, and then write them all in order."""
+
+import logging
+import signal
+import threading
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing, contextmanager
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mecopt.datasets import arrays, lines
+from mecopt.datasets.spool import Spool
+from mecopt.datasets.work import Block, Encode, EveryDraw, crashed_block, label_batch
+from mecopt.files.atomic import check_destination, replacing
+from mecopt.models.errors import SolverError, UnsupportedError, at, bad_input, printable, quoted
+from mecopt.models.quantities.units import whole_number
+from mecopt.studies.batches import Batcher
+from mecopt.studies.plan import Plan, read_plan
+from mecopt.studies.workers import MOST_WORKERS, RESUME, run_batches
+
+_log = logging.getLogger("mecopt")
+_ARRAY_WRITERS = {".npz": arrays.write_npz, ".mat": arrays.write_mat}
+
+
+def dataset(
+    source: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str],
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> dict[str, int]:
+    """Write each draw of a study with its label: the first strategy's schedule, and a bound.
+
+    The file is replaced whole or not at all. Notices go to the "mecopt" logger.
+
+    Args:
+        source: A study file, or a dictionary of the same shape.
+        out: A .jsonl, .npz or .mat file.
+        workers: How many local processes to use.
+        scheduler: The address of a Dask scheduler, to use its workers instead.
+        progress: Called with the draws done and the draws in all.
+
+    Returns:
+        How many draws have each status.
+
+    Raises:
+        InputError: The study or the file's name is wrong, the file cannot be written, or the
+            strategy can take none of the draws.
+        SolverError: The strategy failed on every draw, or the workers could not run.
+    """
+    path = Path(out)
+    suffix, place = path.suffix.lower(), printable(str(path))
+    if suffix not in (".jsonl", *_ARRAY_WRITERS):
+        fault = f"cannot write a {quoted(path.suffix)} file. Use one of: .jsonl, .npz, .mat."
+        raise bad_input(fault, place)
+    check_destination(path)
+    workers = whole_number(workers, "workers", 1, MOST_WORKERS)
+    plan = read_plan(source, as_rows=False)
+    name, *others = plan.requests
+    if others:
+        unused = ", ".join(map(quoted, others))
+        _log.warning(f"The labels are by the first strategy, {quoted(name)}. Not run: {unused}.")
+    total, tally, layout = len(plan.points) * plan.draws, _Tally(name), arrays.Layout()
+    encode = lines.encode if suffix == ".jsonl" else arrays.encode
+    tell = progress or (lambda *_: None)
+    with closing(Spool(path)) as spool:
+        tell(0, total)
+        with closing(_blocks(plan, name, encode, workers, scheduler)) as blocks:
+            for block in blocks:
+                spool.add(block.point_number * plan.draws + block.first_draw, block.content)
+                tally.add(block)
+                if suffix in _ARRAY_WRITERS:
+                    layout.widen(arrays.decode(block.content))
+                    with at(place):
+                        layout.check_fits(total, suffix)
+                tell(tally.statuses.total(), total)
+        tally.refuse_if_useless()
+        if suffix in _ARRAY_WRITERS:
+            whole = arrays.origins(plan) | layout.joined(map(arrays.decode, spool), total)
+            with replacing(path) as file:
+                _ARRAY_WRITERS[suffix](file, whole)
+        else:
+            with replacing(path) as file:
+                file.writelines(spool)
+    tally.give_notices()
+    return dict(sorted(tally.statuses.items()))
+
+
+def _blocks(
+    plan: Plan, name: str, encode: Encode, workers: int, scheduler: str | None
+) -> Generator[Block, None, None]:
+    todo: list[Any] = [EveryDraw(plan.draws, name)] * len(plan.points)
+    batcher, requests = Batcher(plan.points, plan.seed, todo), {name: plan.requests[name]}
+    batches = run_batches(batcher, requests, workers, scheduler, partial(label_batch, encode))
+    try:
+        with closing(batches), _stopping_at_ctrl_c():
+            for done in batches:
+                batcher.learn(done)
+                yield done if isinstance(done, Block) else crashed_block(encode, plan, done)
+    except SolverError as error:
+        # Unlike a study, a data set keeps no work to resume from.
+        raise SolverError(str(error).removesuffix(RESUME).rstrip()) from error.__cause__
+
+
+@contextmanager
+def _stopping_at_ctrl_c() -> Iterator[None]:
+    """A strategy leaves a handler of ours alone. With its own, a quick solve would hide Ctrl-C."""
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield
+        return
+    signal.signal(signal.SIGINT, partial(signal.default_int_handler))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class _Tally:
+    """What the user should hear about the labels."""
+
+    def __init__(self, strategy: str) -> None:
+        self.statuses: Counter[str] = Counter()
+        self._strategy, self._bounds_added = quoted(strategy), 0
+        self._reasons: dict[str, str] = {}
+
+    def add(self, block: Block) -> None:
+        self.statuses += block.statuses
+        self._bounds_added += block.bounds_added
+        self._reasons = block.reasons | self._reasons
+
+    def refuse_if_useless(self) -> None:
+        """A file that says nothing about any draw must not replace one that does."""
+        if self.statuses.keys() <= {"error", "skipped"}:
+            start = f"{self._strategy} labelled no draw, so nothing was written"
+            if "error" in self.statuses:
+                raise SolverError(f"{start}: {self._reasons['error']}")
+            raise UnsupportedError(f"{start}. It cannot take them: {self._reasons['skipped']}")
+
+    def give_notices(self) -> None:
+        total = self.statuses.total()
+        if self._bounds_added:
+            _log.warning(
+                f"{self._strategy} proved no bound on {self._bounds_added:,} of {total:,} draws. "
+                "They carry the proven price bound, with the gap to it."
+            )
+        for status, reason in sorted(self._reasons.items()):
+            count = self.statuses[status]
+            _log.warning(
+                f'{count:,} of {total:,} draws have the status "{status}", as in: {reason}'
+            )

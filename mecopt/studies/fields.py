@@ -1,0 +1,173 @@
+"""One number in a study file: a value, a range or a distribution, with units."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from mecopt.files.documents import as_table
+from mecopt.models.errors import at, bad_input, quoted, unknown, warn
+from mecopt.models.problem import distributions as how
+from mecopt.models.problem.distributions import Distribution
+from mecopt.models.quantities import units
+from mecopt.models.quantities.numerals import split_number
+from mecopt.models.quantities.units import Kind
+
+NOTHING = "none"
+COUNT = Kind("a whole number", "4", {})
+_ARRIVALS = Kind(
+    "a number of arrivals a second",
+    "4000 /s",
+    {"/s": 1.0, "/ms": 1e3, "/min": 1 / 60, "/h": 1 / 3600, "Hz": 1.0, "kHz": 1e3},
+)
+_LARGEST_SIGMA = 10
+
+# A distribution's parameters are the fields of its class.
+_NAMES: dict[type[Distribution], str] = {
+    how.Uniform: "uniform",
+    how.WholeUniform: "uniform",
+    how.Normal: "normal",
+    how.LogNormalByMedian: "lognormal",
+    how.LogNormal: "lognormal",
+    how.Exponential: "exponential",
+    how.Choice: "choice",
+    how.Poisson: "poisson",
+    how.Spaced: "spaced",
+}
+_CLASSES = {name: kind for kind, name in reversed(_NAMES.items())}
+PARAMETERS = ("low", "high", "mean", "sd", "median", "sigma", "values", "rate")
+
+
+def is_nothing(value: object) -> bool:
+    """Whether a value takes a field away."""
+    return value is None or (isinstance(value, str) and value.strip().lower() == NOTHING)
+
+
+def read_number(
+    value: object, kind: Kind, *, zero: bool, inherited: object = None, arrivals: bool = False
+) -> float | Distribution:
+    """In SI units. A table that names no distribution changes parameters of the `inherited`."""
+    if isinstance(value, list | tuple):
+        if len(value) != 2:
+            raise _not_a_range(value)
+        value = {"distribution": "uniform", "low": value[0], "high": value[1]}
+    if not isinstance(value, Mapping):
+        return _amount(value, kind, "", zero=zero)
+    table = dict(value)
+    if "distribution" not in table:
+        if not isinstance(inherited, Distribution):
+            raise bad_input(
+                'it names no distribution. Write like { distribution = "exponential", mean = '
+                f'"{kind.example}" }}.'
+            )
+        table = with_parameters({"distribution": _NAMES[type(inherited)], **vars(inherited)}, table)
+    written = table.pop("distribution")
+    name = str(written).strip().lower()
+    if name not in _CLASSES:
+        raise unknown("distribution", written, sorted(_CLASSES))
+    if name == "poisson" and not arrivals:
+        raise bad_input('"poisson" gives times of arrival, so it is for tasks.arrival alone.')
+    return _distribution(name, table, kind, zero)
+
+
+def with_parameters(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A distribution's table, changed. A mean and a median say one thing, so the new one stays."""
+    ousted = {"mean", "median"} if changes.keys() & {"mean", "median"} else set()
+    ousted = ousted if str(table.get("distribution")).lower() == "lognormal" else set()
+    return {key: value for key, value in table.items() if key not in ousted} | dict(changes)
+
+
+def _distribution(name: str, table: dict[str, Any], kind: Kind, zero: bool) -> float | Distribution:
+    chosen: Any = _CLASSES[name]
+    if name == "lognormal" and "mean" in table:
+        if "median" in table:
+            raise bad_input("both median and mean are given. Keep one.")
+        chosen = how.LogNormal
+    needed = list(chosen.__dataclass_fields__)
+    for key in [key for key in needed if key not in as_table(table, needed)][:1]:
+        raise bad_input(f'"{name}" needs {" and ".join(needed)}. Add {key}.')
+    read = {key: _parameter(key, table[key], kind, zero) for key in needed}
+    if name == "uniform":
+        if read["low"] > read["high"]:
+            raise _not_a_range([table["low"], table["high"]])
+        if read["low"] < read["high"] and any(_in_decibels(end, kind) for end in table.values()):
+            warn(
+                "a range is drawn uniformly in linear units, not in decibels. If that is meant, "
+                'write its ends so. If not, use "lognormal" or "choice".'
+            )
+        chosen = how.WholeUniform if kind is COUNT else chosen
+    found: Distribution = chosen(**read)
+    return found
+
+
+def _parameter(key: str, value: object, kind: Kind, zero: bool) -> Any:
+    if key == "values":
+        if not isinstance(value, list | tuple) or not value:
+            raise bad_input(f"must be a list of values, not {quoted(value)}.", key)
+        return tuple(_amount(each, kind, key, zero=zero) for each in value)
+    if key == "rate":
+        return units.quantity(value, _ARRIVALS, key)
+    if key == "sigma":
+        sigma = units.quantity(value, units.NUMBER, key, zero=True)
+        if sigma > _LARGEST_SIGMA:
+            fault = (
+                f"{sigma:g} is too large. It is the deviation of the natural logarithm, like 0.5."
+            )
+            raise bad_input(fault, key)
+        return sigma
+    if key == "sd" and _in_decibels(value, kind):
+        cure = 'Write it in linear units, or use "lognormal", whose sigma is 0.23 for each dB.'
+        raise bad_input(f"a normal deviation cannot be in decibels. {cure}", key)
+    if key in ("low", "high"):
+        # A range may start at zero even where no value may be zero: no draw hits its end.
+        return _amount(value, kind, "", zero=zero or key == "low")
+    return units.quantity(value, kind, key, zero=key == "sd")
+
+
+def _amount(value: object, kind: Kind, place: str, *, zero: bool) -> float:
+    if kind is COUNT:
+        return units.whole_number(value, place)
+    return units.quantity(value, kind, place, zero=zero)
+
+
+def _in_decibels(value: object, kind: Kind) -> bool:
+    return isinstance(value, str) and kind.find(split_number(value)[1]) in kind.decibels
+
+
+def _not_a_range(value: object) -> Exception:
+    return bad_input(
+        f"must be one value or a range [low, high], not {quoted(value)}. To pick from a list, "
+        'write { distribution = "choice", values = [...] }.'
+    )
+
+
+def read_decibels(value: object, place: str) -> float:
+    """A deviation in dB. Bare numbers are linear everywhere else, so the unit must be written."""
+    kind = Kind("a deviation in decibels", "8 dB", {"dB": 1.0})
+    number = 0.0 if is_nothing(value) else units.quantity(value, kind, place, zero=True)
+    with at(place):
+        if number and not (isinstance(value, str) and split_number(value)[1]):
+            raise bad_input(f'it needs its unit. Did you mean "{number:g} dB"?')
+        if number * math.log(10) / 10 > _LARGEST_SIGMA:
+            raise bad_input(f"{number:g} dB is far above the usual 4 to 12 dB. Lower it.")
+    return number
+
+
+def cell_value(value: object) -> float | str:
+    """A field's value in a table: a number in SI units, or words."""
+    if value is None:
+        return NOTHING
+    if isinstance(value, how.Uniform):
+        return value.low if value.low == value.high else f"{value.low:.12g} to {value.high:.12g}"
+    if isinstance(value, Distribution):
+        return f"{_NAMES[type(value)]} ({cell_value(vars(value))})"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {as_text(each)}" for key, each in value.items())
+    if isinstance(value, tuple):
+        return ", ".join(map(as_text, value))
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def as_text(value: object) -> str:
+    """The same, always as words."""
+    shown = cell_value(value)
+    return shown if isinstance(shown, str) else f"{shown:.12g}"

@@ -1,0 +1,81 @@
+"""All that a report needs beside the rows, so that it can be drawn again without the study file."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from mecopt.files.documents import check_format
+from mecopt.files.folder import OutputFolder
+from mecopt.models.errors import bad_input
+from mecopt.models.quantities.units import whole_number
+
+MANIFEST_FORMAT = 1
+UNFINISHED = json.dumps({"format": MANIFEST_FORMAT, "unfinished": True}) + "\n"
+
+_NAME, _SPARE_NAME = "study.json", ".mecopt-study.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Plain data. `labels` is by strategy or swept key, and `facts` says how the rows were made."""
+
+    sweep_keys: list[str]
+    strategies: list[str]
+    labels: dict[str, str]
+    draws: int
+    facts: dict[str, str]
+    may_drop: bool = False
+
+
+@dataclass(frozen=True)
+class Record:
+    """A finished study's manifest as it is stored, with what its results must be like."""
+
+    manifest: Manifest
+    points: int
+    fingerprint: str
+
+    def to_json(self) -> str:
+        """The content of study.json."""
+        ours = {"points": self.points, "results_sha256": self.fingerprint}
+        document = {"format": MANIFEST_FORMAT, **asdict(self.manifest), **ours}
+        return json.dumps(document, indent=1) + "\n"
+
+    @classmethod
+    def parse(cls, document: Mapping[str, Any]) -> "Record | None":
+        """Undo `to_json`. None if the study has not finished."""
+        check_format(document, MANIFEST_FORMAT)
+        if document.get("unfinished"):
+            return None
+
+        def texts(key: str, kind: type) -> Any:
+            value: Any = document.get(key)
+            inside = value.values() if isinstance(value, dict) else value
+            if not isinstance(value, kind) or not all(isinstance(text, str) for text in inside):
+                raise bad_input("this is missing or damaged. Run the study again.", key)
+            return value
+
+        manifest = Manifest(
+            texts("sweep_keys", list),
+            texts("strategies", list),
+            texts("labels", dict),
+            whole_number(document.get("draws"), "draws", least=1),
+            texts("facts", dict),
+            bool(document.get("may_drop")),
+        )
+        points = whole_number(document.get("points"), "points", least=1)
+        return cls(manifest, points, texts("results_sha256", str))
+
+
+def fingerprint(results: bytes) -> str:
+    """What shows whether results.csv has changed."""
+    return hashlib.sha256(results).hexdigest()
+
+
+def manifest_name(folder: OutputFolder) -> str:
+    """The manifest's file. The usual name may be taken by the user's own study file."""
+    taken = os.path.lexists(folder.path / _NAME) and not folder.owns(_NAME)
+    return _SPARE_NAME if taken or folder.owns(_SPARE_NAME) else _NAME

@@ -1,0 +1,191 @@
+"""Points whose problems are the user's own: files, a list, or a function."""
+
+import copy
+import glob
+import inspect
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mecopt.display.tables import count_text
+from mecopt.files.documents import as_table
+from mecopt.files.loading import load
+from mecopt.models.errors import at, bad_input, describe, printable, quoted
+from mecopt.models.problem import Problem
+from mecopt.studies import keys
+from mecopt.studies.fields import cell_value
+from mecopt.studies.points import Point, without_notices
+from mecopt.studies.sections import read_changes
+from mecopt.studies.shipping import Portable
+
+_FUNCTION_STREAM = 2
+
+
+class Entry(NamedTuple):
+    """A problem, and a slot that comes from its content: its rows outlast a new name or place."""
+
+    name: str
+    problem: Problem
+    slot: int
+
+
+def read_entries(given: object, study_file: Path | None) -> list[Entry]:
+    """Every problem that `problems` names. Files are looked for beside the study file."""
+    items = [given] if isinstance(given, str | PathLike | Problem) else given
+    if not isinstance(items, Iterable) or isinstance(items, Mapping | set | bytes):
+        raise bad_input(
+            f'must be files, like "mine/*.toml", a list, or a function, not {quoted(given)}.'
+        )
+    named: dict[str, Problem] = {}
+    for index, item in enumerate(items):
+        if isinstance(item, Problem):
+            named[f"problems[{index}]"] = item
+        elif isinstance(item, str | PathLike):
+            for name, path in _matches(fspath(item), study_file):
+                if name in named:
+                    raise bad_input(f"{quoted(name)} is named twice. List each file once.")
+                named[name] = load(path)
+        else:
+            raise bad_input(f"item {index + 1}, {quoted(item)}, is neither a file nor a Problem.")
+    if not named:
+        raise bad_input("the list is empty. Give at least one.")
+    entries, seen = [], Counter[str]()
+    for name, problem in named.items():
+        content = keys.problem_key(problem)
+        seen[content] += 1
+        entries.append(Entry(name, problem, int(keys.digest(content, seen[content])[:15], 16)))
+    return entries
+
+
+def _matches(pattern: str, study_file: Path | None) -> Iterator[tuple[str, Path]]:
+    """By name, with 2 before 10."""
+    folder = Path() if study_file is None else study_file.parent
+    names = [pattern]
+    if not (folder / pattern).is_file():
+        names = glob.glob(pattern, root_dir=folder, recursive=True)
+    names = [name for name in names if (folder / name).is_file()]
+    names = [name for name in names if not (study_file and study_file.samefile(folder / name))]
+    if not names:
+        raise bad_input(
+            f"no problem file matches {quoted(pattern)} in {printable(str(folder.absolute()))}. "
+            'Write a path from there, like "mine/*.toml".'
+        )
+    for name in sorted(names, key=lambda n: (re.sub(r"\d+", lambda m: m[0].zfill(20), n), n)):
+        yield printable(Path(name).as_posix()), folder / name
+
+
+class ListedPoint(Point):
+    """Given problems, one a draw, with what [problem] says in place of their own."""
+
+    def __init__(self, entries: Sequence[Entry], document: Mapping[str, Any]) -> None:
+        self._entries = dict(enumerate(entries))
+        with at("problem"):
+            self._table = as_table(document.get("problem", {}))
+            self._changes = read_changes(self._table, entries[0].problem.channel)
+        channel = vars(self._changes.pop("channel"))
+        self._band = {key: channel[key] for key in self._table.get("channel", {})}
+        for entry in entries:
+            with at(entry.name):
+                self.can_drop |= bool(np.isfinite(self._changed(entry.problem).drop_penalty).any())
+
+    def _changed(self, problem: Problem) -> Problem:
+        if not self._changes and not self._band:
+            return problem
+        channel = copy.copy(problem.channel)
+        vars(channel).update(self._band)
+        return problem.replace(**self._changes, channel=channel)
+
+    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+        """The strategies' seed follows the problem, and not its place in the list."""
+        entry = self._entries[draw]
+        with without_notices():
+            return self._changed(entry.problem), _strategy_seed(seed, entry.slot)
+
+    def value_of(self, key: str) -> float | str:
+        """A key of [problem]."""
+        return cell_value((self._changes | self._band)[key.rpartition(".")[2]])
+
+    def identity(self) -> str:
+        """The problems themselves are covered by their slots."""
+        return keys.digest("listed", self._changes, self._band)
+
+    def description(self) -> str:
+        """How many, and the first few."""
+        names = [entry.name for entry in self._entries.values()]
+        listed = ", ".join(names[:3] + ["..."] * (len(names) > 3))
+        return f"{count_text(len(names), 'given problem')}: {listed}"
+
+    def slots(self, draws: int) -> Sequence[int]:
+        """By content."""
+        return [self._entries[draw].slot for draw in range(draws)]
+
+    def only(self, draws: Iterable[int]) -> Point:
+        """Without the other problems."""
+        part = copy.copy(self)
+        part._entries = {draw: self._entries[draw] for draw in draws}
+        return part
+
+
+class FunctionPoint(Point):
+    """Problems from `function(rng, **values)`. A draw's generator is the same at every point."""
+
+    def __init__(self, function: Portable, values: Mapping[str, Any], seed: int) -> None:
+        self._function, self._values = function, dict(values)
+        self._name = getattr(function.get(), "__name__", type(function.get()).__name__)
+        try:
+            inspect.signature(function.get()).bind(None, **values)
+        except TypeError as error:
+            call = ", ".join(["rng", *(f"{key}=..." for key in values)])
+            raise bad_input(
+                printable(f"it cannot be called as {self._name}({call}): {error}. ")
+                + "Give it the generator first, and then the sweep's keys.",
+                "problems",
+            ) from None
+        # The first problem also shows most changes in what the function reads, such as a file.
+        first = keys.problem_key(self._called(seed, 0))
+        self._identity = keys.digest(function.key, keys.content(sorted(values.items())), first)
+
+    def _called(self, seed: int, draw: int) -> Problem:
+        random, place = np.random.default_rng([seed, draw, _FUNCTION_STREAM]), self.place_of(draw)
+        function = self._function.get()
+        try:
+            problem = function(random, **copy.deepcopy(self._values))
+        except (Exception, SystemExit) as error:
+            fault = printable(f"the function {self._name} failed: {describe(error)}")
+            raise bad_input(fault, place) from error
+        if not isinstance(problem, Problem):
+            fault = f"the function {self._name} returned {quoted(problem)}, not a mecopt.Problem."
+            raise bad_input(fault, place)
+        return problem
+
+    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+        """Call the function."""
+        with without_notices():
+            return self._called(seed, draw), _strategy_seed(seed, draw)
+
+    def value_of(self, key: str) -> float | str:
+        """As it was given, if it is a number or text. A function or a class goes by its name."""
+        value = self._values[key]
+        value = value.item() if isinstance(value, np.generic) else value
+        return (
+            value
+            if isinstance(value, str | int | float)
+            else getattr(value, "__name__", str(value))
+        )
+
+    def identity(self) -> str:
+        """Covers its code, its arguments and its first problem."""
+        return self._identity
+
+    def description(self) -> str:
+        """The function's name."""
+        return printable(f"from the function {self._name}")
+
+
+def _strategy_seed(seed: int, number: int) -> int:
+    return int(np.random.default_rng([seed, number]).random() * 2**32)

@@ -1,0 +1,166 @@
+"""Swept keys and measures in words, with units that people read."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mecopt.models.quantities.units import readable_unit
+
+_FIELDS = {
+    "problem.eta": ("weight on energy η", "s/J"),
+    "problem.server_speed": ("server speed", "Hz"),
+    "problem.delay": ("measure of delay", ""),
+    "problem.sharing": ("sharing of resources", ""),
+    "problem.drop_penalty": ("penalty for a dropped task", "s"),
+    "problem.channel.bandwidth": ("bandwidth", "Hz"),
+    "problem.channel.noise_density": ("noise density", "dBm/Hz"),
+    "problem.channel.reference_gain": ("reference gain", "dB"),
+    "problem.channel.reference_distance": ("reference distance", "m"),
+    "problem.channel.path_loss_exponent": ("path-loss exponent", ""),
+    "problem.channel.access": ("multiple access", ""),
+    "family": ("family of problems", ""),
+    "tasks.count": ("number of tasks", ""),
+    "tasks.per_device": ("tasks per device", ""),
+    "tasks.bits": ("task size", "bit"),
+    "tasks.cycles": ("work per task", "cycles"),
+    "tasks.cycles_per_bit": ("work per bit", "cycles/bit"),
+    "tasks.arrival": ("arrival time", "s"),
+    "tasks.arrival.rate": ("arrival rate", "tasks/s"),
+    "tasks.deadline": ("deadline", "s"),
+    "tasks.max_delay": ("delay limit", "s"),
+    "tasks.weight": ("task weight", ""),
+    "tasks.drop_penalty": ("penalty for a dropped task", "s"),
+    "devices.count": ("number of devices", ""),
+    "devices.distance": ("distance to the server", "m"),
+    "devices.gain": ("channel gain", "dB"),
+    "devices.max_power": ("maximum transmit power", "W"),
+    "devices.min_power": ("minimum transmit power", "W"),
+    "devices.circuit_power": ("circuit power", "W"),
+    "devices.idle_power": ("idle power", "W"),
+    "devices.eta": ("device's weight on energy η", "s/J"),
+    "devices.bandwidth_share": ("share of the band", "%"),
+    "devices.cpu_speed": ("device CPU speed", "Hz"),
+    "devices.min_cpu_speed": ("lowest device CPU speed", "Hz"),
+    "devices.capacitance": ("switched capacitance κ", "J s²"),
+    "devices.rate": ("uplink rate", "bit/s"),
+    "devices.weight": ("device weight", ""),
+    "devices.fading": ("fading", ""),
+    "devices.shadowing": ("shadowing deviation", "dB as given"),
+    "servers.count": ("number of servers", ""),
+    "servers.speed": ("server speed", "Hz"),
+    "servers.latency": ("server latency", "s"),
+    "servers.max_devices": ("most devices per server", ""),
+}
+# A distribution's parameter: its words, and whether it has its field's unit.
+_PARAMETERS = {
+    "mean": ("mean {}", True),
+    "median": ("median {}", True),
+    "sd": ("standard deviation of {}", True),
+    "low": ("least {}", True),
+    "high": ("greatest {}", True),
+    "values": ("{}", True),
+    "sigma": ("log-normal σ of {}", False),
+    "distribution": ("distribution of {}", False),
+}
+_PREFIXED = ("s", "J", "W", "Hz", "bit", "bit/s", "cycles")
+# In a range's or a distribution's text, the numbers that have the field's unit.
+_NUMBER = re.compile(r"(?<![\w.-])(?<!sigma )(?<!rate )\d+(?:\.\d+)?(?:e[+-]?\d+)?(?![\w.])")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How a quantity is shown: its words, its unit, and the way there from SI."""
+
+    words: str
+    unit: str = ""
+    convert: Callable[[Any], Any] = lambda value: value
+
+    @property
+    def label(self) -> str:
+        """For an axis or a column."""
+        return f"{self.words} ({self.unit})" if self.unit else self.words
+
+    def text(self, value: object) -> str:
+        """A value, or a range such as "0 to 2000", in the unit."""
+        if not isinstance(value, str):
+            return f"{self.convert(value):.8g}" if _is_number(value) else str(value)
+        if not self.unit:
+            return value
+        return _NUMBER.sub(lambda number: self.text(float(number[0])), value)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What a figure shows. `name` starts its files' names."""
+
+    name: str
+    column: str
+    words: str
+    unit: str
+
+    def scale(self, means: Any) -> Scale:
+        """The unit that suits these values."""
+        return _scale(self.words, self.unit, means[np.isfinite(means)].tolist())
+
+
+OBJECTIVE = Measure("objective", "objective", "Mean objective", "s")
+GAP = Measure("gap", "gap_to_best_bound", "Mean gap to the bound", "%")
+TIME = Measure("time", "seconds", "Mean time to solve", "s")
+DROPPED = Measure("dropped", "dropped", "Tasks dropped", "%")
+MEASURES = (
+    OBJECTIVE,
+    Measure("delay", "delay", "Mean delay", "s"),
+    Measure("energy", "energy", "Mean energy", "J"),
+    GAP,
+    DROPPED,
+    TIME,
+)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def are_numbers(values: Iterable[Any]) -> bool:
+    """Whether these can stand on a numeric axis."""
+    return all(_is_number(value) and np.isfinite(value) for value in values)
+
+
+def key_scale(key: str, values: Sequence[Any], labels: Mapping[str, str]) -> Scale:
+    """A swept key's words and unit. A key of the user's own stays as it is."""
+    field, _, parameter = key.rpartition(".")
+    words, unit = _FIELDS.get(key, ("", ""))
+    if not words and field in _FIELDS and parameter in _PARAMETERS:
+        pattern, has_unit = _PARAMETERS[parameter]
+        words, unit = pattern.format(_FIELDS[field][0]), _FIELDS[field][1] * has_unit
+    texts = [v for v in values if isinstance(v, str)]
+    numbers = [float(number) for text in texts for number in _NUMBER.findall(text)]
+    numbers += [value for value in values if are_numbers([value])]
+    words = labels.get(key) or words[:1].upper() + words[1:] or key
+    return _scale(words, unit, numbers) if numbers else Scale(words)
+
+
+def _digits(numbers: Iterable[float]) -> int:
+    return sum(len(f"{number:e}".split("e")[0].rstrip("0")) for number in numbers)
+
+
+def _scale(words: str, unit: str, numbers: Sequence[float]) -> Scale:
+    size = 1.0
+    if unit == "%":
+        size = 0.01
+    elif unit == "dB as given":
+        unit = "dB"
+    elif unit.startswith("dB"):
+        if min(numbers) <= 0:
+            return Scale(words, "linear" if unit == "dB" else "W/Hz")
+        return Scale(words, unit, lambda value: 10 * np.log10(value) + 30 * (unit != "dB"))
+    elif unit in _PREFIXED:
+        # Sizes are stored in bits. The rounder numbers show which unit they were written in.
+        if unit == "bit" and _digits(n / 8 for n in numbers) <= _digits(numbers):
+            size, unit = 8.0, "B"
+        prefix, unit = readable_unit(max(numbers, default=0) / size, unit)
+        size *= prefix
+    return Scale(words, unit, lambda value: value / size)

@@ -1,0 +1,88 @@
+"""A study's [sweep]: its keys, and the study file as it stands at each point."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mecopt.files.documents import as_table
+from mecopt.models.errors import at, bad_input, quoted, unknown
+from mecopt.studies.fields import PARAMETERS, with_parameters
+from mecopt.studies.sections import NUMBERS, PROBLEM_KEYS, SECTION_KEYS
+
+_NUMBER_KEYS = [f"{section}.{key}" for section, keys in NUMBERS.items() for key in keys]
+_KEYS = (
+    "family",
+    *PROBLEM_KEYS,
+    *(f"{section}.{key}" for section, keys in SECTION_KEYS.items() for key in keys),
+)
+
+
+def flattened(table: object) -> dict[str, Any]:
+    """Without quotes, TOML reads tasks.count as a table within a table. Both are taken."""
+    flat: dict[str, Any] = {}
+    for key, value in _leaves(as_table(table), ""):
+        if key in flat:
+            raise bad_input(f"{quoted(key)} is given twice. Keep one.")
+        flat[key] = value
+    return flat
+
+
+def _leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def read_sweep(table: object, *, own_keys: bool) -> dict[str, Sequence[Any]]:
+    """Each key's values. `own_keys` are a function's arguments, and may be anything."""
+    sweep: dict[str, Sequence[Any]] = {}
+    for key, values in flattened(table).items():
+        field, _, last = key.rpartition(".")
+        if not own_keys and key not in _KEYS:
+            if field not in _NUMBER_KEYS:
+                raise unknown("key", key, _KEYS)
+            if last not in PARAMETERS:
+                raise unknown("parameter", last, PARAMETERS, key)
+        values = values.tolist() if isinstance(values, np.ndarray) else values
+        if not isinstance(values, list | tuple | range) or not len(values):
+            raise bad_input(f"must be a list of values, not {quoted(values)}.", key)
+        sweep[key] = values
+    return sweep
+
+
+def document_at(
+    base: Mapping[str, Any], values: Mapping[str, Any], *, keep: bool = False
+) -> dict[str, Any]:
+    """The file with a point's values put in: with `keep`, only where it gives none."""
+    document = dict(base)
+    # A field comes before its parameters.
+    for key in sorted(values, key=len):
+        if values[key] is None:
+            raise bad_input("a value is missing.")
+        *path, last = key.split(".")
+        is_parameter = ".".join(path) in _NUMBER_KEYS
+        table = document
+        for depth, name in enumerate(path, start=1):
+            with at(", ".join(path[:depth])):
+                inner = table.get(name, {})
+                inner = _parameters(inner, last) if is_parameter and depth == 2 else as_table(inner)
+            table[name] = table = inner
+        if not (keep and last in table):
+            changed = with_parameters(table, {last: values[key]})
+            table.clear()
+            table.update(changed)
+    return document
+
+
+def _parameters(field: object, parameter: str) -> dict[str, Any]:
+    if isinstance(field, list | tuple) and len(field) == 2:
+        return {"distribution": "uniform", "low": field[0], "high": field[1]}
+    if not isinstance(field, Mapping):
+        raise bad_input(
+            f"{quoted(field)} has no {parameter} to sweep. Give it a distribution, or sweep the "
+            "field itself."
+        )
+    return dict(field)

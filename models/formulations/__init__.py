@@ -1,0 +1,1 @@
+"""The problem in Pyomo: P1 in parts, P2 and P3."""

@@ -1,0 +1,73 @@
+"""The sets and parameters: who is where, and who waits for whom."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mecopt.models.arrays import Ints
+from mecopt.models.formulations.algebra import Model
+from mecopt.models.problem import Problem
+from mecopt.models.schedule.placement import Placement
+
+
+def add_parameters(model: Model, index: Any, **columns: Any) -> None:
+    """One parameter for each array, over the entries in `index`."""
+    members = list(index)
+    for name, values in columns.items():
+        entries = dict(zip(members, values[members].tolist(), strict=True))
+        setattr(model, name, pyo.Param(index, initialize=entries, within=pyo.Any))
+
+
+def members(indices: Ints) -> Any:
+    """A set of these indices, in their order."""
+    return pyo.Set(initialize=indices.tolist(), dimen=1)
+
+
+def add_data(model: Model, problem: Problem, placed: Placement) -> None:
+    """Tasks that run, with their devices' and servers' constants. Times count from `origin`."""
+    hardware, links, (sent, local, dropped, used) = problem.hardware, problem.links, placed
+    tasks, link = np.concatenate((sent, local)), np.zeros(len(problem), np.int64)
+    link[sent] = used
+    model.tasks, model.sent, model.local = members(tasks), members(sent), members(local)
+    model.devices = members(np.unique(problem.device[tasks]))
+    model.servers = members(np.unique(links.server[used]))
+
+    origin = float(problem.arrival[tasks].min()) if len(tasks) else 0.0
+    model.origin = pyo.Param(initialize=origin, doc="O: the first arrival, from which times count")
+    model.penalty = pyo.Param(
+        initialize=float(problem.drop_penalty[dropped].sum()), doc="Π: the dropped tasks' penalties"
+    )
+    add_parameters(
+        model,
+        model.tasks,
+        device=problem.device,
+        bits=problem.bits,
+        band_load=problem.bits * (math.log(2) / problem.channel.bandwidth),
+        cycles=problem.cycles,
+        arrival=problem.arrival - origin,
+        deadline=problem.deadline - origin,
+        weight=problem.urgency,
+    )
+    by_link = {"server": links.server, "noise": links.noise, "rate": links.rate}
+    add_parameters(
+        model, model.sent, **{key: row[link] if len(sent) else row for key, row in by_link.items()}
+    )
+    by_device = (
+        "eta lane min_power max_power circuit_power idle_power min_cpu_speed cpu_speed capacitance"
+    )
+    add_parameters(model, model.devices, **{k: getattr(hardware, k) for k in by_device.split()})
+    capacity = problem.capacity
+    add_parameters(model, model.servers, server_speed=capacity.speed, latency=capacity.latency)
+
+
+def neighbours(queue_of: dict[int, Any]) -> Any:
+    """The pairs (h, i) in which task i comes straight after task h in one queue."""
+    last: dict[Any, int] = {}
+    pairs = []
+    for i, queue in queue_of.items():
+        if queue in last:
+            pairs.append((last[queue], i))
+        last[queue] = i
+    return pyo.Set(initialize=pairs, dimen=2)

@@ -1,0 +1,50 @@
+"""When each send and each run ends, and the deadlines."""
+
+import math
+
+import pyomo.environ as pyo
+
+from mecopt.models.formulations.algebra import Model, Relation
+from mecopt.models.formulations.fixed_plan.data import neighbours
+
+
+def add_timing(model: Model) -> None:
+    """`send_end[i]` and `finish[i]`: each stage waits for its task, and for its resource."""
+    model.lane_pairs = neighbours({i: model.lane[model.device[i]] for i in model.sent})
+    model.run_pairs = pyo.Set(initialize=[*model.server_pairs, *model.cpu_pairs], dimen=2)
+    model.send_end = pyo.Var(model.sent, doc="S_i: when the send ends")
+    model.finish = pyo.Var(model.tasks, doc="C_i: when the run ends")
+
+    @model.Constraint(model.sent)
+    def sends_after_arrival(m: Model, i: int) -> Relation:
+        """S_i ≥ A_i + a_i"""
+        return m.send_end[i] >= m.arrival[i] + m.send_time[i]
+
+    @model.Constraint(model.lane_pairs)
+    def sends_after_previous(m: Model, h: int, i: int) -> Relation:
+        """S_i ≥ S_h + a_i: next in one lane"""
+        return m.send_end[i] >= m.send_end[h] + m.send_time[i]
+
+    @model.Constraint(model.sent)
+    def runs_after_sending(m: Model, i: int) -> Relation:
+        """C_i ≥ S_i + L_s + r_i: if sent"""
+        return m.finish[i] >= m.send_end[i] + m.latency[m.server[i]] + m.run_time[i]
+
+    @model.Constraint(model.local)
+    def runs_after_arrival(m: Model, i: int) -> Relation:
+        """C_i ≥ A_i + r_i: if local"""
+        return m.finish[i] >= m.arrival[i] + m.run_time[i]
+
+    @model.Constraint(model.run_pairs)
+    def runs_after_previous(m: Model, h: int, i: int) -> Relation:
+        """C_i ≥ C_h + r_i: next on one processor"""
+        return m.finish[i] >= m.finish[h] + m.run_time[i]
+
+
+def add_deadlines(model: Model) -> None:
+    """One row for each task that has a deadline."""
+
+    @model.Constraint([i for i in model.tasks if math.isfinite(model.deadline[i])])
+    def ends_by_deadline(m: Model, i: int) -> Relation:
+        """C_i ≤ D_i"""
+        return m.finish[i] <= m.deadline[i]

@@ -1,0 +1,1 @@
+"""P1 of the general model: one part for each concern, put together by `build`."""

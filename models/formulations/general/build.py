@@ -1,0 +1,55 @@
+"""The general P1, as an exact convex MINLP built from parts."""
+
+from collections.abc import Callable, Iterable
+
+import pyomo.environ as pyo
+
+from mecopt.models.formulations.algebra import Model, forget_rules, new_model
+from mecopt.models.formulations.general.horizon import Data
+from mecopt.models.formulations.general.objective import add_measure, add_objective
+from mecopt.models.formulations.general.order import add_order
+from mecopt.models.formulations.general.places import add_drops, add_max_devices, add_places
+from mecopt.models.formulations.general.processors import add_cpus, add_servers, add_slices
+from mecopt.models.formulations.general.radio import add_band_shares, add_radio
+from mecopt.models.formulations.general.scales import add_scales
+from mecopt.models.formulations.general.timing import (
+    add_arrivals,
+    add_deadlines,
+    add_lanes,
+    add_queues,
+)
+
+Part = Callable[[Model, Data], None]
+
+PARTS: tuple[Part, ...] = (
+    add_places,
+    add_drops,
+    add_max_devices,
+    add_order,
+    add_radio,
+    add_band_shares,
+    add_servers,
+    add_slices,
+    add_cpus,
+    add_arrivals,
+    add_lanes,
+    add_queues,
+    add_deadlines,
+    add_measure,
+    add_objective,
+)
+
+
+def build_general(data: Data, parts: Iterable[Part] = PARTS, *, relax: bool = False) -> Model:
+    """The model of these data, which it keeps as `limits`."""
+    model = new_model("P1")
+    for part in parts:
+        part(model, data)
+    add_scales(model, data)
+    if relax:
+        for variable in model.component_data_objects(pyo.Var):
+            if variable.is_binary():
+                variable.domain = pyo.UnitInterval
+    forget_rules(model)
+    model.problem, model.limits = data.problem, data
+    return model

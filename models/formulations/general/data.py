@@ -1,0 +1,115 @@
+"""A problem's numbers by name, as the parts read them. All are in SI units."""
+
+import math
+from dataclasses import dataclass, field
+
+from mecopt.models.problem import Problem
+
+
+@dataclass
+class Route:
+    """A task's way to one server. `horizon` fills in the limits, and closes it if it is useless.
+
+    Attributes:
+        load: w = d ln2 / ω on the whole band; 0 where the link has a fixed rate.
+        noise: K on the whole band.
+        cycles: W.
+        speed: The server's.
+        least_send, most_send, most_run: Limits on its times.
+    """
+
+    load: float
+    noise: float
+    cycles: float
+    speed: float
+    latency: float
+    least_send: float
+    most_send: float = math.inf
+    most_run: float = math.inf
+    is_open: bool = True
+
+
+@dataclass
+class Task:
+    """A task, with its device's constants.
+
+    Attributes:
+        weight: What the measure pays for a second of its finish, where that counts.
+        share: Its device's fixed share of the band; or the most that it can get, if `decides`.
+        latest: Its horizon: no finish in the model is later.
+        most_local: The longest that it may run on its device.
+    """
+
+    device: str
+    lane: int
+    cycles: float
+    arrival: float
+    deadline: float
+    weight: float
+    penalty: float
+    eta: float
+    share: float
+    decides: bool
+    min_power: float
+    max_power: float
+    circuit_power: float
+    idle_power: float
+    min_cpu_speed: float
+    cpu_speed: float
+    capacitance: float
+    may_stay: bool
+    may_drop: bool
+    latest: float = math.inf
+    most_local: float = math.inf
+    routes: dict[str, Route] = field(default_factory=dict)
+
+
+_OF_DEVICE = (
+    *("eta", "min_power", "max_power", "circuit_power", "idle_power"),
+    *("min_cpu_speed", "cpu_speed", "capacitance"),
+)
+
+
+def tasks_of(problem: Problem) -> dict[str, Task]:
+    """Every task by name, with all its places open."""
+    return {name: _task(problem, i) for i, name in enumerate(problem.names)}
+
+
+def _task(problem: Problem, i: int) -> Task:
+    hardware, links, u = problem.hardware, problem.links, int(problem.device[i])
+    decides = bool(hardware.decides_share[u])
+    task = Task(
+        device=problem.devices[u].name,
+        lane=int(hardware.lane[u]) + 1,
+        cycles=float(problem.cycles[i]),
+        arrival=float(problem.arrival[i]),
+        deadline=float(problem.deadline[i]),
+        weight=float(problem.urgency[i]),
+        penalty=float(problem.drop_penalty[i]),
+        share=hardware.free_band if decides else float(hardware.share[u]),
+        decides=decides,
+        may_stay=bool(hardware.cpu_speed[u] > 0),
+        may_drop=math.isfinite(problem.drop_penalty[i]),
+        **{key: float(getattr(hardware, key)[u]) for key in _OF_DEVICE},  # type: ignore[arg-type]
+    )
+    bits = float(problem.bits[i])
+    for link in range(links.start[u], links.start[u + 1]):
+        server, rate = problem.servers[links.server[link]], float(links.rate[link])
+        load = 0.0 if rate else bits * math.log(2) / problem.channel.bandwidth
+        route = Route(load, float(links.noise[link]), task.cycles, server.speed, server.latency, 0)
+        route.least_send = bits / rate if rate else send_time(task, route, task.max_power)
+        task.routes[server.name] = route
+    return task
+
+
+def send_time(task: Task, route: Route, power: float) -> float:
+    """a = w / (σ ln(1 + p / (σ K))), on the task's whole share σ."""
+    if not route.load:
+        return route.least_send
+    rate = task.share * math.log1p(power / (task.share * route.noise))
+    return route.load / rate if rate else math.inf
+
+
+def energy_factor(efficiency: float) -> float:
+    """h(z) = (e^z − 1) / z. Sending at the efficiency z costs K w h(z)."""
+    return math.expm1(efficiency) / efficiency

@@ -1,0 +1,179 @@
+"""Proven limits on times, from which every big M comes.
+
+Deadlines and floors limit every schedule. Where they do not, cost does: a schedule that costs at
+most the ceiling has no task that alone costs more. So the model holds all such schedules, and
+min(its optimum, the ceiling) bounds the problem's from below.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from mecopt.models.formulations.general.data import Route, Task, send_time, tasks_of
+from mecopt.models.problem import Problem
+from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
+
+Holds = Literal["every schedule", "every cheap schedule", "a best schedule", "unproven"]
+
+# The default ceiling, over the cost of running the tasks one after another at full power.
+_HEADROOM = 4.0
+# Where nothing limits a time, it may be this many times its least.
+_GUESS = 1e3
+
+
+@dataclass(frozen=True)
+class Data:
+    """What the parts read.
+
+    Attributes:
+        tasks: By name, with their limits.
+        ceiling: A schedule is cheap if it costs no more.
+        holds: What is proven to lie within the limits; "a best schedule" only if it is cheap.
+    """
+
+    problem: Problem
+    tasks: dict[str, Task]
+    ceiling: float
+    holds: Holds
+
+    def bound(self, claimed: float | None, *, constrained: bool = False) -> float | None:
+        """What a bound on the model proves of the problem, perhaps under further constraints."""
+        if claimed is None or self.holds == "unproven":
+            return None
+        if constrained and self.holds == "a best schedule":
+            return None
+        return claimed if self.holds == "every schedule" else min(claimed, self.ceiling)
+
+
+def limited(problem: Problem, ceiling: float | None = None, horizon: float = math.inf) -> Data:
+    """The problem's data with its limits. A `horizon` is one more deadline for every task."""
+    if ceiling is not None:
+        return _limited(problem, ceiling, horizon)
+    hard = _limited(problem, math.inf, horizon)
+    cheap = _limited(problem, _HEADROOM * _serial_cost(hard), horizon)
+    # Deadlines that are there only to be out of the way would make useless big Ms.
+    is_near = math.isfinite(horizon) or _end(hard) <= _GUESS * _end(cheap)
+    return hard if hard.holds == "every schedule" and is_near else cheap
+
+
+def _end(data: Data) -> float:
+    return max(task.latest for task in data.tasks.values())
+
+
+def _limited(problem: Problem, ceiling: float, horizon: float) -> Data:
+    tasks = tasks_of(problem)
+    holds: Holds = "every schedule" if math.isinf(ceiling) else "every cheap schedule"
+    for task in tasks.values():
+        since = task.arrival if problem.delay == "task-sum" else 0.0
+        affordable = since + _over(ceiling, task.weight)
+        task.latest = min(min(task.deadline, horizon) * (1 + DEADLINE_TOLERANCE), affordable)
+        task.latest = max(task.latest, 0.0)
+        _limit_places(problem, task, ceiling)
+    for task in tasks.values():
+        if math.isinf(_longest(task)):
+            is_proven = _limit_unhurried(task)
+            holds = "a best schedule" if is_proven and holds != "unproven" else "unproven"
+    # Nothing waits without cause, so a finish is an arrival, a latency and a chain of stages.
+    latency = max((r.latency for t in tasks.values() for r in t.routes.values()), default=0.0)
+    chains: dict[str, float] = {}
+    for task in tasks.values():
+        chains[group(problem, task)] = chains.get(group(problem, task), 0.0) + _longest(task)
+    for task in tasks.values():
+        end = float(problem.arrival.max()) + latency + chains[group(problem, task)]
+        task.latest = min(task.latest, end * (1 + 1e-12))
+    return Data(problem, tasks, ceiling, holds)
+
+
+def group(problem: Problem, task: Task) -> str:
+    """Only tasks of one group can wait for each other."""
+    return task.device if problem.sharing == "slices" else ""
+
+
+def _over(amount: float, rate: float) -> float:
+    return amount / rate if rate else math.inf
+
+
+def _limit_places(problem: Problem, task: Task, ceiling: float) -> None:
+    """Close the places that are too slow or too dear even alone, and limit the others' times."""
+    window = task.latest - task.arrival
+    for server, route in task.routes.items():
+        run = route.cycles / route.speed
+        spare = window - route.latency - route.least_send - run
+        watts = task.min_power + task.circuit_power
+        joules = max(route.noise * route.load, task.min_power * route.least_send)
+        joules += task.circuit_power * route.least_send + task.idle_power * run
+        if spare < 0 or task.eta * joules > ceiling:
+            task.routes[server] = Route(0, route.noise, 0, route.speed, 0, 0, 0, 0, is_open=False)
+            continue
+        route.most_send = min(route.least_send + spare, _over(ceiling, task.eta * watts))
+        if not (task.decides and route.load):
+            route.most_send = min(route.most_send, send_time(task, route, task.min_power))
+        route.most_send, route.most_run = max(route.most_send, route.least_send), run
+        if problem.sharing == "slices" and run:
+            route.most_run = max(run, min(run + spare, _over(ceiling, task.eta * task.idle_power)))
+    task.may_drop = task.may_drop and task.penalty <= ceiling
+    if task.may_stay:
+        task.most_local = min(window, _over(task.cycles, task.min_cpu_speed)) if task.cycles else 0
+        speed = task.cycles / task.most_local if task.most_local > 0 else 0.0
+        cheapest = task.eta * task.capacitance * speed**2 * task.cycles
+        task.may_stay = task.cycles / task.cpu_speed <= window and cheapest <= ceiling
+    if not task.may_stay:
+        task.most_local = 0.0
+
+
+def _limit_unhurried(task: Task) -> bool:
+    """Limit the times that cost nothing. Returns whether that is proven to keep a best schedule.
+
+    Full power and speed then hurt nobody. A share or a slice is taken from others, though.
+    """
+    is_proven = True
+    if math.isinf(task.most_local):
+        is_free = not task.eta * task.capacitance
+        task.most_local = task.cycles / task.cpu_speed * (1 if is_free else _GUESS)
+        is_proven = is_free
+    for route in task.routes.values():
+        if math.isinf(route.most_send):
+            is_free = not task.eta and not task.decides
+            route.most_send = route.least_send * (1 if is_free else _GUESS)
+            is_proven = is_proven and is_free
+        if math.isinf(route.most_run):
+            route.most_run, is_proven = route.cycles / route.speed * _GUESS, False
+    return is_proven
+
+
+def _longest(task: Task) -> float:
+    return max([task.most_local, *(r.most_send + r.most_run for r in task.routes.values())])
+
+
+def _serial_cost(data: Data) -> float:
+    """About what it costs to run the tasks one at a time, each flat out at its best place."""
+    problem, busy, spent = data.problem, 0.0, 0.0
+    weight = min(float(problem.urgency.sum()), 1.0 if problem.delay == "makespan" else math.inf)
+    for task in data.tasks.values():
+        places = [(0.0, task.penalty)] if task.may_drop else []
+        if task.may_stay:
+            joules = task.capacitance * task.cpu_speed**2 * task.cycles
+            places.append((task.cycles / task.cpu_speed, task.eta * joules))
+        for route in (r for r in task.routes.values() if r.is_open):
+            run = route.cycles / route.speed
+            joules = (task.max_power + task.circuit_power) * route.least_send
+            joules += task.idle_power * run
+            places.append((route.least_send + route.latency + run, task.eta * joules))
+        time, cost = min(places, key=lambda place: weight * place[0] + place[1], default=(0, 0))
+        # One that competes for time may have to be dropped after all.
+        at_risk = task.may_drop and math.isfinite(task.deadline)
+        busy, spent = busy + time, spent + cost + (min(task.penalty, 10 * cost) if at_risk else 0)
+    return weight * (busy + float(problem.arrival.max())) + spent
+
+
+def efficiencies(task: Task, route: Route) -> tuple[float, float]:
+    """The least and the greatest z = ln(1 + SNR) of a send within its limits."""
+    least = route.load / (task.share * route.most_send)
+    if not task.decides:
+        return least, route.load / (task.share * route.least_send)
+    # K w h(z) ≤ p_max a, and h(z) ≥ e^(z/2). Each step stays above the root.
+    ratio = task.max_power * route.most_send / (route.noise * route.load)
+    most = 2 * math.log(ratio)
+    for _ in range(8):
+        most = math.log1p(ratio * most)
+    return least, max(most, least)

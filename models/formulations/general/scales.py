@@ -1,0 +1,120 @@
+"""How large each variable and nonlinear row typically is. The parts know nothing of this."""
+
+import math
+
+from mecopt.models.errors import SolverError, quoted
+from mecopt.models.formulations.algebra import Model, set_typical
+from mecopt.models.formulations.general.data import Route, Task, energy_factor
+from mecopt.models.formulations.general.horizon import Data
+
+# Scaled to exactly 0 or 1, a load would be a binary to SCIP. It would drop that binary's powers,
+# and the rows would no longer be convex.
+_NOT_WHOLE = 0.73
+_MOST_SPREAD = 1e6
+_LEAST_SNR = 1e-4
+
+
+def add_scales(model: Model, data: Data) -> None:
+    """Fill the model's `scaling_factor`. The backends infer the linear rows' sizes from it."""
+    tasks, time = data.tasks, _typical_time(data)
+
+    def scale(size: float, index: object, *names: str) -> None:
+        for name in names:
+            component = model.component(name)
+            if component is not None and index in component:
+                model.scaling_factor[component[index]] = 1 / (size or 1.0)
+
+    for i, task in tasks.items():
+        scale(time, i, "send_end", "finish")
+        scale(time, task.device, "device_finish")
+        scale(1 / max(len(model.sharers), 1), task.device, "share")
+        speed = _cpu_speed(task)
+        scale(task.cycles * _NOT_WHOLE, i, "local_cycles")
+        scale(
+            task.cycles / speed if task.cycles and task.may_stay else 1e-3 * time, i, "local_time"
+        )
+        joules = task.capacitance * speed**2 * task.cycles if task.may_stay else 0.0
+        scale(joules or _no_energy(task, time), i, "local_energy", "pays_for_computing")
+        for s, route in task.routes.items():
+            z, send, joules = _typical_send(task, route)
+            run = max(route.cycles / route.speed, 1e-3 * time)
+            scale(z, (i, s), "efficiency")
+            scale(route.load * _NOT_WHOLE, (i, s), "load_sent")
+            scale(route.cycles * _NOT_WHOLE, (i, s), "cycles_sent")
+            sends = ("send_time", "sends_on_fixed_share", "sends_on_chosen_share")
+            scale(send or 1e-3 * time, (i, s), *sends)
+            scale(joules or _no_energy(task, time), (i, s), "send_energy", "pays_for_sending")
+            scale(run, (i, s), "run_time", "runs_on_its_slice")
+            scale(route.speed / len(model.devices), (task.device, s), "slice_speed")
+    if data.problem.delay == "makespan":
+        set_typical(model, model.delay, time)
+    set_typical(model, model.objective, _typical_cost(data))
+
+
+def check_resolvable(data: Data) -> None:
+    """Fail, rather than let a general solver prove something false."""
+    time, cost = _typical_time(data), _typical_cost(data)
+    for i, task in data.tasks.items():
+        fault = None
+        if task.latest > _MOST_SPREAD * time:
+            fault = f"may end at {task.latest:.1g} s, beside stages of {time:.1g} s"
+        if task.may_drop and task.penalty > _MOST_SPREAD * cost:
+            fault = f"has a penalty of {task.penalty:.1g} s, beside costs of {cost:.1g} s"
+        for route in task.routes.values():
+            z, _, joules = _typical_send(task, route)
+            if route.load and z < _LEAST_SNR:
+                fault = f"may be sent at an SNR of {z:.1g}"
+            if task.eta * joules > _MOST_SPREAD * cost:
+                fault = f"may cost {task.eta * joules:.1g} s to send, beside costs of {cost:.1g} s"
+        if fault:
+            raise SolverError(
+                f"a general solver cannot resolve this: task {quoted(i)} {fault}. Leave out what "
+                "is switched off by an extreme value, or use exhaustive."
+            )
+
+
+def _no_energy(task: Task, time: float) -> float:
+    """A size for an energy that is always 0, too small to set the size of any row."""
+    return 1e-6 * task.max_power * time
+
+
+def _typical_send(task: Task, route: Route) -> tuple[float, float, float]:
+    """The efficiency, time and energy at about which a second saved is worth its energy."""
+    if not route.load:
+        return 1.0, route.least_send, task.max_power * route.least_send
+    least, most = (route.load / (task.share * a) for a in (route.most_send, route.least_send))
+    price = (task.weight / task.eta if task.eta else math.inf) + task.circuit_power
+    z = min(max(math.log1p(math.sqrt(2 * price / (task.share * route.noise))), 2 * least), most)
+    return z, route.load / (task.share * z), route.noise * route.load * energy_factor(z)
+
+
+def _cpu_speed(task: Task) -> float:
+    dearness = 2 * task.eta * task.capacitance
+    thrifty = float((task.weight / dearness) ** (1 / 3)) if dearness else math.inf
+    least = task.cycles / task.most_local if task.most_local > 0 else 0.0
+    return min(max(thrifty, 2 * least), task.cpu_speed)
+
+
+def _best_place(task: Task) -> tuple[float, float]:
+    """The typical cost and time of the task's cheapest place, other than dropping it."""
+    places = []
+    for route in (r for r in task.routes.values() if r.is_open):
+        _, send, joules = _typical_send(task, route)
+        run = route.cycles / route.speed
+        joules += task.circuit_power * send + task.idle_power * run
+        places.append((joules, send + route.latency + run))
+    if task.may_stay:
+        speed = _cpu_speed(task)
+        places.append((task.capacitance * speed**2 * task.cycles, task.cycles / (speed or 1.0)))
+    return min(((task.eta * e + task.weight * t, t) for e, t in places), default=(math.inf, 0.0))
+
+
+def _typical_time(data: Data) -> float:
+    times = [_best_place(task)[1] for task in data.tasks.values()]
+    return sum(times) / len(times) or max(task.latest for task in data.tasks.values()) or 1.0
+
+
+def _typical_cost(data: Data) -> float:
+    costs = [min(_best_place(task)[0], task.penalty) for task in data.tasks.values()]
+    usual = sum(cost for cost in costs if math.isfinite(cost)) / len(costs)
+    return usual or (data.ceiling if math.isfinite(data.ceiling) else 0.0) or _typical_time(data)

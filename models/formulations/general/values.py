@@ -1,0 +1,108 @@
+"""Schedules into and out of the general P1's variables."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mecopt.models.formulations.algebra import Model
+from mecopt.models.problem import Problem
+from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.evaluator import simulate
+
+
+def read_plan(model: Model) -> dict[str, Any]:
+    """The places and the order of an integer solution, as keywords for `best_powers`."""
+    names = list(model.tasks)
+    ranked = sorted(range(len(names)), key=lambda i: pyo.value(model.position[names[i]]))
+    chosen = {i: model.servers.ord(s) - 1 for (i, s), x in model.assign.items() if x.value > 0.5}
+    return {
+        "order": [i for i in ranked if names[i] in chosen],
+        "local": [i for i in ranked if model.local[names[i]].value > 0.5],
+        "dropped": [i for i in ranked if model.dropped[names[i]].value > 0.5],
+        "servers": [chosen.get(name, -1) for name in names],
+    }
+
+
+def read_schedule(model: Model, problem: Problem, haste: float = 0.0) -> Schedule:
+    """An integer solution with its own powers, speeds and shares, moved within their limits.
+
+    `haste` cuts sends and local runs short by that fraction.
+    """
+    plan, tasks, slices = read_plan(model), model.limits.tasks, problem.sharing == "slices"
+    powers, speeds = np.zeros((2, len(problem)))
+    shares = dict(zip(model.devices, problem.hardware.share.tolist(), strict=True))
+    shares |= _fitted(model.share, list(model.sharers), problem.hardware.free_band)
+    for j in plan["order"]:
+        i, server = problem.names[j], problem.servers[plan["servers"][j]]
+        task, s = tasks[i], server.name
+        powers[j] = task.max_power * (problem.bits[j] > 0)
+        if (i, s) in model.shannon_routes:
+            route, share = task.routes[s], shares[task.device]
+            time = model.send_time[i, s].value * (1 - haste)
+            z = min(route.load / max(share * time, 1e-200), 700.0)
+            powers[j] = np.clip(share * route.noise * math.expm1(z), task.min_power, task.max_power)
+        if slices and task.cycles:
+            links = [link for link in model.links if link[1] == s]
+            speeds[j] = _fitted(model.slice_speed, links, server.speed)[task.device, s]
+    for j in plan["local"]:
+        task, time = tasks[problem.names[j]], model.local_time[problem.names[j]].value
+        speed = task.cycles / (time * (1 - haste)) if time > 0 else math.inf
+        speeds[j] = np.clip(speed, task.min_cpu_speed, task.cpu_speed)
+    return Schedule(
+        powers=powers, speeds=speeds, shares=list(shares.values()) if slices else None, **plan
+    )
+
+
+def _fitted(variable: Any, keys: list[Any], total: float) -> dict[Any, float]:
+    """Parts of a whole, which a solver's tolerance may have let overflow."""
+    parts = {key: max(variable[key].value, 0.0) for key in keys}
+    excess = max(sum(parts.values()) / total, 1.0) if parts else 1.0
+    return {key: part / excess for key, part in parts.items()}
+
+
+def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
+    """Set P1's own variables to what the evaluator says of a schedule."""
+    timeline, tasks, names = simulate(problem, schedule), model.limits.tasks, problem.names
+    values: dict[str, dict[Any, float]] = {name: {} for name in _VARIABLES}
+    for j in schedule.order:
+        i, s = names[j], problem.servers[timeline.servers[j]].name
+        task, send = tasks[i], timeline.send_time[j]
+        values["assign"][i, s] = values["uses"][task.device, s] = 1
+        values["send_time"][i, s], values["send_end"][i] = send, timeline.send_end[j]
+        values["send_energy"][i, s] = schedule.powers[j] * send
+        values["run_time"][i, s], values["cycles_sent"][i, s] = timeline.run_time[j], task.cycles
+        if task.cycles:
+            values["slice_speed"][task.device, s] = timeline.speeds[j]
+        if load := task.routes[s].load:
+            share = values["share"][task.device] = timeline.shares[problem.device[j]]
+            z = model.efficiency[i, s]
+            values["load_sent"][i, s] = load
+            values["efficiency"][i, s] = max(load / (share * send), z.lb or 0.0)
+    for j in schedule.local:
+        i = names[j]
+        values["local"][i], values["local_cycles"][i] = 1, tasks[i].cycles
+        values["local_time"][i] = timeline.run_time[j]
+        values["local_energy"][i] = timeline.task_energy[j]
+    values["dropped"] = {names[j]: 1 for j in schedule.dropped}
+    values["finish"] = dict(zip(names, timeline.run_end, strict=True))
+    for i, end in values["finish"].items():
+        ends = values["device_finish"]
+        ends[tasks[i].device] = max(ends.get(tasks[i].device, 0.0), end)
+    ranked = np.concatenate((schedule.order, schedule.local, schedule.dropped))
+    rank = {names[j]: place for place, j in enumerate(ranked)}
+    values["before"] = {(i, k): rank[i] < rank[k] for i, k in model.pairs}
+    values["delay"][None] = timeline.delay
+    for name, known in values.items():
+        component = model.component(name)
+        for index, variable in component.items() if isinstance(component, pyo.Var) else ():
+            unused = (variable.lb or 0.0) if name == "efficiency" else 0.0
+            variable.set_value(float(known.get(index, unused)), skip_validation=True)
+
+
+_VARIABLES = (
+    *("assign", "local", "dropped", "uses", "before", "share", "slice_speed"),
+    *("load_sent", "efficiency", "send_time", "send_energy", "run_time", "cycles_sent"),
+    *("local_cycles", "local_time", "local_energy", "send_end", "finish", "device_finish", "delay"),
+)

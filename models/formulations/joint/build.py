@@ -1,0 +1,73 @@
+"""P1, the joint problem, as an exact convex MINLP built from parts."""
+
+import math
+from collections.abc import Callable
+
+import pyomo.environ as pyo
+
+from mecopt.models.errors import UnsupportedError, bad_input
+from mecopt.models.formulations.algebra import Model, Typical, forget_rules, new_model
+from mecopt.models.formulations.general.build import build_general
+from mecopt.models.formulations.general.horizon import limited
+from mecopt.models.formulations.joint.assignment import add_assignment
+from mecopt.models.formulations.joint.local import add_local_execution
+from mecopt.models.formulations.joint.objective import add_objective
+from mecopt.models.formulations.joint.radio import add_radio
+from mecopt.models.formulations.joint.size import too_large
+from mecopt.models.formulations.joint.timing import add_lanes, add_server
+from mecopt.models.problem import Problem
+from mecopt.models.quantities import units
+from mecopt.models.quantities.units import Quantity
+
+Part = Callable[[Model, Problem, Typical], None]
+
+PARTS: tuple[Part, ...] = (
+    add_assignment,
+    add_radio,
+    add_lanes,
+    add_server,
+    add_local_execution,
+    add_objective,
+)
+
+
+def build_model(problem: Problem, *, relax: bool = False, horizon: Quantity | None = None) -> Model:
+    """P1 as a Pyomo `ConcreteModel`, in SI units, to extend and to give to `solve_model`.
+
+    Tasks and devices are indexed by name, and positions count from 1. These are the components for
+    the paper's model with its devices, FDMA and CPUs. Any other problem gets
+    [the general P1](formulations.md), whose times go by task.
+
+    | Component | Meaning |
+    |---|---|
+    | `assign[task, position]` | 1 if the task has that place in the server's order |
+    | `local[task]` | 1 if the task stays on its device |
+    | `position[task]` | its place in the order; 0 if it is local |
+    | `send_time[device, position]` | time on the radio, s |
+    | `run_time[position]`, `finish[position]` | time on the server, and when it ends, s |
+    | `delay` | when everything is done, s |
+    | `device_energy[device]`, `energy` | energy by device and in all, J |
+    | `objective` | delay + Σ η × device energy, s |
+
+    Args:
+        problem: The problem to state.
+        relax: Let the binary variables range over [0, 1], which gives a convex NLP.
+        horizon: For the general P1, a time in s by which every task must end. It then gives the
+            big Ms, and bounds are proven whatever you add.
+    """
+    if reason := too_large(problem):
+        raise UnsupportedError(reason)
+    if not problem.is_classic:
+        end = math.inf if horizon is None else units.quantity(horizon, units.TIME, "horizon")
+        return build_general(limited(problem, horizon=end), relax=relax)
+    if horizon is not None:
+        raise bad_input("this problem's model has no big M. Bound model.delay instead.", "horizon")
+    model, typical = new_model("P1"), Typical.of(problem)
+    for part in PARTS:
+        part(model, problem, typical)
+    if relax:
+        model.assign.domain = model.local.domain = pyo.UnitInterval
+    forget_rules(model)
+    # `solve_model` builds it again, to see what the user has changed.
+    model.problem = problem
+    return model

@@ -1,0 +1,28 @@
+"""How large a P1 is worth building."""
+
+import numpy as np
+
+from mecopt.models.problem import Problem
+
+MAX_VARIABLES = 100_000
+
+
+def variable_count(problem: Problem) -> int:
+    """About how many variables P1 has. The general P1's rows against cycles count too."""
+    if not problem.is_classic:
+        by_device = np.bincount(problem.device, minlength=len(problem.devices)).astype(float)
+        groups = by_device if problem.sharing == "slices" else np.array([float(len(problem))])
+        routes = by_device @ np.diff(problem.links.start)
+        return int((groups**3 / 3 + 3 * groups**2).sum() + routes * (8 + groups.max()))
+    return len(problem) * (len(problem) + 4 * len(problem.devices))
+
+
+def too_large(problem: Problem, limit: int = MAX_VARIABLES) -> str | None:
+    """Why the model should not be built, if it should not."""
+    count = variable_count(problem)
+    if count <= limit:
+        return None
+    return (
+        f"the Pyomo model of {len(problem):,} tasks would have {count:,} variables, over the "
+        f"limit of {limit:,}. Use branch-and-bound, which needs no model."
+    )

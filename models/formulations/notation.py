@@ -1,0 +1,80 @@
+"""The maths in the parts' docstrings: how it is written, and what its letters stand for.
+
+A rule's docstring, or a variable's `doc`, is a formula, with any remark after a colon. A piece in
+square brackets is left out where it names something that is absent, or fixed at 0.
+"""
+
+import inspect
+import re
+from typing import Any
+
+# A letter, its indices and its superscript, as in p_u^max.
+SYMBOL = re.compile(
+    r"(?<![\w^])([A-Za-zΠ\u03b1-ω])(?:_(\{[^}]*\}|[A-Za-z]+))?(?:\^([a-z]+))?(?![A-Za-z])"
+)
+INDICES = {"i": "a task", "j": "a position", "u": "a device", "s": "a server", "q": "a lane"}
+
+DATA = {
+    "d_i": "the task's bits",
+    "W_i": "the task's cycles",
+    "w_i": "the task's load: its bits × ln 2 / the bandwidth",
+    "b_i": "the task's time on the server",
+    "A_i": "the task's arrival",
+    "D_i": "the task's deadline",
+    "H_i": "the task's horizon: a latest finish, and so a big M",
+    "ρ_i": "the task's weight",
+    "π_i": "the penalty for dropping the task",
+    "a_i^min": "the task's shortest send to any server",
+    "a_is^min": "the task's shortest send",
+    "a_is^max": "the task's longest send",
+    "z_is^min": "ln(1 + SNR) of its longest send",
+    "z_is^max": "ln(1 + SNR) at full power",
+    "r_is^max": "the task's longest run",
+    "t_i^max": "the task's longest run on its device",
+    "η_u": "the weight on the device's energy",
+    "ρ_u": "the device's weight",
+    "ω_u": "the device's bandwidth",
+    "σ_u": "the device's share of the band",
+    "σ_u^fixed": "the device's share of the band, if that is fixed",
+    "σ^free": "the part of the band that no fixed share takes",
+    "K_u": "the power at which the device's SNR is 1",
+    "K_us": "the power at which the link's SNR is 1, on the whole band",
+    "z_u^max": "ln(1 + SNR) at full power",
+    "ξ_u^min": "the seconds that a bit takes at full power",
+    "p_u^min": "the device's lowest power",
+    "p_u^max": "the device's highest power",
+    "p_u^circuit": "what the device draws while it sends",
+    "p_u^idle": "what the device draws while a server runs its task",
+    "φ_u^min": "the CPU's lowest speed",
+    "φ_u^max": "the CPU's highest speed",
+    "κ_u": "the CPU's capacitance",
+    "G": "the sum over devices of η κ times the cube of the cycles that they keep",
+    "f_s": "the server's speed",
+    "L_s": "the server's latency",
+    "n_s": "the most devices that the server takes",
+    "ε": "a small number, which keeps an unused resource from dividing by zero",
+    "g": "the function (exp(z) − 1) / z",
+}
+
+
+def stated(component: Any) -> str:
+    """A component's maths, from its rule or its `doc`. The rule's arguments give its indices."""
+    rules = (getattr(kept, "_fcn", None) for kept in vars(component).values())
+    rule = next((rule for rule in rules if inspect.isfunction(rule) and rule.__doc__), None)
+    if rule is None or component.doc:
+        return str(component.doc or "").strip().partition("\n")[0]
+    formula, colon, remark = (inspect.getdoc(rule) or "").partition("\n")[0].partition(": ")
+    indices = list(inspect.signature(rule).parameters)[1:]
+    if indices and "∀" not in formula:
+        formula += f"  ∀ {', '.join(indices)}"
+    return formula + colon + remark
+
+
+def symbols(formula: str) -> list[str]:
+    """The symbols in a formula, each with the indices that it has in a legend."""
+    found = []
+    for letter, indices, superscript in SYMBOL.findall(formula.partition("∀")[0]):
+        usual = re.sub("[hjkN]", "i", re.sub(r"[^A-Za-z]", "", indices))
+        if indices or letter not in "hijkqsu":
+            found.append(letter + f"_{usual}" * bool(usual) + f"^{superscript}" * bool(superscript))
+    return found

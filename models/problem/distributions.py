@@ -1,0 +1,190 @@
+"""The ways in which a field of a random problem is drawn. All are plain data, in SI units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from mecopt.models.arrays import Floats
+from mecopt.models.errors import bad_input
+from mecopt.models.problem.links import MAX_LINKS
+
+Streams = Callable[[str], Generator]
+"""The source of chance for a field, which is named like "tasks.bits"."""
+
+
+class Distribution(ABC):
+    """Gives each task, device, server or link its own value."""
+
+    @abstractmethod
+    def draw(self, random: Generator, count: int) -> Floats:
+        """That many values. By chance, a larger count only adds to them."""
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    """U[low, high]."""
+
+    low: float
+    high: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values."""
+        return random.uniform(self.low, self.high, count)
+
+
+class WholeUniform(Uniform):
+    """The whole numbers from `low` to `high`, with both ends."""
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values."""
+        return np.floor(random.uniform(self.low, self.high + 1, count))
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    """N(mean, sd²), drawn again until positive. The mean is above zero."""
+
+    mean: float
+    sd: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values."""
+        kept = np.empty(0)
+        while len(kept) < count:
+            more = random.normal(self.mean, self.sd, count)
+            kept = np.append(kept, more[more > 0])
+        return kept[:count]
+
+
+@dataclass(frozen=True)
+class Exponential(Distribution):
+    """Exponential values with this mean."""
+
+    mean: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values."""
+        return random.exponential(self.mean, count)
+
+
+@dataclass(frozen=True)
+class Choice(Distribution):
+    """Each of the listed values is as likely as any other."""
+
+    values: tuple[float, ...]
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values."""
+        picks = (random.random(count) * len(self.values)).astype(int)
+        values: Floats = np.array(self.values, float)[picks]
+        return values
+
+
+@dataclass(frozen=True)
+class LogNormalByMedian(Distribution):
+    """Values with this median, whose logarithms have the deviation `sigma`."""
+
+    median: float
+    sigma: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values."""
+        return self.median * random.lognormal(0.0, self.sigma, count)
+
+
+@dataclass(frozen=True)
+class LogNormal(Distribution):
+    """Values with this mean, whose logarithms have the deviation `sigma`."""
+
+    mean: float
+    sigma: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values."""
+        return self.mean * random.lognormal(-(self.sigma**2) / 2, self.sigma, count)
+
+
+@dataclass(frozen=True)
+class Poisson(Distribution):
+    """Arrivals, `rate` a second."""
+
+    rate: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Rising times. The clock starts with the first."""
+        return np.append(0.0, random.exponential(1 / self.rate, count - 1).cumsum())
+
+
+@dataclass(frozen=True)
+class Spaced(Distribution):
+    """Even steps from `low` to `high`, with no chance in them."""
+
+    low: float
+    high: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """A single value is the middle."""
+        if count == 1:
+            return np.array([(self.low + self.high) / 2])
+        return np.linspace(self.low, self.high, count)
+
+
+@dataclass(frozen=True)
+class Square:
+    """Distances between devices and servers that lie uniformly on a square.
+
+    Attributes:
+        side: In m.
+        reach: A device reaches the servers within this distance, and always its nearest.
+        least: Shorter distances are raised to this.
+    """
+
+    side: float
+    reach: float
+    least: float
+
+    def tables(self, random: Generator, devices: int, servers: list[str]) -> list[dict[str, float]]:
+        """Each device's distance to each server that it reaches."""
+        from scipy.spatial import KDTree
+
+        sites = random.uniform(0, self.side, (len(servers), 2))
+        users = random.uniform(0, self.side, (devices, 2))
+        tree = KDTree(sites)
+        in_reach: Any = tree.query_ball_point(users, self.reach, return_sorted=True)
+        nearest = np.asarray(tree.query(users)[1]).tolist()
+        reached = [some or [one] for some, one in zip(in_reach, nearest, strict=True)]
+        apart = users.repeat(list(map(len, reached)), axis=0) - sites[np.concatenate(reached)]
+        lengths = iter(np.hypot(*apart.T).clip(min=self.least).tolist())
+        return [{servers[s]: next(lengths) for s in some} for some in reached]
+
+
+@dataclass(frozen=True)
+class Attainable:
+    """Deadlines that can all be met: each is a task's finish in one random order, stretched.
+
+    Attributes:
+        fraction: Of the tasks that get one, rounded up.
+        stretch: The factor on each finish, at least 1.
+    """
+
+    fraction: float
+    stretch: Distribution
+
+
+def by_link(
+    how: Distribution, key: str, devices: int, servers: int, streams: Streams, *, apart: bool = True
+) -> Floats:
+    """A row a device. If servers are drawn `apart`, one more server leaves the others alone."""
+    if devices * servers > MAX_LINKS:
+        raise bad_input(
+            f"{devices:,} devices and {servers:,} servers have more than {MAX_LINKS:,} links. "
+            "Ask for fewer."
+        )
+    if servers == 1 or not apart:
+        return how.draw(streams(key), devices * servers).reshape(devices, servers)
+    keys = [key, *(f"{key}.{s}" for s in range(1, servers))]
+    return np.column_stack([how.draw(streams(each), devices) for each in keys])

@@ -1,0 +1,75 @@
+"""Fading and shadowing: a random factor on each link's gain, fixed for the draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mecopt.models.arrays import Floats
+from mecopt.models.errors import bad_input, quoted
+from mecopt.models.problem.channel import Channel
+from mecopt.models.problem.device import ByServer, Device
+from mecopt.models.problem.distributions import Exponential, LogNormalByMedian, Streams, by_link
+from mecopt.models.problem.tasks import indices
+
+_NEPERS_A_DECIBEL = float(np.log(10) / 10)
+
+
+@dataclass(frozen=True)
+class Fading:
+    """What stands between path loss and gain.
+
+    Attributes:
+        rayleigh: Whether each gain is multiplied by Exp(1).
+        shadowing: The deviation of a log-normal factor, in dB.
+    """
+
+    rayleigh: bool = False
+    shadowing: float = 0.0
+
+    def __bool__(self) -> bool:
+        return self.rayleigh or self.shadowing > 0
+
+    def applied(
+        self, devices: Sequence[Device], servers: list[str], channel: Channel, streams: Streams
+    ) -> list[Device]:
+        """The same devices, each with a gain to each server within its reach."""
+        shape = len(devices), len(servers)
+        factors: Floats = np.ones(1)
+        if self.rayleigh:
+            factors = by_link(Exponential(1.0), "devices.fading", *shape, streams)
+        if self.shadowing:
+            shade = LogNormalByMedian(1.0, self.shadowing * _NEPERS_A_DECIBEL)
+            factors = factors * by_link(shade, "devices.shadowing", *shape, streams)
+        return [
+            device.unchecked(distance=None, gain=_gains(device, row, servers, channel))
+            for device, row in zip(devices, factors.tolist(), strict=True)
+        ]
+
+
+def _gains(
+    device: Device, factors: list[float], servers: list[str], channel: Channel
+) -> float | ByServer:
+    if device.rate is not None:
+        raise bad_input(
+            "it has a fixed rate, so no gain to fade. Give it a distance or a gain, or remove "
+            "fading and shadowing.",
+            f"device {quoted(device.name)}",
+        )
+
+    def mean_gain(link: float) -> float:
+        if device.distance is None:
+            return link
+        loss = (channel.reference_distance / link) ** channel.path_loss_exponent
+        return float(channel.reference_gain * loss)
+
+    link = device.link
+    if isinstance(link, float):
+        gains = [mean_gain(link) * factor for factor in factors]
+        return gains[0] if len(servers) == 1 else ByServer(dict(zip(servers, gains, strict=True)))
+    reached: Sequence[int] = range(len(servers))
+    if list(link) != servers:
+        place = f"device {quoted(device.name)}"
+        reached = indices(list(link), servers, "server", lambda _: place).tolist()
+    pairs = zip(link, reached, strict=True)
+    return ByServer({name: mean_gain(link[name]) * factors[s] for name, s in pairs})

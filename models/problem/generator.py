@@ -1,0 +1,102 @@
+"""Random problems, from the paper's distribution or from a family."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from mecopt.models.errors import bad_input, quoted, unknown, warn
+from mecopt.models.problem import Problem
+from mecopt.models.problem.channel import Channel
+from mecopt.models.problem.device import Device
+from mecopt.models.problem.distributions import Streams
+from mecopt.models.problem.families import recipe_of
+from mecopt.models.problem.fields import read_field
+from mecopt.models.problem.recipe import Recipe
+from mecopt.models.problem.tasks import MAX_TASKS
+from mecopt.models.quantities.units import SPEED, Quantity, whole_number
+
+_SETTING = ("eta", "delay", "sharing", "servers")
+_BY_TASK = ("names", "device", "arrival", "deadline", "max_delay", "weight", "drop_penalty")
+_KEYWORDS = (*_SETTING, "server_speed", "channel", *_BY_TASK)
+# These follow one another in the seed's own stream, as stored draws have them.
+_IN_TURN = ("tasks.bits", "tasks.cycles_per_bit", "tasks.cycles", "devices.distance")
+
+
+class _Default(int):
+    """A number that the caller did not give, so that a family may have its own."""
+
+
+_ONE = _Default(1)
+
+
+def generate(
+    count: int,
+    seed: int = 0,
+    *,
+    family: str | None = None,
+    devices: int | list[Device] = _ONE,
+    access: str | None = None,
+    cpu_speed: Quantity | None = None,
+    **setting: Any,
+) -> Problem:
+    """Draw a problem. By default, d ~ U[0, 2000] bits and c ~ U[0, 1595] cycles per bit.
+
+    Args:
+        count: How many tasks.
+        seed: In one family, the same seed gives the same sizes, whatever the other arguments.
+        family: The name of a family, such as "stream" or "cell". Other arguments override it.
+        devices: A list of devices, or how many to make. In the paper's family one stands at
+            100 m, and several at distances drawn from U[50, 150] m. Tasks are dealt in turn.
+        access: "tdma" or "fdma".
+        cpu_speed: Gives each device made here a CPU of this speed, in Hz.
+        **setting: Keywords of `Problem`, but for the tasks' sizes and work. A `channel` replaces
+            the whole of a family's.
+    """
+    count = whole_number(count, "the number of tasks", 1, MAX_TASKS)
+    streams = _streams(whole_number(seed, "seed"))
+    recipe = _with_setting(recipe_of("paper" if family is None else family, count), setting)
+    if access is not None:
+        if str(recipe.problem.get("sharing")).strip().lower() == "slices":
+            raise bad_input("under slices, each device has its own lane. Leave it out.", "access")
+        recipe = recipe.changed(channel={"access": access})
+    if not isinstance(devices, list | tuple):
+        fields: dict[str, Any] = {} if devices is _ONE else {"count": devices}
+        fields |= {} if cpu_speed is None else {"cpu_speed": cpu_speed}
+        return recipe.changed(devices=fields).draw(streams)
+    if not devices:
+        raise bad_input("the list is empty. Give at least one.", "devices")
+    if cpu_speed is not None:
+        fault = "it does not apply to a list of devices. Give each Device its own."
+        if family is not None:
+            raise bad_input(fault, "cpu_speed")
+        warn(fault, "cpu_speed")
+    return recipe.changed(problem={"devices": devices}).draw(streams)
+
+
+def _streams(seed: int) -> Streams:
+    shared = np.random.default_rng(seed)
+    return lambda key: (
+        shared if key in _IN_TURN else np.random.default_rng([seed, zlib.crc32(key.encode())])
+    )
+
+
+def _with_setting(recipe: Recipe, given: dict[str, Any]) -> Recipe:
+    """Put each keyword of `Problem` into its section."""
+    for key in given.keys() - set(_KEYWORDS):
+        raise unknown("argument", key, _KEYWORDS)
+    unset = [key for key in ("channel", "servers", "device") if given.get(key) is None]
+    given = {key: value for key, value in given.items() if key not in unset}
+    channel, servers = given.get("channel"), {}
+    if channel is not None and not isinstance(channel, Channel):
+        raise bad_input(f"must be a mecopt.Channel, not {quoted(channel)}.", "channel")
+    if "server_speed" in given:
+        if "servers" in given or recipe.servers.get("count", 1) > 1:
+            raise bad_input("give servers alone, each with its own speed.", "server_speed")
+        servers = {"speed": read_field("server_speed", given["server_speed"], SPEED)}
+    return recipe.changed(
+        problem={key: given[key] for key in _SETTING if key in given},
+        channel={} if channel is None else vars(channel),
+        servers=servers,
+        tasks={key: given[key] for key in _BY_TASK if key in given},
+    )

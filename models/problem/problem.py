@@ -1,0 +1,321 @@
+"""The problem: tasks, devices, one band, and servers."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mecopt.models.arrays import Floats, Ints, frozen
+from mecopt.models.errors import UnsupportedError, bad_input, quoted, unknown
+from mecopt.models.problem import soundness, tasks
+from mecopt.models.problem.channel import Channel
+from mecopt.models.problem.device import Device
+from mecopt.models.problem.fields import as_seen, read_field, tidy_name
+from mecopt.models.problem.hardware import Hardware
+from mecopt.models.problem.links import Links
+from mecopt.models.problem.server import Capacity, Server
+from mecopt.models.problem.setting import Delay, Setting, Sharing, check_part_count, checked_parts
+from mecopt.models.problem.workload import Workload, read_optional, read_times
+from mecopt.models.quantities import units
+from mecopt.models.quantities.units import Quantity
+
+_PAPER_CHANNEL = Channel()
+_PAPER_DEVICES = (Device(),)
+_PAPER_SERVERS = (Server(),)
+# This very object, as an argument, means that no server_speed was given.
+_PAPER_SPEED = float("1e9")
+_SETTING = ("eta", "channel", "devices", "servers", "delay", "sharing")
+_BY_TASK = ("cycles", "names", "device", "arrival", "deadline", "max_delay", "weight")
+_REPLACEABLE = (*_SETTING, "server_speed", "drop_penalty")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """Tasks to place, order and pace, so as to minimize delay + Σ η × energy + Σ penalties.
+
+    A problem is immutable and checks itself. Bare numbers are SI, and text carries a unit. The
+    arguments from `arrival` on take one value for all, or a list by task that may hold None.
+
+    Args:
+        bits: Each task's size d.
+        cycles_per_bit: Each task's workload c, or one value for all.
+        cycles: Each task's total work d c, in place of `cycles_per_bit`.
+        names: Each task's name. T1, T2, ... by default.
+        device: Each task's device, by name or index. Needed where there are several.
+        devices: The devices. By default the paper's, once for each name in `device`.
+        channel: The radio band. The paper's by default.
+        eta: η, the weight on energy, in s/J.
+        server_speed: f, in Hz, of the one server.
+        servers: The servers, in place of `server_speed`.
+        delay: The measure: "makespan", "device-sum", "task-sum" or "none".
+        sharing: "queue", where tasks take turns, or "slices" of the band and of each server.
+        arrival: When it can first be sent or run, in s.
+        deadline: When it must have finished, in s on the clock.
+        max_delay: Its deadline, counted from its arrival.
+        weight: On its delay under "task-sum". Its device's by default.
+        drop_penalty: What it costs to drop it, in s. Only a task that has one may be dropped.
+
+    Attributes:
+        device: Each task's index into `devices`.
+        server_speed: The fastest server's speed.
+        load: w = d ln2 / ω, in s. Sending at the efficiency z = ln(1 + SNR) takes w / z.
+        run_times: b = d c / f, each task's time on the fastest server, in s.
+        is_classic: Whether it has only the paper's model, with many devices, FDMA and CPUs.
+    """
+
+    bits: Floats
+    cycles_per_bit: Floats
+    cycles: Floats
+    device: Ints
+    devices: tuple[Device, ...]
+    channel: Channel
+    eta: float
+    server_speed: float
+    hardware: Hardware = field(init=False)
+    load: Floats = field(init=False)
+    run_times: Floats = field(init=False)
+    servers: tuple[Server, ...] = field(init=False)
+    delay: Delay = field(init=False)
+    sharing: Sharing = field(init=False)
+    links: Links = field(init=False)
+    capacity: Capacity = field(init=False)
+    is_classic: bool = field(init=False)
+    workload: Workload = field(init=False)
+    setting: Setting = field(init=False)
+
+    def __init__(
+        self,
+        bits: ArrayLike,
+        cycles_per_bit: ArrayLike | None = None,
+        *,
+        cycles: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        device: ArrayLike | None = None,
+        devices: Sequence[Device] | None = None,
+        channel: Channel | None = None,
+        eta: Quantity = 100.0,
+        server_speed: Quantity = _PAPER_SPEED,
+        servers: Sequence[Server] | None = None,
+        delay: str = "makespan",
+        sharing: str = "queue",
+        arrival: Any = None,
+        deadline: Any = None,
+        max_delay: Any = None,
+        weight: Any = None,
+        drop_penalty: Any = None,
+        _place: tasks.TaskPlace = tasks.by_number,
+    ) -> None:
+        size, per_bit, total = tasks.sizes_and_work(bits, cycles_per_bit, cycles, _place)
+        count = len(size)
+        if names is not None:
+            names = tasks.unique_names(tasks.as_column(names, "names", count), _place)
+        owners = None if device is None else tasks.as_column(device, "device", count)
+        devices = _devices_named_by(owners) if devices is None else devices
+        devices = checked_parts(devices, Device, tasks.MAX_DEVICES)
+        if owners is None:
+            owners = np.zeros(count, dtype=np.int64) if len(devices) == 1 else [None]
+        workload = Workload(
+            size,
+            per_bit,
+            total,
+            tasks.indices(owners, [each.name for each in devices], "device", _place),
+            names,
+            *read_times(arrival, deadline, max_delay, count, _place),
+            read_optional(weight, units.NUMBER, "weight", count, _place, math.nan),
+            read_optional(drop_penalty, units.TIME, "drop_penalty", count, _place, math.inf),
+        )
+        servers = _servers(_PAPER_SERVERS, servers, server_speed)
+        channel = _PAPER_CHANNEL if channel is None else channel
+        self._hold(workload, Setting.of(eta, channel, devices, servers, delay, sharing))
+        self._check(None if _place is tasks.by_number else _place)
+
+    @classmethod
+    def _of(cls, workload: Workload, setting: Setting) -> "Problem":
+        """From parts that are known to fit: for a study's thousands of draws."""
+        problem = object.__new__(cls)
+        problem._hold(workload, setting)
+        return problem
+
+    def _hold(self, workload: Workload, setting: Setting) -> None:
+        """The one place that fills a problem: its two parts, and their fields as its own."""
+        speed = max(server.speed for server in setting.servers)
+        per_bit = math.log(2) / setting.hardware.bandwidth
+        vars(self).update(
+            {key: getattr(workload, key) for key in ("bits", "cycles_per_bit", "cycles", "device")},
+            **{key: getattr(setting, key) for key in (*_SETTING, "hardware", "links", "capacity")},
+            workload=workload,
+            setting=setting,
+            server_speed=speed,
+            load=frozen(workload.bits * per_bit[workload.device]),
+            run_times=frozen(workload.cycles / speed),
+            is_classic=setting.is_classic and workload.is_classic,
+        )
+
+    def _check(self, place: tasks.TaskPlace | None = None) -> None:
+        if self.format > 1:
+            place = place or (lambda index: f"task {quoted(self.names[index])}")
+            soundness.check_places(self.workload, self.setting, place)
+            soundness.check_optimum_exists(self.workload, self.setting, self.urgency, place)
+            soundness.warn_of_unused_weights(self.workload, self.setting)
+
+    @classmethod
+    def from_arrays(
+        cls, bits: ArrayLike, cycles_per_bit: ArrayLike | None = None, **setting: Any
+    ) -> "Problem":
+        """Build a problem from per-task arrays. The arguments are those of `Problem`."""
+        known = ["cycles_per_bit", *_BY_TASK, *_REPLACEABLE]
+        for key in setting.keys() - set(known):
+            raise unknown("argument", key, known)
+        return cls(bits, cycles_per_bit, **setting)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """The same tasks, with other values for the arguments that are not by task.
+
+        Those are `eta`, `server_speed` or `servers`, `channel`, `devices`, `delay`, `sharing`,
+        and `drop_penalty`, which replaces every task's.
+        """
+        for key in changes.keys() - set(_REPLACEABLE):
+            raise unknown("setting", key, _REPLACEABLE)
+        workload = self.workload
+        if "drop_penalty" in changes:
+            given, place = changes.pop("drop_penalty"), tasks.by_number
+            penalty = read_optional(given, units.TIME, "drop_penalty", len(self), place, math.inf)
+            workload = dataclasses.replace(workload, drop_penalty=penalty)
+        speed = changes.pop("server_speed", _PAPER_SPEED)
+        changes["servers"] = _servers(self.servers, changes.get("servers"), speed)
+        setting = Setting.of(**{key: getattr(self, key) for key in _SETTING} | changes)
+        if len(setting.devices) != len(self.devices):
+            raise bad_input(f"give {len(self.devices)}, in the order of the old.", "devices")
+        other = Problem._of(workload, setting)
+        other._check()
+        return other
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Each task's name."""
+        return self.workload.names or tuple(f"T{number}" for number in range(1, len(self) + 1))
+
+    def _or_all(self, values: Floats | None, default: float) -> Floats:
+        return np.broadcast_to(default, len(self)) if values is None else values
+
+    @cached_property
+    def arrival(self) -> Floats:
+        """Each task's arrival, in s."""
+        return self._or_all(self.workload.arrival, 0.0)
+
+    @cached_property
+    def deadline(self) -> Floats:
+        """Each task's deadline on the clock, in s; infinite without one."""
+        return self._or_all(self.workload.deadline, math.inf)
+
+    @cached_property
+    def drop_penalty(self) -> Floats:
+        """What it costs to drop each task, in s; infinite if it may not be dropped."""
+        return self._or_all(self.workload.drop_penalty, math.inf)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """Each task's weight: its own, or else its device's."""
+        own, inherited = self.workload.weight, self.hardware.weight[self.device]
+        return frozen(inherited if own is None else np.where(np.isnan(own), inherited, own))
+
+    @cached_property
+    def urgency(self) -> Floats:
+        """What the measure of delay pays for a second of each task's finish, where that counts."""
+        if self.delay == "task-sum":
+            return self.weight
+        if self.delay == "device-sum":
+            return frozen(self.hardware.weight[self.device])
+        return self._or_all(None, float(self.delay == "makespan"))
+
+    @property
+    def format(self) -> int:
+        """The lowest file format that holds it."""
+        is_old = self.workload.is_classic and self.workload.weight is None
+        return self.setting.format if is_old else 2
+
+    @property
+    def max_powers(self) -> Floats:
+        """Each task's limit on transmit power, in W."""
+        return self.hardware.max_power[self.device]
+
+    @cached_property
+    def is_flow_shop(self) -> bool:
+        """Whether all tasks pass through one radio lane and then the server, as in the paper."""
+        radio = self.hardware
+        return self.is_classic and radio.lane_count == 1 and not np.count_nonzero(radio.cpu_speed)
+
+    def send_times(self, powers: ArrayLike) -> Floats:
+        """Each task's time on the radio, d / R(p), in s, at powers in W given by task.
+
+        Raises:
+            UnsupportedError: The time depends on other decisions too: a server, or a share.
+        """
+        if len(self.servers) > 1 or self.hardware.free_band:
+            raise UnsupportedError("send times depend here on each task's server and share.")
+        efficiency = np.log1p(np.asarray(powers) / self.hardware.noise_power[self.device])
+        times: Floats = np.divide(
+            self.load, efficiency, out=np.zeros(len(self)), where=self.load > 0
+        )
+        if not self.is_classic:
+            rates = np.bincount(self.links.device, self.links.rate, len(self.devices))[self.device]
+            np.divide(self.bits, rates, out=times, where=rates > 0)
+        return times
+
+    def __len__(self) -> int:
+        return len(self.bits)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Problem):
+            return NotImplemented
+        arrays = ("bits", "cycles_per_bit", "cycles", "device")
+        return all(
+            np.array_equal(getattr(self, key), getattr(other, key))
+            for key in (*arrays, "arrival", "deadline", "weight", "drop_penalty")
+        ) and all(getattr(self, key) == getattr(other, key) for key in (*_SETTING, "names"))
+
+    def __hash__(self) -> int:
+        return hash((len(self), *(getattr(self, key) for key in _SETTING)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self.workload, *(getattr(self, key) for key in _SETTING))
+
+    def __repr__(self) -> str:
+        ending = f"server_speed={units.readable(self.server_speed, 'Hz')!r}"
+        if self.format > 1:
+            ending = f"servers={len(self.servers)}, delay={self.delay!r}, sharing={self.sharing!r}"
+        return (
+            f"Problem(tasks={len(self)}, devices={len(self.devices)}, "
+            f"access={self.channel.access!r}, eta={self.eta:g}, {ending})"
+        )
+
+
+def _unpickled(workload: Workload, *setting: Any) -> Problem:
+    return Problem._of(workload, Setting.of(*setting))
+
+
+def _servers(
+    present: Sequence[Server], servers: Sequence[Server] | None, speed: object
+) -> Sequence[Server]:
+    """The servers that were given; or the present ones, of which a single one may change speed."""
+    if speed is _PAPER_SPEED:
+        return present if servers is None else servers
+    if servers is not None or len(present) > 1:
+        raise bad_input("both server_speed and servers are given. Give each server its own speed.")
+    return [present[0].at_speed(read_field("server_speed", speed, units.SPEED))]
+
+
+def _devices_named_by(owners: Any) -> Sequence[Device]:
+    if owners is None or (isinstance(owners, np.ndarray) and owners.dtype.kind in "iu"):
+        return _PAPER_DEVICES
+    written = dict.fromkeys(name for name in owners if isinstance(name, str))
+    named: dict[str, str] = {}
+    for name in written:
+        named.setdefault(as_seen(name), tidy_name(name))
+    check_part_count(max(len(named), 1), "devices", tasks.MAX_DEVICES)
+    return [Device(name) for name in named.values() if name] or _PAPER_DEVICES

@@ -1,0 +1,196 @@
+"""The one evaluator: every objective that mecopt reports comes from here."""
+
+import math
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.models.errors import InputError, bad_input, located
+from mecopt.models.problem import Problem
+from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
+from mecopt.models.quantities.units import readable
+from mecopt.models.schedule.flow_shops import play_flow_shops
+from mecopt.models.schedule.limits import within_limits
+from mecopt.models.schedule.placement import Placement, check_placement, local_cycles, task_called
+from mecopt.models.schedule.queues import ends_in_queues
+from mecopt.models.schedule.schedule import Schedule
+from mecopt.models.schedule.timeline import Timeline
+
+
+class LateError(InputError):
+    """A schedule misses a deadline."""
+
+
+class IncompleteError(InputError):
+    """A schedule leaves out speeds or shares, and only a solver can find the best."""
+
+
+def placement_of(problem: Problem, schedule: Schedule) -> Placement:
+    """A schedule's places, checked."""
+    return check_placement(
+        problem, schedule.order, schedule.local, schedule.servers, schedule.dropped
+    )
+
+
+def simulate(problem: Problem, schedule: Schedule) -> Timeline:
+    """Check a schedule and play it out: each stage starts as early as its order allows."""
+    if problem.is_flow_shop and (plain := play_flow_shops([problem], [schedule])[0]):
+        return plain
+    placed = placement_of(problem, schedule)
+    schedule = within_limits(problem, schedule, placed)
+    with np.errstate(all="ignore"):
+        timeline = _play(problem, schedule, placed)
+    if not math.isfinite(timeline.objective + timeline.makespan):
+        raise bad_input("the schedule never ends. Raise its smallest power or frequency.")
+    if problem.workload.deadline is not None:
+        _check_deadlines(problem, timeline)
+    return timeline
+
+
+def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
+    hardware, (order, local, dropped, links), count = problem.hardware, placed, len(problem)
+    arrival, slices = problem.workload.arrival, problem.sharing == "slices"
+    servers, shares = np.zeros(count, dtype=np.int64), _shares(problem, schedule, order)
+    if len(problem.servers) > 1:
+        servers[order] = problem.links.server[links]
+    if len(order) < count:
+        servers[local] = servers[dropped] = -1
+    speeds = _slice_speeds(problem, schedule, order) if slices else problem.capacity.speed[servers]
+    send_time = _send_times(problem, schedule, placed, shares)
+    send_end, run_end, run_time = np.zeros(count), np.zeros(count), problem.cycles / speeds
+    if slices:
+        run_time[problem.cycles == 0] = 0.0
+
+    lanes = hardware.lane[problem.device[order]] if hardware.lane_count > 1 else None
+    ready = ends_in_queues(lanes, None if arrival is None else arrival[order], send_time[order])
+    send_end[order], task_energy = ready, schedule.powers * send_time
+    processors = links if slices else servers[order] if len(problem.servers) > 1 else None
+    if not problem.is_classic:
+        ready = ready + problem.capacity.latency[servers[order]]
+        task_energy += hardware.circuit_power[problem.device] * send_time
+        task_energy += hardware.idle_power[problem.device] * run_time
+    run_end[order] = ends_in_queues(processors, ready, run_time[order])
+
+    frequencies = np.zeros(len(problem.devices))
+    if len(local):
+        owner, cycles = problem.device[local], problem.cycles[local]
+        frequencies, speeds[local] = _local_speeds(problem, schedule, float(run_end.max()))
+        run_time[local] = np.where(cycles > 0, cycles / speeds[local], 0.0)
+        start = None if arrival is None else arrival[local]
+        run_end[local] = ends_in_queues(owner, start, run_time[local])
+        task_energy[local] = hardware.capacitance[owner] * speeds[local] ** 2 * cycles
+    penalty = 0.0
+    if len(dropped):
+        run_time[dropped] = speeds[dropped] = task_energy[dropped] = 0.0
+        penalty = float(problem.drop_penalty[dropped].sum())
+
+    makespan = float(run_end.max())
+    delay = makespan if problem.delay == "makespan" else _summed_delay(problem, run_end, dropped)
+    return Timeline(
+        objective=delay + float((hardware.eta[problem.device] * task_energy).sum()) + penalty,
+        delay=delay,
+        energy=float(task_energy.sum()),
+        send_time=send_time,
+        send_end=send_end,
+        run_time=run_time,
+        run_end=run_end,
+        task_energy=task_energy,
+        frequencies=frequencies,
+        makespan=makespan,
+        penalty=penalty,
+        servers=servers,
+        speeds=speeds,
+        shares=shares,
+        schedule=schedule,
+    )
+
+
+def _incomplete(what: str) -> IncompleteError:
+    return IncompleteError(
+        located(f"the schedule has no {what}. Give them, or use the schedule of a result.")
+    )
+
+
+def _shares(problem: Problem, schedule: Schedule, order: Ints) -> Floats:
+    hardware = problem.hardware
+    if schedule.shares is not None:
+        return np.where(hardware.decides_share, schedule.shares, hardware.share)
+    if (
+        hardware.free_band
+        and problem.bits[order][hardware.decides_share[problem.device[order]]].any()
+    ):
+        raise _incomplete("shares")
+    return hardware.share
+
+
+def _slice_speeds(problem: Problem, schedule: Schedule, order: Ints) -> Floats:
+    speeds = np.zeros(len(problem)) if schedule.speeds is None else schedule.speeds.copy()
+    if problem.cycles[order][speeds[order] == 0].any():
+        raise _incomplete("speeds")
+    return speeds
+
+
+def _send_times(problem: Problem, schedule: Schedule, placed: Placement, shares: Floats) -> Floats:
+    """a = d / R, where R = s ω log2(1 + p / (s K)) on the share s, unless the link has a rate."""
+    if problem.is_classic:
+        times = problem.send_times(schedule.powers)
+        times[placed.local] = 0.0
+        return times
+    order, links, times = placed.order, placed.links, np.zeros(len(problem))
+    share, bits = shares[problem.device[order]], problem.bits[order]
+    efficiency = np.log1p(schedule.powers[order] / (share * problem.links.noise[links]))
+    shannon = share * problem.channel.bandwidth * efficiency / math.log(2)
+    rate = problem.links.rate[links]
+    times[order] = np.where(bits > 0, bits / np.where(rate > 0, rate, shannon), 0.0)
+    return times
+
+
+def _local_speeds(problem: Problem, schedule: Schedule, finish: float) -> tuple[Floats, Floats]:
+    """Each device's frequency, and each local task's."""
+    local, frequencies = schedule.local, schedule.frequencies
+    owner, cycles = problem.device[local], problem.cycles[local]
+    own = np.zeros(len(local)) if schedule.speeds is None else schedule.speeds[local]
+    if frequencies is None and not own.any() and problem.is_classic:
+        frequencies = _best_frequencies(problem, local, finish)
+    if frequencies is not None:
+        return frequencies, frequencies[owner]
+    if cycles[own == 0].any():
+        raise _incomplete("speeds")
+    busy = np.bincount(owner, np.where(cycles > 0, cycles / own, 0.0), len(problem.devices))
+    return np.where(busy > 0, local_cycles(problem, local) / busy, 0.0), own
+
+
+def _best_frequencies(problem: Problem, local: Ints, server_finish: float) -> Floats:
+    """Every CPU finishes at the T that minimizes T + Σ η κ W³ / T², if nothing ends later."""
+    hardware, kept = problem.hardware, local_cycles(problem, local)
+    busy = kept > 0
+    if not busy.any():
+        return kept
+    unhurried = np.cbrt(2 * (hardware.eta * hardware.capacitance * kept**3).sum())
+    finish = max(server_finish, unhurried, (kept[busy] / hardware.cpu_speed[busy]).max())
+    frequencies: Floats = np.minimum(kept / finish, hardware.cpu_speed)
+    return frequencies
+
+
+def _summed_delay(problem: Problem, run_end: Floats, dropped: Ints) -> float:
+    if problem.delay == "device-sum":
+        latest = np.zeros(len(problem.devices))
+        np.maximum.at(latest, problem.device, run_end)
+        return float(problem.hardware.weight @ latest)
+    waited = run_end - problem.arrival
+    waited[dropped] = 0.0
+    return float((problem.urgency * waited).sum())
+
+
+def _check_deadlines(problem: Problem, timeline: Timeline) -> None:
+    late = np.flatnonzero(timeline.run_end > problem.deadline * (1 + DEADLINE_TOLERANCE))
+    for i in late[:1].tolist():
+        end, due = (readable(times[i], "s", 10) for times in (timeline.run_end, problem.deadline))
+        others = f" So do {len(late) - 1:,} more." if len(late) > 1 else ""
+        cure = "drop it" if math.isfinite(problem.drop_penalty[i]) else "place it elsewhere"
+        raise LateError(
+            located(
+                f"{task_called(problem, i)} misses its deadline of {due}: it ends at {end}."
+                f"{others} Run it sooner or faster, or {cure}."
+            )
+        )

@@ -1,0 +1,113 @@
+"""A schedule as a graph, whose longest path is the makespan."""
+
+import math
+from itertools import pairwise
+from typing import TYPE_CHECKING, TypeAlias
+
+from mecopt.models.errors import bad_input, quoted
+from mecopt.models.problem import Problem
+from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.evaluator import simulate
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Node = tuple[str, str]
+Graph: TypeAlias = "nx.DiGraph[Node]"
+
+START: Node = ("start", "")
+END: Node = ("end", "")
+
+
+def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
+    """The schedule as a networkx DiGraph, so that `nx.dag_longest_path_length` is its makespan.
+
+    The nodes are ("send", task), ("run", task) and ("local", task), between ("start", "") and
+    ("end", ""). A dropped task has none. An arc means "must finish before". It weighs the duration
+    of its tail, plus the server's latency after a send, or the task's arrival after the start.
+
+    Each node has `duration`, `earliest` (its start) and `slack`, in seconds. Slack is how late it
+    may be with no longer makespan and no missed deadline.
+    """
+    import networkx as nx
+
+    timeline = simulate(problem, schedule)
+    graph: Graph = nx.DiGraph()
+    graph.add_nodes_from((START, END), duration=0.0)
+    queues: dict[tuple[str, tuple[int, ...]], list[Node]] = {}
+    due: dict[Node, float] = {}
+
+    def link(tail: Node, head: Node, wait: float = 0.0) -> None:
+        graph.add_edge(tail, head, weight=graph.nodes[tail]["duration"] + float(wait))
+
+    def add(stage: str, task: int, duration: float, *resource: int) -> Node:
+        node = (stage, problem.names[task])
+        graph.add_node(node, duration=float(duration))
+        queues.setdefault((stage, resource), []).append(node)
+        due[node] = float(problem.deadline[task])
+        if stage != "run" and problem.arrival[task]:
+            link(START, node, problem.arrival[task])
+        return node
+
+    for task in schedule.order:
+        owner, server = problem.device[task], timeline.servers[task]
+        processor = (server, owner) if problem.sharing == "slices" else (server,)
+        send = add("send", task, timeline.send_time[task], problem.hardware.lane[owner])
+        run = add("run", task, timeline.run_time[task], *processor)
+        link(send, run, problem.capacity.latency[server])
+    for task in schedule.local:
+        add("local", task, timeline.run_time[task], problem.device[task])
+    for (stage, _), queue in queues.items():
+        for tail, head in pairwise([START] * (stage != "run") + queue + [END] * (stage != "send")):
+            if not graph.has_edge(tail, head):
+                link(tail, head)
+    if not queues:
+        link(START, END)
+    _add_slack(graph, list(nx.topological_sort(graph)), due)
+    return graph
+
+
+def _reached(graph: Graph, tail: Node, head: Node) -> float:
+    """When the arc from `tail` lets `head` start."""
+    return float(graph.nodes[tail]["earliest"] + graph[tail][head]["weight"])
+
+
+def _add_slack(graph: Graph, ordered: list[Node], due: dict[Node, float]) -> None:
+    """The critical path method: a pass forward for earliest starts, and one back for latest."""
+    nodes = graph.nodes
+    for node in ordered:
+        ready = (_reached(graph, tail, node) for tail in graph.predecessors(node))
+        nodes[node]["earliest"] = max(ready, default=0.0)
+    latest = {END: nodes[END]["earliest"]}
+    for node in reversed(ordered):
+        if node != END:
+            starts = [latest[head] - arc["weight"] for head, arc in graph[node].items()]
+            latest[node] = min(*starts, due.get(node, math.inf) - nodes[node]["duration"])
+        nodes[node]["slack"] = max(latest[node] - nodes[node]["earliest"], 0.0)
+
+
+def _check_graph(graph: Graph) -> None:
+    import networkx as nx
+
+    if not isinstance(graph, nx.DiGraph) or not (START in graph and END in graph):
+        raise bad_input(f"must come from mecopt.flow_shop_graph, not be {quoted(graph)}.", "graph")
+
+
+def critical_path(graph: Graph) -> list[Node]:
+    """The operations on one longest path. Optimal powers often make several paths tie."""
+    _check_graph(graph)
+    path = [END]
+    while path[-1] != START:
+        before = graph.predecessors(path[-1])
+        path.append(max(before, key=lambda tail: _reached(graph, tail, path[-1])))
+    return path[-2:0:-1]
+
+
+def task_slack(graph: Graph) -> dict[str, float]:
+    """By task name, the slack of its first operation, in seconds. A dropped task has none."""
+    _check_graph(graph)
+    return {
+        name: data["slack"]
+        for (stage, name), data in graph.nodes(data=True)
+        if stage in ("send", "local")
+    }

@@ -1,0 +1,25 @@
+"""Johnson's rule: the best order for a two-machine flow shop."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mecopt.models.arrays import Ints
+from mecopt.models.errors import bad_input
+
+
+def johnson_order(send_times: ArrayLike, run_times: ArrayLike) -> Ints:
+    """The order of least delay for fixed send times a and run times b.
+
+    Tasks with a < b go first, by rising a. The rest follow, by falling b. Ties keep their index
+    order. Sort keys state the rule, because its pairwise form is not transitive on ties.
+    """
+    try:
+        send, run = np.asarray(send_times, dtype=float), np.asarray(run_times, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise bad_input("the send times and the run times must be lists of numbers.") from None
+    if send.ndim != 1 or send.shape != run.shape:
+        raise bad_input("give two flat lists of equal length: the send times and the run times.")
+    if np.isnan(send).any() or np.isnan(run).any():
+        raise bad_input("a time is missing (NaN). Give a number for each task.")
+    late = send >= run
+    return np.lexsort((np.where(late, -run, send), late)).astype(np.int64)

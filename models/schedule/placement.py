@@ -1,0 +1,156 @@
+"""Where the tasks go, checked against the problem."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.models.errors import UnsupportedError, bad_input, located, quoted
+from mecopt.models.problem import Problem, tasks
+
+
+class Placement(NamedTuple):
+    """The sent and the local tasks in their order, and the dropped. `links` follows `order`."""
+
+    order: Ints
+    local: Ints
+    dropped: Ints
+    links: Ints
+
+
+def task_called(problem: Problem, index: int) -> str:
+    """A task, for a message."""
+    return f"task {quoted(problem.names[index])}"
+
+
+def task_indices(problem: Problem, given: ArrayLike, key: str) -> Ints:
+    """Tasks given by name or by index, as indices."""
+    column = tasks.as_column(given, key)
+    if not len(column) or (isinstance(column, np.ndarray) and column.dtype.kind in "iu"):
+        return np.array(column, dtype=np.int64)
+    return tasks.indices(column, problem.names, "task", lambda j: f"{key}, entry {j + 1}")
+
+
+def by_task(problem: Problem, values: Any, key: str) -> Any:
+    """One entry a task, from that, from one value for all, or from a dictionary by task."""
+    if not isinstance(values, Mapping):
+        return tasks.as_column(values, key, len(problem))
+    column: list[Any] = [None] * len(problem)
+    for task, value in zip(task_indices(problem, list(values), key), values.values(), strict=True):
+        column[task] = value
+    return column
+
+
+def server_indices(problem: Problem, servers: Any) -> Ints | None:
+    """Each task's server, given by name or by index, as an index; −1 where there is none."""
+    if servers is None:
+        return None
+    column = by_task(problem, servers, "servers")
+    if isinstance(column, np.ndarray) and column.dtype.kind in "iu":
+        return column.astype(np.int64)
+    column = list(column)
+    named = [i for i, s in enumerate(column) if s is not None and not (np.isscalar(s) and s == -1)]
+    found = np.full(len(problem), -1, dtype=np.int64)
+    found[named] = tasks.indices(
+        [column[i] for i in named],
+        [server.name for server in problem.servers],
+        "server",
+        lambda j: task_called(problem, named[j]),
+    )
+    return found
+
+
+def place_tasks(
+    problem: Problem,
+    order: ArrayLike,
+    local: ArrayLike = (),
+    servers: Any = None,
+    dropped: ArrayLike = (),
+) -> Placement:
+    """Tasks and servers given by name or by index, as a checked placement."""
+    return check_placement(
+        problem,
+        task_indices(problem, order, "order"),
+        task_indices(problem, local, "local"),
+        server_indices(problem, servers),
+        task_indices(problem, dropped, "dropped"),
+    )
+
+
+def check_placement(
+    problem: Problem, order: Ints, local: Ints, servers: Ints | None, dropped: Ints
+) -> Placement:
+    """Refuse unless each task is placed once, and only where it may go."""
+    placed = np.concatenate((order, local, dropped)) if len(local) or len(dropped) else order
+    # As unsigned numbers, negative indices are too large.
+    if len(placed) and placed.view(np.uint64).max() >= len(problem):
+        wrong = placed[placed.view(np.uint64).argmax()]
+        raise bad_input(f"{wrong} is not a task. Indices run from 0 to {len(problem) - 1}.")
+    times = np.bincount(placed, minlength=len(problem))
+    if len(placed) != len(problem) or np.count_nonzero(times) < len(problem):
+        fault, index = (
+            ("repeated", times.argmax()) if times.max() > 1 else ("missing", times.argmin())
+        )
+        raise bad_input(f"{task_called(problem, int(index))} is {fault}. Place each task once.")
+    if len(local):
+        for index in local[problem.hardware.cpu_speed[problem.device[local]] == 0]:
+            raise bad_input(
+                f"{task_called(problem, index)} is local, but its device has no cpu_speed. "
+                "Offload it."
+            )
+    if len(dropped):
+        for index in dropped[np.isinf(problem.drop_penalty[dropped])]:
+            raise bad_input(
+                f"{task_called(problem, index)} is dropped, but has no drop_penalty. Place it."
+            )
+    if servers is None and problem.is_classic:
+        return Placement(order, local, dropped, problem.device[order])
+    return Placement(order, local, dropped, _links(problem, order, servers))
+
+
+def _links(problem: Problem, order: Ints, servers: Ints | None) -> Ints:
+    """A task that names no server takes its device's only one."""
+    links, owner = problem.links, problem.device[order]
+    if servers is not None and len(servers) != len(problem):
+        raise bad_input(
+            f"there are {len(servers)} servers for {len(problem)} tasks. Give one each."
+        )
+    chosen = np.full(len(order), -1) if servers is None else servers[order]
+    for j in np.flatnonzero((chosen < -1) | (chosen >= len(problem.servers)))[:1]:
+        raise bad_input(
+            f"{chosen[j]} is not a server. Indices run from 0 to {len(problem.servers) - 1}.",
+            task_called(problem, order[j]),
+        )
+    in_reach = np.diff(links.start)[owner]
+    for j in np.flatnonzero((chosen < 0) & (in_reach > 1))[:1]:
+        raise UnsupportedError(
+            located(
+                f"{task_called(problem, order[j])} is sent to no server, and its device reaches "
+                f"{in_reach[j]}. Give servers, with one for each sent task."
+            )
+        )
+    only = np.where(in_reach > 0, links.start[owner], -1)
+    found = np.where(chosen < 0, only, links.between(owner, chosen))
+    for j in np.flatnonzero(found < 0)[:1]:
+        where = "any server" if chosen[j] < 0 else quoted(problem.servers[chosen[j]].name)
+        raise bad_input(
+            f"{task_called(problem, order[j])} is sent, but its device cannot use {where}. "
+            "Place it elsewhere."
+        )
+    if (problem.capacity.max_devices < len(problem.devices)).any():
+        users = np.bincount(links.server[np.unique(found)], minlength=len(problem.servers))
+        for s in np.flatnonzero(users > problem.capacity.max_devices)[:1]:
+            server = problem.servers[s]
+            raise bad_input(
+                f"{users[s]} devices use the server {quoted(server.name)}, whose max_devices is "
+                f"{server.max_devices}. Place some elsewhere."
+            )
+    return found
+
+
+def local_cycles(problem: Problem, local: Ints) -> Floats:
+    """W, the cycles that each device keeps."""
+    kept = np.bincount(problem.device[local], problem.cycles[local], len(problem.devices))
+    return kept.astype(np.float64)

@@ -1,0 +1,1 @@
+"""What is asked about solutions: compare, evaluate, bound, trade off and explain."""

@@ -1,0 +1,44 @@
+"""A proven lower bound on its own, with no search."""
+
+import math
+
+from mecopt.models.problem import Problem
+from mecopt.models.quantities.units import Quantity
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import Options
+
+
+def lower_bound(problem: Problem, *, time_limit: Quantity = math.inf) -> float:
+    """The price bound, in seconds: no schedule has a smaller objective.
+
+    On the paper's problem it takes about as long as sorting the tasks, and so certifies a
+    heuristic at any size. Other problems have prices to tune, which takes up to some seconds, or
+    longer at thousands of tasks. A time limit can only weaken it. It is inf if the prices prove
+    that no schedule exists.
+    """
+    if not problem.is_classic:
+        return _on_general_model(problem, time_limit)
+    with clock.paused():
+        from mecopt.solvers.engines.flow_shop.cell_model import CellModel
+        from mecopt.solvers.engines.flow_shop.incumbent import Incumbent
+        from mecopt.solvers.engines.flow_shop.shop import shop_of
+
+    best = Incumbent(shop_of(problem), Options(time_limit, gap=1e-8))
+    if problem.is_flow_shop:
+        CellModel(best).sweep_until_settled()
+    else:
+        with clock.paused():
+            from mecopt.solvers.engines.flow_shop.general import bound_general
+
+        bound_general(problem, best)
+    return best.bound
+
+
+def _on_general_model(problem: Problem, time_limit: Quantity) -> float:
+    with clock.paused():
+        from mecopt.solvers.engines.best import Best
+        from mecopt.solvers.engines.choosing import engine_for
+
+    best = Best(problem, Options(time_limit), quiet=True)
+    engine_for(best.plant).prove_bound(best)
+    return best.bound

@@ -1,0 +1,31 @@
+"""Lists and amounts, as they stand in a sentence."""
+
+from collections.abc import Sequence
+
+from mecopt.models.errors import printable
+from mecopt.models.quantities.units import readable
+
+MOST_NAMED = 6
+
+
+def joined(parts: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few of users' names, and how many more there are."""
+    shown = [printable(name) for name in names[:MOST_NAMED]]
+    if len(names) > MOST_NAMED:
+        shown.append(f"{len(names) - MOST_NAMED:,} more")
+    return joined(shown)
+
+
+def amount(seconds: float, objective: float) -> str:
+    """A change in the objective, and what part of it that is."""
+    if not seconds:
+        return "nothing"
+    if not objective:
+        return readable(seconds, "s", 3)
+    percent = float(f"{100 * seconds / objective:.2g}")
+    return f"{readable(seconds, 's', 3)} ({percent:g} %)"

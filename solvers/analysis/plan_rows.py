@@ -1,0 +1,158 @@
+"""Many plans, a row each, from the forms that users have them in."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mecopt.models.arrays import Bools, Ints
+from mecopt.models.errors import at, bad_input, quoted
+from mecopt.models.problem import Problem
+from mecopt.models.schedule.placement import (
+    check_placement,
+    server_indices,
+    task_called,
+    task_indices,
+)
+from mecopt.solvers.engines.plant import DROPPED, LOCAL
+
+
+class Plans(NamedTuple):
+    """Each row's order of all tasks; and by task, what is local, dropped, and sent where."""
+
+    orders: Ints
+    local: Bools
+    dropped: Bools
+    servers: Ints | None
+
+    def single(self, row: int) -> dict[str, Any]:
+        """A row as the arguments of `evaluate`."""
+        line = self.orders[row]
+        local, dropped = (mask[row].take(line, mode="clip") for mask in (self.local, self.dropped))
+        servers = None if self.servers is None else self.servers[row]
+        sent = line[~local & ~dropped]
+        return {"order": sent, "local": line[local], "dropped": line[dropped], "servers": servers}
+
+
+def _as_array(given: Any) -> Any:
+    try:
+        return np.asarray(given)
+    except (ValueError, TypeError):
+        return np.empty(1, object)
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value, str) or not np.iterable(value)
+
+
+def _each_row(given: Any, rows: int, key: str, read: Callable[[Any], Any]) -> list[Any]:
+    """One reading for all rows, if that is what was given; or else one for each."""
+    if _is_one(given) or isinstance(given, Mapping):
+        return [read(given)] * rows
+    listed = list(given if not hasattr(given, "to_numpy") else given.to_numpy())
+    if all(map(_is_one, listed)):
+        return [read(listed)] * rows
+    if len(listed) != rows:
+        raise bad_input(f"has {len(listed):,} rows, for {rows:,} orders. Give one each.", key)
+    found = []
+    for row, entries in enumerate(listed):
+        with at(f"row {row}"):
+            found.append(read(entries))
+    return found
+
+
+def table(
+    given: Any, shape: tuple[int, int], key: str, kinds: str, read: Callable[[Any], Any]
+) -> Any:
+    """An array of this shape. All but numbers of these kinds go through `read`, by row."""
+    array = _as_array(given)
+    if array.dtype.kind not in kinds or array.shape not in (shape, shape[1:]):
+
+        def whole(entries: Any) -> Any:
+            values = _as_array(read(entries))
+            if values.shape != shape[1:] or values.dtype.kind not in kinds:
+                raise bad_input(f"must be {shape[1]:,} numbers, not {quoted(entries)}.", key)
+            return values
+
+        array = np.reshape(_each_row(given, shape[0], key, whole), shape)
+    array = array if array.shape == shape else np.broadcast_to(array, shape)
+    return np.require(array, np.float64 if "f" in kinds else np.int64, ["C", "W"])
+
+
+def _chosen(problem: Problem, given: Any, rows: int, key: str) -> tuple[Bools, list[Ints] | None]:
+    """Which tasks each row marks; and the tasks as listed, if they were not given as a mask."""
+    array, shape = _as_array(given), (rows, len(problem))
+    if array.dtype.kind == "b" and array.size:
+        if array.shape not in (shape, shape[1:]):
+            raise bad_input(f"has the shape {array.shape}, not {shape}: one for each task.", key)
+        return np.broadcast_to(array, shape), None
+    if array.shape == (0,):
+        return np.broadcast_to(False, shape), None
+    if array.shape == shape and array.dtype.kind in "iuf" and array.max() <= 1 < shape[1] - 1:
+        raise bad_input("zeros and ones would be task indices. Give True and False.", key)
+    lists = _each_row(given, rows, key, lambda tasks: task_indices(problem, tasks, key))
+    mask = np.zeros(shape, bool)
+    for row, tasks in enumerate(lists):
+        mask[row].put(tasks, True, mode="clip")
+    return mask, lists
+
+
+def read_plans(problem: Problem, orders: Any, local: Any, servers: Any, dropped: Any) -> Plans:
+    """Rows of equal length. Whether each has every task once is not yet known."""
+    array, count = _as_array(orders), len(problem)
+    lines = array if array.ndim == 2 else [] if _is_one(orders) else list(orders)
+    if _is_one(orders) or (array.ndim != 2 and any(map(_is_one, lines))):
+        raise bad_input("must have a row for each schedule. For one alone, use evaluate.", "orders")
+    rows = len(lines)
+    stays, listed_local = _chosen(problem, local, rows, "local")
+    drops, listed_dropped = _chosen(problem, dropped, rows, "dropped")
+    masks, lists = (stays, drops), (listed_local, listed_dropped)
+    if servers is not None:
+        servers = table(
+            servers, (rows, count), "servers", "iu", lambda s: server_indices(problem, s)
+        )
+    if array.dtype.kind in "iu" and array.shape == (rows, count) and lists == (None, None):
+        return Plans(np.require(array, np.int64, ["C", "W"]), stays, drops, servers)
+    whole = np.empty((rows, count), np.int64)
+    for row, line in enumerate(orders if isinstance(orders, list | tuple) else lines):
+        with at(f"row {row}"):
+            parts = [task_indices(problem, line, "order")]
+            for mask, listed in zip(masks, lists, strict=True):
+                marked = np.flatnonzero(mask[row]) if listed is None else listed[row]
+                parts.append(
+                    np.setdiff1d(marked, parts[0]) if listed is None and len(marked) else marked
+                )
+            tasks = np.concatenate(parts)
+            if len(tasks) != count:
+                check_placement(problem, tasks, tasks[:0], None, tasks[:0])
+            whole[row] = tasks
+    return Plans(whole, stays, drops, servers)
+
+
+def places_of(problem: Problem, plans: Plans) -> Ints:
+    """Each task's link, `LOCAL` or `DROPPED`. A task that cannot go there is refused."""
+    links, owner, (_, local, dropped, servers) = problem.links, problem.device, plans
+    only = np.where(np.diff(links.start) == 1, links.start[:-1], -1)[owner]
+    places, wrong = np.tile(only, (len(local), 1)), only < 0
+    if servers is not None:
+        known = (servers >= 0) & (servers < len(problem.servers))
+        named = np.where(known, links.between(owner, servers * known), -1)
+        places = np.where(servers == -1, places, named)
+        wrong = places < 0
+    wrong = np.where(local, problem.hardware.cpu_speed[owner] == 0, wrong)
+    wrong = np.where(dropped, np.isinf(problem.drop_penalty) | local, wrong)
+    for row, task in np.argwhere(wrong)[:1].tolist():
+        with at(f"row {row}"):
+            if local[row, task] and dropped[row, task]:
+                raise bad_input(
+                    f"{task_called(problem, task)} is both local and dropped. Keep one."
+                )
+            refuse(problem, plans, row)
+    places[local], places[dropped] = LOCAL, DROPPED
+    return places
+
+
+def refuse(problem: Problem, plans: Plans, row: int) -> None:
+    """Raise what `evaluate` raises for a row whose tasks are misplaced."""
+    check_placement(problem, **plans.single(row))
+    raise bad_input("its tasks are misplaced.")

@@ -1,0 +1,111 @@
+"""Scoring a schedule that was made elsewhere."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mecopt.models.arrays import Floats
+from mecopt.models.errors import bad_input, quoted
+from mecopt.models.problem import Problem, tasks
+from mecopt.models.quantities import units
+from mecopt.models.quantities.units import Quantity
+from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.placement import by_task, server_indices, task_called, task_indices
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.result import Result, Solution, build_result
+from mecopt.solvers.contract.run import solve
+from mecopt.solvers.strategies.branch_and_bound import searched
+
+
+def evaluate(
+    problem: Problem,
+    order: Schedule | ArrayLike,
+    powers: ArrayLike | Mapping[str, Quantity] | None = None,
+    *,
+    local: ArrayLike = (),
+    frequencies: ArrayLike | None = None,
+    servers: Any = None,
+    dropped: ArrayLike = (),
+    shares: Any = None,
+    speeds: Any = None,
+    certify: bool = False,
+    time_limit: Quantity = 5.0,
+) -> Result:
+    """Score anyone's schedule with the evaluator that scores ours.
+
+    Args:
+        problem: What the schedule is for.
+        order: The offloaded tasks in server order, by index or by name; or a whole `Schedule`.
+        powers: In W, by task index and not by position; or by task name; or one for all.
+        local: The tasks that stay on their devices.
+        frequencies: Each device's CPU frequency in Hz. By default the best for these powers.
+        servers: Each task's server, by name or index, given in any way that powers may be.
+        dropped: The tasks that are not run.
+        shares: Under slices, each device's fraction of the band, in a list or by device name.
+            By default the best for these powers.
+        speeds: In Hz, given in any way that powers may be: a local task's frequency, or under
+            slices the speed of a sent task's slice. By default the best for these powers.
+        certify: Also prove a lower bound, so that the result has a gap.
+        time_limit: Seconds to spend on that bound.
+
+    Raises:
+        InputError: A task is missing, repeated or late, or a decision is outside its limits.
+    """
+    if isinstance(order, Schedule) != (powers is None):
+        raise bad_input("give an order and its powers, or a Schedule alone.")
+    if isinstance(order, Schedule):
+        parts = {"frequencies": frequencies, "servers": servers, "shares": shares, "speeds": speeds}
+        given = [key for key, value in parts.items() if value is not None]
+        given += [key for key, some in (("local", local), ("dropped", dropped)) if np.size(some)]
+        if given:
+            raise bad_input(f"a Schedule has its own {given[0]}. Give it alone.", given[0])
+    else:
+        order = Schedule(
+            task_indices(problem, order, "order"),
+            read_amounts(problem, powers, units.POWER, "power"),
+            task_indices(problem, local, "local"),
+            frequencies,
+            servers=server_indices(problem, servers),
+            dropped=task_indices(problem, dropped, "dropped"),
+            shares=None if shares is None else read_shares(problem, shares),
+            speeds=None if speeds is None else read_amounts(problem, speeds, units.SPEED, "speed"),
+        )
+    result = build_result("given", problem, Solution(order, None, 0, "evaluated"), Options())
+    if not certify:
+        return result
+    options = Options(time_limit)
+    bound = _best_bound(problem, time_limit)
+    return build_result("given", problem, Solution(result.schedule, bound, 0, "evaluated"), options)
+
+
+def _best_bound(problem: Problem, time_limit: Quantity) -> float | None:
+    # Far inside the usual tolerance, so that a schedule within that is recognized as optimal.
+    gap = 3e-8
+    if problem.is_classic:
+        return solve(problem, time_limit=time_limit, gap=gap).lower_bound
+    # Unlike `solve`, this has a bound where the search finds no schedule of its own.
+    return searched(problem, Options(time_limit, gap)).bound
+
+
+def read_amounts(problem: Problem, values: Any, kind: units.Kind, key: str) -> Floats:
+    """Powers or speeds by task index, however they were given."""
+    column = by_task(problem, values, f"{key}s")
+    return np.nan_to_num(tasks.amounts(column, kind, key, lambda i: task_called(problem, i)))
+
+
+def read_shares(problem: Problem, shares: Any) -> Any:
+    """Shares by device index, if they were given by name."""
+    if not isinstance(shares, Mapping):
+        return shares
+    names = [device.name for device in problem.devices]
+    owners, by_device = (
+        tasks.indices(list(shares), names, "device", lambda _: "shares"),
+        [0.0] * len(names),
+    )
+    for u, share in zip(owners, shares.values(), strict=True):
+        by_device[u] = units.quantity(
+            share, units.FRACTION, f"shares, {quoted(names[u])}", zero=True
+        )
+    return by_device

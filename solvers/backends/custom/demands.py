@@ -1,0 +1,155 @@
+"""What a user asked of a model, checked against the evaluator's own numbers."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
+
+from mecopt.models.formulations.algebra import Expression, Model, Relation
+from mecopt.solvers.backends.flat import active_objective
+from mecopt.solvers.backends.variables import interval, settle, start
+
+# Half of what we promise, so that a user's own check passes too.
+_TOLERANCE = 5e-7
+# The share of a variable's typical size that a solver cannot tell from zero.
+_ZERO = 1e-8
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A demand that a schedule misses: by `excess` above its limit, or below if negative.
+
+    The excess is infinite where a miss has no measure.
+    """
+
+    name: str
+    body: Expression = None
+    limit: float = 0.0
+    excess: float = math.inf
+    size: float = 1.0
+
+
+class Demands:
+    """The user's rows and ordered sets, and every variable's bounds, domain and fixed value.
+
+    `played` are the variables that take their values from the evaluator.
+    """
+
+    def __init__(self, model: Model, rows: list[Relation], played: Iterable[Any]) -> None:
+        self.objective = active_objective(model)
+        self._factors = model.scaling_factor
+        self._sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
+        bodies = [self.objective.expr, *(row.body for row in rows)]
+        self.are_linear = all(_is_linear(body) for body in bodies)
+
+        # A variable of a deactivated block counts only if something active uses it.
+        variables = ComponentSet(model.component_data_objects(pyo.Var, active=True))
+        for body in bodies:
+            variables.update(identify_variables(body))
+        for ordered_set in self._sets:
+            variables.update(ordered_set.get_variables())
+        self.variables: list[Any] = list(variables)
+        self._played = ComponentSet(played)
+        # Users fix integers at what a solver gave them, which is only nearly whole.
+        self._fixed = [
+            (v, round(v.value) if v.is_integer() else v.value)
+            for v in self.variables
+            if v.fixed and start(v) is not None
+        ]
+        self._limits = [(row, row.body, row.lb, row.ub) for row in rows]
+        # The other variables are within their bounds: screened if fixed, and settled if free.
+        self._limits += [(v, v, *interval(v)) for v in self._played]
+        self._limits += [(v, v, value, value) for v, value in self._fixed if v in self._played]
+        self.restore_fixed()
+
+    def settle(self) -> None:
+        """Move the user's free variables into their domains. A solver skips those in no row."""
+        for v in self.variables:
+            if not v.fixed and v not in self._played:
+                settle(v)
+
+    def breaches(self) -> list[Breach]:
+        """What the variables' present values miss, each measured by its own size."""
+        return [*self._beyond_limits(), *self._fractions(), *self._crowded_sets()]
+
+    def _beyond_limits(self) -> Iterator[Breach]:
+        for source, body, lower, upper in self._limits:
+            value = number(body)
+            if value is None:
+                yield Breach(source.name)
+                continue
+            for limit, sign in ((lower, -1), (upper, 1)):
+                if limit is not None and sign * (value - limit) > 0:
+                    size = _size(body, limit)
+                    own_rounding = body is source and not limit and self._is_zero(source)
+                    if abs(value - limit) > _TOLERANCE * size and not own_rounding:
+                        yield Breach(source.name, body, limit, value - limit, size)
+
+    def _fractions(self) -> Iterator[Breach]:
+        for v in self._played:
+            if v.is_integer() and not v.fixed:
+                whole = round(v.value)
+                if abs(v.value - whole) > _TOLERANCE if whole else not self._is_zero(v):
+                    yield Breach(v.name)
+
+    def _crowded_sets(self) -> Iterator[Breach]:
+        for ordered_set in self._sets:
+            members = sorted(ordered_set.get_items(), key=lambda member: member[1])
+            used = [place for place, (v, _) in enumerate(members) if not self._is_zero(v)]
+            if used and used[-1] - used[0] >= ordered_set.level:
+                yield Breach(ordered_set.name)
+
+    def _is_zero(self, variable: Any) -> bool:
+        return bool(abs((variable.value or 0) * (self._factors.get(variable) or 1)) < _ZERO)
+
+    def restore_fixed(self) -> None:
+        """Give fixed variables their values back, after a schedule was written over them."""
+        for variable, value in self._fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+def number(expression: Expression) -> float | None:
+    """An expression's present value, or None where it has no real and finite one."""
+    try:
+        value = float(pyo.value(expression, exception=False))
+    except (ArithmeticError, TypeError, ValueError):
+        return None
+    return value if math.isfinite(value) else None
+
+
+def largest_term(body: Expression) -> float:
+    """The largest of a sum's terms at the present values, with constant factors multiplied in."""
+    if hasattr(body, "is_expression_type") and body.is_expression_type():
+        kind = "sum" if body.is_named_expression_type() else body.getname()
+        if kind in ("sum", "neg"):
+            return max(map(largest_term, body.args), default=0.0)
+        # Not into M (1 − x), which is exactly zero.
+        if kind in ("prod", "div") and any(v.is_continuous() for v in identify_variables(body)):
+            left, right = body.args
+            if kind == "prod" and pyo.is_fixed(left):
+                return abs(number(left) or 0.0) * largest_term(right)
+            if pyo.is_fixed(right) and (factor := abs(number(right) or 0.0)):
+                return largest_term(left) * (factor if kind == "prod" else 1 / factor)
+    return abs(number(body) or 0.0)
+
+
+def _size(body: Expression, limit: float) -> float:
+    """What a miss is measured by. Integer terms are exact, so a big M does not widen it."""
+    if not _is_linear(body):
+        return max(abs(limit), largest_term(body))
+    parts = generate_standard_repn(body, quadratic=False)
+    terms = [
+        (abs(a * v.value), v) for a, v in zip(parts.linear_coefs, parts.linear_vars, strict=True)
+    ]
+    size = max(abs(limit), largest_term(body), *(term for term, _ in terms))
+    inexact = max((term for term, v in terms if v.is_continuous()), default=0.0)
+    return float(max(inexact, 1e-8 * size) if inexact else size)
+
+
+def _is_linear(body: Expression) -> bool:
+    return pyo.polynomial_degree(body) in (0, 1)

@@ -1,0 +1,164 @@
+"""What `solve_model` must know of each formulation: how schedules enter it, and what it proves."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mecopt.models.errors import InfeasibleError, SolverError, bad_input
+from mecopt.models.formulations.algebra import Model, Typical
+from mecopt.models.formulations.fixed_plan import values as fixed_values
+from mecopt.models.formulations.fixed_plan.build import general_p3
+from mecopt.models.formulations.general import values as general_values
+from mecopt.models.formulations.general.build import build_general
+from mecopt.models.formulations.general.horizon import limited
+from mecopt.models.formulations.general.scales import check_resolvable
+from mecopt.models.formulations.joint import values as joint_values
+from mecopt.models.formulations.joint.build import build_model
+from mecopt.models.problem import Problem
+from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.placement import Placement
+from mecopt.solvers.backends.custom.exactness import pin_energy, pin_times
+from mecopt.solvers.backends.general import BRANCH_EARLY
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.engines.heuristics import alternate, general_start
+from mecopt.solvers.engines.powers import best_powers
+
+if TYPE_CHECKING:
+    from mecopt.solvers.backends.custom.changes import Changes
+
+# A solver meets a deadline less exactly than the evaluator asks, so stages are cut a little short.
+_HASTES = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
+
+
+class Kind:
+    """P1 by positions, for problems of format 1. The other formulations say how they differ."""
+
+    has_tangents = True
+    holds_every_schedule = True
+    scip_options: Mapping[str, Any] = {}
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.problem = model, model.problem
+
+    def check_resolvable(self) -> None:
+        """Fail, rather than let a general solver prove something false."""
+        Typical.of(self.problem).check_resolvable(self.problem)
+
+    def fresh(self) -> Model:
+        """The model as it was built."""
+        return build_model(self.problem)
+
+    def start(self, options: Options) -> Schedule | None:
+        """A schedule to begin with."""
+        *_, (start, _) = alternate(self.problem, options, "closed-form")
+        return start
+
+    def readings(self) -> Iterator[Schedule]:
+        """The solution as a schedule, and then ever hastier ones in case it is late."""
+        yield joint_values.read_schedule(self.model, self.problem)
+
+    def write(self, schedule: Schedule) -> None:
+        """Set the formulation's own variables to what the evaluator says of a schedule."""
+        joint_values.write_schedule(self.model, self.problem, schedule)
+
+    def deadlines(self) -> dict[Any, float]:
+        """By the index of `finish`, on its clock."""
+        return {}
+
+    def pins(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
+        """Steps that close the model's slack, mildest first."""
+        return [
+            partial(pin_energy, self.model, block, changes.curves.values()),
+            partial(pin_times, self.model, block, self.problem),
+        ]
+
+    def bound(self, claimed: float, changes: "Changes") -> float | None:
+        """What a solver's bound on the model proves of all schedules."""
+        return claimed
+
+
+class _General(Kind):
+    has_tangents = False
+
+    def pins(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
+        return []
+
+
+class _GeneralP1(_General):
+    scip_options = BRANCH_EARLY
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.holds_every_schedule = model.limits.holds == "every schedule"
+
+    def check_resolvable(self) -> None:
+        check_resolvable(self.model.limits)
+
+    def fresh(self) -> Model:
+        return build_general(self.model.limits)
+
+    def start(self, options: Options) -> Schedule | None:
+        return general_start(self.problem, options)
+
+    def readings(self) -> Iterator[Schedule]:
+        return (general_values.read_schedule(self.model, self.problem, h) for h in _HASTES)
+
+    def write(self, schedule: Schedule) -> None:
+        general_values.write_schedule(self.model, self.problem, schedule)
+
+    def deadlines(self) -> dict[Any, float]:
+        return {i: task.deadline for i, task in self.model.limits.tasks.items()}
+
+    def bound(self, claimed: float, changes: "Changes") -> float | None:
+        # A horizon that comes from the cost says nothing of another objective.
+        if not (self.holds_every_schedule or changes.keeps_objective):
+            return None
+        bound: float | None = self.model.limits.bound(claimed, constrained=True)
+        return bound
+
+
+class _GeneralP3(_General):
+    def check_resolvable(self) -> None:
+        check_resolvable(limited(self.problem))
+
+    def fresh(self) -> Model:
+        return general_p3(self.problem, self.model.placed)
+
+    def start(self, options: Options) -> Schedule | None:
+        sent, local, dropped, links = self.model.placed
+        servers = np.full(len(self.problem), -1)
+        servers[sent] = self.problem.links.server[links]
+        try:
+            return best_powers(
+                self.problem, sent, local, servers=servers, dropped=dropped, options=options
+            )
+        except (
+            InfeasibleError,
+            SolverError,
+        ):  # The solver may yet find one, or prove that there is none.
+            return None
+
+    def readings(self) -> Iterator[Schedule]:
+        read = partial(fixed_values.read_schedule, self.model, self.problem, self.model.placed)
+        return (read(haste, fill=False) for haste in _HASTES)
+
+    def write(self, schedule: Schedule) -> None:
+        fixed_values.write_schedule(self.model, self.problem, schedule)
+
+    def deadlines(self) -> dict[Any, float]:
+        return dict(self.model.deadline.items())
+
+
+def kind_of(model: Model) -> Kind:
+    """Which formulation a model is, by what its builder left on it."""
+    if not isinstance(getattr(model, "problem", None), Problem):
+        raise bad_input(
+            "this model is not from mecopt.build_model, nor the general P3 from mecopt.p3_model. "
+            "See solve_with_scip for others."
+        )
+    if model.problem.is_classic:
+        return Kind(model)
+    is_p3 = isinstance(getattr(model, "placed", None), Placement)
+    return _GeneralP3(model) if is_p3 else _GeneralP1(model)

@@ -1,0 +1,125 @@
+"""The general P1 by SCIP, and its relaxation by Ipopt."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mecopt.models.arrays import Ints
+from mecopt.models.errors import InfeasibleError, SolverError
+from mecopt.models.formulations.algebra import Model
+from mecopt.models.formulations.general.build import build_general
+from mecopt.models.formulations.general.horizon import Data, limited
+from mecopt.models.formulations.general.scales import check_resolvable
+from mecopt.models.problem import Problem
+from mecopt.solvers.backends.ipopt import solve_with_ipopt
+from mecopt.solvers.backends.outcome import Outcome
+from mecopt.solvers.backends.scip import solve_with_scip
+from mecopt.solvers.contract.options import Options
+
+# Rows that meet, as at a fixed power, leave Ipopt no interior. The bound holds at any iterate.
+_IPOPT = {"tol": 1e-8, "bound_relax_factor": 1e-10, "max_iter": 500}
+# Cuts gain little against big Ms, and by default SCIP spends seconds on them before it branches.
+BRANCH_EARLY = {
+    "separating/maxroundsroot": 5,
+    "separating/aggregation/freq": -1,
+    "presolving/maxrestarts": 0,
+    "heuristics/mpec/freq": -1,
+}
+
+
+def resolvable_model(data: Data, *, relax: bool = False) -> Model:
+    """The model, unless its numbers lie too far apart for a general solver."""
+    check_resolvable(data)
+    return build_general(data, relax=relax)
+
+
+def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
+    """Whether SCIP proves that these tasks cannot all be run.
+
+    The others may be dropped, and those with no deadline keep only their need for a place. That
+    loosens the problem, and leaves a horizon that holds every schedule.
+    """
+    needed = np.isin(np.arange(len(problem)), tasks)
+    timed = needed & np.isfinite(problem.deadline)
+    workload = dataclasses.replace(
+        problem.workload,
+        bits=problem.bits * timed,
+        cycles=problem.cycles * timed,
+        arrival=problem.arrival * timed,
+        deadline=np.where(timed, problem.deadline, math.inf),
+        drop_penalty=np.where(needed, math.inf, 0.0),
+    )
+    data = limited(Problem._of(workload, problem.setting), math.inf)
+    if data.holds != "every schedule" or options.should_stop():
+        return False
+    try:
+        model = resolvable_model(data)
+        model.objective.expr = 0.0
+        solve_with_scip(model, time_limit=options.remaining(), convex=True)
+    except InfeasibleError:
+        return True
+    except SolverError:
+        return False
+    return False
+
+
+def solve_relaxed(model: Model, time_limit: float) -> Outcome:
+    """Ipopt, from an even spread over the open places and orders."""
+    for variable in model.component_data_objects(pyo.Var):
+        if not variable.fixed:
+            size = 1 / model.scaling_factor.get(variable, 2.0)
+            variable.set_value(min(max(size, variable.lb), variable.ub))
+    return solve_with_ipopt(model, time_limit=time_limit, convex=True, options=_IPOPT)
+
+
+def roundings(model: Model) -> Iterator[dict[str, Any]]:
+    """Plans near a relaxed solution, as keywords for `best_powers`.
+
+    Each task takes its likeliest place, or a drawn one. They are ordered by mean position, finish,
+    deadline or arrival.
+    """
+    problem, random = model.problem, np.random.default_rng(0)
+    finish = np.array([model.finish[i].value for i in model.tasks])
+    position = np.array([pyo.value(model.position[i]) for i in model.tasks])
+    for attempt in range(40):
+        with suppress(LookupError):
+            places = _places(model, random if attempt else None, drops=attempt / 39)
+            for key in (position, finish, problem.deadline, problem.arrival):
+                ranked = np.lexsort((position, key)).tolist()
+                yield {
+                    "order": [i for i in ranked if places[i] >= 0],
+                    "local": [i for i in ranked if places[i] == _LOCAL],
+                    "dropped": [i for i in ranked if places[i] == _DROPPED],
+                    "servers": [max(place, -1) for place in places],
+                }
+
+
+_LOCAL, _DROPPED = -1, -2
+
+
+def _places(model: Model, random: np.random.Generator | None, drops: float) -> list[int]:
+    """By task, a server's index or another place. Later draws lean towards dropping."""
+    problem = model.problem
+    users: list[set[str]] = [set() for _ in problem.servers]
+    places = []
+    for i, task in model.limits.tasks.items():
+        odds = {_LOCAL: model.local[i].value} if task.may_stay else {}
+        if math.isfinite(task.penalty):
+            odds[_DROPPED] = model.dropped[i].value + 3 * drops**3
+        for name, route in task.routes.items():
+            s = model.servers.ord(name) - 1
+            if route.is_open and len(users[s] | {task.device}) <= problem.capacity.max_devices[s]:
+                odds[s] = model.assign[i, name].value
+        if not odds:
+            raise LookupError(i)
+        if random is not None:
+            odds = {place: (odd + 0.02) / random.exponential() for place, odd in odds.items()}
+        places.append(max(odds, key=odds.__getitem__))
+        if places[-1] >= 0:
+            users[places[-1]].add(task.device)
+    return places

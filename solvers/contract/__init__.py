@@ -1,0 +1,1 @@
+"""What a strategy is: its registry, options and result, how it is run, and plug-ins."""

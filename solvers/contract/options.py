@@ -1,0 +1,108 @@
+"""What every strategy is told, and how it learns when to stop."""
+
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from mecopt.models.errors import bad_input, quoted
+from mecopt.models.quantities import units
+from mecopt.models.quantities.units import Quantity
+from mecopt.solvers.contract import clock
+
+TIME_LIMIT = "time limit"
+INTERRUPTED = "interrupted"
+GAP_REACHED = "gap reached"
+COMMON_OPTIONS = ("time_limit", "gap", "seed")
+
+
+class Step(NamedTuple):
+    """Where a run stood: its best objective, and its bound if it had one."""
+
+    seconds: float
+    objective: float
+    lower_bound: float | None
+
+
+class Options:
+    """The limits of one run. Its clock starts when it is made.
+
+    Args:
+        time_limit: Seconds, imports and compiling aside.
+        gap: The relative gap within which a result counts as optimal.
+        seed: For every random choice.
+        progress: Called with each `Step` that the strategy reports.
+    """
+
+    def __init__(
+        self,
+        time_limit: Quantity = 30.0,
+        gap: Quantity = 1e-6,
+        seed: int = 0,
+        progress: Callable[[Step], None] | None = None,
+    ) -> None:
+        unlimited = isinstance(time_limit, float | np.floating) and time_limit == math.inf
+        self.time_limit = (
+            math.inf if unlimited else units.quantity(time_limit, units.TIME, "time_limit")
+        )
+        self.gap = units.quantity(gap, units.FRACTION, "gap", zero=True)
+        if self.gap >= 1:
+            raise bad_input(f"must be below 1, not {self.gap:g}. Write 0.01 for 1 %.", "gap")
+        self.seed = units.whole_number(seed, "seed")
+        if not (progress is None or callable(progress)):
+            raise bad_input(f"must be a function, not {quoted(progress)}.", "progress")
+        self.history: list[Step] = []
+        self._progress = progress
+        self._interrupted, self._reserved = False, 0.0
+        self._started = clock.now()
+
+    def elapsed(self) -> float:
+        """Seconds used so far."""
+        return clock.now() - self._started
+
+    def remaining(self) -> float:
+        """Seconds left, never below zero."""
+        return max(self.time_limit - self.elapsed(), 0.0)
+
+    def reserve(self, seconds: float) -> None:
+        """Stop that much early, to leave time for finishing up."""
+        self._reserved = seconds
+
+    def should_stop(self) -> str | None:
+        """Why the strategy should return its best schedule now, if it should."""
+        if self._interrupted:
+            return INTERRUPTED
+        return TIME_LIMIT if self.elapsed() + self._reserved >= self.time_limit else None
+
+    def report(self, objective: float, lower_bound: float | None = None) -> None:
+        """Add a step to the result's history, and show it to whoever is watching."""
+        step = Step(self.elapsed(), objective, lower_bound)
+        if lower_bound is None or not self.history or self.history[-1][1:] != step[1:]:
+            self.history.append(step)
+        if self._progress is not None:
+            self._progress(step)
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Inside the block, the first Ctrl-C makes `should_stop` true instead of raising."""
+
+        def on_interrupt(*_: object) -> None:
+            if self._interrupted or clock.is_paused():
+                raise KeyboardInterrupt
+            self._interrupted = True
+
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        ):
+            yield
+            return
+        signal.signal(signal.SIGINT, on_interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,209 @@
+"""What a strategy returns, and the checked result that is built from it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from mecopt.models.errors import SolverError
+from mecopt.models.problem import Problem
+from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.timeline import Timeline
+from mecopt.solvers.contract.options import Options, Step
+from mecopt.solvers.engines.powers import played
+
+# The highest. A result has its problem's format.
+RESULT_FORMAT = 2
+
+# Sums over many tasks cannot tell a gap this small from none.
+ROUNDING = 1e-12
+# How far a general solver's tolerances may carry its bound past the objective.
+BOUND_SLACK = 1e-7
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a strategy returns when it has more to say than a `Schedule`.
+
+    Args:
+        schedule: The best schedule found.
+        lower_bound: A proven bound on the optimum, in seconds.
+        iterations: Rounds, nodes or orders: whatever the strategy counts.
+        stopped: Why it stopped.
+    """
+
+    schedule: Schedule
+    lower_bound: float | None = None
+    iterations: int = 1
+    stopped: str = "finished"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A checked schedule, scored by the evaluator.
+
+    Attributes:
+        strategy: The name of what made it.
+        status: "optimal" if the gap to a proven bound is within tolerance, else "feasible".
+        stopped: Why the strategy stopped, apart from what it found.
+        objective: delay + Σ η × energy + penalty, in s.
+        lower_bound: A proven bound on the optimum, or None.
+        gap: (objective − lower_bound) / objective, or None without a bound.
+        iterations: Rounds, nodes or orders: whatever the strategy counts.
+        seconds: The strategy's own time, without imports, compiling and scoring.
+        schedule: The decisions.
+        history: The objective and bound as they moved; for `alternating`, round by round.
+        problem: What was solved.
+        gap_to_best_bound: In a comparison, the gap to the best bound that anything proved.
+        upper_bound: The proven bound of a user's model that maximizes.
+        objective_unit: "s", or empty if a user's model has an objective of its own.
+    """
+
+    strategy: str
+    status: Literal["optimal", "feasible"]
+    stopped: str
+    objective: float
+    lower_bound: float | None
+    gap: float | None
+    iterations: int
+    seconds: float
+    schedule: Schedule
+    history: tuple[Step, ...]
+    problem: Problem
+    timeline: Timeline = field(repr=False)
+    gap_to_best_bound: float | None = None
+    upper_bound: float | None = None
+    objective_unit: str = "s"
+
+    @property
+    def delay(self) -> float:
+        """The problem's measure of delay, in s: by default, when the last task ends."""
+        return self.timeline.delay
+
+    @property
+    def makespan(self) -> float:
+        """When the last task ends, in s."""
+        return self.timeline.makespan
+
+    @property
+    def penalty(self) -> float:
+        """What the dropped tasks cost, in s."""
+        return self.timeline.penalty
+
+    @property
+    def energy(self) -> float:
+        """The devices' energy in all, in J."""
+        return self.timeline.energy
+
+    def task_rows(self, positions: slice = slice(None)) -> list[dict[str, Any]]:
+        """One record a task, in SI units: the sent in their order, the local, and the dropped."""
+        problem, schedule, line = self.problem, self.schedule, self.timeline
+        groups = (schedule.order, schedule.local, schedule.dropped)
+        tasks = np.concatenate(groups)[positions]
+        group = np.repeat(np.arange(3), [len(each) for each in groups])[positions]
+        sent, local, dropped = group == 0, group == 1, group == 2
+        owner, send_end, run_end = problem.device[tasks], line.send_end[tasks], line.run_end[tasks]
+        arrival, server = problem.arrival[tasks], line.servers[tasks]
+        ready = np.where(sent, send_end + problem.capacity.latency[server], arrival)
+
+        def only(where: Any, values: Any) -> list[Any]:
+            return list(np.where(where, values, np.array(None)).tolist())
+
+        columns = {
+            "name": [problem.names[i] for i in tasks.tolist()],
+            "device": [problem.devices[u].name for u in owner.tolist()],
+            "local": local.tolist(),
+            "power": np.where(line.send_time[tasks] > 0, schedule.powers[tasks], 0.0).tolist(),
+            "frequency": only(
+                ~dropped if problem.sharing == "slices" else local, line.speeds[tasks]
+            ),
+            "energy": line.task_energy[tasks].tolist(),
+            "send_start": only(sent, np.maximum(send_end - line.send_time[tasks], arrival)),
+            "send_end": only(sent, send_end),
+            "run_start": only(~dropped, np.maximum(run_end - line.run_time[tasks], ready)),
+            "run_end": only(~dropped, run_end),
+        }
+        if problem.format > 1:
+            columns |= {
+                "server": [None if s < 0 else problem.servers[s].name for s in server.tolist()],
+                "dropped": dropped.tolist(),
+                "bandwidth_share": only(sent & (line.shares[owner] > 0), line.shares[owner]),
+            }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data, which is what `--json` prints."""
+        keys = ["strategy", "status", "stopped", "objective", "delay"]
+        keys += ["makespan", "penalty"] * (self.problem.format > 1)
+        keys += ["energy", "lower_bound", "gap", "iterations", "seconds"]
+        data = {key: getattr(self, key) for key in keys}
+        for key in ("gap_to_best_bound", "upper_bound"):
+            if getattr(self, key) is not None:
+                data[key] = getattr(self, key)
+        return {"format": self.problem.format, **data, "tasks": self.task_rows()}
+
+    def __repr__(self) -> str:
+        gap = "None" if self.gap is None else f"{self.gap:.2g}"
+        return (
+            f"Result(strategy={self.strategy!r}, status={self.status!r}, "
+            f"objective={self.objective:.7g}, delay={self.delay:.7g}, "
+            f"energy={self.energy:.7g}, gap={gap})"
+        )
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    """(objective − lower_bound) / objective, and zero where that is only rounding."""
+    distance = objective - lower_bound
+    if distance <= ROUNDING * abs(objective):
+        return 0.0
+    return distance / (abs(objective) or abs(lower_bound))
+
+
+def refutes(objective: float, lower_bound: float) -> bool:
+    """Whether a schedule with this objective shows the bound to be false."""
+    return not lower_bound <= objective + BOUND_SLACK * (abs(objective) or 1.0)
+
+
+def build_result(name: str, problem: Problem, solution: Solution, options: Options) -> Result:
+    """Check a strategy's schedule, score it, and judge it against its bound."""
+    seconds = options.elapsed()
+    timeline = played(problem, solution.schedule)
+    return judge(name, problem, solution, timeline, seconds, options.gap, options.history)
+
+
+def judge(
+    name: str,
+    problem: Problem,
+    solution: Solution,
+    timeline: Timeline,
+    seconds: float,
+    tolerance: float,
+    history: Sequence[Step] = (),
+) -> Result:
+    """The result of a solution that the evaluator has played."""
+    objective, bound, gap = timeline.objective, solution.lower_bound, None
+    if bound == -math.inf:
+        bound = None
+    if bound is not None:
+        if refutes(objective, bound):
+            raise SolverError(
+                f"its lower bound, {bound:.10g}, is above its own objective, {objective:.10g}."
+            )
+        gap = relative_gap(objective, float(bound))
+        bound = float(bound) if gap else objective
+    return Result(
+        strategy=name,
+        status="optimal" if gap is not None and gap <= tolerance else "feasible",
+        stopped=str(solution.stopped),
+        objective=objective,
+        lower_bound=bound,
+        gap=gap,
+        iterations=int(solution.iterations),
+        seconds=seconds,
+        schedule=timeline.schedule,
+        history=tuple(history) or (Step(seconds, objective, bound),),
+        problem=problem,
+        timeline=timeline,
+    )

@@ -1,0 +1,101 @@
+"""Running one strategy on one problem."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mecopt.models.errors import (
+    InfeasibleError,
+    InputError,
+    SolverError,
+    UnsupportedError,
+    bad_input,
+    describe,
+    quoted,
+)
+from mecopt.models.problem import Problem
+from mecopt.models.schedule import Schedule
+from mecopt.solvers.contract.catalog import lookup
+from mecopt.solvers.contract.options import COMMON_OPTIONS, Options, Step
+from mecopt.solvers.contract.registry import DEFAULT_STRATEGY, Strategy
+from mecopt.solvers.contract.result import Result, Solution, build_result
+
+
+@dataclass(frozen=True)
+class Request:
+    """A strategy with checked options, ready to run on any problem."""
+
+    strategy: Strategy
+    common: Mapping[str, Any]
+    own: Mapping[str, Any]
+
+    @classmethod
+    def parse(cls, spec: str, **options: Any) -> "Request":
+        """Read "NAME[:key=value,...]". Options in the text win over the keywords."""
+        if not isinstance(spec, str):
+            raise bad_input(f"give a strategy by its name, not {quoted(spec)}.")
+        name, _, written = spec.partition(":")
+        chosen = lookup(name.strip())
+        try:
+            options |= _written_options(written)
+            common = {key: options.pop(key) for key in COMMON_OPTIONS if key in options}
+            if common:
+                Options(**common)
+            return cls(chosen, common, chosen.settle(options))
+        except InputError as error:
+            raise InputError(f"strategy {quoted(chosen.name)}: {error}") from None
+
+    def run(self, problem: Problem, progress: Callable[[Step], None] | None = None) -> Result:
+        """Solve, check and score. Whatever goes wrong is an error that names the strategy."""
+        chosen, options = self.strategy, Options(**self.common, progress=progress)
+        try:
+            if chosen.refuses and (reason := chosen.refuses(problem, options, **self.own)):
+                raise UnsupportedError(reason)
+            found = chosen.function(problem, options, **self.own)
+            solution = Solution(found) if isinstance(found, Schedule) else found
+            if not isinstance(solution, Solution) or not isinstance(solution.schedule, Schedule):
+                raise SolverError(f"it returned {quoted(found)}, not a mecopt.Schedule.")
+            return build_result(chosen.name, problem, solution, options)
+        except UnsupportedError as error:
+            raise UnsupportedError(f"{chosen.name} cannot take this problem: {error}") from error
+        except (Exception, SystemExit) as error:
+            if isinstance(error, InfeasibleError) and error.problem is problem:
+                raise
+            raise SolverError(
+                f"strategy {quoted(chosen.name)} failed: {describe(error)}"
+            ) from error
+
+
+def _written_options(text: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for pair in filter(None, map(str.strip, text.split(","))):
+        key, equals, value = map(str.strip, pair.partition("="))
+        if not equals or key in options:
+            fault = "is given twice" if equals else "has no value"
+            raise bad_input(f"option {quoted(key)} {fault}. Write NAME:key=value,key=value.")
+        options[key] = value
+    return options
+
+
+def solve(
+    problem: Problem,
+    strategy: str = DEFAULT_STRATEGY,
+    *,
+    progress: Callable[[Step], None] | None = None,
+    **options: Any,
+) -> Result:
+    """Choose each task's place, the order, and the powers, speeds and shares.
+
+    Args:
+        problem: What to solve.
+        strategy: A name from `strategies()`, or "NAME:key=value,...".
+        progress: Called with each `Step` of a long run.
+        **options: `time_limit` (30 s), `gap` (1e-6), `seed` (0), and the strategy's own.
+
+    Raises:
+        InputError: A name or an option is wrong.
+        UnsupportedError: The strategy cannot take this problem.
+        InfeasibleError: It is proven that no schedule meets the deadlines and limits.
+        SolverError: The strategy or its solver failed, or found no schedule.
+    """
+    return Request.parse(strategy, **options).run(problem, progress)

@@ -1,0 +1,1 @@
+"""Compiled work. Each folder holds one engine, and the files here are what they share."""

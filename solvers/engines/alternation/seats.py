@@ -1,0 +1,43 @@
+"""Keeping to `max_devices`: a seat on some server for each device that cannot do without."""
+
+import numpy as np
+
+from mecopt.models.arrays import Bools, Ints
+from mecopt.models.problem import Problem
+from mecopt.solvers.contract import clock
+
+
+def limited_servers(problem: Problem) -> Bools:
+    """Which servers more devices reach than they take."""
+    reached = np.bincount(problem.links.server, minlength=len(problem.servers))
+    limited: Bools = problem.capacity.max_devices < reached
+    return limited
+
+
+def reserved_links(problem: Problem, random: np.random.Generator) -> Ints | None:
+    """A link for each device that must send and could be crowded out; None if they cannot fit."""
+    links, devices, servers = problem.links, len(problem.devices), len(problem.servers)
+    needy = np.zeros(devices, dtype=bool)
+    needy[problem.device[np.isinf(problem.drop_penalty)]] = True
+    needy[problem.hardware.cpu_speed > 0] = False
+    needy[links.device[~limited_servers(problem)[links.server]]] = False
+    wanted = np.flatnonzero(needy[links.device])
+    if not len(wanted):
+        return wanted
+    with clock.paused():
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import maximum_flow
+
+    # Numbering the nodes at random varies which of the matchings is found.
+    nodes = random.permutation(devices + servers + 2)
+    device, server, (source, sink) = np.split(nodes, [devices, devices + servers])
+    tail, head = device[links.device[wanted]], server[links.server[wanted]]
+    seats = np.minimum(problem.capacity.max_devices, devices)
+    sizes = np.concatenate((needy, np.ones(len(wanted)), seats)).astype(np.int32)
+    tails = np.concatenate((np.full(devices, source), tail, server))
+    heads = np.concatenate((device, head, np.full(servers, sink)))
+    found = maximum_flow(csr_array((sizes, (tails, heads)), (len(nodes),) * 2), source, sink)
+    if found.flow_value < np.count_nonzero(needy):
+        return None
+    taken: Ints = wanted[np.asarray(found.flow[tail, head]).ravel() > 0]
+    return taken

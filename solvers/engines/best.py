@@ -1,0 +1,74 @@
+"""The best schedule and bound of the general model, which every stage of a search shares."""
+
+import math
+
+import numpy as np
+
+from mecopt.models.problem import Problem
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.result import ROUNDING
+from mecopt.solvers.engines.plant import CHOICE, Plan, Plant, plant_of
+from mecopt.solvers.engines.records import Records
+
+
+class Best:
+    """`plan` and `choices` are a schedule once `cost` is finite. An infinite `bound` proves that
+    there is none.
+
+    Args:
+        quiet: Report no progress, as in a search for a part of another.
+        plant: The problem's data, if a search has changed them.
+        ceiling: Only schedules that cost less than this are of interest.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        *,
+        quiet: bool = False,
+        plant: Plant | None = None,
+        ceiling: float = math.inf,
+    ) -> None:
+        self.problem, self.options, self._quiet = problem, options, quiet
+        self.plant, self.ceiling = plant or plant_of(problem), ceiling
+        count = len(self.plant.tasks)
+        self.plan = Plan(np.arange(count, dtype=np.int64), np.zeros(count, np.int64))
+        self.choices: Records = np.zeros(count, CHOICE)
+        self.cost, self.bound, self.nodes = math.inf, 0.0, 0
+        # A little inside the tolerance, because the evaluator rounds in its own way.
+        self.gap = max(0.95 * options.gap, 0.1 * ROUNDING)
+
+    @property
+    def cutoff(self) -> float:
+        """What is proven to cost this much need not be searched."""
+        return min(self.cost * (1 - self.gap), self.ceiling)
+
+    @property
+    def proven(self) -> bool:
+        """Whether the bound has reached the cutoff."""
+        return self.bound >= self.cutoff * (1 - 1e-15)
+
+    @property
+    def over(self) -> bool:
+        """Whether to stop."""
+        return self.proven or self.options.should_stop() is not None
+
+    def offer(self, plan: Plan, choices: Records, cost: float) -> bool:
+        """Keep a copy of a schedule that is within every limit, if it is the best so far."""
+        if not cost < self.cost:
+            return False
+        self.plan.order[:], self.plan.place[:], self.choices[:] = plan.order, plan.place, choices
+        self.cost, self.bound = cost, min(self.bound, cost)
+        return True
+
+    def raise_bound(self, bound: float) -> None:
+        """Take in a proven bound."""
+        if bound > self.bound:
+            self.bound = min(bound, self.cost)
+
+    def done(self) -> bool:
+        """Report progress, and say whether to stop."""
+        if self.cost < math.inf and not self._quiet:
+            self.options.report(self.cost, self.bound)
+        return self.over

@@ -1,0 +1,136 @@
+"""Johnson's rule in each cell: the price bound, and good orders along the way."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.flow_shop.closed_form import flow_shop_cost
+from mecopt.solvers.engines.flow_shop.shop import Shop
+from mecopt.solvers.engines.jit import FIRST, inner, kernel
+from mecopt.solvers.engines.records import Records
+
+_INDEX_BITS = 24
+
+
+class Sorted(NamedTuple):
+    """The tasks in the two sorts that every cell's order is made from, and room for that order.
+
+    They are copies and not indices, so that a pass over a million reads memory in sequence.
+    """
+
+    by_device_and_load: Records
+    by_falling_run: Records
+    order: Records
+    spare: Records
+
+
+def _argsort(values: Floats) -> Ints:
+    """`argsort` for values of zero or more, several times faster on a long array."""
+    if not 2_000 < len(values) < 2**_INDEX_BITS:
+        return values.argsort(kind="stable")
+    # Such floats sort as their bits do. The index replaces the lowest, and a last pass mends that.
+    keys: Ints = np.abs(values).view(np.int64) & -(2**_INDEX_BITS) | np.arange(len(values))
+    keys.sort()
+    keys &= 2**_INDEX_BITS - 1
+    return keys.take(values.take(keys).argsort(kind="stable"))
+
+
+def sort_tasks(shop: Shop) -> Sorted:
+    """Sort once, so that a cell costs O(N log U)."""
+    tasks, several = shop.tasks, len(shop.devices) > 1
+    by_load = tasks.take(_argsort(tasks["load"].copy()))
+    if several:
+        owner = by_load["device"].astype(np.min_scalar_type(len(shop.devices)))
+        by_load = by_load.take(owner.argsort(kind="stable"))
+    by_run = tasks.take(_argsort(tasks["run"].copy())[::-1])
+    spare = np.empty(len(tasks) * several, tasks.dtype)
+    return Sorted(by_load, by_run, np.empty(len(tasks), tasks.dtype), spare)
+
+
+@inner
+def sort_few(tasks: Records, presorted: Sorted) -> None:
+    """`sort_tasks` in compiled code. Counting has no branches, so it is quick on a short list."""
+    for task in tasks:
+        by_load = by_run = FIRST
+        for other in tasks:
+            earlier = other.index < task.index
+            lighter = (other.load < task.load) | ((other.load == task.load) & earlier)
+            by_load += (other.device < task.device) | ((other.device == task.device) & lighter)
+            by_run += (other.run < task.run) | ((other.run == task.run) & earlier)
+        presorted.by_device_and_load[by_load] = task
+        presorted.by_falling_run[len(tasks) - 1 - by_run] = task
+
+
+@inner
+def send_time(task: Any, pace: Floats) -> float:
+    """A task's send time in a cell."""
+    return float(task.load * pace[task.device])
+
+
+@inner
+def _rising_run_end(pace: Floats, order: Records, first: int, stop: int) -> int:
+    end = min(first + 1, stop)
+    while end < stop and send_time(order[end - 1], pace) <= send_time(order[end], pace):
+        end += 1
+    return end
+
+
+@inner
+def _merge_devices(pace: Floats, order: Records, count: int, spare: Records) -> None:
+    """Sort by send time, by merging the devices' runs, which are sorted already."""
+    while _rising_run_end(pace, order, FIRST, count) < count:
+        first = FIRST
+        while first < count:
+            middle = _rising_run_end(pace, order, first, count)
+            stop = _rising_run_end(pace, order, middle, count)
+            left, right = first, middle
+            for j in range(first, stop):
+                if right == stop or (
+                    left < middle and send_time(order[left], pace) <= send_time(order[right], pace)
+                ):
+                    spare[j], left = order[left], left + 1
+                else:
+                    spare[j], right = order[right], right + 1
+            first = stop
+        for j in range(count):
+            order[j] = spare[j]
+
+
+@inner
+def johnson(presorted: Sorted, pace: Floats) -> None:
+    """Put a cell's best order in `presorted.order`. Each task is written, and kept if it counts."""
+    count, order = FIRST, presorted.order
+    for task in presorted.by_device_and_load:
+        order[count] = task
+        count += send_time(task, pace) < task.run
+    if len(pace) > 1:
+        _merge_devices(pace, order, count, presorted.spare)
+    for task in presorted.by_falling_run:
+        if count < len(order):
+            order[count] = task
+            count += not send_time(task, pace) < task.run
+
+
+@kernel
+def sweep_cells(
+    shop: Shop, presorted: Sorted, edges: Floats, paces: Floats, best_order: Ints, best: float
+) -> tuple[float, float]:
+    """Returns these cells' share of the price bound, and the best cost among their orders."""
+    share, order = 0.0, presorted.order
+    shop.lane_end[0] = len(order)
+    for k in range(len(paces)):
+        johnson(presorted, paces[k])
+        idle = lag = work = 0.0
+        for j in range(len(order)):
+            task, slot = order[j], shop.slots[j]
+            slot.device, slot.load, slot.due = task.device, task.load, work
+            lag += send_time(task, paces[k])
+            idle, lag, work = max(idle, lag), lag - task.run, work + task.run
+        share += (edges[k + 1] - edges[k]) * idle
+        cost = flow_shop_cost(shop, work)
+        if cost < best:
+            best = cost
+            for j in range(len(order)):
+                best_order[j] = order[j].index
+    return share, best

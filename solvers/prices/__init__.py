@@ -1,1 +1,0 @@
-"""The closed form, the bounds and the searches, on plain arrays and compiled with numba."""

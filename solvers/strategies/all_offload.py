@@ -1,0 +1,30 @@
+"""The baseline that keeps nothing."""
+
+import numpy as np
+
+from mecopt.models.errors import quoted
+from mecopt.models.problem import Problem
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.registry import baseline
+from mecopt.solvers.contract.result import Solution
+
+
+def _refusal(problem: Problem, _: Options) -> str | None:
+    senders = np.unique(problem.device[np.isinf(problem.drop_penalty)])
+    for u in senders[np.diff(problem.links.start)[senders] == 0][:1]:
+        return f"device {quoted(problem.devices[u].name)} reaches no server."
+    seats = int(np.minimum(problem.capacity.max_devices, len(senders)).sum())
+    if seats < len(senders):
+        return f"{len(senders):,} devices would send, and max_devices leaves room for {seats:,}."
+    return None
+
+
+@baseline("all-offload", refuses=_refusal)
+def all_offload(problem: Problem, options: Options) -> Solution:
+    """Every task is sent, over its device's strongest link."""
+    with clock.paused():
+        from mecopt.solvers.engines.baselines.rules import send_all
+        from mecopt.solvers.engines.baselines.trials import Trials
+
+    return Trials(problem, options).run(send_all)

@@ -1,0 +1,20 @@
+"""The annealing baseline."""
+
+from mecopt.models.problem import Problem
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.registry import baseline
+from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.baselines.limits import EVALUATIONS, Evaluations
+
+
+@baseline("annealing")
+def annealing(
+    problem: Problem, options: Options, evaluations: Evaluations = EVALUATIONS
+) -> Solution:
+    """Simulated annealing over places and order."""
+    with clock.paused():
+        from mecopt.solvers.engines.baselines.cooling import anneal
+        from mecopt.solvers.engines.baselines.trials import Trials
+
+    return Trials(problem, options, evaluations).run(anneal)

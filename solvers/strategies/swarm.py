@@ -1,0 +1,23 @@
+"""The particle swarm baseline."""
+
+from mecopt.models.problem import Problem
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.registry import baseline
+from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.baselines import limits
+
+
+@baseline("swarm", refuses=limits.population_refusal)
+def swarm(
+    problem: Problem,
+    options: Options,
+    evaluations: limits.Evaluations = limits.EVALUATIONS,
+    population: limits.Population = 25,
+) -> Solution:
+    """pymoo's particle swarm over places and order."""
+    with clock.paused():
+        from mecopt.solvers.engines.baselines.populations import fly
+        from mecopt.solvers.engines.baselines.trials import Trials
+
+    return Trials(problem, options, evaluations).run(fly, population)

@@ -1,0 +1,53 @@
+"""Runs the course. To store fresh outputs: python tests/course.py [NUMBER ...]"""
+
+import os
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+LESSONS = sorted(EXAMPLES.glob("*.ipynb"))
+
+
+def solutions_of(lesson):
+    return lesson.parent / "solutions" / lesson.name
+
+
+def read(path):
+    return nbformat.read(path, as_version=4)
+
+
+def run(cells, folder):
+    """Copies of the cells, with outputs. Notices, as of compiling, depend on the machine."""
+    environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
+    environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    notebook = nbformat.v4.new_notebook()
+    notebook.cells = nbformat.from_dict(list(cells))
+    client = NotebookClient(
+        notebook,
+        kernel_name="python3",
+        timeout=600,
+        record_timing=False,
+        coalesce_streams=True,
+        resources={"metadata": {"path": folder}},
+    )
+    client.execute(env=environment)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+    return notebook.cells
+
+
+def refresh(lesson):
+    for path in (lesson, solutions_of(lesson)):
+        notebook = read(path)
+        notebook.cells = run(notebook.cells, path.parent)
+        nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    for lesson in LESSONS:
+        if lesson.name.partition("-")[0] in sys.argv[1:] or not sys.argv[1:]:
+            refresh(lesson)

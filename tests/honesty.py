@@ -1,0 +1,52 @@
+"""Holds the default strategy to brute force, in whole runs and in runs that are stopped early."""
+
+import itertools
+import math
+from unittest import mock
+
+import pytest
+
+import mecopt
+from mecopt import InfeasibleError, Options, SolverError
+
+
+def optimum(problem):
+    """By brute force: its objective and its bound, or two infinities."""
+    try:
+        result = mecopt.solve(problem, "exhaustive")
+    except InfeasibleError:
+        return math.inf, math.inf
+    return result.objective, result.lower_bound
+
+
+def stopped_after(looks):
+    """The time runs out at that look at the clock, on any machine."""
+    count = itertools.count()
+
+    def should_stop(_):
+        return "time limit" if next(count) >= looks else None
+
+    return mock.patch.object(Options, "should_stop", should_stop)
+
+
+def check_default(problem, stops=(0, 2, 7)):
+    least, floor = optimum(problem)
+    assert mecopt.lower_bound(problem) <= least * (1 + 1e-8)
+    if least == math.inf:
+        with pytest.raises(InfeasibleError):
+            mecopt.solve(problem)
+        return
+    whole = mecopt.solve(problem)
+    assert whole.status == "optimal"
+    results = [whole]
+    for looks in stops:
+        try:
+            with stopped_after(looks):
+                results.append(mecopt.solve(problem))
+        except SolverError as error:
+            if "though one may exist" not in str(error):
+                raise
+    for result in results:
+        assert result.lower_bound <= least * (1 + 1e-8)
+        assert result.objective >= floor * (1 - 1e-8)
+        assert result.status != "optimal" or result.objective <= least * (1 + 1.01e-6)

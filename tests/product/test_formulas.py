@@ -1,0 +1,148 @@
+"""Models as maths, and as files for other solvers."""
+
+import re
+import shutil
+import subprocess
+
+import pyomo.environ as pyo
+import pyscipopt
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from mixes import mix, random_plan
+from reference import ANY_KIND, CASES, OPTIMA, ROOT, case, problems
+
+import mecopt
+from mecopt.formulas.reading import sections_of
+from mecopt.formulas.typesetting import latex_maths
+from mecopt.models.formulations.notation import symbols
+
+HOSTILE = r"$\end{document} 100% <b>&#_x^^2_a_b}{ | `ε` 名"
+
+
+def check_complete(model):
+    sections = sections_of(model)
+    lines = [line for part in sections.values() for line in part]
+    rows = {
+        row.parent_component().name for row in model.component_data_objects(pyo.Constraint, True)
+    }
+    assert {line.name for line in sections.get("subject to", [])} == rows
+    assert [line.name for line in lines if not line.formula] == []
+    legend = sections.get("where", []) + sections.get("variables", []) + sections.get("data", [])
+    explained = {symbols(re.sub(r"^[^≤<]*[≤<](?=.*[≤<])", "", line.formula))[0] for line in legend}
+    assert {symbol for line in lines for symbol in symbols(line.formula)} - explained == set()
+    assert [line.formula for line in lines if "?" in latex_maths(line.formula)] == []
+
+
+@settings(max_examples=80)
+@given(st.integers(0, 10**6))
+def test_every_general_row_has_maths_and_every_symbol_a_meaning(seed):
+    problem = mix(seed)
+    plan = random_plan(problem, seed)
+    assume(plan)
+    check_complete(mecopt.p3_model(problem, **plan))
+    check_complete(mecopt.build_model(problem))
+
+
+@settings(max_examples=30)
+@given(problems(3, **ANY_KIND), st.integers(0, 99))
+def test_every_row_of_the_papers_models_has_maths(problem, seed):
+    plan = random_plan(problem, seed)
+    check_complete(mecopt.build_model(problem, relax=seed < 20))
+    for build in (mecopt.p2_model, mecopt.p3_model):
+        check_complete(build(problem, plan["order"], plan["local"]))
+
+
+def test_no_rule_in_the_source_lacks_its_formula():
+    """The draws above might miss a rare row."""
+    rule = re.compile(r"def (\w+)\(m: Model[^\n]*-> Relation:\n(?! +\"\"\".*[=≥≤])")
+    sources = [path.read_text("utf-8") for path in (ROOT / "models").rglob("*.py")]
+    assert sum(source.count("-> Relation:") for source in sources) > 50
+    assert [name for source in sources for name in rule.findall(source)] == []
+
+
+def test_only_what_a_problem_has_is_shown(cli):
+    paper = " ".join(cli("model", CASES / "small-n5.json").out.split())
+    assert "placed_once Σ_j x_ij = 1 ∀ i" in paper
+    assert "l_i" not in paper
+    with_cpus = " ".join(cli("model", CASES / "local-tdma-n5.json").out.split())
+    assert "placed_once Σ_j x_ij + l_i = 1 ∀ i" in with_cpus
+    assert "holds_one_task" not in with_cpus
+
+
+def extended():
+    model = mecopt.build_model(case("small-n2"))
+
+    @model.Constraint(model.positions)
+    def is_early(m, j):
+        """C_j ≤ 1: a second"""
+        return m.finish[j] <= 1
+
+    model.budget = pyo.Constraint(expr=model.energy <= 1)
+    model.silent = pyo.Constraint(model.positions, rule=lambda m, j: m.finish[j] >= 0)
+    model.add_component(HOSTILE, pyo.Var(doc=f"{HOSTILE}: {HOSTILE}"))
+    return model
+
+
+def test_no_row_of_a_user_is_left_out():
+    formulation = mecopt.Formulation(extended())
+    text = " ".join(str(formulation).split())
+    assert "is_early C_j ≤ 1 ∀ j (a second)" in text
+    assert "budget energy <= 1" in text
+    assert "silent not written out" in text
+    markdown = formulation._repr_markdown_()
+    assert "<b>" not in markdown
+    assert {line.count("|") for line in markdown.splitlines()[2:]} == {4}
+
+
+def test_latex_by_hand():
+    assert latex_maths("E_u ≥ κ_u c_u³ / T²") == r"E_{u} \ge \kappa _{u} c_{u}^{3} / T^{2}"
+    assert latex_maths("Σ_{i of u} p_u^max²") == (
+        r"\sum _{i \text{ of } u} p_{u}^{\mathrm{max}}{}^{2}"
+    )
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, which pip cannot install")
+def test_the_latex_compiles_and_fits_its_page(tmp_path):
+    everything = mecopt.load(ROOT / "tests" / "general-cases" / "servers-everything.json")
+    for subject in (extended(), everything, mecopt.load(ROOT / "examples" / "slices.toml")):
+        mecopt.Formulation(subject).save(tmp_path / "model.tex")
+        command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "model.tex"]
+        log = subprocess.check_output(command, cwd=tmp_path, text=True, errors="replace")
+        assert "Overfull" not in log or isinstance(subject, pyo.ConcreteModel)
+
+
+def solved_by_scip_alone(path):
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(path))
+    scip.setParam("limits/time", 120)
+    scip.optimize()
+    assert scip.getStatus() == "optimal"
+    return scip
+
+
+def test_another_solver_reaches_the_optimum_in_seconds(cli):
+    assert cli("model", CASES / "small-n5.json", "-o", "p1.nl").err == "wrote p1.nl and p1.col\n"
+    scip = solved_by_scip_alone("p1.nl")
+    assert scip.getObjVal() == pytest.approx(OPTIMA["small-n5"], rel=1e-5)
+    [delay] = (v for v in scip.getVars() if v.name.startswith("delay/"))
+    seconds = scip.getVal(delay) * float(delay.name.partition("/")[2])
+    assert seconds == pytest.approx(mecopt.solve(case("small-n5")).delay, rel=1e-2)
+
+
+def test_the_general_model_is_exported_too(tmp_path):
+    problem = mecopt.load(ROOT / "examples" / "slices.toml")
+    mecopt.Formulation(problem).save(tmp_path / "p1.nl")
+    optimum = mecopt.solve(problem, "exhaustive").objective
+    assert solved_by_scip_alone(tmp_path / "p1.nl").getObjVal() == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["-o", "p1.lp"], "p1.lp: unknown suffix"), (["-o", "no/p1.nl"], "folder does not exist")],
+)
+def test_a_bad_destination_is_named(cli, arguments, message):
+    finished = cli("model", CASES / "small-n2.json", *arguments)
+    assert finished.code == 2
+    assert message in finished.err

@@ -1,0 +1,39 @@
+"""What the tests of the backends share."""
+
+import pyomo.environ as pyo
+import pytest
+
+import mecopt
+from mecopt.solvers.backends.other import solve_with
+
+SCIP, IPOPT = mecopt.solve_with_scip, mecopt.solve_with_ipopt
+BOTH = pytest.mark.parametrize("solve", [SCIP, IPOPT])
+
+
+def highs(model, options=None):
+    return solve_with("highs", model, time_limit=30, gap=1e-9, options=options)
+
+
+def near(value, rel=1e-6):
+    return pytest.approx(value, rel=rel, abs=0)
+
+
+def two_variables():
+    """Its optimum is 2, until a test asks for more."""
+    model = pyo.ConcreteModel()
+    model.x, model.y = (pyo.Var(bounds=(1, 10), initialize=2) for _ in range(2))
+    model.cost = pyo.Objective(expr=model.x + model.y)
+    return model
+
+
+def fixed(m, value):
+    variable = pyo.Var()
+    m.add_component(f"fixed_{len(m.component_map())}", variable)
+    variable.fix(value, skip_validation=True)
+    return variable
+
+
+def parameter(m, value):
+    m.given = pyo.Param(mutable=True, within=pyo.Any, initialize=1)
+    m.given.value = value
+    return m.given

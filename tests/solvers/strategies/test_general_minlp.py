@@ -1,0 +1,81 @@
+import csv
+import math
+
+import pytest
+from mixes import mix
+from reference import ROOT
+from switched_off import EXTREMES, switched
+
+import mecopt
+from mecopt import InfeasibleError, SolverError
+
+CASES = ROOT / "tests" / "general-cases"
+OPTIMA = {row["case"]: row["objective"] for row in csv.DictReader((CASES / "optima.csv").open())}
+
+
+def optimum(problem):
+    try:
+        return mecopt.solve(problem, "exhaustive").objective
+    except InfeasibleError:
+        return math.inf
+
+
+@pytest.mark.parametrize("case", ["servers-everything", "slices-fixed-rates", "timed-windows"])
+def test_it_proves_a_reference_optimum(case):
+    result = mecopt.solve(mecopt.load(CASES / f"{case}.json"), "minlp")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(float(OPTIMA[case]), rel=1e-6)
+
+
+def test_it_names_the_tasks_that_clash():
+    with pytest.raises(InfeasibleError, match=r'infeasible: tasks "T1" and "T2".*drop_penalty'):
+        mecopt.solve(mecopt.load(CASES / "timed-infeasible.json"), "minlp")
+
+
+def test_the_relaxation_never_claims_infeasibility():
+    with pytest.raises(SolverError) as caught:
+        mecopt.solve(mecopt.load(CASES / "timed-infeasible.json"), "relaxation")
+    assert "infeasible" not in str(caught.value)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_it_agrees_with_exhaustive(seed):
+    problem = mix(seed, most_tasks=3)
+    least = optimum(problem)
+    if math.isinf(least):
+        with pytest.raises(InfeasibleError):
+            mecopt.solve(problem, "minlp")
+        return
+    result = mecopt.solve(problem, "minlp")
+    assert result.objective == pytest.approx(least, rel=2e-6)
+    if result.stopped != "end of an unproven horizon":
+        assert least * (1 - 1e-5) <= result.lower_bound <= least * (1 + 1e-7)
+
+
+def test_the_relaxation_brackets_the_optimum():
+    bounds = 0
+    for seed in range(30, 50):
+        problem = mix(seed, most_tasks=3)
+        if math.isfinite(least := optimum(problem)):
+            result = mecopt.solve(problem, "relaxation")
+            assert result.objective >= least * (1 - 1e-7), seed
+            assert (result.lower_bound or 0) <= least * (1 + 1e-7), seed
+            bounds += result.lower_bound is not None
+    assert bounds >= 12
+
+
+@pytest.mark.parametrize("strategy", ["minlp", "relaxation"])
+@pytest.mark.parametrize("sharing", ["queue", "slices"])
+@pytest.mark.parametrize("extreme", EXTREMES)
+def test_an_extreme_value_gives_the_right_answer_or_says_that_it_cannot(extreme, sharing, strategy):
+    problem = switched(sharing, **EXTREMES[extreme])
+    least = optimum(problem)
+    try:
+        result = mecopt.solve(problem, strategy)
+    except SolverError as error:
+        assert "cannot resolve" in str(error)  # noqa: PT017
+        assert extreme == "forced penalty"
+        return
+    assert (result.lower_bound or 0) <= least * (1 + 1e-7)
+    if strategy == "minlp" or result.status == "optimal":
+        assert result.objective == pytest.approx(least, rel=2e-6)
