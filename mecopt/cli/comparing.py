@@ -1,7 +1,6 @@
 """The commands that set strategies or weights side by side."""
 
 import sys
-from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -51,20 +50,10 @@ def compare(
     if json:
         print(as_json(comparison.to_list()), end="")
     else:
-        print_table(_table(comparison))
+        print_table(comparison_table(comparison))
     if not comparison.results:
         raise _why_no_schedule(comparison)
     save_plot(plot, "comparison", comparison)
-
-
-def _table(comparison: mecopt.Comparison) -> TextTable:
-    """Without a schedule there is no gap, and so nothing to say of the bound."""
-    table = comparison_table(
-        comparison if comparison.results else replace(comparison, best_bound=0)
-    )
-    for cells, row in zip(table.rows, comparison, strict=True):
-        cells[table.headers.index("status")] = row.status
-    return table if comparison.results else replace(table, facts={})
 
 
 def _why_no_schedule(comparison: mecopt.Comparison) -> mecopt.MecoptError:

@@ -237,11 +237,13 @@ def comparison_table(comparison: Comparison) -> TextTable:
                 row.stopped if row.stopped in (TIME_LIMIT, INTERRUPTED) else "",
             ]
         else:
-            status = "skipped" if row.skipped else "error"
-            cells = [status, *[_NONE] * (4 + len(times)), row.skipped or row.error or ""]
+            cells = [row.status, *[_NONE] * (4 + len(times)), row.skipped or row.error or ""]
         rows.append([printable(cell) for cell in (row.strategy, *cells)])
     if not any(row[-1] for row in rows):
         headers, rows = headers[:-1], [row[:-1] for row in rows]
+    if not comparison.results:
+        # There is no gap, and so nothing to say of the bound.
+        return TextTable(headers, rows)
     bound = f"{readable(comparison.best_bound, 's', 7)}; each gap is measured to it"
     return TextTable(headers, rows, {"best proven bound": bound})
 

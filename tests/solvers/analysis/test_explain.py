@@ -76,3 +76,10 @@ def test_jupyter_shows_tables_in_which_names_stay_text():
         assert "$a_$" not in html
     assert "johnson" in mecopt.compare(problem, ["johnson"])._repr_html_()
     assert "99,970 more" in mecopt.generate(100_000)._repr_html_()
+
+
+def test_jupyter_calls_an_infeasible_problem_infeasible():
+    problem = mecopt.Problem([1e6, 1e6], 1000.0, deadline=1e-4)
+    html = mecopt.compare(problem, ["branch-and-bound"])._repr_html_()
+    assert ">infeasible</td>" in html
+    assert "best proven bound" not in html
