@@ -1,5 +1,6 @@
 """Text tables as HTML and as LaTeX. Users' text stays text in both."""
 
+import re
 import unicodedata
 from html import escape
 
@@ -55,7 +56,7 @@ def latex_text(text: str) -> str:
             return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
         return rf"{{\ifdefined\Umathchar {letter}\else\tiny U+{ord(letter):04X}\fi}}"
 
-    return "".join(map(written, printable(text).replace("--", "-\0-"))).replace("\0", "{}")
+    return re.sub("-(?=-)", "-{}", "".join(map(written, printable(text))))
 
 
 def _html_text(text: str) -> str:

@@ -18,7 +18,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 import mecopt
-from mecopt.display.markup import latex_table
+from mecopt.display.markup import latex_table, latex_text
 from mecopt.files.folder import output_folder
 from mecopt.studies import report, statistics
 from mecopt.studies.manifest import Manifest, Record
@@ -166,6 +166,10 @@ def test_no_text_is_cut_off_and_the_legend_hides_nothing():
         boxes = [each.get_tightbbox() for each in (*figure.axes, *figure.legends, figure.texts[-1])]
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
     assert boxes[0].y0 >= boxes[1].y1 > boxes[1].y0 >= boxes[2].y1
+
+
+def test_no_run_of_hyphens_becomes_a_dash():
+    assert latex_text("a-b--c---d") == "a-b-{}-c-{}-{}-d"
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
