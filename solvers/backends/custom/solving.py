@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from mecopt.models.errors import bad_input, quoted
+from mecopt.models.errors import bad_input
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.backends import other
@@ -52,7 +51,8 @@ def solve_model(
     with exclusive():
         screen(model)
         kind = kind_of(model)
-        _check_arguments(solver, convex, solver_options)
+        if solver != "scip":
+            other.check_solver(solver)
         options = Options(time_limit, gap)
         kind.check_resolvable()
         with _values_kept_on_failure(model), options.interruptible():
@@ -61,17 +61,6 @@ def solve_model(
                 rounds = Rounds(kind, changes, solver, bool(convex), options, solver_options)
                 rounds.search(block)
             return rounds.result()
-
-
-def _check_arguments(solver: object, convex: object, options: object) -> None:
-    if not isinstance(solver, str):
-        raise bad_input(f'must be a name such as "scip", not {quoted(solver)}.', "solver")
-    if not isinstance(convex, int | np.bool_ | None):
-        raise bad_input(f"must be True or False, not {quoted(convex)}.", "convex")
-    if not isinstance(options, Mapping | None):
-        raise bad_input(f"must be a dict, not {quoted(options)}.", "solver_options")
-    if solver != "scip":
-        other.check_solver(solver)
 
 
 @contextmanager

@@ -339,6 +339,11 @@ def test_an_argument_of_the_wrong_kind(model, wrong):
         mecopt.solve_model(**{"model": model, **wrong})
 
 
+def test_a_numpy_integer_is_a_yes_or_a_no(model):
+    result = mecopt.solve_model(model, convex=np.int64(1))
+    assert result.objective == pytest.approx(mecopt.solve(FOUR).objective, rel=1e-6)
+
+
 @pytest.mark.parametrize("build", [mecopt.p2_model, mecopt.p3_model])
 def test_the_power_models_can_be_pickled(build):
     model = pickle.loads(pickle.dumps(build(FOUR, [0, 1, 2, 3])))
