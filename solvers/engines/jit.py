@@ -36,17 +36,19 @@ FIRST = cast(int, np.int64(0))
 
 
 _ENGINES = Path(__file__).parent
-_IMPORT = re.compile(r"^from mecopt\.solvers\.engines([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from mecopt\.([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 @functools.cache
 def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """A file, and the files of the engines that it imports."""
+    """A file, the engines' files that it imports, and those whose constants it compiles in."""
     text = path.read_bytes()
     imported: list[Path] = []
-    for module, names in _IMPORT.findall(text.decode()):
-        stem = _ENGINES.joinpath(*module.split("."))
-        inside = [stem / f"{name}.py" for name in re.findall(r"\w+", names)]
+    for module, listed in _IMPORT.findall(text.decode()):
+        stem, names = _ENGINES.parents[1].joinpath(*module.split(".")), re.findall(r"\w+", listed)
+        if not module.startswith("solvers.engines") and not any(map(str.isupper, names)):
+            continue
+        inside = [stem / f"{name}.py" for name in names]
         imported += filter(Path.is_file, inside) if stem.is_dir() else [stem.with_suffix(".py")]
     return text, imported
 

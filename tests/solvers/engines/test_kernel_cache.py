@@ -61,6 +61,19 @@ def test_a_full_disk_costs_a_notice(fresh, monkeypatch, caplog):
     assert "NUMBA_CACHE_DIR" in caplog.text
 
 
+@pytest.mark.parametrize("changed", ["models/problem/tasks.py", "solvers/engines/plant.py"])
+def test_a_change_in_what_a_kernel_reads_gives_it_a_new_name(monkeypatch, changed):
+    file, source = str(jit._ENGINES / "playing.py"), jit._source
+    before = jit._stamp(file)
+
+    def edited(path):
+        text, imported = source(path)
+        return text + b"#" * path.match(changed), imported
+
+    monkeypatch.setattr(jit, "_source", edited)
+    assert jit._stamp.__wrapped__(file) != before
+
+
 def test_threads_that_start_cold_get_the_answers_of_one_thread():
     script = """
 import sys, mecopt
