@@ -15,7 +15,7 @@ import mecopt
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = ["solve", "compare", "evaluate", "strategies", "generate", "tradeoff", "study", "paper"]
-COMMANDS += ["dataset", "model"]
+COMMANDS += ["dataset", "model", "report"]
 
 
 def blocks(page):
@@ -68,7 +68,9 @@ def test_every_code_block(page, shell):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_example_in_the_help(command, shell):
+def test_every_example_in_the_help(command, shell, tmp_path):
+    if command == "report":
+        shutil.copytree(ROOT / "tests" / "release" / "stored" / "study", tmp_path / "study")
     examples = re.findall(rf"^ +(mecopt {command}\b.*)", shell(f"mecopt {command} --help"), re.M)
     assert examples
     for line in examples:
