@@ -180,8 +180,8 @@ def legend_below(
         legend.remove()
 
 
-def rendered(figure: Figure, kind: str, dpi: float = 150) -> bytes:
+def rendered(figure: Figure, kind: str) -> bytes:
     """A figure as the content of a png, pdf or svg file."""
     buffer = io.BytesIO()
-    _save(figure, buffer, format=kind, dpi=dpi)
+    _save(figure, buffer, format=kind, dpi=150)
     return buffer.getvalue()

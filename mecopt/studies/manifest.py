@@ -14,6 +14,12 @@ from mecopt.models.quantities.units import whole_number
 
 MANIFEST_FORMAT = 1
 UNFINISHED = json.dumps({"format": MANIFEST_FORMAT, "unfinished": True}) + "\n"
+# Those of results.csv, after the swept keys.
+COLUMNS = (
+    *("draw", "problem", "strategy", "status", "objective", "delay", "energy"),
+    *("makespan", "penalty", "dropped", "lower_bound", "gap", "seconds", "gap_to_best_bound"),
+    *("best_bound", "note"),
+)
 
 _NAME, _SPARE_NAME = "study.json", ".mecopt-study.json"
 

@@ -15,7 +15,7 @@ from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.run import Request
 from mecopt.studies import keys, machine
-from mecopt.studies.manifest import Manifest
+from mecopt.studies.manifest import COLUMNS, Manifest
 from mecopt.studies.own_problems import FunctionPoint, ListedPoint, read_entries
 from mecopt.studies.points import DrawnPoint, Point, without_notices
 from mecopt.studies.sections import FORMAT_1_KEYS, refuse_in_format_1
@@ -24,11 +24,6 @@ from mecopt.studies.sweep import document_at, flattened, read_sweep
 
 STUDY_FORMAT = 2
 MAX_ROWS, MAX_POINTS = 5_000_000, 10_000
-COLUMNS = (
-    *("draw", "problem", "strategy", "status", "objective", "delay", "energy"),
-    *("makespan", "penalty", "dropped", "lower_bound", "gap", "seconds", "gap_to_best_bound"),
-    *("best_bound", "note"),
-)
 
 _NEW_COLUMNS = ("makespan", "penalty", "dropped", "best_bound")
 _DRAWING = ("family", "tasks", "devices", "servers")

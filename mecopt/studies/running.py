@@ -14,13 +14,11 @@ from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 from mecopt.studies import keys
 from mecopt.studies.batches import PRICE_BOUND, Batcher, Todo
 from mecopt.studies.plan import Plan, read_plan
-from mecopt.studies.store import Store, open_store
+from mecopt.studies.store import STORE_NAME, Store, open_store
 from mecopt.studies.table import results_table
 from mecopt.studies.workers import MOST_WORKERS, run_batches
 
 Progress = Callable[[int, int], None]
-
-_STORE = "work.sqlite"
 
 
 def study(
@@ -51,9 +49,9 @@ def study(
     from mecopt.studies import report
 
     manifest = plan.manifest()
-    with output_folder(Path(out), [_STORE, *report.file_names(manifest)]) as folder:
+    with output_folder(Path(out), [STORE_NAME, *report.file_names(manifest)]) as folder:
         report.mark_unfinished(folder)
-        table = run_plan(plan, folder.path / _STORE, workers, scheduler, progress)
+        table = run_plan(plan, folder.path / STORE_NAME, workers, scheduler, progress)
         report.write_report(folder, manifest, table)
     return table
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mecopt.files.documents import check_format
 from mecopt.models.errors import at, bad_input, printable
 
-STORE_FORMAT = 2
+STORE_NAME, STORE_FORMAT = "work.sqlite", 2
 _FORMAT_1 = (
     "CREATE TABLE IF NOT EXISTS outcomes (key, draw, status, objective, delay, energy, "
     "lower_bound, gap, seconds, note, PRIMARY KEY (key, draw)) WITHOUT ROWID"

@@ -13,8 +13,6 @@ from mecopt.solvers.backends.dimensions import check_units
 from mecopt.solvers.backends.terms import Terms, rounding
 from mecopt.solvers.backends.variables import check_variable, interval, settle
 
-__all__ = ["FlatModel", "OrderedSet", "Row", "active_objective", "flatten"]
-
 
 @dataclass
 class Row:

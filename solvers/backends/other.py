@@ -22,7 +22,7 @@ from mecopt.solvers.backends.components import refusal
 from mecopt.solvers.backends.flat import FlatModel
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.scaled import ScaledCopy
-from mecopt.solvers.backends.scip import check_functions
+from mecopt.solvers.backends.scip import PARAMETERS, check_functions
 from mecopt.solvers.backends.silence import silenced
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 
@@ -45,10 +45,7 @@ _WITHOUT_SOS = ("highs", "glpk")
 # By a word in a solver's name: its option for the relative gap, and tighter tolerances.
 _KNOWN: dict[str, tuple[str, dict[str, Any]]] = {
     "highs": ("mip_rel_gap", {"mip_feasibility_tolerance": 1e-9}),
-    "scip": (
-        "limits/gap",
-        {"numerics/feastol": 1e-8, "expr/log/minzerodistance": 0.0, "display/verblevel": 0},
-    ),
+    "scip": ("limits/gap", PARAMETERS),
 }
 
 

@@ -27,6 +27,12 @@ from mecopt.solvers.backends.silence import silenced
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 
+PARAMETERS: dict[str, Any] = {
+    "numerics/feastol": 1e-8,
+    # By default SCIP cuts off every point at which a logarithm's argument is below 1e-9.
+    "expr/log/minzerodistance": 0.0,
+    "display/verblevel": 0,
+}
 _STOPS = {
     TerminationCondition.convergenceCriteriaSatisfied: GAP_REACHED,
     TerminationCondition.maxTimeLimit: TIME_LIMIT,
@@ -81,15 +87,12 @@ def solve_with_scip(
     warm_start = warm_start and None not in starts
     handover = _HANDOVER_SECONDS_PER_VARIABLE * len(copy.flat.variables)
     parameters = {
-        "numerics/feastol": 1e-8,
-        # By default SCIP cuts off every point at which a logarithm's argument is below 1e-9.
-        "expr/log/minzerodistance": 0.0,
+        **PARAMETERS,
         "constraints/nonlinear/assumeconvex": convex,
         # Substituting variables lets SCIP rewrite a convex row into one that is convex only at
         # integer points. It would still assume convexity, and prove a false bound.
         "presolving/donotaggr": convex,
         "presolving/donotmultaggr": convex,
-        "display/verblevel": 0,
     }
     try:
         with silenced():

@@ -161,6 +161,11 @@ def relative_gap(objective: float, lower_bound: float) -> float:
     return distance / (abs(objective) or abs(lower_bound))
 
 
+def target_gap(gap: float) -> float:
+    """A little inside the tolerance, because the evaluator rounds in its own way."""
+    return max(0.95 * gap, 0.1 * ROUNDING)
+
+
 def refutes(objective: float, lower_bound: float) -> bool:
     """Whether a schedule with this objective shows the bound to be false."""
     return not lower_bound <= objective + BOUND_SLACK * (abs(objective) or 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mecopt.models.problem import Problem
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import ROUNDING
+from mecopt.solvers.contract.result import target_gap
 from mecopt.solvers.engines.plant import CHOICE, Plan, Plant, plant_of
 from mecopt.solvers.engines.records import Records
 
@@ -36,8 +36,7 @@ class Best:
         self.plan = Plan(np.arange(count, dtype=np.int64), np.zeros(count, np.int64))
         self.choices: Records = np.zeros(count, CHOICE)
         self.cost, self.bound, self.nodes = math.inf, 0.0, 0
-        # A little inside the tolerance, because the evaluator rounds in its own way.
-        self.gap = max(0.95 * options.gap, 0.1 * ROUNDING)
+        self.gap = target_gap(options.gap)
 
     @property
     def cutoff(self) -> float:

@@ -13,6 +13,8 @@ from mecopt.solvers.engines.records import Records
 
 # A little inside the evaluator's tolerance, because it rounds in its own way.
 IN_TIME = 1 + 0.999 * DEADLINE_TOLERANCE
+# Beyond the evaluator's tolerance, so that no rounding here can rule a schedule out.
+LENIENT = 1 + 1.001 * DEADLINE_TOLERANCE
 
 
 def resource_count(plant: Plant) -> int:

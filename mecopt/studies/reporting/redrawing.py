@@ -17,8 +17,8 @@ from mecopt.models.errors import at, bad_input, printable, warn
 from mecopt.studies.manifest import Manifest, Record, fingerprint, manifest_name
 from mecopt.studies.report import PAGE, RESULTS, draw_report
 from mecopt.studies.reporting.rows import RUN_AGAIN, in_study_order, read_rows
+from mecopt.studies.store import STORE_NAME
 
-_STORE = "work.sqlite"
 _STALE = f"a later run was interrupted, so {RESULTS} is an earlier run's. {RUN_AGAIN}"
 _EDITED = "it has changed since the study wrote it. The report shows the rows as they are now."
 # Copying a folder also leaves its files' times a little apart.
@@ -99,7 +99,7 @@ def _without_manifest(folder: OutputFolder) -> tuple[Record, pd.DataFrame]:
 
 def _check_for_a_later_run(path: Path, table: pd.DataFrame) -> None:
     """With no manifest to say so, the signs are stored work that is newer, and not in the table."""
-    store = path / _STORE
+    store = path / STORE_NAME
     if not os.path.isfile(store):
         return
     try:
@@ -107,10 +107,10 @@ def _check_for_a_later_run(path: Path, table: pd.DataFrame) -> None:
             stored = connection.execute("SELECT count(objective) FROM outcomes").fetchone()[0]
     except sqlite3.Error as error:
         fault = f"cannot be read ({error}). Delete it: a report needs only {RESULTS}."
-        raise bad_input(fault, _STORE) from None
+        raise bad_input(fault, STORE_NAME) from None
     if stored <= (table["objective"].notna() | (table["status"] == "error")).sum():
         return
     finished = path / (PAGE if os.path.isfile(path / PAGE) else RESULTS)
     if store.stat().st_mtime > finished.stat().st_mtime + _LATER_SECONDS:
         raise bad_input(_STALE)
-    warn(f"it holds other runs' rows too. The report shows those in {RESULTS}.", _STORE)
+    warn(f"it holds other runs' rows too. The report shows those in {RESULTS}.", STORE_NAME)

@@ -13,7 +13,7 @@ from mecopt.files.tables.delimited import read_delimited
 from mecopt.models.errors import InputError, bad_input, printable, quoted, warn
 from mecopt.models.problem.tasks import TaskPlace
 from mecopt.models.quantities import units
-from mecopt.studies.manifest import Manifest
+from mecopt.studies.manifest import COLUMNS, Manifest
 
 RUN_AGAIN = "Run the study again: the work that is stored is not repeated."
 
@@ -21,11 +21,6 @@ _SCORED = ("objective", "delay", "energy", "seconds")
 _NEEDED = ("draw", "strategy", "status", *_SCORED, "gap_to_best_bound", "note")
 _FRACTIONS = ("dropped", "gap", "gap_to_best_bound")
 _TEXTS = ("problem", "strategy", "status", "note")
-_COLUMNS = (
-    *("draw", "problem", "strategy", "status", "objective", "delay", "energy", "makespan"),
-    *("penalty", "dropped", "lower_bound", "gap", "seconds", "gap_to_best_bound", "best_bound"),
-    "note",
-)
 _SOLVED = ("optimal", "feasible")
 _STATUSES = (*_SOLVED, "infeasible", "no schedule", "skipped", "error")
 _LIKE_A_NUMBER = re.compile(r"[+\-−]?(?!0\d)[.,]?\d[\d.,'’\s]*(?:[eE][+-]?\d+)?")
@@ -38,19 +33,19 @@ def _damaged(fault: str, place: str = "") -> InputError:
 
 def read_rows(path: Path, manifest: Manifest | None) -> pd.DataFrame:
     """Every row, checked. Without a manifest, the columns before `draw` are the swept keys."""
-    grid = read_delimited(path, lambda header: header.lower() in _COLUMNS, None)
+    grid = read_delimited(path, lambda header: header.lower() in COLUMNS, None)
     if grid.garbled is not None:
         raise _damaged("its encoding is unclear. Save it as UTF-8.")
     headers = [unguarded(str(header).strip()) for header in grid.headers]
     keys = manifest.sweep_keys if manifest else None
-    spelt = {name.lower(): name for name in (*(keys or ()), *_COLUMNS)}
+    spelt = {name.lower(): name for name in (*(keys or ()), *COLUMNS)}
     headers = [h if h in (keys or ()) else spelt.get(h.lower(), h) for h in headers]
     for name in (*_NEEDED, *(keys or ())):
         if headers.count(name) != 1:
             raise _damaged(f"the column {quoted(name)} is missing or repeated.")
     if keys is None:
         keys = [name for name in headers[: headers.index("draw")] if "." in name]
-    used = list(dict.fromkeys([*keys, *(name for name in _COLUMNS if name in headers)]))
+    used = list(dict.fromkeys([*keys, *(name for name in COLUMNS if name in headers)]))
     if unused := [name for name in headers if name and name not in used]:
         warn(f"the report has no use for the column {', '.join(map(quoted, unused))}.")
     numbered = [(line, row) for line, row in grid.rows if "".join(row).strip()]

@@ -11,7 +11,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation
-from mecopt.solvers.backends.flat import active_objective
+from mecopt.solvers.backends.components import active_objective
 from mecopt.solvers.backends.variables import interval, settle, start
 
 # Half of what we promise, so that a user's own check passes too.

@@ -7,7 +7,7 @@ import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import ROUNDING
+from mecopt.solvers.contract.result import target_gap
 from mecopt.solvers.engines.flow_shop.closed_form import order_cost
 from mecopt.solvers.engines.flow_shop.shop import Shop
 from mecopt.solvers.engines.records import record
@@ -16,11 +16,6 @@ from mecopt.solvers.engines.records import record
 STEPS_BETWEEN_CHECKS = 4_000_000
 # An incumbent as a search in compiled code holds it, with its count of edges and the steps left.
 SCORE = record("cost bound fixed gap", "nodes edges steps")
-
-
-def target_gap(gap: float) -> float:
-    """A little inside the tolerance, because the evaluator rounds in its own way."""
-    return max(0.95 * gap, 0.1 * ROUNDING)
 
 
 class Incumbent:

@@ -13,12 +13,13 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
+from mecopt.solvers.contract.result import target_gap
 from mecopt.solvers.engines.flow_shop.cell_johnson import Sorted, sort_few, sweep_cells
 from mecopt.solvers.engines.flow_shop.cell_model import MOST_SWEEPS
 from mecopt.solvers.engines.flow_shop.cells import MOST_CELLS, add_edges, fill_paces, fixed_cost
 from mecopt.solvers.engines.flow_shop.closed_form import lane_cost
 from mecopt.solvers.engines.flow_shop.dominance import fill_slowdowns, rank_few
-from mecopt.solvers.engines.flow_shop.incumbent import SCORE, target_gap
+from mecopt.solvers.engines.flow_shop.incumbent import SCORE
 from mecopt.solvers.engines.flow_shop.moves import PLACE, move_tasks
 from mecopt.solvers.engines.flow_shop.pyramids import (
     Pyramid,

@@ -10,9 +10,10 @@ from mecopt.solvers.engines.best import Best
 from mecopt.solvers.engines.convex import settling
 from mecopt.solvers.engines.convex.decisions import Settler
 from mecopt.solvers.engines.plant import Plant
+from mecopt.solvers.engines.playing import LENIENT
 from mecopt.solvers.engines.queues.branching.tree import MOST_TASKS, TURN, Tree
 from mecopt.solvers.engines.queues.branching.walk import AT_LEAF, FINISHED
-from mecopt.solvers.engines.queues.branching.ways import LENIENT, ways_of
+from mecopt.solvers.engines.queues.branching.ways import ways_of
 from mecopt.solvers.engines.queues.turns import Stage
 
 _SIZES = (4, 8, 16, 32)

@@ -8,13 +8,11 @@ import math
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
 from mecopt.solvers.engines.plant import DEVICE_SUM, DROPPED, LOCAL, MAKESPAN, TASK_SUM, Plant
+from mecopt.solvers.engines.playing import LENIENT
 from mecopt.solvers.engines.records import Records, record
 
 NONE = -1
-# Beyond the evaluator's tolerance, so that no rounding here can rule a schedule out.
-LENIENT = 1 + 1.001 * DEADLINE_TOLERANCE
 
 STEP = record(
     # Its energy's curve; its time and energy from `top_price` up; and those from `low_price` down.
