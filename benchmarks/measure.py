@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
@@ -18,6 +19,15 @@ def timed(
     start = time.perf_counter()
     value = work(*arguments, **keywords)
     return time.perf_counter() - start, value
+
+
+def peak_memory(work: Callable[..., object], *arguments: object, **keywords: object) -> str:
+    """The most that a call allocates at once, for a table."""
+    tracemalloc.start()
+    work(*arguments, **keywords)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return f"{peak / 1e6:.3g} MB"
 
 
 def solve_all(
@@ -42,9 +52,15 @@ def median_time(times: Iterable[float]) -> str:
     return duration(statistics.median(times))
 
 
-def proven(gaps: Sequence[float]) -> str:
+def speedup(ours: Sequence[float], theirs: Sequence[float], limit: float) -> str:
+    """The ratio of the median times. If the peer's time limit stopped it, the true one is more."""
+    peer = statistics.median(theirs)
+    return f"{'over ' * (peer >= limit)}{peer / statistics.median(ours):,.0f}"
+
+
+def proven(gaps: Sequence[float | None]) -> str:
     """How many runs closed the gap to 1e-6."""
-    return f"{sum(gap <= 1e-6 for gap in gaps)} of {len(gaps)}"
+    return f"{sum(gap is not None and gap <= 1e-6 for gap in gaps)} of {len(gaps)}"
 
 
 def print_table(title: str, table: Table) -> None:

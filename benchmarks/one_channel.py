@@ -2,12 +2,11 @@
 
 import subprocess
 import sys
-import tracemalloc
 from pathlib import Path
 from statistics import median
 
 from families import FAMILIES
-from measure import Table, duration, median_time, proven, solve_all, timed
+from measure import Table, duration, median_time, peak_memory, proven, solve_all, speedup, timed
 from peer import algorithm_2
 
 import mecopt
@@ -43,8 +42,7 @@ def scip(draws: int) -> Table:
         solve_all(problems)
         ours, our_gaps = solve_all(problems)
         theirs, gaps = solve_all(problems, strategy="minlp", time_limit=5)
-        ratio = f"{'over ' * (median(theirs) >= 5)}{median(theirs) / median(ours):,.0f}"
-        gaps = [1.0 if gap is None else gap for gap in gaps]
+        ratio = speedup(ours, theirs, 5)
         yield name, median_time(ours), proven(our_gaps), median_time(theirs), proven(gaps), ratio
 
 
@@ -54,10 +52,7 @@ def sizes(draws: int) -> Table:
     for name in ("paper", "five devices"):
         for count in (100, 1_000, 10_000, 100_000, 1_000_000):
             times, gaps = solve_all(FAMILIES[name](count, seed) for seed in range(draws))
-            tracemalloc.start()
-            mecopt.solve(FAMILIES[name](count, 0))
-            memory = f"{tracemalloc.get_traced_memory()[1] / 1e6:.3g} MB"
-            tracemalloc.stop()
+            memory = peak_memory(lambda draw, n: mecopt.solve(draw(n, 0)), FAMILIES[name], count)
             yield name, f"{count:,}", median_time(times), duration(max(times)), proven(gaps), memory
 
 

@@ -1,9 +1,8 @@
 """Queues with deadlines, arrivals, sums of delays, several servers and many users."""
 
-import tracemalloc
 from statistics import median
 
-from measure import Table, median_time, proven, solve_all, timed
+from measure import Table, median_time, peak_memory, proven, solve_all, speedup, timed
 
 import mecopt
 
@@ -63,8 +62,7 @@ def queues_scip(draws: int) -> Table:
         problems = _draws(name, 7, min(draws, 3))
         ours, our_gaps = solve_all(problems)
         theirs, gaps = solve_all(problems, strategy="minlp", time_limit=5)
-        ratio = f"{'over ' * (median(theirs) >= 5)}{median(theirs) / median(ours):,.0f}"
-        gaps = [1.0 if gap is None else gap for gap in gaps]
+        ratio = speedup(ours, theirs, 5)
         yield (
             f"`{name}`",
             *(median_time(ours), proven(our_gaps), median_time(theirs), proven(gaps), ratio),
@@ -76,8 +74,5 @@ def long_stream(draws: int) -> Table:
     yield "time", "gap", "peak memory"
     (problem,) = _draws("stream", 10_000, 1)
     seconds, result = timed(mecopt.solve, problem, time_limit=_LIMIT)
-    tracemalloc.start()
-    mecopt.solve(problem, time_limit=_LIMIT)
-    memory = f"{tracemalloc.get_traced_memory()[1] / 1e6:.3g} MB"
-    tracemalloc.stop()
+    memory = peak_memory(mecopt.solve, problem, time_limit=_LIMIT)
     yield median_time([seconds]), _percent(result.gap), memory

@@ -1,13 +1,12 @@
 """Slices: who offloads, to which server, and with what share of the band and of the server."""
 
 import math
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from statistics import median
 
 import numpy as np
-from measure import Table, duration, median_time, proven, solve_all
+from measure import Table, duration, median_time, peak_memory, proven, solve_all, speedup
 
 import mecopt
 
@@ -51,10 +50,7 @@ def slices(draws: int) -> Table:
         problems = [family(count, seed) for seed in range(min(draws, 10))]
         mecopt.solve(problems[0], time_limit=0.3)
         times, gaps = solve_all(problems, time_limit=limit)
-        tracemalloc.start()
-        mecopt.solve(problems[0], time_limit=1)
-        memory = f"{tracemalloc.get_traced_memory()[1] / 1e6:.3g} MB"
-        tracemalloc.stop()
+        memory = peak_memory(mecopt.solve, problems[0], time_limit=1)
         spread = f"{median(gaps):.1e}", f"{max(gaps):.1e}"
         yield name, f"{count:,}", duration(limit), median_time(times), proven(gaps), *spread, memory
 
@@ -75,6 +71,6 @@ def slices_peers(draws: int) -> Table:
             median_time(listing),
             f"{median(listing) / median(ours):,.0f}",
             median_time(theirs),
-            proven([1.0 if gap is None else gap for gap in gaps]),
-            f"{'over ' * (median(theirs) >= 15)}{median(theirs) / median(ours):,.0f}",
+            proven(gaps),
+            speedup(ours, theirs, 15),
         )
