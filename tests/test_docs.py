@@ -70,7 +70,9 @@ def test_every_code_block(page, shell):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_example_in_the_help(command, shell, tmp_path):
     if command == "report":
-        shutil.copytree(ROOT / "tests" / "release" / "stored" / "study", tmp_path / "study")
+        shutil.copytree(
+            ROOT / "tests" / "release" / "stored" / "c06520a" / "study", tmp_path / "study"
+        )
     examples = re.findall(rf"^ +(mecopt {command}\b.*)", shell(f"mecopt {command} --help"), re.M)
     assert examples
     for line in examples:

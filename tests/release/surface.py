@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib
 import inspect
 import io
 import json
@@ -9,6 +10,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import scipy.io
 
 import mecopt
 from mecopt.cli import main
@@ -16,6 +18,22 @@ from mecopt.cli import main
 HERE = Path(__file__).parent
 STORED = HERE / "stored"
 PROTOCOLS = ("__len__", "__getitem__", "__iter__", "__contains__", "__hash__")
+# What the manual and the examples take from submodules.
+_GENERAL = "mecopt.models.formulations.general"
+IMPORTS = {
+    "mecopt.cli": "main",
+    "mecopt.models.problem.hardware": "Hardware",
+    "mecopt.models.schedule.timeline": "Timeline",
+    "mecopt.solvers.backends.outcome": "Outcome",
+    f"{_GENERAL}.build": "PARTS build_general",
+    f"{_GENERAL}.horizon": "limited",
+    f"{_GENERAL}.places": "add_places add_drops add_max_devices",
+    f"{_GENERAL}.order": "add_order",
+    f"{_GENERAL}.radio": "add_radio add_band_shares",
+    f"{_GENERAL}.processors": "add_servers add_slices add_cpus",
+    f"{_GENERAL}.timing": "add_arrivals add_lanes add_queues add_deadlines",
+    f"{_GENERAL}.objective": "add_measure add_objective",
+}
 
 
 def run(*arguments):
@@ -63,6 +81,23 @@ def signatures():
         name: parameters(thing)
         for name, thing in public.items()
         if not (inspect.isclass(thing) and issubclass(thing, Exception))
+    }
+
+
+def imports():
+    """By route of import: a function's parameters, a class's fields, or the names of the parts."""
+
+    def described(thing):
+        if isinstance(thing, tuple):
+            return [part.__name__ for part in thing]
+        if inspect.isclass(thing):
+            return [field.name for field in dataclasses.fields(thing)]
+        return [each for each in parameters(thing) if "<function" not in each]
+
+    return {
+        f"{module}:{name}": described(getattr(importlib.import_module(module), name))
+        for module, names in IMPORTS.items()
+        for name in names.split()
     }
 
 
@@ -122,13 +157,13 @@ def key_paths(data, prefix=""):
     return sorted([*(prefix + key for key in data), *inner])
 
 
-def json_keys():
-    one, twenty = STORED / "problems" / "one.json", STORED / "problems" / "twenty.json"
+def json_keys(folder):
+    one, twenty = folder / "problems" / "one.json", folder / "problems" / "twenty.json"
     lines = {
         "solve": ["solve", one, "--explain"],
-        "evaluate": ["evaluate", one, STORED / "results" / "one.johnson.csv"],
-        "compare": ["compare", one, "-s", "johnson", "-s", "branch-and-bound"],
-        "compare, with a skip": ["compare", twenty, "-s", "exhaustive", "-s", "johnson"],
+        "evaluate": ["evaluate", one, folder / "results" / "one.branch-and-bound.csv"],
+        "compare": ["compare", one, "-s", "alternating", "-s", "branch-and-bound"],
+        "compare, with a skip": ["compare", twenty, "-s", "exhaustive", "-s", "random"],
         "tradeoff": ["tradeoff", one],
     }
     return {name: key_paths(json.loads(run(*line, "--json"))) for name, line in lines.items()}
@@ -148,9 +183,14 @@ def components(problem):
     models = {
         "build_model": mecopt.build_model(problem),
         "build_model, relaxed": mecopt.build_model(problem, relax=True),
-        "p2_model": mecopt.p2_model(problem, order, local),
-        "p3_model": mecopt.p3_model(problem, order, local),
     }
+    if getattr(problem, "is_classic", True):
+        models["p2_model"] = mecopt.p2_model(problem, order, local)
+        models["p3_model"] = mecopt.p3_model(problem, order, local)
+    else:
+        last = problem.links.server[problem.links.start[problem.device + 1] - 1]
+        servers = [None if task in local else int(s) for task, s in enumerate(last)]
+        models["p3_model"] = mecopt.p3_model(problem, order, local, servers=servers)
     return {
         name: [
             f"{part.ctype.__name__} {part.name}[{_dimensions(part)}]"
@@ -158,6 +198,24 @@ def components(problem):
             if not part.name.startswith("_")
         ]
         for name, model in models.items()
+    }
+
+
+def _plain(value):
+    if hasattr(value, "items"):
+        return dict(value.items())
+    if isinstance(value, np.ndarray):
+        return [number if np.isfinite(number) else None for number in value.tolist()]
+    return value
+
+
+def _format_2_values(problem):
+    own = "rate min_power circuit_power idle_power min_cpu_speed weight"
+    server, whole = "name speed latency max_devices", "arrival deadline weight drop_penalty"
+    return {
+        **{key: _plain(getattr(problem, key)) for key in (*whole.split(), "delay", "sharing")},
+        "servers": [[getattr(each, key) for key in server.split()] for each in problem.servers],
+        "hardware": [[_plain(getattr(d, key)) for key in own.split()] for d in problem.devices],
     }
 
 
@@ -169,7 +227,8 @@ def values(problem):
     return {
         **{key: np.asarray(getattr(problem, key)).tolist() for key in arrays.split()},
         "channel": [getattr(problem.channel, key) for key in radio.split()],
-        "devices": [[getattr(device, key) for key in own.split()] for device in problem.devices],
+        "devices": [[_plain(getattr(d, key)) for key in own.split()] for d in problem.devices],
+        **(_format_2_values(problem) if getattr(problem, "format", 1) > 1 else {}),
     }
 
 
@@ -178,3 +237,26 @@ def study_draws(plan):
     if "fingerprint" not in mecopt.strategies():
         mecopt.load_plugin(HERE / "fingerprint.py")
     return mecopt.study({**plan, "strategies": ["fingerprint"], "draws": 3})["note"].tolist()
+
+
+def study_problems(plan):
+    """Every number of each problem that a study draws, and the seed for its strategies."""
+    seen = []
+
+    @mecopt.strategy("witness")
+    def witness(problem, options):
+        seen.append({"seed": options.seed, **values(problem)})
+        return mecopt.solve(problem, "greedy").schedule
+
+    mecopt.study({**plan, "strategies": ["witness"], "draws": 2, "time_limit": 1})
+    return seen
+
+
+def data_set(path):
+    """A data set's content: its lines, or its arrays by name."""
+    if path.suffix == ".jsonl":
+        return [json.loads(line) for line in path.read_text("utf-8").splitlines()]
+    if path.suffix == ".npz":
+        with np.load(path) as arrays:
+            return dict(arrays)
+    return {key: value for key, value in scipy.io.loadmat(path).items() if key[0] != "_"}

@@ -30,7 +30,7 @@ from mecopt.studies.reporting.series import Series, Sweep
 from mecopt.studies.reporting.wording import OBJECTIVE, key_scale
 from mecopt.studies.sweep import _KEYS as SWEEP_KEYS
 
-RELEASED = Path(__file__).parents[2] / "release" / "stored" / "study"
+RELEASED = Path(__file__).parents[2] / "release" / "stored" / "c06520a" / "study"
 EIGHT = ["branch-and-bound", "alternating:power_solver=closed-form", "genetic:population=50"]
 EIGHT += ["annealing", "swarm", "all-offload", "all-local", r"_$x^2 \bad{ é & 50% η--"]
 NONE, INFEASIBLE = np.nan, -1.0
