@@ -10,6 +10,7 @@ import numbers
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
 from decimal import Decimal
 from os import PathLike
 from typing import Any, NamedTuple
@@ -68,7 +69,9 @@ def _kind(annotation: Any) -> _Kind | None:
         if len(kinds) < len(members):
             return None
         name = " or ".join(kind.name for kind in kinds if kind.name != "None")
-        return _Kind(name, lambda value: any(kind.fits(value) for kind in kinds))
+        # A quantity may be a span of time.
+        spans = (timedelta, np.timedelta64) if {float, str} <= set(members) else ()
+        return _Kind(name, lambda v: isinstance(v, spans) or any(kind.fits(v) for kind in kinds))
     if origin is typing.Literal:
         return _kind(type(typing.get_args(annotation)[0]))
     if origin in _PLAIN:

@@ -1,6 +1,7 @@
 """Errors and warnings that name the place and the cure."""
 
 import difflib
+import logging
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -61,6 +62,11 @@ def bad_input(message: str, place: str = "") -> InputError:
 def warn(message: str, place: str = "") -> None:
     """Give a warning that starts with the current place."""
     warnings.warn(located(message, place), InputWarning, stacklevel=2)
+
+
+def notice(message: str, place: str = "") -> None:
+    """Say on the log how something was read."""
+    logging.getLogger("mecopt").warning("%s.", located(message, place))
 
 
 def printable(text: str) -> str:

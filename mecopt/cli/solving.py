@@ -14,6 +14,7 @@ from mecopt.display.tables import result_table
 from mecopt.files.saving import as_json, check_output
 from mecopt.files.tables.source import TABLE_SUFFIXES
 from mecopt.models.errors import at, bad_input, printable
+from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 
 
@@ -59,7 +60,7 @@ def solve(
         _check_out(out, [file, reading.setting])
     problem = reading.problem(file, eta)
     plot_kind = plot_kind_for(problem, plot_kind)
-    with live_progress() as progress, results_only():
+    with live_progress(origin_of(problem).constant) as progress, results_only():
         result = mecopt.solve(problem, strategy, progress=progress, **options)
     if out is not None:
         mecopt.save(result, out)

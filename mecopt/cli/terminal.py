@@ -63,8 +63,11 @@ def results_only() -> Iterator[None]:
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[[Step], None]]:
-    """Show a long run's incumbent, bound and gap: in place on a terminal, else a line a second."""
+def live_progress(clock: float) -> Iterator[Callable[[Step], None]]:
+    """Show a long run's incumbent, bound and gap: in place on a terminal, else a line a second.
+
+    `clock` is what every schedule pays for the time before the first arrival, and is taken off.
+    """
     in_place = sys.stderr.isatty()
     next_at, shown = _QUIET_SECONDS, False
 
@@ -73,10 +76,13 @@ def live_progress() -> Iterator[Callable[[Step], None]]:
         if step.seconds < next_at:
             return
         next_at, shown = step.seconds + (0.2 if in_place else 1.0), True
-        text = f"{step.seconds:5.1f} s  incumbent {readable(step.objective, 's', 8)}"
+        objective = step.objective - clock
+        text = f"{step.seconds:5.1f} s  incumbent {readable(objective, 's', 8)}"
         if step.lower_bound is not None:
-            gap = gap_text(relative_gap(step.objective, step.lower_bound))
-            text += f"  bound {readable(step.lower_bound, 's', 8)}  gap {gap}"
+            bound = step.lower_bound - clock
+            text += (
+                f"  bound {readable(bound, 's', 8)}  gap {gap_text(relative_gap(objective, bound))}"
+            )
         sys.stderr.write(f"\r{text:78}" if in_place else f"{text}\n")
         sys.stderr.flush()
 

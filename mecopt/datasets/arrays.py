@@ -5,7 +5,7 @@ import os
 import pickle
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,23 +104,17 @@ def origins(plan: Plan) -> Arrays:
         name = "sweep_" + re.sub(r"\W", "_", key, flags=re.ASCII)
         if name in arrays or len(name) > _LONGEST_MAT_NAME:
             name = f"sweep{number}"
-        arrays[name] = np.array([each.value_of(key) for each in plan.points])[point]
+        arrays[name] = _exactly([each.value_of(key) for each in plan.points])[point]
     return arrays
+
+
+def _exactly(values: list[Any]) -> NDArray[Any]:
+    """As numbers, unless that would round one: then as text."""
+    array = np.array(values)
+    is_exact = array.dtype.kind != "O" and array.tolist() == values
+    return array if is_exact else np.array(list(map(str, values)))
 
 
 def write_npz(file: BinaryIO, arrays: dict[str, Any]) -> None:
     """Compressed, as padding and constants make up much of it."""
     np.savez_compressed(file, **arrays)
-
-
-def write_mat(file: BinaryIO, arrays: Arrays) -> None:
-    """Text goes in cells. Whole numbers are doubles, as MATLAB rounds all that an integer meets."""
-    from scipy.io import savemat
-
-    kinds = {"U": object, "i": float}
-    converted = {
-        key: values.astype(kinds.get(values.dtype.kind, values.dtype), copy=False)
-        for key, values in arrays.items()
-    }
-    # SciPy takes an open file, though its type stubs list only names.
-    savemat(cast(Any, file), converted, do_compression=True, oned_as="column")

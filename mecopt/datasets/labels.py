@@ -7,8 +7,9 @@ from typing import Any
 
 from mecopt.models.errors import SolverError, printable
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
-from mecopt.solvers.analysis.bounds import lower_bound
+from mecopt.solvers.analysis.bounds import net_lower_bound
 from mecopt.solvers.analysis.comparison import NoneFound, NoResult
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution, build_result
@@ -69,7 +70,7 @@ def _with_bound(label: Label, options: Options) -> Label:
     try:
         # As in a study: in the paper's model it is quick, and without a limit it repeats.
         limit = math.inf if problem.is_classic else options.time_limit
-        bound = lower_bound(problem, time_limit=limit)
+        bound = net_lower_bound(problem, limit)
         if isinstance(label, Result):
             solution = Solution(label.schedule, bound, label.iterations, label.stopped)
             return replace(build_result(name, problem, solution, options), seconds=label.seconds)
@@ -78,4 +79,4 @@ def _with_bound(label: Label, options: Options) -> Label:
     if bound == math.inf:
         proof = "the price bound proves that no schedule exists."
         return Unlabelled(problem, name, "infeasible", proof, bound)
-    return replace(label, lower_bound=bound)
+    return replace(label, lower_bound=bound + origin_of(problem).constant)

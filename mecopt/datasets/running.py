@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mecopt.datasets import arrays, lines
+from mecopt.datasets import arrays, lines, matlab
 from mecopt.datasets.spool import Spool
 from mecopt.datasets.work import Block, Encode, EveryDraw, crashed_block, label_batch
 from mecopt.files.atomic import check_destination, replacing
@@ -22,7 +22,7 @@ from mecopt.studies.plan import Plan, read_plan
 from mecopt.studies.workers import MOST_WORKERS, RESUME, run_batches
 
 _log = logging.getLogger("mecopt")
-_ARRAY_WRITERS = {".npz": arrays.write_npz, ".mat": arrays.write_mat}
+_ARRAY_WRITERS = {".npz": arrays.write_npz, ".mat": matlab.write_mat}
 
 
 def dataset(

@@ -4,11 +4,13 @@ import re
 import unicodedata
 from html import escape
 
+from mecopt.display.symbols import MATHS
 from mecopt.display.tables import TextTable
 from mecopt.models.errors import printable
 
 _LATEX = str.maketrans(
     {
+        **{sign: f"${maths}$" for sign, maths in MATHS.items()},
         **{character: "\\" + character for character in "#$%&_{}"},
         **{character: "{" + character + "}" for character in "[]*`'"},
         "\\": r"\textbackslash{}",
@@ -17,10 +19,6 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
-        "µ": r"$\mu$",
-        "±": r"$\pm$",
-        "†": r"$\dagger$",
-        "×": r"$\times$",
         "²": "$^2$",
         "–": "--",
         "…": r"\ldots{}",
@@ -29,10 +27,6 @@ _LATEX = str.maketrans(
             for letter, name in zip(
                 "ßøØłŁæÆœŒ", ["ss", "o", "O", "l", "L", "ae", "AE", "oe", "OE"], strict=True
             )
-        },
-        **{
-            letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
-            for letter in "αβγδεζηθικλμνξπρστυφχψω"
         },
     }
 )

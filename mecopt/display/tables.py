@@ -9,15 +9,17 @@ import numpy as np
 
 from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable, readable_unit
 from mecopt.models.schedule.reach import fastest_sends
 from mecopt.solvers.analysis.comparison import Comparison
 from mecopt.solvers.analysis.tradeoff import Tradeoff, has_a_trade, has_full_power
 from mecopt.solvers.contract.options import INTERRUPTED, TIME_LIMIT
-from mecopt.solvers.contract.result import Result
+from mecopt.solvers.contract.result import Result, since_first_arrival
 
 _MOST_ROWS = 120
 _NONE = "-"
+_LATE = 100
 MEASURES = {
     "makespan": "makespan",
     "device-sum": "sum of device delays",
@@ -46,6 +48,24 @@ def gap_text(gap: float | None) -> str:
 def count_text(count: int, noun: str) -> str:
     """Such as "1 task" or "1,000 tasks"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def late_origin(problem: Problem, finish: float = 0.0) -> float:
+    """The first arrival, if times on the clock would hide the digits that matter; or else 0."""
+    origin = origin_of(problem)
+    span = max(finish - origin.time, origin.rebased.arrival.max(), problem.run_times.sum())
+    return origin.time if origin.time > _LATE * span else 0.0
+
+
+def as_shown(result: Result) -> tuple[Result, str]:
+    """The result with times that can be read, and the words for them."""
+    if late_origin(result.problem, result.makespan):
+        return since_first_arrival(result), "time since the first arrival"
+    return result, "time"
+
+
+def _origin_fact(origin: float) -> dict[str, str]:
+    return {"times": f"from the first arrival, at {readable(origin, 's', 15)}"} if origin else {}
 
 
 def may_drop(problem: Problem) -> bool:
@@ -89,6 +109,9 @@ def _seconds(value: float) -> str:
 def problem_table(problem: Problem) -> TextTable:
     """The tasks and the setting. Times are on the link and the server that suit a task best."""
 
+    if origin := late_origin(problem):
+        problem = origin_of(problem).rebased
+
     def send(task: int) -> str:
         return _seconds(fastest_sends(problem, task)[1].min(initial=math.inf))
 
@@ -115,11 +138,14 @@ def problem_table(problem: Problem) -> TextTable:
     facts = {"problem": problem_summary(problem), "band": readable(problem.channel.bandwidth, "Hz")}
     if problem.delay != "makespan":
         facts["measure"] = MEASURES[problem.delay]
-    return _table(columns, len(problem), range(len(problem)).__getitem__, facts)
+    return _table(
+        columns, len(problem), range(len(problem)).__getitem__, facts | _origin_fact(origin)
+    )
 
 
 def result_table(result: Result) -> TextTable:
     """The schedule: sent tasks in their order, then local and dropped. No column is idle."""
+    facts, result = _result_facts(result), as_shown(result)[0]
     problem, schedule, line = result.problem, result.schedule, result.timeline
     listed = np.concatenate((schedule.order, schedule.local, schedule.dropped))
     second, time_unit = readable_unit(result.makespan or float(problem.arrival.max()), "s")
@@ -171,7 +197,7 @@ def result_table(result: Result) -> TextTable:
         ),
     ]
     columns = {header: cell for wanted, header, cell in offered if wanted}
-    return _table(columns, len(problem), records, _result_facts(result))
+    return _table(columns, len(problem), records, facts)
 
 
 def delay_text(result: Result) -> str:
@@ -183,11 +209,20 @@ def delay_text(result: Result) -> str:
     return text + f", {dropped:,} dropped" * bool(dropped)
 
 
+def _digits(problem: Problem, usual: int) -> int:
+    """Of a number that may have the clock in it."""
+    return 15 if problem.delay in ("makespan", "device-sum") and late_origin(problem) else usual
+
+
 def _time_facts(result: Result) -> dict[str, str]:
-    problem, facts = result.problem, {"delay": readable(result.delay, "s", 6)}
+    problem, digits = result.problem, _digits(result.problem, 6)
+    facts = _origin_fact(late_origin(problem, result.makespan))
+    facts["delay"] = readable(result.delay, "s", digits)
     if problem.delay != "makespan":
         facts["delay"] += f" ({MEASURES[problem.delay]})"
-        facts["makespan"] = readable(result.makespan, "s", 6)
+        facts["makespan"] = readable(result.makespan, "s", 15 if "times" in facts else 6)
+    if (elapsed := result.timeline.elapsed) and elapsed.delay != result.delay:
+        facts["delay"] += f"; {readable(elapsed.delay, 's', 6)} since the first arrival"
     if may_drop(problem):
         dropped = count_text(len(result.schedule.dropped), "task")
         facts["penalty"] = f"{readable(result.penalty, 's', 6)} ({dropped} dropped)"
@@ -201,9 +236,12 @@ def _time_columns(problem: Problem) -> list[str]:
 
 def _result_facts(result: Result) -> dict[str, str]:
     def amount(value: float) -> str:
-        return (
-            readable(value, result.objective_unit, 7) if result.objective_unit else f"{value:.7g}"
-        )
+        unit, digits = result.objective_unit, _digits(result.problem, 7)
+        return readable(value, unit, digits) if unit else f"{value:.{digits}g}"
+
+    objective = amount(result.objective)
+    if result.objective_unit and (net := result.timeline.net_objective) != result.objective:
+        objective += f"; {readable(net, 's', 7)} since the first arrival, which the gap goes by"
 
     gap = "unknown: this strategy proves no bound"
     for side, bound in (("lower", result.lower_bound), ("upper", result.upper_bound)):
@@ -215,7 +253,7 @@ def _result_facts(result: Result) -> dict[str, str]:
         "status": f"{result.status} ({printable(result.stopped)})",
         **_time_facts(result),
         "energy": readable(result.energy, "J", 6),
-        "objective": amount(result.objective),
+        "objective": objective,
         "gap": gap,
     }
 
@@ -227,10 +265,12 @@ def comparison_table(comparison: Comparison) -> TextTable:
     rows = []
     for row in comparison:
         if isinstance(row, Result):
+            is_late = bool(late_origin(row.problem))
+            shown = since_first_arrival(row) if is_late else row
             cells = [
                 row.status,
-                readable(row.objective, "s", 7),
-                *(readable(getattr(row, key), "s") for key in times),
+                readable(row.timeline.net_objective if is_late else row.objective, "s", 7),
+                *(readable(getattr(shown, key), "s") for key in times),
                 readable(row.energy, "J"),
                 gap_text(row.gap_to_best_bound),
                 readable(row.seconds, "s", 3),
@@ -244,17 +284,21 @@ def comparison_table(comparison: Comparison) -> TextTable:
     if not comparison.results:
         # There is no gap, and so nothing to say of the bound.
         return TextTable(headers, rows)
-    bound = f"{readable(comparison.best_bound, 's', 7)}; each gap is measured to it"
-    return TextTable(headers, rows, {"best proven bound": bound})
+    first, best = comparison.results[0], comparison.best_bound
+    if origin := late_origin(first.problem):
+        best = first.timeline.net_objective * (1 - (first.gap_to_best_bound or 0.0))
+    bound = f"{readable(best, 's', 7)}; each gap is measured to it"
+    return TextTable(headers, rows, _origin_fact(origin) | {"best proven bound": bound})
 
 
 def tradeoff_table(curve: Tradeoff) -> TextTable:
     """Each η's delay and energy, and how they differ from those at η = 0."""
     first, problem = curve.full_power, curve.full_power.problem
-    time, *penalty = _time_columns(problem)
+    (time, *penalty), origin = _time_columns(problem), late_origin(problem)
 
     def with_change(result: Result, key: str, unit: str) -> list[str]:
-        value, reference = getattr(result, key), getattr(first, key)
+        pair = (since_first_arrival(each) if origin else each for each in (result, first))
+        value, reference = (getattr(each, key) for each in pair)
         change = f"{100 * (value / reference - 1):+z.2f} %" if reference else _NONE
         return [readable(value, unit), change]
 
@@ -275,4 +319,4 @@ def tradeoff_table(curve: Tradeoff) -> TextTable:
     if not has_a_trade(problem):
         facts["no trade"] = "only energy costs, so every eta above 0 has the same optimum"
     headers = ["eta (s/J)", time, "change", *penalty, "energy", "change", "gap"]
-    return TextTable(headers, rows, facts)
+    return TextTable(headers, rows, facts | _origin_fact(origin))

@@ -184,11 +184,13 @@ def task_entries(problem: Problem) -> list[dict[str, Any]]:
         if len(problem.devices) > 1:
             entry["device"] = problem.devices[u].name
         entries.append(entry)
-    for key in ("arrival", "deadline", "weight", "drop_penalty"):
+    for key in NEW_TASK_KEYS:
         if (values := getattr(problem.workload, key)) is not None:
             for entry, value in zip(entries, values.tolist(), strict=True):
                 if math.isfinite(value):
                     entry[key] = value
+                    if key == "max_delay":
+                        del entry["deadline"]
     return entries
 
 

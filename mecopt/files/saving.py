@@ -56,7 +56,7 @@ def _task_rows(problem: Problem) -> list[dict[str, Any]]:
         raise bad_input(
             "a table holds only tasks, and would lose the rest. Save as .toml or .json."
         )
-    fields = [f for f in OPTIONAL_KINDS if getattr(problem.workload, f, None) is not None]
+    fields = [f for f in OPTIONAL_KINDS if any(f in row for row in rows)]
     for field in fields:
         header = f"{field} (s)" if OPTIONAL_KINDS[field] is units.TIME else field
         for row in rows:

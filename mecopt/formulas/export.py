@@ -2,18 +2,27 @@
 
 import io
 import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from mecopt.models.errors import printable
+from mecopt.models.errors import UnsupportedError, printable, quoted, warn
 from mecopt.models.formulations.algebra import Model, Typical
+from mecopt.models.formulations.general.horizon import Data
+from mecopt.models.formulations.general.scales import check_resolvable
 from mecopt.models.formulations.joint.build import build_model
 from mecopt.models.problem import Problem
+from mecopt.solvers.backends.flat import FlatModel
+from mecopt.solvers.backends.misses import big_ms, finest_sizes
 from mecopt.solvers.backends.scaled import ScaledCopy
+from mecopt.solvers.backends.sizes import sized
 
 _TANGENTS = 40
+# Solvers meet a row to about 1e-6 of its largest number.
+_AT_RISK, _LOST = 1e5, 1e7
 
 
 def with_tangents(problem: Problem) -> Model:
@@ -40,12 +49,59 @@ def nl_files(model: Model) -> dict[str, str]:
     In SI units, a whole row can be smaller than a solver's tolerance. So variables and rows are
     scaled as for our own backends, and the objective alone keeps its unit.
     """
-    copy, text = ScaledCopy(model), io.StringIO()
-    flat, objective = copy.flat, copy.model.objective
-    objective.expr = flat.objective.size * objective.expr
+    with _early_clock_kept(model):
+        flat = sized(model)
+    _check_precision(model, flat)
+    copy, text = ScaledCopy(flat), io.StringIO()
+    objective = copy.model.objective
+    objective.expr = flat.objective.size * objective.expr + flat.offset
+    if not flat.variables:
+        # The format has no way to say that there are none.
+        copy.model.one = pyo.Var(bounds=(1, 1))
+        copy.model.is_one = pyo.Constraint(expr=copy.model.one == 1)
     written = NLWriter().write(copy.model, text, linear_presolve=False, scale_model=False)
     names = []
-    for column in (x.index() for x in written.variables):
+    for column in (x.index() for x in written.variables if flat.variables):
         size = flat.sizes[column]
         names.append(printable(flat.variables[column].name) + f"/{float(size)!r}" * (size != 1))
-    return {".nl": text.getvalue(), ".col": "".join(f"{name}\n" for name in names)}
+    return {".nl": text.getvalue(), ".col": "".join(f"{name}\n" for name in names or ["one"])}
+
+
+@contextmanager
+def _early_clock_kept(model: Model) -> Iterator[None]:
+    """Times on the clock keep their columns, unless it is late enough to spoil the rest."""
+    definitions = model.component("defined_by")
+    with ExitStack() as undo:
+        if isinstance(getattr(model, "limits", None), Data) and definitions is not None:
+            span = max(task.latest for task in model.limits.elapsed.values())
+            if definitions.active and model.limits.origin <= span:
+                definitions.deactivate()
+                undo.callback(definitions.activate)
+        yield
+
+
+def _check_precision(model: Model, flat: FlatModel) -> None:
+    """Nothing checks another solver's point, so what its tolerances would lose is named here."""
+    if isinstance(getattr(model, "limits", None), Data):
+        check_resolvable(model.limits)
+    elif isinstance(getattr(model, "problem", None), Problem) and model.problem.is_classic:
+        Typical.of(model.problem).check_resolvable(model.problem)
+    faults = [
+        (ratio, row.source.name, f"gives {quoted(integer.name)} a coefficient that is")
+        for ratio, row, integer in big_ms(flat)
+    ]
+    faults += [
+        (size / finest, variable.name, "has a limit, and solvers' unit for it is")
+        for variable, size, finest in zip(
+            flat.variables, flat.sizes, finest_sizes(flat), strict=True
+        )
+    ]
+    ratio, name, fault = max(faults, default=(0.0, "", ""))
+    message = (
+        f"{quoted(name)} {fault} {ratio:.0e} times what must be resolved. A solver's tolerances "
+        "may then give another optimum. Lower any big M, and give variables a scaling_factor."
+    )
+    if ratio >= _LOST:
+        raise UnsupportedError(message)
+    if ratio >= _AT_RISK:
+        warn(message)

@@ -38,7 +38,7 @@ class Formulation:
         heading = [f"{printable(model.name)} has {size_of(model)}"]
         if isinstance(getattr(model, "problem", None), Problem):
             heading.append(f"It states {problem_summary(model.problem)}")
-        if legend := index_legend(sections):
+        if hasattr(model, "_as_built") and (legend := index_legend(sections)):
             heading.append(f"Indices: {legend}")
         return heading, sections
 

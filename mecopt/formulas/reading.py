@@ -7,9 +7,17 @@ import pyomo.environ as pyo
 
 from mecopt.models.errors import printable
 from mecopt.models.formulations.algebra import Model
-from mecopt.models.formulations.notation import DATA, INDICES, stated, symbols
+from mecopt.models.formulations.notation import (
+    DATA,
+    INDICES,
+    is_changed,
+    is_stock,
+    parted,
+    stated,
+    symbols,
+)
 
-_OPTIONAL = re.compile(r" ?\[([^\]]*)\]")
+_OPTIONAL = re.compile(" ?⟦([^⟧]*)⟧")
 _SHOWN_IN_FULL = 80
 
 
@@ -25,18 +33,25 @@ class Line(NamedTuple):
 def sections_of(model: Model) -> dict[str, list[Line]]:
     """Every active objective and row, and then what their symbols stand for."""
     kinds = (pyo.Var, pyo.Expression, pyo.Param)
-    defined = {_defines(c): c for c in model.component_objects(kinds) if _defines(c)}
+    labelled = [(_defines(c), c) for c in model.component_objects(kinds) if _defines(c)]
+    # Where a user takes one of our symbols, both meanings are listed.
+    defined = dict(reversed(labelled))
     absent = {symbol for symbol, c in defined.items() if _is_absent(c)}
 
     def is_there(symbol: str) -> bool:
         return symbol not in absent or symbol in DATA
 
     def line(component: Any) -> Line:
-        maths, _, remark = printable(stated(component)).partition(": ")
+        maths, remark = parted(printable(stated(component)))
         if not maths:
-            return Line(printable(component.name), "", remark=_in_pyomos_words(component))
-        maths = _OPTIONAL.sub(lambda m: f" {m[1]}" * all(map(is_there, symbols(m[1]))), maths)
+            return Line(printable(component.name), "", remark=remark or _in_pyomos_words(component))
+        if is_changed(component):
+            return _changed_line(component, remark)
+        if is_stock(component):
+            maths = _OPTIONAL.sub(lambda m: f" {m[1]}" * all(map(is_there, symbols(m[1]))), maths)
         formula, _, indices = map(str.strip, maths.partition("∀"))
+        if not formula:
+            formula, indices = maths, ""
         if component.ctype is pyo.Var:
             formula += _domain(component)
         return Line(printable(component.name), formula, indices, remark)
@@ -49,17 +64,44 @@ def sections_of(model: Model) -> dict[str, list[Line]]:
     sections["subject to"] = [line(row) for row in rows]
 
     used = [s for lines in sections.values() for each in lines for s in symbols(each.formula)]
-    used += [s for s, c in defined.items() if c.ctype is pyo.Var and s not in absent]
+    used += [s for s, c in labelled if is_changed(c)]
+    used += [s for s, c in labelled if c.ctype is pyo.Var and not _is_absent(c)]
     for symbol in used:
         if symbol in defined and not (symbol in absent and symbol in DATA):
             used += [s for s in symbols(line(defined[symbol]).formula) if s not in used]
-    shown = {s: c for s, c in defined.items() if s in used and not (s in absent and s in DATA)}
-    nameless = [v for v in model.component_objects(pyo.Var) if not (_defines(v) or _is_absent(v))]
-    sections["where"] = [line(c) for c in shown.values() if c.ctype is pyo.Expression]
-    sections["variables"] = [line(c) for c in (*shown.values(), *nameless) if c.ctype is pyo.Var]
-    sections["data"] = [line(c) for c in shown.values() if c.ctype is pyo.Param]
-    sections["data"] += [Line("", s, "", DATA[s]) for s in DATA if s in used and s not in shown]
+    shown = [
+        (s, c)
+        for s, c in labelled
+        if not (is_stock(c) or c.ctype is pyo.Var)
+        or (s in used and not (_is_absent(c) and s in DATA and is_stock(c)))
+    ]
+    parts = [c for _, c in shown]
+    parts += [c for c in model.component_objects(kinds) if _has_no_symbol(c)]
+    for title, kind in (("where", pyo.Expression), ("variables", pyo.Var), ("data", pyo.Param)):
+        sections[title] = [line(c) for c in parts if c.ctype is kind]
+    if hasattr(model, "_as_built"):
+        taken = {s for s, _ in shown}
+        sections["data"] += [Line("", s, "", DATA[s]) for s in DATA if s in used and s not in taken]
     return {title: lines for title, lines in sections.items() if lines}
+
+
+def _has_no_symbol(component: Any) -> bool:
+    """Whether it is listed all the same: a variable, or what a user described in words."""
+    if _defines(component):
+        return False
+    if component.ctype is pyo.Var:
+        return not _is_absent(component)
+    return bool(stated(component)) and not is_stock(component)
+
+
+def _changed_line(component: Any, remark: str) -> Line:
+    """Its own formula would be untrue. A symbol that others use keeps its place."""
+    name = printable(component.name)
+    if component.ctype is pyo.Var:
+        changed = f"{remark}; its limits were changed, or it was fixed"
+        return Line(name, _defines(component) + _domain(component), remark=changed)
+    symbol = _defines(component) if component.ctype is pyo.Expression else ""
+    return Line(name, symbol, remark=f"changed: {_in_pyomos_words(component)}")
 
 
 def size_of(model: Model) -> str:
@@ -87,19 +129,30 @@ def _active(model: Model, kinds: Any) -> list[Any]:
 
 def _defines(component: Any) -> str:
     """An expression's symbol comes first, and a variable's stands between its limits."""
-    formula = stated(component).partition(": ")[0]
+    formula = parted(stated(component))[0]
     parts = re.split("[≤<]", formula)
     return next(iter(symbols(parts[1] if len(parts) == 3 else formula)), "")
 
 
 def _is_absent(component: Any) -> bool:
+    """A part with no value yet is not absent."""
     if component.ctype is pyo.Var:
-        return all((v.fixed and not v.value) or v.bounds == (0, 0) for v in component.values())
-    if component.ctype is pyo.Expression:
         return all(
-            not pyo.is_potentially_variable(e.expr) and not pyo.value(e) for e in component.values()
+            (v.fixed and v.value == 0) or _are_0(v.lower, v.upper) for v in component.values()
         )
-    return not component.is_indexed() and not component.value
+    if component.ctype is pyo.Expression:
+        return _are_0(*(entry.expr for entry in component.values()))
+    return not component.is_indexed() and _are_0(component)
+
+
+def _are_0(*values: Any) -> bool:
+    try:
+        return all(
+            not pyo.is_potentially_variable(v) and pyo.value(v, exception=False) == 0
+            for v in values
+        )
+    except (ArithmeticError, TypeError, ValueError):
+        return False
 
 
 def _domain(variable: Any) -> str:
@@ -108,12 +161,15 @@ def _domain(variable: Any) -> str:
         return ", here 0"
     if all(v.is_binary() for v in entries):
         return " ∈ {0, 1}"
+    if all(v.is_integer() for v in entries):
+        return " ∈ ℤ"  # noqa: RUF001
     return " ∈ [0, 1]" if all(v.domain is pyo.UnitInterval for v in entries) else ""
 
 
 def _in_pyomos_words(component: Any) -> str:
-    """For a user's own component with no docstring."""
-    text = str(getattr(component, "expr", "")) if not component.is_indexed() else ""
+    """For a component with no formula."""
+    is_single = not component.is_indexed() and len(component)
+    text = str(getattr(component, "expr", "")) if is_single else ""
     if 0 < len(text) <= _SHOWN_IN_FULL:
         return printable(text)
     return "not written out: put its formula in its docstring, or in doc="

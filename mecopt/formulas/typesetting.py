@@ -3,22 +3,23 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import partial
 
 from rich.cells import cell_len, set_cell_size
 
 from mecopt.display.markup import latex_text
+from mecopt.display.symbols import MATHS
 from mecopt.formulas.reading import Line
 
 Sections = dict[str, list[Line]]
 
-_NAMED_SIGNS = (
-    "≥ge ≤le ×times ∈in ∀forall Σsum ΠPi εvarepsilon φvarphi λlambda ·cdot ≠ne {lbrace }rbrace "
-    "<lt >gt |vert *ast"
-)
-_SIGNS = {entry[0]: f"\\{entry[1:]} " for entry in _NAMED_SIGNS.split()} | {"−": "-"}
-_GREEK = "αβγδζηθκμνξπρστχψω"
+# In a formula, a capital sigma is a sum.
+_OWN_SIGNS = "Σsum εvarepsilon φvarphi {lbrace }rbrace <lt >gt |vert *ast ~sim \\backslash"
+_SIGNS = MATHS | {entry[0]: f"\\{entry[1:]}" for entry in _OWN_SIGNS.split()}
 _FUNCTIONS = ("exp", "ln", "log", "min", "max")
-_TOKEN = re.compile(r"([_^])(\{[^{}]*\}|[A-Za-z0-9]+)|([A-Za-z]{2,})|(.)")
+_GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+_TOKEN = re.compile(rf"([_^])({_GROUP}|[A-Za-z0-9]+|[^\s_^{{}}()\[\]])|([A-Za-z]{{2,}})|(.)")
+_SCRIPTS = {"^": re.compile("[⁰¹²³⁴-⁾ⁿⁱ]+"), "_": re.compile("[₀-₎ₐ-ₜᵢ-ᵥⱼ]+")}
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=15mm]{geometry}
 \usepackage{amsmath,array,longtable}
@@ -30,22 +31,32 @@ _PREAMBLE = r"""\documentclass{article}
 \small"""
 
 
+def _as_script(mark: str, small: re.Match[str]) -> str:
+    return f"{mark}{{{unicodedata.normalize('NFKC', small[0])}}}"
+
+
+def _is_known(sign: str) -> bool:
+    return sign in _SIGNS or (sign.isascii() and (sign.isalnum() or sign in " +-=/(),.[]!?:;"))
+
+
 def latex_maths(formula: str) -> str:
     """A formula of the docstrings' notation. Whatever else is in it cannot break out of maths."""
+    for mark, small in _SCRIPTS.items():
+        formula = small.sub(partial(_as_script, mark), formula)
     pieces, scripts = [], ""
-    for script, inside, word, sign in _TOKEN.findall(formula.replace("²", "^2").replace("³", "^3")):
+    for script, inside, word, sign in _TOKEN.findall(formula):
         if script:
-            body = latex_maths(inside[1:-1]) if inside[0] == "{" else inside
+            is_word = inside.isascii() and inside.isalnum()
+            body = inside if is_word else latex_maths(inside.removeprefix("{").removesuffix("}"))
             body = rf"\mathrm{{{body}}}" if script == "^" and body.isalpha() and body[1:] else body
             # TeX takes one script of each kind, so a second goes on an empty group.
             pieces.append("{}" * (script in scripts) + f"{script}{{{body}}}")
         elif word:
             pieces.append(f"\\{word} " if word in _FUNCTIONS else rf"\text{{ {word} }}")
-        elif sign in _GREEK:
-            pieces.append(f"\\{unicodedata.name(sign).split()[-1].lower()} ")
+        elif _is_known(sign):
+            pieces.append(re.sub(r"(?<=[a-z])$", " ", _SIGNS[sign]) if sign in _SIGNS else sign)
         else:
-            is_plain = sign.isascii() and (sign.isalnum() or sign in " +-=/(),.[]!")
-            pieces.append(sign if is_plain else _SIGNS.get(sign, "?"))
+            pieces.append(rf"\text{{{latex_text(sign)}}}")
         scripts = scripts + script if script else ""
     return " ".join("".join(pieces).split()).replace(" } \\text{ ", " ")
 
@@ -95,6 +106,12 @@ def _markdown_text(text: str) -> str:
     )
 
 
+def _markdown_maths(formula: str) -> str:
+    """A browser's maths has no way to quote some signs, so a formula with one stays text."""
+    is_quoted = re.search(r"\\text\{[^ ]", maths := _maths(formula))
+    return _markdown_text(formula) if is_quoted else maths
+
+
 def as_markdown(heading: list[str], sections: Sections) -> str:
     """One table, with maths between dollar signs."""
     text = [
@@ -107,6 +124,6 @@ def as_markdown(heading: list[str], sections: Sections) -> str:
         text.append(f"| **{title}** | | |")
         for line in lines:
             name = f"`{line.name}`" if line.name.isidentifier() else _markdown_text(line.name)
-            after = _after(line, _maths, _markdown_text)
-            text.append(f"| {name} | {_maths(line.formula)} | {after} |")
+            after = _after(line, _markdown_maths, _markdown_text)
+            text.append(f"| {name} | {_markdown_maths(line.formula)} | {after} |")
     return "\n".join(text)

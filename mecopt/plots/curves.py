@@ -4,7 +4,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
-from mecopt.display.tables import MEASURES, gap_text, may_drop
+from mecopt.display.tables import MEASURES, gap_text, late_origin, may_drop
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable, readable_unit
 from mecopt.plots.fitting import is_narrow, to_points, width_of
 from mecopt.plots.heading import add_heading
@@ -19,7 +20,7 @@ from mecopt.plots.style import (
 )
 from mecopt.solvers.analysis.comparison import Comparison
 from mecopt.solvers.analysis.tradeoff import Tradeoff, has_a_trade, has_full_power
-from mecopt.solvers.contract.result import Result
+from mecopt.solvers.contract.result import Result, since_first_arrival
 
 CURVE_SIZE = (7.0, 4.2)
 _Point = tuple[float, float]
@@ -28,7 +29,8 @@ _Point = tuple[float, float]
 def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
     """The objective and the bound over time. A run with no bound is drawn round by round."""
     ax = axes_or_new(ax, CURVE_SIZE)
-    second, unit = readable_unit(result.objective, "s")
+    clock = origin_of(result.problem).constant if result.objective_unit else 0.0
+    second, unit = readable_unit(result.objective - clock, "s")
     steps = list(result.history)
     if any(step.lower_bound for step in steps):
         steps.append(steps[-1]._replace(seconds=result.seconds))
@@ -38,14 +40,14 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
         x, x_label = list(range(len(steps))), "round"
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     series = {
-        "objective": [step.objective / second for step in steps],
-        "lower bound": [(step.lower_bound or float("nan")) / second for step in steps],
+        "objective": [(step.objective - clock) / second for step in steps],
+        "lower bound": [((step.lower_bound or float("nan")) - clock) / second for step in steps],
     }
     for number, (label, y) in enumerate(series.items()):
         if any(value == value for value in y):
             style = series_style(number, markevery=max(len(x) // 30, 1))
             ax.plot(x, y, drawstyle="steps-post", label=label, **style)
-    tidy(ax, x_label, f"objective ({unit})")
+    tidy(ax, x_label, f"objective{' since the first arrival' * bool(clock)} ({unit})")
     add_heading(ax, strategy_label(result.strategy), named_rows=False)
     return ax
 
@@ -139,10 +141,14 @@ def _name_weights(
 def _time_axis(curve: Tradeoff) -> tuple[str, list[float]]:
     """What energy is traded for, and each point's amount of it, from η = 0 on."""
     problem, results = curve.full_power.problem, (curve.full_power, *curve.results)
+    since = ""
+    if late_origin(problem):
+        results = tuple(map(since_first_arrival, results))
+        since = " since the first arrival" * (problem.delay != "task-sum")
     if not has_a_trade(problem):
-        return "makespan", [result.makespan for result in results]
+        return "makespan" + since, [result.makespan for result in results]
     parts = ["delay" if problem.format == 1 else MEASURES[problem.delay]] * (
         problem.delay != "none"
     )
     parts += ["drop penalties"] * may_drop(problem)
-    return " + ".join(parts), [result.delay + result.penalty for result in results]
+    return " + ".join(parts) + since, [result.delay + result.penalty for result in results]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, Normalize
 
-from mecopt.display.tables import delay_text
+from mecopt.display.tables import as_shown, delay_text
 from mecopt.models.quantities.units import readable, readable_unit
 from mecopt.models.schedule.graph import Graph, Node, critical_path, flow_shop_graph
 from mecopt.plots.bar_names import Bar, name_bars
@@ -25,6 +25,7 @@ _Spans = dict[Node, tuple[float, float]]
 
 def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     """Each radio, server or slice, and CPU over time; and tasks' arrivals, deadlines and drops."""
+    result, time = as_shown(result)
     problem = result.problem
     graph, lanes = flow_shop_graph(problem, result.schedule), gantt_lanes(result)
     ax = axes_or_new(ax, lanes.chart_size)
@@ -34,7 +35,7 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     watt, power_unit = readable_unit(float(result.schedule.powers.max()), "W")
     power = dict(zip(problem.names, (result.schedule.powers / watt).tolist(), strict=True))
     scale = Normalize(0, max(power.values()) or 1.0)
-    ax.set(xlim=(first / second, last / second), xlabel=f"time ({time_unit})")
+    ax.set(xlim=(first / second, last / second), xlabel=f"{time} ({time_unit})")
     whole_ticks(ax.xaxis)
     lanes.label(ax)
 

@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from mecopt.display.tables import as_shown
 from mecopt.models.quantities.units import readable, readable_unit
 from mecopt.models.schedule.graph import END, START, Graph, Node, critical_path, flow_shop_graph
 from mecopt.plots.fitting import shortened
@@ -30,6 +31,7 @@ _Kind = tuple[str, _Arcs, str, float, str]
 
 def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
     """The flow-shop graph, with each operation coloured by its slack, and one longest path."""
+    result, time = as_shown(result)
     problem, schedule = result.problem, result.schedule
     graph, lanes = flow_shop_graph(problem, schedule), graph_lanes(result)
     ax = axes_or_new(ax, lanes.chart_size)
@@ -68,6 +70,7 @@ def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
     ax.spines["left"].set_visible(False)
     ax.tick_params(left=False)
     length = f"{'delay' if problem.format == 1 else 'makespan'} {readable(result.makespan, 's')}"
+    length += time.removeprefix("time")
     title = f"{strategy_label(result.strategy)}: {length}" + ", no slack" * (not has_slack)
     width, height = add_heading(ax, title)
 

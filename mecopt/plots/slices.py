@@ -171,7 +171,9 @@ def _places(result: Result) -> str:
     text = f"{count_text(len(schedule.order), 'task')} sent"
     for tasks, state in ((schedule.local, "local"), (schedule.dropped, "dropped")):
         text += f", {len(tasks):,} {state}" * bool(len(tasks))
-    return f"{text}; objective {readable(result.timeline.objective, 's')}"
+    line = result.timeline
+    since = " since the first arrival" * (line.net_objective != line.objective)
+    return f"{text}; objective {readable(line.net_objective, 's')}{since}"
 
 
 def _fitting(name: str, percent: float, wide: float, tall: float) -> tuple[str, int]:

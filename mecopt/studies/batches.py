@@ -9,9 +9,10 @@ from typing import Protocol
 
 from mecopt.models.errors import SolverError, describe, printable, warn
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
-from mecopt.solvers.analysis.bounds import lower_bound
-from mecopt.solvers.analysis.comparison import NoneFound, NoResult, Row
+from mecopt.solvers.analysis.bounds import net_lower_bound
+from mecopt.solvers.analysis.comparison import NoneFound, NoResult, Row, claim_of
 from mecopt.solvers.contract.run import Request
 from mecopt.studies.store import Outcome
 
@@ -78,7 +79,8 @@ def _price_bound(problem: Problem, time_limit: float) -> Outcome:
     # In the paper's model it is quick, and without a limit its rows repeat.
     limit = math.inf if problem.is_classic else time_limit
     try:
-        return Outcome("bound", lower_bound=lower_bound(problem, time_limit=limit))
+        bound = net_lower_bound(problem, limit)
+        return Outcome("bound", lower_bound=bound, constant=origin_of(problem).constant)
     except SolverError as error:
         warn(f"the price bound failed, so gaps may be overstated: {describe(error)}")
         return Outcome("error")
@@ -89,9 +91,11 @@ def _outcome(r: Row) -> Outcome:
         status = NO_SCHEDULE if isinstance(r, NoneFound) else r.status
         note = r.error or f"{r.strategy} cannot take this problem: {r.skipped}"
         return Outcome(status, note=printable(note))
-    numbers = (r.objective, r.delay, r.energy, r.lower_bound, r.gap, r.seconds)
+    objective, bound, leeway = claim_of(r)
+    numbers = (objective, r.delay, r.energy, bound, r.gap, r.seconds)
+    clock = origin_of(r.problem).constant, leeway
     dropped = len(r.schedule.dropped) / len(r.problem)
-    return Outcome(r.status, *numbers, printable(r.stopped), r.makespan, r.penalty, dropped)
+    return Outcome(r.status, *numbers, printable(r.stopped), r.makespan, r.penalty, dropped, *clock)
 
 
 class Backlog:

@@ -4,15 +4,15 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from mecopt.files.documents import check_format
+from mecopt.files.documents import as_list, as_table, check_format
 from mecopt.files.folder import OutputFolder
 from mecopt.models.errors import bad_input
 from mecopt.models.quantities.units import whole_number
 
-MANIFEST_FORMAT = 1
+MANIFEST_FORMAT = 2
 UNFINISHED = json.dumps({"format": MANIFEST_FORMAT, "unfinished": True}) + "\n"
 # Those of results.csv, after the swept keys.
 COLUMNS = (
@@ -38,15 +38,19 @@ class Manifest:
 
 @dataclass(frozen=True)
 class Record:
-    """A finished study's manifest as it is stored, with what its results must be like."""
+    """A finished study's manifest as it is stored, with what its results must be like.
+
+    `values` has each swept key's, as CSV does not tell text from numbers. Format 1 lacks it.
+    """
 
     manifest: Manifest
     points: int
     fingerprint: str
+    values: dict[str, list[Any]] = field(default_factory=dict)
 
     def to_json(self) -> str:
         """The content of study.json."""
-        ours = {"points": self.points, "results_sha256": self.fingerprint}
+        ours = {"points": self.points, "results_sha256": self.fingerprint, "values": self.values}
         document = {"format": MANIFEST_FORMAT, **asdict(self.manifest), **ours}
         return json.dumps(document, indent=1) + "\n"
 
@@ -73,7 +77,11 @@ class Record:
             bool(document.get("may_drop")),
         )
         points = whole_number(document.get("points"), "points", least=1)
-        return cls(manifest, points, texts("results_sha256", str))
+        values = as_table(document.get("values", {}))
+        for listed in values.values():
+            if not all(isinstance(v, str | int | float) for v in as_list(listed, "values")):
+                raise bad_input("this is damaged. Run the study again.", "values")
+        return cls(manifest, points, texts("results_sha256", str), values)
 
 
 def fingerprint(results: bytes) -> str:

@@ -6,6 +6,7 @@ import inspect
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from enum import Enum
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -172,11 +173,11 @@ class FunctionPoint(Point):
         """As it was given, if it is a number or text. A function or a class goes by its name."""
         value = self._values[key]
         value = value.item() if isinstance(value, np.generic) else value
-        return (
-            value
-            if isinstance(value, str | int | float)
-            else getattr(value, "__name__", str(value))
-        )
+        if isinstance(value, Enum) or not isinstance(value, str | int | float) or value != value:
+            value = getattr(value, "__name__", str(value))
+        # No file can hold a null, or half of a character.
+        is_text = isinstance(value, str) and not re.search("[\0\ud800-\udfff]", value)
+        return printable(value) if isinstance(value, str) and not is_text else value
 
     def identity(self) -> str:
         """Covers its code, its arguments and its first problem."""

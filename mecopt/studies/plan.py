@@ -203,6 +203,8 @@ def _points(sweep: Sweep, point_at: Callable[[Mapping[str, Any]], Point]) -> lis
             points.append(point_at(values))
         points[-1].place = place
     for key, listed in sweep.items():
-        if len({point.value_of(key) for point in points}) < len(listed):
+        distinct = {point.value_of(key) for point in points}
+        # In results.csv, 1 and "1" would be one.
+        if len(set(map(str, distinct))) < len(listed):
             raise bad_input("a value is repeated. List each once.", f"sweep, {printable(key)}")
     return points

@@ -95,7 +95,8 @@ def write_report(folder: OutputFolder, manifest: Manifest, table: pd.DataFrame) 
     content = frame_csv(table).encode()
     folder.write(RESULTS, content)
     points = len(table) // (manifest.draws * len(manifest.strategies))
-    draw_report(folder, Record(manifest, points, fingerprint(content)), table)
+    values = {key: list(dict.fromkeys(table[key].tolist())) for key in manifest.sweep_keys}
+    draw_report(folder, Record(manifest, points, fingerprint(content), values), table)
 
 
 def draw_report(folder: OutputFolder, record: Record, table: pd.DataFrame) -> None:

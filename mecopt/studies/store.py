@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mecopt.files.documents import check_format
 from mecopt.models.errors import at, bad_input, printable
 
-STORE_NAME, STORE_FORMAT = "work.sqlite", 2
+STORE_NAME, STORE_FORMAT = "work.sqlite", 3
 _FORMAT_1 = (
     "CREATE TABLE IF NOT EXISTS outcomes (key, draw, status, objective, delay, energy, "
     "lower_bound, gap, seconds, note, PRIMARY KEY (key, draw)) WITHOUT ROWID"
@@ -19,10 +19,18 @@ _TO_FORMAT_2 = (
     *(f"ALTER TABLE outcomes ADD COLUMN {name}" for name in ("makespan", "penalty", "dropped")),
     "UPDATE outcomes SET makespan = delay, penalty = 0.0, dropped = 0.0 WHERE delay IS NOT NULL",
 )
+# In format 2, objectives and bounds were stored with the clock in them.
+_TO_FORMAT_3 = tuple(
+    f"ALTER TABLE outcomes ADD COLUMN {name} DEFAULT 0.0" for name in ("constant", "leeway")
+)
+_FROM_FORMAT = {1: (_FORMAT_1, *_TO_FORMAT_2), 2: _TO_FORMAT_3}
 
 
 class Outcome(NamedTuple):
-    """One strategy on one draw. `note` says why it stopped, or why it gave no schedule."""
+    """One strategy on one draw. `note` says why it stopped, or why it gave no schedule.
+
+    `objective` and `lower_bound` are net of the clock's `constant`, as in a `Claim`.
+    """
 
     status: str
     objective: float | None = None
@@ -35,6 +43,8 @@ class Outcome(NamedTuple):
     makespan: float | None = None
     penalty: float | None = None
     dropped: float | None = None
+    constant: float = 0.0
+    leeway: float = 0.0
 
 
 class Store:
@@ -47,8 +57,8 @@ class Store:
             connection.execute("BEGIN IMMEDIATE")
             version = connection.execute("PRAGMA user_version").fetchone()[0] or 1
             check_format({"format": version}, STORE_FORMAT)
-            if version == 1:
-                for step in (_FORMAT_1, *_TO_FORMAT_2, f"PRAGMA user_version = {STORE_FORMAT}"):
+            for old in range(version, STORE_FORMAT):
+                for step in (*_FROM_FORMAT[old], f"PRAGMA user_version = {old + 1}"):
                     connection.execute(step)
 
     def add(self, rows: Iterable[tuple[str, int, Outcome]]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mecopt.solvers.analysis.comparison import Claim, cross_check
+from mecopt.solvers.analysis.comparison import Claim, ceiling, cross_check
 from mecopt.solvers.contract.result import refutes, relative_gap
 from mecopt.studies.batches import NO_SCHEDULE, PRICE_BOUND
 from mecopt.studies.plan import Plan
@@ -23,37 +23,50 @@ def results_table(
     plan: Plan, points: Iterable[Mapping[str, Mapping[int, Outcome]]]
 ) -> pd.DataFrame:
     """Rows by point, draw and strategy, in the study file's order."""
-    rows, columns = [], plan.columns
-    own = columns[len(plan.sweep_keys) :]
+    rows, own = [], plan.columns[len(plan.sweep_keys) :]
     cells = itemgetter(*own)
-    for point, by_label in zip(plan.points, points, strict=True):
-        values = [point.value_of(key) for key in plan.sweep_keys]
+    for by_label in points:
         for draw in range(plan.draws):
             found = {label: outcomes[draw] for label, outcomes in by_label.items()}
             which = {"draw": draw, "problem": plan.problem_names and plan.problem_names[draw]}
-            rows += [(*values, *cells(row | which)) for row in _certified(found)]
+            rows += [cells(row | which) for row in _certified(found)]
     numbers = [name for name in own if name not in _NOT_NUMBERS]
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(numbers, float))
+    table = pd.DataFrame(rows, columns=own).astype(dict.fromkeys(numbers, float))
+    each = len(table) // len(plan.points)
+    for place, key in enumerate(plan.sweep_keys):
+        values = swept_column([point.value_of(key) for point in plan.points])
+        table.insert(place, key, values.repeat(each).reset_index(drop=True))
+    return table
+
+
+def swept_column(values: list[Any]) -> "pd.Series[Any]":
+    """Of one type, if that changes no value."""
+    is_exact = all(type(value) is not int or abs(value) <= 2**53 for value in values)
+    return pd.Series(values, dtype=None if is_exact or set(map(type, values)) == {int} else object)
 
 
 def _certified(found: dict[str, Outcome]) -> Iterator[dict[str, Any]]:
     """One draw's rows. A bound or a proof that another row's schedule refutes is an error."""
+    constant = max(each.constant for each in found.values())
     known = found.pop(PRICE_BOUND).lower_bound if PRICE_BOUND in found else None
     claims = [
-        Claim(each.objective, math.inf if each.status == "infeasible" else each.lower_bound)
-        for each in found.values()
+        Claim(o.objective, math.inf if o.status == "infeasible" else o.lower_bound, o.leeway)
+        for o in found.values()
     ]
-    least = min((c.objective for c in claims if c.objective is not None), default=math.inf)
-    if known is not None and refutes(least, known):
+    if known is not None and refutes(ceiling(claims), known):
         known = None
     bound, faults = cross_check(claims, known or 0.0)
     proofs = [c.lower_bound for c, fault in zip(claims, faults, strict=True) if not fault]
     is_proven = any(each is not None for each in (known, *proofs))
-    best = bound if is_proven and bound < math.inf else None
+    best = bound + constant if is_proven and bound < math.inf else None
     for (label, stored), fault in zip(found.items(), faults, strict=True):
         outcome = Outcome("error", note=fault) if fault else stored
         # Where no strategy proves it, no row would say that the draw is infeasible.
         if outcome.status == NO_SCHEDULE and known == math.inf and math.inf not in proofs:
             outcome = _BY_PRICES
         gap = None if outcome.objective is None else relative_gap(outcome.objective, bound)
-        yield outcome._asdict() | {"strategy": label, "gap_to_best_bound": gap, "best_bound": best}
+        row: dict[str, Any] = {"strategy": label, "gap_to_best_bound": gap, "best_bound": best}
+        row |= outcome._asdict()
+        for key in ("objective", "lower_bound") if constant else ():
+            row[key] = None if row[key] is None else row[key] + constant
+        yield row

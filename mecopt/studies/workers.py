@@ -1,5 +1,6 @@
 """Where batches run: here, on local processes, or on a Dask cluster. Never on threads."""
 
+import multiprocessing
 import os
 import threading
 import time
@@ -8,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from mecopt.models.errors import InputError, SolverError, bad_input, describe, quoted
+from mecopt.models.errors import InputError, SolverError, bad_input, describe, quoted, warn
 from mecopt.solvers.contract import plugins
 from mecopt.solvers.contract.run import Request
 from mecopt.studies.batches import Backlog, Batch, Done, run_batch
@@ -37,7 +38,13 @@ def run_batches(
         return _on_dask(Backlog(batches), pack(requests), scheduler, work)
     # A program's own strategies stay with it, where it can see what they change and debug them.
     modules = [module for request in requests.values() for module in request.strategy.modules]
-    if workers > 1 or (modules and all(map(plugins.is_plugin, modules))):
+    if multiprocessing.current_process().daemon:
+        if workers > 1:
+            warn(
+                "a pool's worker cannot start processes, so all of the work runs in this one.",
+                "workers",
+            )
+    elif workers > 1 or (modules and all(map(plugins.is_plugin, modules))):
         return _on_processes(Backlog(batches), pack(requests), workers, work)
     return (work(batch, requests) for batch in batches)
 

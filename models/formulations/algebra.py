@@ -15,7 +15,7 @@ from pyomo.core.base.initializer import InitializerBase
 
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import SolverError
-from mecopt.models.formulations.notation import stated
+from mecopt.models.formulations.notation import remember_as_built, stated
 from mecopt.models.problem import Problem
 
 Expression: TypeAlias = Any
@@ -53,6 +53,23 @@ def forget_rules(model: Model) -> None:
                     pickle.dumps(kept)
                 except (AttributeError, pickle.PicklingError):
                     setattr(component, name, None)
+    remember_as_built(model)
+
+
+def define(model: Model, variables: Any, rows: Any) -> None:
+    """Say that each of these linear equalities defines a variable, which solvers need not see.
+
+    The bounds that it has now follow from the row.
+    """
+    if model.component("defined_by") is None:
+        model.defined_by = pyo.Suffix(direction=pyo.Suffix.LOCAL, datatype=None)
+    for variable, row in zip(variables.values(), rows.values(), strict=True):
+        model.defined_by[variable] = row, variable.bounds
+
+
+def definitions(model: Model) -> list[Relation]:
+    """The rows that `define` was given."""
+    return [row for row, _ in getattr(model, "defined_by", {}).values()]
 
 
 def set_typical(model: Model, component: Any, size: float | Callable[..., float]) -> None:

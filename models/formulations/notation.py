@@ -1,12 +1,14 @@
 """The maths in the parts' docstrings: how it is written, and what its letters stand for.
 
 A rule's docstring, or a variable's `doc`, is a formula, with any remark after a colon. A piece in
-square brackets is left out where it names something that is absent, or fixed at 0.
+⟦these brackets⟧ is left out where it names something that is absent, or fixed at 0.
 """
 
 import inspect
 import re
 from typing import Any
+
+import pyomo.environ as pyo
 
 # A letter, its indices and its superscript, as in p_u^max.
 SYMBOL = re.compile(
@@ -19,6 +21,7 @@ DATA = {
     "W_i": "the task's cycles",
     "w_i": "the task's load: its bits × ln 2 / the bandwidth",
     "b_i": "the task's time on the server",
+    "O": "the first arrival. Times count from it, unless they are marked as on the clock",
     "A_i": "the task's arrival",
     "D_i": "the task's deadline",
     "H_i": "the task's horizon: a latest finish, and so a big M",
@@ -63,11 +66,54 @@ def stated(component: Any) -> str:
     rule = next((rule for rule in rules if inspect.isfunction(rule) and rule.__doc__), None)
     if rule is None or component.doc:
         return str(component.doc or "").strip().partition("\n")[0]
-    formula, colon, remark = (inspect.getdoc(rule) or "").partition("\n")[0].partition(": ")
+    formula, remark = parted((inspect.getdoc(rule) or "").partition("\n")[0])
     indices = list(inspect.signature(rule).parameters)[1:]
     if indices and "∀" not in formula:
         formula += f"  ∀ {', '.join(indices)}"
-    return formula + colon + remark
+    return f"{formula}: {remark}" if remark else formula
+
+
+def parted(text: str) -> tuple[str, str]:
+    """A formula and its remark. A colon inside brackets, as in {i: i ≤ j}, is the formula's."""
+    depth = 0
+    for place, letter in enumerate(text):
+        depth += (letter in "([{") - (letter in ")]}")
+        if depth <= 0 and text.startswith(": ", place):
+            return text[:place], text[place + 2 :]
+    return text, ""
+
+
+def remember_as_built(model: Any) -> None:
+    """Note what each formula was written for, so that it is not shown for anything else."""
+    kinds = (pyo.Var, pyo.Param, pyo.Constraint, pyo.Objective, pyo.Expression)
+    model._as_built = {c.name: (c.doc, _state(c)) for c in model.component_objects(kinds) if c.doc}
+
+
+def _state(component: Any) -> list[tuple[Any, ...]]:
+    if component.ctype is pyo.Param:
+        return []
+    if component.ctype is pyo.Var:
+        return [(v.lower, v.upper, v.fixed and (v.value,)) for v in component.values()]
+    return [(entry.expr, getattr(entry, "active", True)) for entry in component.values()]
+
+
+def is_stock(component: Any) -> bool:
+    """Whether it carries the formula that its model was built with."""
+    built = getattr(component.model(), "_as_built", {}).get(component.name)
+    return built is not None and component.doc == built[0]
+
+
+def is_changed(component: Any) -> bool:
+    """Whether it carries that formula, and no longer is what that says."""
+    if not is_stock(component):
+        return False
+    now, built = _state(component), component.model()._as_built[component.name][1]
+    # Comparing Pyomo's expressions with == would state a constraint.
+    return len(now) != len(built) or not all(
+        a is b or (type(a) in (int, float, tuple) and type(b) in (int, float, tuple) and a == b)
+        for pair in zip(now, built, strict=True)
+        for a, b in zip(*pair, strict=True)
+    )
 
 
 def symbols(formula: str) -> list[str]:

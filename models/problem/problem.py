@@ -125,14 +125,17 @@ class Problem:
             total,
             tasks.indices(owners, [each.name for each in devices], "device", _place),
             names,
-            *read_times(arrival, deadline, max_delay, count, _place),
-            read_optional(weight, units.NUMBER, "weight", count, _place, math.nan),
-            read_optional(drop_penalty, units.TIME, "drop_penalty", count, _place, math.inf),
+            **read_times(arrival, deadline, max_delay, count, _place),
+            weight=read_optional(weight, units.NUMBER, "weight", count, _place, math.nan),
+            drop_penalty=read_optional(
+                drop_penalty, units.TIME, "drop_penalty", count, _place, math.inf
+            ),
         )
         servers = _servers(_PAPER_SERVERS, servers, server_speed)
         channel = _PAPER_CHANNEL if channel is None else channel
         self._hold(workload, Setting.of(eta, channel, devices, servers, delay, sharing))
         self._check(None if _place is tasks.by_number else _place)
+        soundness.warn_of_a_coarse_clock(workload, self.setting, (arrival, deadline))
 
     @classmethod
     def _of(cls, workload: Workload, setting: Setting) -> "Problem":
@@ -162,6 +165,7 @@ class Problem:
             soundness.check_places(self.workload, self.setting, place)
             soundness.check_optimum_exists(self.workload, self.setting, self.urgency, place)
             soundness.warn_of_unused_weights(self.workload, self.setting)
+            soundness.warn_of_a_clock_that_drops(self.workload, self.setting)
 
     @classmethod
     def from_arrays(

@@ -89,8 +89,7 @@ class Recipe:
         tasks["deadline"] = np.where(is_due, LARGEST, math.inf)
         draft = Problem(**tasks, **setting)
         due = _finishes(draft, random.permutation(count)) * rule.stretch.draw(random, count)
-        workload = dataclasses.replace(draft.workload, deadline=np.where(is_due, due, math.inf))
-        return Problem._of(workload, draft.setting)
+        return Problem._of(draft.workload.due_at(np.where(is_due, due, math.inf)), draft.setting)
 
     def setting(self, streams: Streams) -> Setting:
         """That problem's setting alone."""

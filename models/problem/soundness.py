@@ -1,12 +1,81 @@
 """Checks of tasks against their setting: that each has a place, and the problem an optimum."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from mecopt.models.arrays import Floats
+from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import bad_input, quoted, warn
 from mecopt.models.problem.setting import Setting
 from mecopt.models.problem.tasks import TaskPlace
-from mecopt.models.problem.workload import Workload
+from mecopt.models.problem.workload import CLOCK_STEPS, Workload
+from mecopt.models.quantities.units import readable
+
+# The share of a task's time that the clock's rounding may take before that is pointed out.
+_COARSE = 0.01
+
+
+def clock_payers(work: Workload, setting: Setting) -> tuple[Ints, Floats]:
+    """Each task's group, and each group's weight on its last finish, which counts from time 0.
+
+    All tasks are one group under the makespan, and each device's under "device-sum".
+    """
+    if setting.delay == "device-sum":
+        has_tasks = np.bincount(work.device, minlength=len(setting.devices)) > 0
+        return work.device, setting.hardware.weight * has_tasks
+    return np.zeros_like(work.device), np.array([float(setting.delay == "makespan")])
+
+
+def penalties_by_group(work: Workload, group: Ints, count: int) -> Floats:
+    """What it costs to drop each group whole."""
+    if work.drop_penalty is None:
+        return np.full(count, np.inf)
+    return np.bincount(group, work.drop_penalty, count).astype(np.float64)
+
+
+def warn_of_a_clock_that_drops(work: Workload, setting: Setting) -> None:
+    """A group that is dropped whole has no last finish, and so sheds the clock."""
+    if work.arrival is None or work.drop_penalty is None or not (origin := work.arrival.min()):
+        return
+    group, weights = clock_payers(work, setting)
+    may_vanish = np.isfinite(penalties_by_group(work, group, len(weights))) & (weights > 0)
+    for u in np.flatnonzero(may_vanish)[:1].tolist():
+        whose = f" of device {quoted(setting.devices[u].name)}" * (setting.delay != "makespan")
+        warn(
+            f'delay = "{setting.delay}" counts from time 0 on the clock, and the first arrival is '
+            f"at {readable(origin, 's', 15)}. Every task{whose} may be dropped, which would save "
+            "that time too, so the clock sways what is dropped. Count the arrivals from 0, or "
+            'set delay = "task-sum".'
+        )
+
+
+def warn_of_a_coarse_clock(work: Workload, setting: Setting, given: Iterable[object]) -> None:
+    """The later the clock, and the fewer digits it was `given` with, the longer its steps."""
+    if work.arrival is None:
+        return
+    kinds = (getattr(each, "dtype", None) for each in given)
+    narrow = [kind for kind in kinds if kind in (np.float16, np.float32)]
+    steps = np.spacing(work.arrival.astype(narrow[0] if narrow else float)).astype(float)
+    if steps.max() < 1e-13:
+        return
+    rates = np.nan_to_num(setting.hardware.max_rate)
+    np.maximum.at(rates, setting.links.device, setting.links.rate)
+    sends = work.bits / np.where(rates > 0, rates, np.inf)[work.device]
+    speed = max(setting.capacity.speed.max(), setting.hardware.cpu_speed.max())
+    times = np.full(len(steps), (sends + work.cycles / speed).mean() or np.inf)
+    if work.deadline is not None:
+        allowed = work.deadline - work.arrival if work.max_delay is None else work.max_delay
+        times = np.where(allowed > 0, np.minimum(times, allowed), times)
+    worst = (steps / times).argmax()
+    if CLOCK_STEPS * steps[worst] > _COARSE * times[worst]:
+        cure = "Give the times in double precision." if narrow else "Check their unit."
+        warn(
+            f"the clock is too coarse for these tasks: at {readable(work.arrival[worst], 's', 15)} "
+            f"it resolves only {readable(steps[worst], 's', 2)}, and a task has about "
+            f"{readable(times[worst], 's', 2)}. {cure} Or count them from the first arrival "
+            "before they are rounded.",
+            "arrival",
+        )
 
 
 def warn_of_unused_weights(work: Workload, setting: Setting) -> None:

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints
+from mecopt.models.arrays import Floats, Ints, is_missing, unmasked
 from mecopt.models.errors import at, bad_input, quoted, unknown
 from mecopt.models.problem.fields import as_seen, check_name, tidy_name
 from mecopt.models.quantities import units
+from mecopt.models.quantities.spans import spans_in_seconds
 
 MAX_TASKS = 2_000_000
 MAX_DEVICES = 100_000
 MAX_SERVERS = 100_000
-# A task is in time if it ends within this fraction of its deadline.
+# A task may overrun its deadline by this fraction of the time that it was given.
 DEADLINE_TOLERANCE = 1e-9
 
 TaskPlace = Callable[[int], str]
@@ -27,9 +28,11 @@ def by_number(index: int) -> str:
 
 def as_column(values: Any, key: str, count: int | None = None) -> Any:
     """A list or a flat array with one value a task. With a count, one value stands for all."""
+    values = unmasked(values)
     if hasattr(values, "__array__"):
         values = np.asarray(values)
-        values = values.item() if values.ndim == 0 else values
+        if values.ndim == 0:
+            values = values[()] if values.dtype.kind in "mM" else values.item()
     if isinstance(values, str | bytes | dict | set) or not hasattr(values, "__len__"):
         if count is None:
             raise bad_input(f"must be a list with one value a task, not {quoted(values)}.", key)
@@ -45,6 +48,11 @@ def as_column(values: Any, key: str, count: int | None = None) -> Any:
 
 def amounts(values: Any, kind: units.Kind, key: str, place: TaskPlace) -> Floats:
     """A column in SI units, all zero or more. None, for "not given", becomes NaN."""
+    if kind is units.TIME and isinstance(values, np.ndarray) and values.dtype.kind == "m":
+        with at(key):
+            column = spans_in_seconds(values)
+        check_amounts(np.nan_to_num(column), kind, key, place)
+        return column
     if isinstance(values, np.ndarray):
         numeric = values.dtype.kind in "iuf"
     else:
@@ -53,7 +61,9 @@ def amounts(values: Any, kind: units.Kind, key: str, place: TaskPlace) -> Floats
     if not numeric:
         return np.array(
             [
-                np.nan if v is None else units.quantity(v, kind, f"{place(i)}, {key}", zero=True)
+                np.nan
+                if is_missing(v)
+                else units.quantity(v, kind, f"{place(i)}, {key}", zero=True)
                 for i, v in enumerate(values)
             ]
         )

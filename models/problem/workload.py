@@ -1,15 +1,21 @@
 """A problem's tasks, as arrays."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints, frozen
+from mecopt.models.arrays import Floats, Ints, frozen, is_missing
 from mecopt.models.errors import bad_input
 from mecopt.models.problem import tasks
 from mecopt.models.quantities import units
+from mecopt.models.quantities.dates import has_dates, seconds_since_earliest
+
+# Steps of the clock that rounding may put between an arrival, a finish and a deadline.
+CLOCK_STEPS = 4
+_LOST_DIGITS = 0.1 * tasks.DEADLINE_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +26,8 @@ class Workload:
         deadline: On the clock; infinite for a task without one.
         weight: NaN for a task that takes its device's.
         drop_penalty: Infinite for a task that may not be dropped.
+        max_delay: As it was given, if the clock is too late for `deadline` to hold it exactly.
+        epoch: What the user's clock reads at time 0.
     """
 
     bits: Floats
@@ -31,6 +39,8 @@ class Workload:
     deadline: Floats | None = None
     weight: Floats | None = None
     drop_penalty: Floats | None = None
+    max_delay: Floats | None = None
+    epoch: float = 0.0
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -45,7 +55,34 @@ class Workload:
         """These tasks, without their names."""
         arrays = {key: v for key, v in vars(self).items() if isinstance(v, np.ndarray)}
         columns: dict[str, Any] = {key: values[chosen] for key, values in arrays.items()}
-        return Workload(**columns)
+        return Workload(**columns, epoch=self.epoch)
+
+    def due_at(self, deadline: Floats) -> "Workload":
+        """The same tasks, with other deadlines."""
+        return replace(self, deadline=deadline, max_delay=None)
+
+    def since(self, origin: float) -> "Workload":
+        """The same tasks, with times that count from one that no arrival precedes."""
+        assert self.arrival is not None
+        arrival = self.arrival - origin
+        deadline = None if self.deadline is None else self.deadline - origin
+        if self.max_delay is not None and deadline is not None:
+            deadline = np.where(np.isinf(self.max_delay), deadline, arrival + self.max_delay)
+        return replace(
+            self.due_at(deadline) if deadline is not None else self,
+            arrival=arrival if arrival.any() else None,
+            epoch=self.epoch + origin,
+        )
+
+    def latest_finish(self, share: float = 1.0, steps: float = CLOCK_STEPS) -> Floats:
+        """Each deadline with the evaluator's leniency, or with more or less of its two parts."""
+        if self.deadline is None:
+            return np.broadcast_to(math.inf, len(self.bits))
+        finite = np.minimum(self.deadline, units.LARGEST)
+        given = finite if self.arrival is None else finite - self.arrival
+        step = np.spacing(finite + self.epoch)
+        latest: Floats = self.deadline + (share * tasks.DEADLINE_TOLERANCE * given + steps * step)
+        return latest
 
     @property
     def is_classic(self) -> bool:
@@ -59,14 +96,11 @@ def read_optional(
     """A field by task, or one value for all. None, and a default of infinity, mean "not given"."""
     if values is None:
         return None
-    if isinstance(values, str) or not np.iterable(values):
-        values, place = tasks.as_column(values, key, 1), lambda _: ""
-    else:
-        values = tasks.as_column(values, key, count)
+    values, place = _column(values, key, count, place)
     unlimited = None
-    if default == math.inf:
-        unlimited = np.asarray(values if isinstance(values, np.ndarray) else _objects(values))
-        unlimited = np.asarray(unlimited == math.inf, dtype=bool)
+    if default == math.inf and getattr(values, "dtype", np.dtype(object)).kind in "fO":
+        is_float = isinstance(values, np.ndarray) and values.dtype.kind == "f"
+        unlimited = values == math.inf if is_float else np.array(list(map(_is_infinite, values)))
         values = np.where(unlimited, 0.0, _objects(values)) if unlimited.any() else values
     column = tasks.amounts(values, kind, key, place)
     column[np.isnan(column) if unlimited is None else np.isnan(column) | unlimited] = default
@@ -75,30 +109,74 @@ def read_optional(
     return column if len(column) == count else np.full(count, column[0])
 
 
+def _column(
+    values: Any, key: str, count: int, place: tasks.TaskPlace
+) -> tuple[Any, tasks.TaskPlace]:
+    """One value a task, or a single one for all."""
+    if isinstance(values, str) or not np.iterable(values):
+        return tasks.as_column(values, key, 1), lambda _: ""
+    return tasks.as_column(values, key, count), place
+
+
+def _is_infinite(value: object) -> bool:
+    return isinstance(value, float | np.floating | Decimal) and bool(value == math.inf)
+
+
+def _without_dates(
+    arrival: Any, deadline: Any, count: int, place: tasks.TaskPlace
+) -> tuple[Any, Any]:
+    """Dates become seconds since the earliest arrival."""
+    columns = {}
+    for key, values in (("arrival", arrival), ("deadline", deadline)):
+        column = [None] if values is None else _column(values, key, count, place)[0]
+        columns[key] = column
+    dated = {key: column for key, column in columns.items() if has_dates(column)}
+    if not dated:
+        return arrival, deadline
+    if "arrival" not in dated:
+        fault = "these are dates, and the arrivals are not. Give those as dates, or use max_delay."
+        raise bad_input(fault, "deadline")
+    if "deadline" not in dated and not all(
+        is_missing(v) or _is_infinite(v) for v in columns["deadline"]
+    ):
+        fault = "the arrivals are dates, and these are not. Give dates, or call them max_delay."
+        raise bad_input(fault, "deadline")
+    seconds = seconds_since_earliest(dated, place)
+    for index, due in enumerate(seconds.get("deadline", ())):
+        if due is not None and due < 0:
+            raise bad_input("its deadline is before its arrival. Correct one.", place(index))
+    start, end = (seconds.get(key, [None]) for key in columns)
+    return start if len(start) == count else start[0], end if len(end) == count else end[0]
+
+
 def _objects(values: Any) -> Any:
     return values if isinstance(values, np.ndarray) else np.fromiter(values, object, len(values))
 
 
 def read_times(
     arrival: Any, deadline: Any, max_delay: Any, count: int, place: tasks.TaskPlace
-) -> tuple[Floats | None, Floats | None]:
-    """Arrivals, and deadlines on the clock."""
+) -> dict[str, Any]:
+    """A workload's `arrival`, `deadline` and `max_delay`."""
+    if arrival is not None or deadline is not None:
+        arrival, deadline = _without_dates(arrival, deadline, count, place)
     start = read_optional(arrival, units.TIME, "arrival", count, place, 0.0)
     due = read_optional(deadline, units.TIME, "deadline", count, place, math.inf)
     allowed = read_optional(max_delay, units.TIME, "max_delay", count, place, math.inf)
     if due is not None and start is not None:
         for index in np.flatnonzero(due < start)[:1].tolist():
             raise bad_input(
-                f"its deadline, {units.readable(due[index], 's', 10)}, is before its arrival, "
-                f"{units.readable(start[index], 's', 10)}. A deadline is on the clock: to count "
+                f"its deadline, {units.readable(due[index], 's', 15)}, is before its arrival, "
+                f"{units.readable(start[index], 's', 15)}. A deadline is on the clock: to count "
                 "from the arrival, call it max_delay.",
                 place(index),
             )
     if allowed is None:
-        return start, due
+        return {"arrival": start, "deadline": due}
     limit = allowed if start is None else start + allowed
-    if due is None:
-        return start, limit
-    for index in np.flatnonzero(np.isfinite(due) & np.isfinite(allowed))[:1].tolist():
-        raise bad_input("it has both deadline and max_delay. Keep one.", place(index))
-    return start, np.minimum(due, limit)
+    with np.errstate(invalid="ignore"):
+        lost = start is not None and (abs(limit - start - allowed) > _LOST_DIGITS * allowed).any()
+    if due is not None:
+        for index in np.flatnonzero(np.isfinite(due) & np.isfinite(allowed))[:1].tolist():
+            raise bad_input("it has both deadline and max_delay. Keep one.", place(index))
+        limit = np.minimum(due, limit)
+    return {"arrival": start, "deadline": limit, "max_delay": allowed if lost else None}

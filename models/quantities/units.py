@@ -6,8 +6,12 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 
+import numpy as np
+
 from mecopt.models.errors import at, bad_input, quoted, suggestion
+from mecopt.models.quantities.dates import is_date
 from mecopt.models.quantities.numerals import parse_number, split_number
+from mecopt.models.quantities.spans import span_in_seconds
 
 # Products of a few such numbers stay well inside floating point.
 SMALLEST, LARGEST = 1e-40, 1e40
@@ -163,12 +167,23 @@ def convert(number: float, unit: str, kind: Kind) -> float:
 
 def to_si(value: object, kind: Kind) -> float:
     """Read a bare SI number, or text with a unit."""
+    if (
+        kind is TIME
+        and type(value) not in (int, float)
+        and (seconds := span_in_seconds(value)) is not None
+    ):
+        return seconds
+    if kind is TIME and is_date(value):
+        raise bad_input(
+            f'{quoted(value)} is a date, and a span like "30 s" is needed. Only arrivals and '
+            "deadlines may be dates, and then all of them."
+        )
     if isinstance(value, str):
         digits, unit = split_number(value)
         if digits:
             number = parse_number(digits)
             return convert(number, resolve(unit, kind), kind) if unit else number
-    elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
+    elif isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64):
         try:
             return float(value)
         except OverflowError:
@@ -204,7 +219,7 @@ def quantity(value: object, kind: Kind, place: str, *, zero: bool = False) -> fl
 
 def whole_number(value: object, place: str, least: int = 0, most: int = 2**63 - 1) -> int:
     """Check a count or a seed."""
-    if hasattr(value, "tolist"):
+    if hasattr(value, "tolist") and not isinstance(value, np.timedelta64 | np.datetime64):
         value = value.tolist()
     if (isinstance(value, float) and value.is_integer()) or (
         isinstance(value, str) and value.isdecimal() and len(value) < 20

@@ -1,13 +1,14 @@
 """The one evaluator: every objective that mecopt reports comes from here."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InputError, bad_input, located
 from mecopt.models.problem import Problem
-from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
+from mecopt.models.problem.origin import clock_costs, origin_of
 from mecopt.models.quantities.units import readable
 from mecopt.models.schedule.flow_shops import play_flow_shops
 from mecopt.models.schedule.limits import within_limits
@@ -36,6 +37,8 @@ def simulate(problem: Problem, schedule: Schedule) -> Timeline:
     """Check a schedule and play it out: each stage starts as early as its order allows."""
     if problem.is_flow_shop and (plain := play_flow_shops([problem], [schedule])[0]):
         return plain
+    if problem.workload.arrival is not None and (origin := origin_of(problem)).time:
+        return _on_the_clock(problem, simulate(origin.rebased, schedule))
     placed = placement_of(problem, schedule)
     schedule = within_limits(problem, schedule, placed)
     with np.errstate(all="ignore"):
@@ -45,6 +48,24 @@ def simulate(problem: Problem, schedule: Schedule) -> Timeline:
     if problem.workload.deadline is not None:
         _check_deadlines(problem, timeline)
     return timeline
+
+
+def _on_the_clock(problem: Problem, elapsed: Timeline) -> Timeline:
+    """A stage that a task does not have still ends at 0."""
+    origin, runs = origin_of(problem), np.ones(len(problem), bool)
+    runs[elapsed.schedule.dropped] = False
+    paid = float(clock_costs(problem, runs[None])[0])
+    net = elapsed.objective + (paid - origin.constant)
+    return replace(
+        elapsed,
+        objective=net + origin.constant,
+        delay=elapsed.delay + paid,
+        send_end=elapsed.send_end + origin.time * (elapsed.servers >= 0),
+        run_end=elapsed.run_end + origin.time * runs,
+        makespan=elapsed.makespan + origin.time * bool(runs.any()),
+        elapsed=elapsed,
+        _net=net,
+    )
 
 
 def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
@@ -183,9 +204,11 @@ def _summed_delay(problem: Problem, run_end: Floats, dropped: Ints) -> float:
 
 
 def _check_deadlines(problem: Problem, timeline: Timeline) -> None:
-    late = np.flatnonzero(timeline.run_end > problem.deadline * (1 + DEADLINE_TOLERANCE))
+    late = np.flatnonzero(timeline.run_end > problem.workload.latest_finish())
     for i in late[:1].tolist():
-        end, due = (readable(times[i], "s", 10) for times in (timeline.run_end, problem.deadline))
+        epoch, times = problem.workload.epoch, (timeline.run_end[i], problem.deadline[i])
+        end, due = (readable(epoch + time, "s", 15 if epoch else 10) for time in times)
+        end += f", {readable(times[0] - times[1], 's', 3)} late"
         others = f" So do {len(late) - 1:,} more." if len(late) > 1 else ""
         cure = "drop it" if math.isfinite(problem.drop_penalty[i]) else "place it elsewhere"
         raise LateError(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.arrays import Ints
+from mecopt.models.arrays import Ints, unmasked
 from mecopt.models.errors import bad_input
 
 
@@ -14,7 +14,7 @@ def johnson_order(send_times: ArrayLike, run_times: ArrayLike) -> Ints:
     order. Sort keys state the rule, because its pairwise form is not transitive on ties.
     """
     try:
-        send, run = np.asarray(send_times, dtype=float), np.asarray(run_times, dtype=float)
+        send, run = (np.asarray(unmasked(each), dtype=float) for each in (send_times, run_times))
     except (TypeError, ValueError, OverflowError):
         raise bad_input("the send times and the run times must be lists of numbers.") from None
     if send.ndim != 1 or send.shape != run.shape:

@@ -1,12 +1,12 @@
 """A schedule: the decisions, apart from any problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.arrays import Floats, Ints, frozen
+from mecopt.models.arrays import Bools, Floats, Ints, frozen, unmasked
 from mecopt.models.errors import bad_input, quoted
 
 _NO_TASKS = frozen(np.empty(0, dtype=np.int64))
@@ -80,8 +80,27 @@ class Schedule:
         return all(np.array_equal(mine, vars(other)[key]) for key, mine in vars(self).items())
 
 
+def with_dropped(schedule: Schedule, tasks: Bools) -> Schedule:
+    """The same schedule, but that these tasks are dropped too."""
+    order, local, servers, speeds = (
+        schedule.order,
+        schedule.local,
+        schedule.servers,
+        schedule.speeds,
+    )
+    return replace(
+        schedule,
+        order=order[~tasks[order]],
+        powers=schedule.powers * ~tasks,
+        local=local[~tasks[local]],
+        servers=None if servers is None else np.where(tasks, -1, servers),
+        dropped=np.union1d(schedule.dropped, np.flatnonzero(tasks)),
+        speeds=None if speeds is None else speeds * ~tasks,
+    )
+
+
 def _optional(values: Any, key: str, blank: float, indices: str = "") -> Any:
-    if isinstance(values, list | tuple):
+    if isinstance(values := unmasked(values), list | tuple):
         values = [blank if value is None else value for value in values]
     return None if values is None else _flat(values, key, indices)
 
@@ -91,7 +110,7 @@ def _flat(values: ArrayLike, key: str, indices: str = "") -> Any:
     if indices and isinstance(values, tuple) and not values:
         return _NO_TASKS
     try:
-        array = np.asarray(values)
+        array = np.asarray(unmasked(values))
     except ValueError:
         array = np.empty((0, 0))
     if array.ndim != 1 or (array.size and array.dtype.kind not in ("iu" if indices else "iuf")):

@@ -21,6 +21,7 @@ class Timeline:
         speeds: The frequency of each task's CPU, server or slice.
         shares: By device, its fraction of the band.
         schedule: What was played.
+        elapsed: The same with its times counted from the first arrival, unless that is at 0.
     """
 
     objective: float
@@ -38,3 +39,10 @@ class Timeline:
     speeds: Floats
     shares: Floats
     schedule: Schedule
+    elapsed: "Timeline | None" = None
+    _net: float | None = None
+
+    @property
+    def net_objective(self) -> float:
+        """The objective, less what every schedule pays for the time before the first arrival."""
+        return self.objective if self._net is None else self._net

@@ -3,6 +3,7 @@
 import math
 
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
@@ -16,8 +17,24 @@ def lower_bound(problem: Problem, *, time_limit: Quantity = math.inf) -> float:
     longer at thousands of tasks. A time limit can only weaken it. It is inf if the prices prove
     that no schedule exists.
     """
-    if not problem.is_classic:
-        return _on_general_model(problem, time_limit)
+    constant, net = origin_of(problem).constant, net_lower_bound(problem, time_limit)
+    bound = net + constant
+    return math.nextafter(bound, 0.0) if bound - constant > net else bound
+
+
+def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
+    """The same, less what every schedule pays for the time before the first arrival."""
+    origin = origin_of(problem)
+    if origin.searched.is_classic:
+        return _on_format_1(origin.searched, time_limit)
+    options = Options(time_limit)
+    bound = _on_general_model(origin.searched, options)
+    if bound == math.inf and (lenient := most_lenient(origin.searched)):
+        bound = _on_general_model(lenient, options)
+    return bound + origin.forgone
+
+
+def _on_format_1(problem: Problem, time_limit: Quantity) -> float:
     with clock.paused():
         from mecopt.solvers.engines.flow_shop.cell_model import CellModel
         from mecopt.solvers.engines.flow_shop.incumbent import Incumbent
@@ -34,11 +51,11 @@ def lower_bound(problem: Problem, *, time_limit: Quantity = math.inf) -> float:
     return best.bound
 
 
-def _on_general_model(problem: Problem, time_limit: Quantity) -> float:
+def _on_general_model(problem: Problem, options: Options) -> float:
     with clock.paused():
         from mecopt.solvers.engines.best import Best
         from mecopt.solvers.engines.choosing import engine_for
 
-    best = Best(problem, Options(time_limit), quiet=True)
+    best = Best(problem, options, quiet=True)
     engine_for(best.plant).prove_bound(best)
     return best.bound

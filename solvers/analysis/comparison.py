@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, overload
 
 from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, describe, unknown
 from mecopt.models.problem import Problem
-from mecopt.solvers.analysis.bounds import lower_bound
+from mecopt.models.problem.origin import origin_of, rounding_of
+from mecopt.solvers.analysis.bounds import net_lower_bound
 from mecopt.solvers.contract import catalog
 from mecopt.solvers.contract.infeasibility import NoScheduleError
 from mecopt.solvers.contract.options import COMMON_OPTIONS, INTERRUPTED, Options
-from mecopt.solvers.contract.result import Result, refutes, relative_gap
+from mecopt.solvers.contract.result import Result, leeway, net_bound, refutes, relative_gap
 from mecopt.solvers.contract.run import Request
 
 _FALSE_PROOF = "it claims that no schedule exists, but another strategy found one."
@@ -87,10 +88,21 @@ class Comparison(Sequence[Row]):
 
 
 class Claim(NamedTuple):
-    """What a row says of the optimum: that it is at most one number, and at least another."""
+    """What a row says of the optimum: that it is at most one number, and at least another.
+
+    Both are net of the clock's constant. A bound may exceed the objective by `leeway`.
+    """
 
     objective: float | None = None
     lower_bound: float | None = None
+    leeway: float = 0.0
+
+
+def ceiling(claims: Sequence[Claim]) -> float:
+    """What no true bound exceeds."""
+    return min(
+        (c.objective + c.leeway for c in claims if c.objective is not None), default=math.inf
+    )
 
 
 def attempt(label: str, request: Request, problem: Problem) -> Row:
@@ -109,8 +121,8 @@ def cross_check(claims: Sequence[Claim], known_bound: float) -> tuple[float, lis
     """The best bound that no row refutes, and for each row its fault, if it has one."""
     least = min((c.objective for c in claims if c.objective is not None), default=math.inf)
     best, faults = known_bound, list[str | None]()
-    for _, bound in claims:
-        if bound is not None and refutes(least, bound):
+    for _, bound, _ in claims:
+        if bound is not None and refutes(ceiling(claims), bound):
             fault = f"its lower bound, {bound:.10g}, is above another's objective."
             faults.append(_FALSE_PROOF if bound == math.inf else fault)
         else:
@@ -119,23 +131,25 @@ def cross_check(claims: Sequence[Claim], known_bound: float) -> tuple[float, lis
     return min(best, least), faults
 
 
-def _claim(row: Row) -> Claim:
+def claim_of(row: Row) -> Claim:
+    """What a row says of the optimum."""
     if isinstance(row, Result):
-        return Claim(row.objective, row.lower_bound)
+        return Claim(row.timeline.net_objective, net_bound(row), leeway(row.problem, row.timeline))
     return Claim(lower_bound=math.inf if row.infeasible else None)
 
 
-def certify(rows: Sequence[Row], known_bound: float) -> Comparison:
+def certify(problem: Problem, rows: Sequence[Row], known_bound: float) -> Comparison:
     """Give each result its gap to the best bound. A bound that another row beats is an error."""
-    best, faults = cross_check([_claim(row) for row in rows], known_bound)
+    best, faults = cross_check([claim_of(row) for row in rows], known_bound)
     checked: list[Row] = []
     for row, fault in zip(rows, faults, strict=True):
         if fault:
             row = NoResult(row.strategy, error=fault)
         elif isinstance(row, Result):
-            row = replace(row, gap_to_best_bound=relative_gap(row.objective, best))
+            gap = relative_gap(row.timeline.net_objective, best, rounding_of(problem))
+            row = replace(row, gap_to_best_bound=gap)
         checked.append(row)
-    return Comparison(tuple(checked), best)
+    return Comparison(tuple(checked), best + origin_of(problem).constant)
 
 
 def compare(
@@ -170,4 +184,4 @@ def compare(
         if on_start is not None:
             on_start(spec)
         rows.append(attempt(spec, request, problem))
-    return certify(rows, lower_bound(problem, time_limit=Options(**options).time_limit))
+    return certify(problem, rows, net_lower_bound(problem, Options(**options).time_limit))

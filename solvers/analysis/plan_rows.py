@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mecopt.models.arrays import Bools, Ints
+from mecopt.models.arrays import Bools, Ints, unmasked
 from mecopt.models.errors import at, bad_input, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.placement import (
@@ -36,7 +36,7 @@ class Plans(NamedTuple):
 
 def _as_array(given: Any) -> Any:
     try:
-        return np.asarray(given)
+        return np.asarray(unmasked(given))
     except (ValueError, TypeError):
         return np.empty(1, object)
 
@@ -49,6 +49,7 @@ def _each_row(given: Any, rows: int, key: str, read: Callable[[Any], Any]) -> li
     """One reading for all rows, if that is what was given; or else one for each."""
     if _is_one(given) or isinstance(given, Mapping):
         return [read(given)] * rows
+    given = unmasked(given)
     listed = list(given if not hasattr(given, "to_numpy") else given.to_numpy())
     if all(map(_is_one, listed)):
         return [read(listed)] * rows

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem, tasks
+from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Quantity
 from mecopt.models.schedule import Schedule
@@ -76,17 +77,22 @@ def evaluate(
     if not certify:
         return result
     options = Options(time_limit)
-    bound = _best_bound(problem, time_limit)
+    bound = _best_bound(problem, result.timeline.net_objective, time_limit)
     return build_result("given", problem, Solution(result.schedule, bound, 0, "evaluated"), options)
 
 
-def _best_bound(problem: Problem, time_limit: Quantity) -> float | None:
+def _best_bound(problem: Problem, objective: float, time_limit: Quantity) -> float | None:
     # Far inside the usual tolerance, so that a schedule within that is recognized as optimal.
     gap = 3e-8
-    if problem.is_classic:
-        return solve(problem, time_limit=time_limit, gap=gap).lower_bound
+    origin = origin_of(problem)
+    if origin.searched.is_classic:
+        return solve(origin.searched, time_limit=time_limit, gap=gap).lower_bound
     # Unlike `solve`, this has a bound where the search finds no schedule of its own.
-    return searched(problem, Options(time_limit, gap)).bound
+    options = Options(time_limit, gap)
+    bound = searched(origin.searched, options).bound
+    if bound > objective and (lenient := most_lenient(origin.searched)):
+        bound = searched(lenient, options).bound
+    return bound + origin.forgone
 
 
 def read_amounts(problem: Problem, values: Any, kind: units.Kind, key: str) -> Floats:

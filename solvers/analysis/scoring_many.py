@@ -8,6 +8,7 @@ import numpy as np
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import at, bad_input
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import clock_costs, origin_of
 from mecopt.models.quantities import units
 from mecopt.models.schedule.evaluator import LateError
 from mecopt.solvers.analysis.scoring import evaluate, read_amounts, read_shares
@@ -46,14 +47,16 @@ def evaluate_many(
     from mecopt.solvers.analysis.plan_rows import places_of, read_plans, refuse, table
     from mecopt.solvers.engines.scoring import batches
 
-    plans = read_plans(problem, orders, local, servers, dropped)
+    plans, origin = read_plans(problem, orders, local, servers, dropped), origin_of(problem)
+    paid = clock_costs(problem, ~plans.dropped) if origin.time else 0.0
+    problem = origin.rebased
     if (row := batches.stray_row(plans.orders)) >= 0:
         with at(f"row {row}"):
             refuse(problem, plans, row)
     if powers is None and not (shares is None and speeds is None):
         raise bad_input("shares and speeds go with powers. Give those too, or none of them.")
     if powers is None:
-        return batches.at_best_powers(problem, plans.orders, places_of(problem, plans))
+        return batches.at_best_powers(problem, plans.orders, places_of(problem, plans)) + paid
 
     def amounts(given: Any, kind: units.Kind, key: str) -> Any:
         shape = (len(plans.orders), len(problem))
@@ -77,7 +80,7 @@ def evaluate_many(
                 costs[row] = evaluate(problem, **plans.single(row), **decisions).objective
             except LateError:
                 costs[row] = math.inf
-    return costs
+    return costs + paid if origin.time else costs
 
 
 def _any(given: Any) -> bool:

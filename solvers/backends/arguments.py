@@ -13,6 +13,8 @@ from mecopt.models.quantities import units
 
 def seconds(time_limit: object) -> float:
     """A time limit, which may be infinite, or used up already."""
+    if isinstance(time_limit, np.timedelta64):
+        time_limit = units.to_si(time_limit, units.TIME)
     if isinstance(time_limit, Real) and float(time_limit) <= 0:
         return 0.0
     if isinstance(time_limit, Real) and float(time_limit) > units.LARGEST:

@@ -38,13 +38,14 @@ def refusal(component: Any, reason: str) -> InputError:
 
 def check_components(model: Model) -> None:
     """Refuse what is not a model, and any active component that the backends would not see."""
-    _check_is_model(model)
+    check_is_model(model)
     for block in model.block_data_objects(active=True):
         for component in block.component_objects(active=True, descend_into=False):
             _check_component(component)
 
 
-def _check_is_model(model: object) -> None:
+def check_is_model(model: object) -> None:
+    """Refuse what is not a concrete, active Pyomo model."""
     if isinstance(model, ICategorizedObject):
         raise bad_input("pyomo.kernel is not supported. Write a pyo.ConcreteModel.", "model")
     if not isinstance(model, BlockData):

@@ -8,15 +8,17 @@ import pyomo.environ as pyo
 
 from mecopt.models.errors import InfeasibleError, quoted
 from mecopt.models.formulations.algebra import Expression, Model
-from mecopt.solvers.backends.components import active_objective, check_components, refusal
+from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
+from mecopt.solvers.backends.components import active_objective, check_components, refusal, suffixes
 from mecopt.solvers.backends.dimensions import check_units
-from mecopt.solvers.backends.terms import Terms, rounding
+from mecopt.solvers.backends.terms import Definition, Terms, rounding
 from mecopt.solvers.backends.variables import check_variable, interval, settle
 
 
 @dataclass
 class Row:
-    """A constraint, lower ≤ constant + linear + nonlinear ≤ upper, or an objective."""
+    """A constraint, lower ≤ linear + nonlinear ≤ upper; or an objective, which has a constant."""
 
     source: Any
     constant: float
@@ -38,7 +40,14 @@ class OrderedSet(NamedTuple):
 
 @dataclass
 class FlatModel:
-    """The free variables and active rows. Solvers see each divided by its size."""
+    """The free variables and active rows. Solvers see each divided by its size.
+
+    Attributes:
+        offset: What a late clock adds to the objective. Solvers do not see it.
+        is_scaled: Whether the model says how large its variables are.
+        defined: The variables that solvers do not see either, because others stand in for them;
+            each with the bounds that this implies.
+    """
 
     objective: Row
     sign: float
@@ -47,6 +56,10 @@ class FlatModel:
     variables: list[Any] = field(default_factory=list)
     sizes: list[float] = field(default_factory=list)
     mentioned: dict[int, Any] = field(default_factory=dict)
+    offset: float = 0.0
+    is_scaled: bool = False
+    defined: list[tuple[Any, tuple[Any, Any]]] = field(default_factory=list)
+    definitions: dict[int, Definition] = field(default_factory=dict)
     _columns: dict[int, int] = field(default_factory=dict)
 
     def column(self, variable: Any) -> int:
@@ -76,6 +89,14 @@ class FlatModel:
         for key, variable in self.mentioned.items():
             if key not in self._columns and not variable.fixed:
                 settle(variable)
+        for variable, _ in self.defined:
+            value = pyo.value(sum(self.definitions[id(variable)]))
+            variable.set_value(value, skip_validation=True)
+
+    def expression(self, row: Row) -> Expression:
+        """A row's body, in the model's own variables and units."""
+        linear = sum(a * self.variables[column] for column, a in row.linear)
+        return row.constant + linear + (0.0 if row.nonlinear is None else row.nonlinear)
 
 
 def flatten(model: Model) -> FlatModel:
@@ -83,14 +104,17 @@ def flatten(model: Model) -> FlatModel:
     check_components(model)
     objective = active_objective(model)
     flat = FlatModel(Row(objective, 0.0, [], None), 1.0 if objective.is_minimizing() else -1.0)
+    defining = _read_definitions(flat, model)
     flat.objective = _read_row(flat, objective, objective.expr)
     if math.isinf(flat.objective.constant):
         raise refusal(objective, "has an infinite term. Give a finite one, or leave it out.")
+    _take_out_the_clock(flat, model)
     broken = [
         constraint
         for constraint in model.component_data_objects(pyo.Constraint, active=True)
-        if not _add_constraint(flat, constraint)
+        if id(constraint) not in defining and not _add_constraint(flat, constraint)
     ]
+    broken += [v for v, implied in flat.defined if not _add_bounds(flat, v, implied)]
     for ordered_set in model.component_data_objects(pyo.SOSConstraint, active=True):
         _add_ordered_set(flat, ordered_set)
     declared = {id(v): v for v in model.component_data_objects(pyo.Var, active=True)}
@@ -101,9 +125,53 @@ def flatten(model: Model) -> FlatModel:
     return flat
 
 
+def _read_definitions(flat: FlatModel, model: Model) -> set[int]:
+    """Returns the `id` of each row that defines a variable, and so needs no solver."""
+    pairs = [pair for suffix in suffixes(model, "defined_by") for pair in suffix.items()]
+    if not pairs:
+        return set()
+    active = set(map(id, model.component_data_objects(pyo.Constraint, active=True)))
+    sets = model.component_data_objects(pyo.SOSConstraint, active=True)
+    needed = {id(variable) for each in sets for variable in each.get_variables()}
+    listed, defining = {id(variable) for variable, _ in pairs}, set()
+    for variable, (row, implied) in pairs:
+        if id(row) not in active or not row.equality or id(variable) in needed:
+            continue
+        terms = Terms(row, row.body - row.upper)
+        own = terms.linear.pop(id(variable), 0.0)
+        is_chained = not listed.isdisjoint(terms.linear)
+        if own and terms.nonlinear is None and variable.is_continuous() and not is_chained:
+            rest = sum(-a / own * terms.variables[key] for key, a in terms.linear.items())
+            flat.definitions[id(variable)] = Definition(-terms.constant / own, rest)
+            flat.mentioned |= {key: terms.variables[key] for key in terms.linear}
+            flat.defined.append((variable, implied))
+            defining.add(id(row))
+    return defining
+
+
+def _take_out_the_clock(flat: FlatModel, model: Model) -> None:
+    """A relative gap must not count it. A user's objective may have it or not."""
+    goal, problem = flat.objective, getattr(model, "problem", None)
+    offsets = [0.0]
+    if flat.defined:
+        offsets.append(Terms(goal.source, goal.source.expr, flat.definitions).offset)
+    elif isinstance(problem, Problem):
+        offsets.append(origin_of(problem).constant)
+    flat.offset = min(offsets, key=lambda offset: abs(goal.constant - offset))
+    goal.constant -= flat.offset
+
+
+def _add_bounds(flat: FlatModel, variable: Any, implied: tuple[Any, Any]) -> bool:
+    """A defined variable's bounds are a row, if they are not those that it came with."""
+    pairs = zip(variable.bounds, implied, strict=True)
+    lower, upper = (None if end == usual else end for end, usual in pairs)
+    return (lower, upper) == (None, None) or _add_row(flat, variable, lower, variable, upper)
+
+
 def _read_row(flat: FlatModel, source: Any, expression: Expression) -> Row:
-    terms = Terms(source, expression)
-    check_units(source)
+    terms = Terms(source, expression, flat.definitions)
+    if not source.is_variable_type():
+        check_units(source)
     flat.mentioned |= terms.variables
     linear = [(flat.column(terms.variables[key]), a) for key, a in terms.linear.items() if a]
     for variable in terms.curved.values():
@@ -118,7 +186,11 @@ def _add_constraint(flat: FlatModel, constraint: Any) -> bool:
         lower, body, upper = constraint.to_bounded_expression()
     except ValueError:
         raise refusal(constraint, "is a range with a variable end. Split it in two.") from None
-    row = _read_row(flat, constraint, body)
+    return _add_row(flat, constraint, lower, body, upper)
+
+
+def _add_row(flat: FlatModel, source: Any, lower: Any, body: Expression, upper: Any) -> bool:
+    row = _read_row(flat, source, body)
     row.lower, row.upper = _limit(flat, row, lower, -math.inf), _limit(flat, row, upper, math.inf)
     if row.lower == math.inf or row.upper == -math.inf:
         return False
@@ -127,7 +199,8 @@ def _add_constraint(flat: FlatModel, constraint: Any) -> bool:
     if row.linear or row.nonlinear is not None:
         if row.lower > row.upper + 1e-12 * abs(row.upper):
             return False
-        row.lower = min(row.lower, row.upper)
+        row.lower = min(row.lower, row.upper) - row.constant
+        row.upper, row.constant = row.upper - row.constant, 0.0
         flat.rows.append(row)
         return True
     miss = max(row.lower - row.constant, row.constant - row.upper) - 1e-9 * abs(row.constant)

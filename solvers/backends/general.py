@@ -51,7 +51,8 @@ def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
         bits=problem.bits * timed,
         cycles=problem.cycles * timed,
         arrival=problem.arrival * timed,
-        deadline=np.where(timed, problem.deadline, math.inf),
+        deadline=np.where(timed, problem.workload.latest_finish(0.0), math.inf),
+        max_delay=None,
         drop_penalty=np.where(needed, math.inf, 0.0),
     )
     data = limited(Problem._of(workload, problem.setting), math.inf)

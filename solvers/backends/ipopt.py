@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,9 @@ from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.callbacks import Callbacks
 from mecopt.solvers.backends.components import refusal, suffixes
 from mecopt.solvers.backends.flat import FlatModel
+from mecopt.solvers.backends.holding import solve_held
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.silence import exclusive, silenced
-from mecopt.solvers.backends.sizes import sized
 from mecopt.solvers.backends.terms import KINKED
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import TIME_LIMIT
@@ -26,6 +27,8 @@ from mecopt.solvers.contract.options import TIME_LIMIT
 _DEFAULTS = {
     "print_level": 0,
     "sb": "yes",
+    # By default it reads any ipopt.opt in the working folder.
+    "option_file_name": "",
     "tol": 1e-10,
     "mu_strategy": "adaptive",
     # By default Ipopt widens every bound a little, which would let a power exceed its limit.
@@ -71,13 +74,21 @@ def solve_with_ipopt(
     convex, settings = arguments.switch(convex, "convex"), arguments.settings(options)
     if reason := missing("cyipopt"):
         raise UnsupportedError(reason)
+    return solve_held(model, partial(_solve, model, deadline, convex, settings), deadline)
+
+
+def _solve(
+    model: Model, deadline: float, convex: bool, settings: Mapping[str, Any], flat: FlatModel
+) -> Outcome:
     import cyipopt
 
-    flat = sized(model)
     _check_smooth(flat)
     if not flat.variables:
         flat.load([])
         return Outcome("converged", flat.objective.constant, flat.objective.constant, 0)
+    _add_freedom(flat)
+    # Beside a large constant, the line search could not tell its steps apart.
+    constant, flat.objective.constant = flat.objective.constant, 0.0
     with np.errstate(all="ignore"):
         callbacks = Callbacks(flat, lambda: clock.now() < deadline)
         box, limits = callbacks.box, callbacks.limits
@@ -98,6 +109,7 @@ def solve_with_ipopt(
         objective = float(callbacks.values(x)[0] * unit)
 
     flat.load(x.tolist())
+    flat.objective.constant = constant
     for duals in suffixes(model, "dual") if solved else ():
         below = duals.parent_block().component_data_objects(pyo.Constraint, active=True)
         prices = {
@@ -107,10 +119,19 @@ def solve_with_ipopt(
         duals.update((constraint, prices.get(id(constraint), 0.0)) for constraint in below)
     return Outcome(
         stopped=stopped,
-        objective=objective if solved or callbacks.best is not None else None,
-        bound=bound * unit if math.isfinite(bound) else None,
+        objective=objective + constant if solved or callbacks.best is not None else None,
+        bound=bound * unit + constant if math.isfinite(bound) else None,
         iterations=callbacks.iterations,
     )
+
+
+def _add_freedom(flat: FlatModel) -> None:
+    """With as many equalities as variables, Ipopt ignores the objective. But rows may repeat."""
+    free = sum(low < high for low, high in map(flat.bounds, range(len(flat.variables))))
+    for _ in range(sum(row.lower == row.upper for row in flat.rows) + 1 - free):
+        idle = pyo.Var(bounds=(0, 2), initialize=1)
+        idle.construct()
+        flat.column(idle)
 
 
 def _check_smooth(flat: FlatModel) -> None:

@@ -1,11 +1,14 @@
 """Any other solver that Pyomo knows by name."""
 
 import math
+import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from mecopt.models.errors import (
     InfeasibleError,
@@ -20,10 +23,13 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.components import refusal
 from mecopt.solvers.backends.flat import FlatModel
+from mecopt.solvers.backends.holding import solve_held
+from mecopt.solvers.backends.option_files import without_stray_options
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.scaled import ScaledCopy
 from mecopt.solvers.backends.scip import PARAMETERS, check_functions
 from mecopt.solvers.backends.silence import silenced
+from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 
 _ENDINGS = {
@@ -41,11 +47,13 @@ _ENDINGS = {
 # Some interfaces have no word for a limit. With a point in hand, these are taken as one.
 _UNNAMED = (pyo.TerminationCondition.unknown, pyo.TerminationCondition.other)
 _LINEAR_ONLY = ("highs", "glpk", "cbc")
+_USUAL_ARGUMENT = re.compile(r"(key|keyword argument) '(load_solutions|options|timelimit)'")
 _WITHOUT_SOS = ("highs", "glpk")
 # By a word in a solver's name: its option for the relative gap, and tighter tolerances.
 _KNOWN: dict[str, tuple[str, dict[str, Any]]] = {
     "highs": ("mip_rel_gap", {"mip_feasibility_tolerance": 1e-9}),
     "scip": ("limits/gap", PARAMETERS),
+    "gurobi": ("MIPGap", {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9, "OptimalityTol": 1e-9}),
 }
 
 
@@ -68,15 +76,25 @@ def solve_with(
     name: str, model: Model, *, time_limit: float, gap: float, options: Mapping[str, Any] | None
 ) -> Outcome:
     """Solve a scaled copy through Pyomo's classic interface, and load the point that it finds."""
-    copy, solver = ScaledCopy(model), pyo.SolverFactory(name)
+    deadline = clock.now() + time_limit
+    settings = without_stray_options(name) | arguments.settings(options)
+    return solve_held(model, partial(_solve, name, deadline, gap, settings), deadline, strict=False)
+
+
+def _solve(
+    name: str, deadline: float, gap: float, settings: dict[str, Any], flat: FlatModel
+) -> Outcome:
+    copy, solver = ScaledCopy(flat), pyo.SolverFactory(name)
+    time_limit = max(deadline - clock.now(), 1e-3)
     _check_reach(name, copy.flat)
-    settings = arguments.settings(options)
     for word, (gap_option, tolerances) in _KNOWN.items():
         if word in name:
             settings = {gap_option: gap, **tolerances, **settings}
     limit = {"timelimit": math.ceil(time_limit)} if math.isfinite(time_limit) else {}
     try:
         with silenced():
+            if isinstance(solver, PersistentSolver):
+                solver.set_instance(copy.model)
             results = solver.solve(copy.model, load_solutions=False, options=settings, **limit)
             ending = results.solver.termination_condition
             if found := (ending in _ENDINGS or ending in _UNNAMED) and len(results.solution) > 0:
@@ -84,6 +102,11 @@ def solve_with(
                 results.solver.status = pyo.SolverStatus.ok
                 copy.model.solutions.load_from(results)
     except Exception as error:
+        if isinstance(error, TypeError | ValueError) and _USUAL_ARGUMENT.search(str(error)):
+            raise UnsupportedError(
+                f"{name} does not take a time limit and options as Pyomo's other solvers do, or "
+                'hand back its point before loading it. Use "scip", "highs" or another of those.'
+            ) from error
         raise SolverError(f"{name} stopped with an error: {describe(error)}") from error
     if ending == pyo.TerminationCondition.infeasible:
         raise InfeasibleError(f"the model is infeasible, according to {name}.")

@@ -1,6 +1,6 @@
 """What every backend returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 SOLVER_LIMIT = "solver's limit"
 
@@ -22,3 +22,17 @@ class Outcome:
     objective: float | None
     bound: float | None
     iterations: int
+    _net: "Outcome | None" = field(default=None, repr=False, compare=False)
+
+
+def with_offset(outcome: Outcome, offset: float) -> Outcome:
+    """The outcome for an objective that is greater by a constant."""
+    if not offset:
+        return outcome
+    objective, bound = (x if x is None else x + offset for x in (outcome.objective, outcome.bound))
+    return Outcome(outcome.stopped, objective, bound, outcome.iterations, outcome)
+
+
+def without_offset(outcome: Outcome) -> Outcome:
+    """Undo `with_offset`, with no digit lost."""
+    return outcome._net or outcome

@@ -1,6 +1,8 @@
 """A copy of a model in which every variable and row is about 1 in size."""
 
 import math
+from collections import Counter
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,24 +11,28 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.core.expr.visitor import evaluate_expression
 
 from mecopt.models.errors import quoted
-from mecopt.models.formulations.algebra import Expression, Model
+from mecopt.models.formulations.algebra import Expression
 from mecopt.solvers.backends.components import refusal
-from mecopt.solvers.backends.flat import Row
+from mecopt.solvers.backends.flat import FlatModel, Row
 from mecopt.solvers.backends.rewriting import Factored, factored
-from mecopt.solvers.backends.sizes import sized
 from mecopt.solvers.backends.terms import is_number
 from mecopt.solvers.backends.variables import WHOLE_WITHIN, start
 
 # SCIP and HiGHS drop a coefficient this small.
 _READ_AS_ZERO = 1e-9
 _MATTERS = 1e-6
+_NOT_WHOLE = 0.73
 
 
 class ScaledCopy:
-    """What to give a solver in place of a model in SI units. The original is left as it is."""
+    """What to give a solver in place of a model in SI units. The original is left as it is.
 
-    def __init__(self, original: Model) -> None:
-        flat = self.flat = sized(original)
+    SCIP multiplies squares out, and takes b² for b where b is binary. That can undo a row's
+    convexity. With `keep_convex`, such a row gets a multiple of b that is no binary.
+    """
+
+    def __init__(self, flat: FlatModel, *, keep_convex: bool = False) -> None:
+        self.flat, self._keep_convex = flat, keep_convex
         model = self.model = pyo.ConcreteModel()
         model.x = pyo.Var(range(len(flat.variables)))
         self._x: list[Any] = list(model.x.values())
@@ -39,9 +45,10 @@ class ScaledCopy:
                 value = round(value) if is_integer else value / flat.sizes[column]
                 x.set_value(min(max(value, lower), upper), skip_validation=True)
 
-        model.rows = pyo.ConstraintList()
+        model.rows, model.multiples = pyo.ConstraintList(), pyo.VarList()
+        self._multiples: dict[int, Any] = {}
         for row in flat.rows:
-            lower, upper = ((limit - row.constant) / row.size for limit in (row.lower, row.upper))
+            lower, upper = row.lower / row.size, row.upper / row.size
             body = self._scaled(row)
             if lower == upper:
                 model.rows.add(body == lower)
@@ -71,11 +78,17 @@ class ScaledCopy:
         if row.nonlinear is None:
             return linear
         _check_powers(row, row.nonlinear)
-        factor, nonlinear = factored(row.nonlinear, self._substitute)
+        squared = _squared(row.nonlinear) if self._keep_convex else set()
+        factor, nonlinear = factored(row.nonlinear, partial(self._substitute, squared))
         return linear + factor / row.size * nonlinear
 
-    def _substitute(self, variable: Any) -> Factored:
+    def _substitute(self, squared: set[int], variable: Any) -> Factored:
         column = self.flat.column(variable)
+        if id(variable) in squared:
+            if column not in self._multiples:
+                multiple = self._multiples[column] = self.model.multiples.add()
+                self.model.rows.add(_NOT_WHOLE * multiple == self._x[column])
+            return _NOT_WHOLE, self._multiples[column]
         return self.flat.sizes[column], self._x[column]
 
     def _check_negligible(self, row: Row, column: int, coefficient: float) -> None:
@@ -92,9 +105,9 @@ class ScaledCopy:
         self.flat.load([x.value for x in self._x])
 
     def objective(self, otherwise: float | None = None) -> float | None:
-        """The objective at the copy's point, in the original's units."""
+        """The objective at the point that was loaded back, where integers are whole."""
         try:
-            return self.unscaled(float(evaluate_expression(self.model.objective.expr)))
+            return float(evaluate_expression(self.flat.expression(self.flat.objective)))
         except (ArithmeticError, TypeError, ValueError):  # A hair outside a function's domain.
             return self.unscaled(otherwise)
 
@@ -114,6 +127,20 @@ class ScaledCopy:
         if objective is None or not abs(objective) < 1e19:
             return None
         return float(objective * self.flat.objective.size)
+
+
+def _squared(expression: Expression) -> set[int]:
+    """The `id` of each integer variable that stands under a power, or that occurs twice."""
+    counts, nodes = Counter[int](), [(expression, 1)]
+    while nodes:
+        node, times = nodes.pop()
+        if is_number(node):
+            continue
+        if node.is_variable_type():
+            counts[id(node)] += times * node.is_integer()
+        else:
+            nodes += [(each, 2 if isinstance(node, PowExpression) else times) for each in node.args]
+    return {key for key, count in counts.items() if count > 1}
 
 
 def _check_powers(row: Row, node: Expression) -> None:

@@ -1,6 +1,7 @@
 """SCIP, for Pyomo models. Pyomo's preview solver interface is touched only here."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -21,6 +22,7 @@ from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.components import refusal
 from mecopt.solvers.backends.flat import FlatModel
+from mecopt.solvers.backends.holding import solve_held
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.scaled import ScaledCopy
 from mecopt.solvers.backends.silence import silenced
@@ -78,10 +80,28 @@ def solve_with_scip(
     )
     convex = arguments.switch(convex, "convex")
     warm_start = arguments.switch(warm_start, "warm_start")
+    return solve_held(model, scip_solver(deadline, gap, convex, warm_start, settings), deadline)
+
+
+def scip_solver(
+    deadline: float, gap: float, convex: bool, warm_start: bool, settings: Mapping[str, Any]
+) -> Callable[[FlatModel], Outcome]:
+    """What `solve_held` takes."""
     if reason := missing("pyscipopt"):
         raise UnsupportedError(reason)
     _check_parameters(settings)
-    copy = ScaledCopy(model)
+    return partial(_solve, deadline, gap, convex, warm_start, settings)
+
+
+def _solve(
+    deadline: float,
+    gap: float,
+    convex: bool,
+    warm_start: bool,
+    settings: Mapping[str, Any],
+    flat: FlatModel,
+) -> Outcome:
+    copy = ScaledCopy(flat, keep_convex=convex)
     check_functions(copy.flat)
     starts = (x.value for x in copy.model.x.values() if x.is_integer())
     warm_start = warm_start and None not in starts

@@ -1,7 +1,7 @@
 """The typical size of each variable and row: stated in a suffix, or inferred."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -21,13 +21,17 @@ _TINY = 1e-4
 _INFINITE = 1e19
 
 
-def sized(model: Model) -> FlatModel:
-    """Read a model. If it has a `scaling_factor` suffix, what that omits is inferred."""
+def sized(model: Model, tiny: Mapping[int, float] = {}) -> FlatModel:
+    """Read a model. If it has a `scaling_factor` suffix, what that omits is inferred.
+
+    Without one, `tiny` gives the sizes of variables that turned out so, by their `id`.
+    """
     flat = flatten(model)
     if found := suffixes(model, "scaling_factor"):
         _complete(flat, _stated_sizes(found))
+        flat.is_scaled = True
     else:
-        _tame(flat)
+        _tame(flat, tiny)
     for row in flat.rows:
         _check_limits(row)
     return flat
@@ -55,10 +59,10 @@ def _stated_sizes(found: list[Any]) -> Callable[[Any], float]:
     return stated
 
 
-def _tame(flat: FlatModel) -> None:
+def _tame(flat: FlatModel, tiny: Mapping[int, float]) -> None:
     """With no word from the user, only what is tiny throughout, or huge, is scaled."""
     for column, variable in enumerate(flat.variables):
-        reach = max(map(abs, flat.bounds(column)))
+        reach = tiny.get(id(variable)) or max(map(abs, flat.bounds(column)))
         if 0 < reach < _TINY and not variable.is_integer():
             flat.sizes[column] = reach
     for row in (flat.objective, *flat.rows):
@@ -74,7 +78,7 @@ def _tame(flat: FlatModel) -> None:
 
 def _farthest_limit(row: Row) -> float:
     ends = (end for end in (row.lower, row.upper) if math.isfinite(end))
-    return max((abs(end - row.constant) for end in ends), default=0.0)
+    return max((abs(end) for end in ends), default=0.0)
 
 
 def _check_limits(row: Row) -> None:
@@ -106,7 +110,7 @@ def _complete(flat: FlatModel, stated: Callable[[Any], float]) -> None:
     known = [size or inferred.get(column, 0.0) for column, size in enumerate(known)]
     flat.sizes = [size or 1.0 for size in known]
     for row in rows:
-        limit = min((abs(b - row.constant) for b in (row.lower, row.upper)), default=math.inf)
+        limit = min(abs(row.lower), abs(row.upper))
         size = row.size or _largest_term(flat, row, known) or _largest_term(flat, row, flat.sizes)
         # A limit far below the usual size of the terms must still hold to its own precision.
         row.size = (max(min(size, limit), 1e-3 * size) if limit and not row.size else size) or 1.0

@@ -6,13 +6,13 @@ arithmetic and known functions.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.relational_expr import RelationalExpression
-from pyomo.core.expr.visitor import evaluate_expression
+from pyomo.core.expr.visitor import evaluate_expression, replace_expressions
 
 from mecopt.models.errors import InputError, describe, quoted
 from mecopt.models.formulations.algebra import Expression
@@ -48,6 +48,13 @@ def is_number(node: Expression) -> bool:
     return not hasattr(node, "is_expression_type")
 
 
+class Definition(NamedTuple):
+    """What a variable equals: a constant, plus a linear expression in other variables."""
+
+    constant: float
+    rest: Expression
+
+
 class Terms:
     """One row's expression, as constant + Σ coefficient × variable + nonlinear.
 
@@ -56,21 +63,30 @@ class Terms:
         linear: Coefficients, by their variable's `id`.
         curved: The free variables under its nonlinear part, by `id`.
         functions: The functions that it applies to free variables.
+        offset: The part of the constant that came with `definitions`, which stand in for
+            variables, by their `id`.
     """
 
-    def __init__(self, source: Any, expression: Expression) -> None:
-        self._source = source
+    def __init__(
+        self, source: Any, expression: Expression, definitions: Mapping[int, Definition] = {}
+    ) -> None:
+        self._source, self._definitions = source, definitions
+        self._constants: list[float] = []
+        self._offsets: list[float] = []
         self.variables: dict[int, Any] = {}
         self.linear: dict[int, float] = {}
         self.curved: dict[int, Any] = {}
         self.functions: set[str] = set()
-        self.constant = 0.0
         self._nonlinear: list[Expression] = []
         try:
             self._add(expression, 1.0)
         except RecursionError:
             raise refusal(source, "is nested too deeply. Name parts with variables.") from None
-        self._number(self.constant)
+        self.constant = self._number(sum(self._constants + self._offsets))
+        self.offset = math.fsum(self._offsets)
+        if math.isfinite(self.constant):
+            # A late clock must cancel without taking the digits of what stands beside it.
+            self.constant = math.fsum(self._constants + self._offsets)
         for coefficient in self.linear.values():
             self._finite(coefficient)
         self.nonlinear: Expression | None = sum(self._nonlinear) if self._nonlinear else None
@@ -80,12 +96,15 @@ class Terms:
             # Most of any model. A NaN in it shows in the totals.
             factor, node = factor * node.args[0], node.args[1]
         if is_number(node):
-            self.constant += factor * self._number(node)
+            self._constants.append(factor * self._number(node))
+        elif id(node) in self._definitions:
+            self._offsets.append(self._finite(factor) * self._definitions[id(node)].constant)
+            self._add(self._definitions[id(node)].rest, factor)
         elif node.is_variable_type() and not node.fixed:
             self.variables[id(node)] = node
             self.linear[id(node)] = self.linear.get(id(node), 0.0) + factor
         elif node.is_variable_type():
-            self.constant += factor * self._plain(node)
+            self._constants.append(factor * self._plain(node))
         elif isinstance(node, nodes.SumExpression):
             for term in node.args:
                 self._add(term, factor, is_plain)
@@ -102,6 +121,9 @@ class Terms:
         elif isinstance(node, nodes.DivisionExpression) and is_number(node.args[1]):
             self._add(node.args[0], factor / node.args[1], True)
         elif self._finite(factor):
+            if self._definitions:
+                whole = {key: sum(each) for key, each in self._definitions.items()}
+                node = self._plain(replace_expressions(node, whole))
             self._note(node)
             self._nonlinear.append(factor * node)
 

@@ -1,7 +1,11 @@
 """A variable's domain and bounds, as an interval of real or of whole numbers."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+import pyomo.environ as pyo
 
 from mecopt.models.errors import InfeasibleError, quoted
 from mecopt.solvers.backends.components import refusal
@@ -66,6 +70,18 @@ def start(variable: Any) -> float | None:
     """A variable's present value, if that is a finite number."""
     value = variable.value
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+@contextmanager
+def values_kept_on_failure(model: Any) -> Iterator[None]:
+    """After an error, every variable has its old value, the fixed ones too."""
+    values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+    try:
+        yield
+    except BaseException:
+        for variable, value in values:
+            variable.set_value(value, skip_validation=True)
+        raise
 
 
 def settle(variable: Any) -> None:

@@ -58,6 +58,8 @@ class Options:
         self.history: list[Step] = []
         self._progress = progress
         self._interrupted, self._reserved = False, 0.0
+        # What a search's objective lacks of the user's.
+        self._offset = 0.0
         self._started = clock.now()
 
     def elapsed(self) -> float:
@@ -80,6 +82,9 @@ class Options:
 
     def report(self, objective: float, lower_bound: float | None = None) -> None:
         """Add a step to the result's history, and show it to whoever is watching."""
+        if self._offset:
+            objective += self._offset
+            lower_bound = None if lower_bound is None else lower_bound + self._offset
         step = Step(self.elapsed(), objective, lower_bound)
         if lower_bound is None or not self.history or self.history[-1][1:] != step[1:]:
             self.history.append(step)

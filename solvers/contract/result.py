@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from mecopt.models.errors import SolverError
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of, rounding_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.timeline import Timeline
 from mecopt.solvers.contract.options import Options, Step
@@ -40,6 +41,18 @@ class Solution:
     stopped: str = "finished"
 
 
+class Restriction(NamedTuple):
+    """What a user's model asked beyond its problem.
+
+    Attributes:
+        parts: The names of the rows, variables and objective that were added or changed.
+        binding: The rows with no room to spare, by name, with their shadow prices if known.
+    """
+
+    parts: tuple[str, ...]
+    binding: dict[str, float | None]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A checked schedule, scored by the evaluator.
@@ -50,7 +63,8 @@ class Result:
         stopped: Why the strategy stopped, apart from what it found.
         objective: delay + Σ η × energy + penalty, in s.
         lower_bound: A proven bound on the optimum, or None.
-        gap: (objective − lower_bound) / objective, or None without a bound.
+        gap: (objective − lower_bound) / objective, or None without a bound. What every schedule
+            pays for the time before the first arrival is taken off both first.
         iterations: Rounds, nodes or orders: whatever the strategy counts.
         seconds: The strategy's own time, without imports, compiling and scoring.
         schedule: The decisions.
@@ -76,6 +90,7 @@ class Result:
     gap_to_best_bound: float | None = None
     upper_bound: float | None = None
     objective_unit: str = "s"
+    _restriction: Restriction | None = None
 
     @property
     def delay(self) -> float:
@@ -153,10 +168,10 @@ class Result:
         )
 
 
-def relative_gap(objective: float, lower_bound: float) -> float:
+def relative_gap(objective: float, lower_bound: float, rounding: float = 0.0) -> float:
     """(objective − lower_bound) / objective, and zero where that is only rounding."""
     distance = objective - lower_bound
-    if distance <= ROUNDING * abs(objective):
+    if distance <= ROUNDING * abs(objective) + rounding:
         return 0.0
     return distance / (abs(objective) or abs(lower_bound))
 
@@ -171,8 +186,39 @@ def refutes(objective: float, lower_bound: float) -> bool:
     return not lower_bound <= objective + BOUND_SLACK * (abs(objective) or 1.0)
 
 
+def leeway(problem: Problem, timeline: Timeline) -> float:
+    """How far a true bound may lie above a schedule's objective, for what the clock cannot resolve.
+
+    Bounds are for the deadlines as they are stated, and a schedule may gain from their leniency.
+    """
+    return timeline.net_objective if overruns(problem, timeline) else rounding_of(problem)
+
+
+def overruns(problem: Problem, timeline: Timeline) -> bool:
+    """Whether a task is in time only by what the clock cannot resolve."""
+    work, ends = origin_of(problem).rebased.workload, (timeline.elapsed or timeline).run_end
+    return work.deadline is not None and bool((ends > work.latest_finish(1.0, 0)).any())
+
+
+def since_first_arrival(result: Result) -> Result:
+    """The result as if its first task had arrived at time 0. Its bound and gap are left out."""
+    if (line := result.timeline.elapsed) is None:
+        return result
+    problem = origin_of(result.problem).rebased
+    return replace(
+        result, problem=problem, timeline=line, objective=line.objective, lower_bound=None, gap=None
+    )
+
+
+def net_bound(result: Result) -> float | None:
+    """A result's bound less the clock's constant, with the digits that adding it would lose."""
+    if result.gap is None or result.timeline.net_objective == result.objective:
+        return result.lower_bound
+    return result.timeline.net_objective * (1 - result.gap)
+
+
 def build_result(name: str, problem: Problem, solution: Solution, options: Options) -> Result:
-    """Check a strategy's schedule, score it, and judge it against its bound."""
+    """Check a strategy's schedule, score it, and judge it against its bound, which is net."""
     seconds = options.elapsed()
     timeline = played(problem, solution.schedule)
     return judge(name, problem, solution, timeline, seconds, options.gap, options.history)
@@ -192,12 +238,13 @@ def judge(
     if bound == -math.inf:
         bound = None
     if bound is not None:
-        if refutes(objective, bound):
+        net, bound = timeline.net_objective, float(bound)
+        if refutes(net, bound) and refutes(net + leeway(problem, timeline), bound):
             raise SolverError(
-                f"its lower bound, {bound:.10g}, is above its own objective, {objective:.10g}."
+                f"its lower bound, {bound:.10g}, is above its own objective, {net:.10g}."
             )
-        gap = relative_gap(objective, float(bound))
-        bound = float(bound) if gap else objective
+        gap = relative_gap(net, bound, rounding_of(problem))
+        bound = min(bound + origin_of(problem).constant, objective) if gap else objective
     return Result(
         strategy=name,
         status="optimal" if gap is not None and gap <= tolerance else "feasible",

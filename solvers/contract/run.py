@@ -1,7 +1,8 @@
 """Running one strategy on one problem."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mecopt.models.errors import (
@@ -14,7 +15,9 @@ from mecopt.models.errors import (
     quoted,
 )
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import Origin, origin_of
 from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.schedule import with_dropped
 from mecopt.solvers.contract.catalog import lookup
 from mecopt.solvers.contract.options import COMMON_OPTIONS, Options, Step
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY, Strategy
@@ -48,22 +51,46 @@ class Request:
     def run(self, problem: Problem, progress: Callable[[Step], None] | None = None) -> Result:
         """Solve, check and score. Whatever goes wrong is an error that names the strategy."""
         chosen, options = self.strategy, Options(**self.common, progress=progress)
+        origin, given = origin_of(problem), problem
+        # Our own strategies work from the first arrival. A user's sees the user's clock.
+        if origin.time and not chosen.modules:
+            given, options._offset = origin.searched, origin.constant + origin.forgone
         try:
-            if chosen.refuses and (reason := chosen.refuses(problem, options, **self.own)):
+            if chosen.refuses and (reason := chosen.refuses(given, options, **self.own)):
                 raise UnsupportedError(reason)
-            found = chosen.function(problem, options, **self.own)
+            found = chosen.function(given, options, **self.own)
             solution = Solution(found) if isinstance(found, Schedule) else found
             if not isinstance(solution, Solution) or not isinstance(solution.schedule, Schedule):
                 raise SolverError(f"it returned {quoted(found)}, not a mecopt.Schedule.")
+            if origin.time:
+                solution = _net(solution, origin, on_the_clock=given is problem)
+                if given is not problem and origin.shed is not None:
+                    # Its steps count those penalties, even if it ran the tasks.
+                    options.history.clear()
             return build_result(chosen.name, problem, solution, options)
         except UnsupportedError as error:
             raise UnsupportedError(f"{chosen.name} cannot take this problem: {error}") from error
         except (Exception, SystemExit) as error:
-            if isinstance(error, InfeasibleError) and error.problem is problem:
+            if isinstance(error, InfeasibleError) and error.problem is given:
+                error.problem = problem
                 raise
             raise SolverError(
                 f"strategy {quoted(chosen.name)} failed: {describe(error)}"
             ) from error
+
+
+def _net(solution: Solution, origin: Origin, *, on_the_clock: bool) -> Solution:
+    if (bound := solution.lower_bound) is None or not math.isfinite(bound):
+        return solution
+    if not on_the_clock:
+        schedule = solution.schedule
+        if origin.shed is not None:
+            # To the search, running a task of no size ties with dropping it.
+            schedule = with_dropped(schedule, origin.shed)
+        return replace(solution, schedule=schedule, lower_bound=bound + origin.forgone)
+    # Adding the constant may have rounded it up.
+    rounding = math.ulp(bound) if origin.constant else 0.0
+    return replace(solution, lower_bound=bound - origin.constant - rounding)
 
 
 def _written_options(text: str) -> dict[str, Any]:

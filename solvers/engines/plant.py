@@ -10,6 +10,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
+from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.placement import Placement
 from mecopt.solvers.engines.records import Records, record
@@ -21,7 +22,10 @@ _MEASURES = {"makespan": MAKESPAN, "device-sum": DEVICE_SUM, "task-sum": TASK_SU
 _TASK = record(
     # `load` is d ln2 / ω on the whole band. `weight` is what the measure pays for a second of its
     # finish, if that counts. `speed` pins its CPU or slice; at 0 it is a decision.
-    "bits load cycles arrival deadline weight penalty min_power max_power speed",
+    "bits load cycles arrival deadline weight penalty min_power max_power speed "
+    # Searches aim at `deadline`. A finish by `in_time` surely passes the evaluator, which rounds in
+    # its own way, and one after `too_late` surely does not.
+    "in_time too_late",
     "device",
 )
 _DEVICE = record(
@@ -66,6 +70,8 @@ def plant_of(problem: Problem) -> Plant:
     tasks["bits"], tasks["cycles"], tasks["device"] = problem.bits, problem.cycles, owner
     tasks["load"] = problem.bits * (math.log(2) / problem.channel.bandwidth)
     tasks["arrival"], tasks["deadline"] = problem.arrival, problem.deadline
+    tasks["in_time"] = problem.workload.latest_finish(0.999, CLOCK_STEPS / 2)
+    tasks["too_late"] = problem.workload.latest_finish(1.001, CLOCK_STEPS + 1)
     tasks["weight"], tasks["penalty"] = problem.urgency, problem.drop_penalty
     tasks["min_power"], tasks["max_power"] = hardware.min_power[owner], hardware.max_power[owner]
     for key in _DEVICE.names or ():

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
 from mecopt.solvers.engines.jit import inner
 from mecopt.solvers.engines.plant import DEVICE_SUM, DROPPED, LOCAL, MAKESPAN, TASK_SUM, Plant
 from mecopt.solvers.engines.records import Records
 
-# A little inside the evaluator's tolerance, because it rounds in its own way.
-IN_TIME = 1 + 0.999 * DEADLINE_TOLERANCE
-# Beyond the evaluator's tolerance, so that no rounding here can rule a schedule out.
-LENIENT = 1 + 1.001 * DEADLINE_TOLERANCE
+
+@inner
+def lateness(task: Any, end: float) -> float:
+    """It counts from the deadline, so that no search depends on how late the clock is."""
+    return float(end - task.deadline) if end > task.in_time else 0.0
 
 
 def resource_count(plant: Plant) -> int:
@@ -107,7 +107,7 @@ def play(
         processor = processor_of(plant, task.device, place[i])
         end = choice.run_end = clocks[processor] = max(ready, clocks[processor]) + choice.run_time
         objective, makespan = objective + choice.cost, max(makespan, end)
-        late += max(end - task.deadline * IN_TIME, 0.0)
+        late += lateness(task, end)
         if measure == TASK_SUM:
             objective += task.weight * (end - task.arrival)
         elif measure == DEVICE_SUM and end > clocks[finishes + task.device]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from mecopt.models.arrays import Ints
 from mecopt.models.errors import unknown
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import IncompleteError, simulate
 from mecopt.models.schedule.placement import place_tasks
@@ -52,6 +53,7 @@ def best_powers(
     Raises:
         InfeasibleError: With these places and this order, a deadline cannot be met.
     """
+    problem = origin_of(problem).rebased
     placed = place_tasks(problem, order, local, servers, dropped)
     sent, kept = placed.order, placed.local
     if power_solver == "ipopt":
@@ -82,7 +84,7 @@ def played(problem: Problem, schedule: Schedule) -> Timeline:
         with clock.paused():
             from mecopt.solvers.engines.convex.decisions import completed
 
-    return simulate(problem, completed(problem, schedule))
+    return simulate(problem, completed(origin_of(problem).rebased, schedule))
 
 
 def closed_form_schedule(problem: Problem, shop: "Shop", order: Ints, sent: int) -> Schedule:

@@ -16,6 +16,7 @@ from mecopt.solvers.contract.options import GAP_REACHED, Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.heuristics import alternate
+from mecopt.solvers.engines.leniency import with_leniency
 from mecopt.solvers.engines.powers import closed_form_schedule
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ _SECONDS_TO_FINISH_PER_TASK = 1e-6
 @strategy("branch-and-bound", bound="proven")
 def branch_and_bound(problem: Problem, options: Options) -> Solution:
     """Branch and bound on the price bound. It can be stopped at any time."""
+    if problem.sharing == "slices":
+        # The queues' bounds allow for the leniency by themselves.
+        return with_leniency(_on_general_model, problem, options)
     if not problem.is_classic:
         return _on_general_model(problem, options)
     if not problem.is_flow_shop or not _opening().is_small(problem):

@@ -18,6 +18,7 @@ from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT, Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution, relative_gap
 from mecopt.solvers.engines.heuristics import alternate, general_start
+from mecopt.solvers.engines.leniency import with_leniency
 from mecopt.solvers.engines.powers import best_powers
 
 # Building the model and handing it over cannot be stopped half way.
@@ -38,7 +39,7 @@ def _refusal(problem: Problem, options: Options) -> str | None:
 def minlp(problem: Problem, options: Options) -> Solution:
     """P1 in Pyomo, solved by SCIP from a heuristic start."""
     with exclusive():
-        return (_solve if problem.is_classic else _solve_general)(problem, options)
+        return with_leniency(_solve if problem.is_classic else _solve_general, problem, options)
 
 
 def _solve(problem: Problem, options: Options) -> Solution:

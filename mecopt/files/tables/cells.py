@@ -14,6 +14,8 @@ from mecopt.models.arrays import Floats
 from mecopt.models.errors import InputError, at, bad_input, quoted, warn
 from mecopt.models.problem.tasks import TaskPlace
 from mecopt.models.quantities import numerals, units
+from mecopt.models.quantities.dates import is_date
+from mecopt.models.quantities.spans import span_in_seconds
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- \n]")
 _SHOWS_DECIMAL_POINT = re.compile(r"\.(?![0-9]{3}\b)|(?:[0-9]{4}|\b0)\.")
@@ -147,6 +149,8 @@ def _one_by_one(column: Column, mark: str, place: TaskPlace) -> Floats:
 
 
 def _number_and_unit(cell: Any, mark: str, kind: units.Kind) -> tuple[float, str]:
+    if kind is units.TIME and (span_in_seconds(cell) is not None or is_date(cell)):
+        return units.to_si(cell, kind), "s"
     if isinstance(cell, str):
         digits, unit = numerals.split_number(cell)
         if digits:
@@ -162,10 +166,26 @@ def _in_si(values: Floats, unit: str, kind: units.Kind) -> Floats:
     if (factor := kind.factors.get(unit, 1.0)) == 1:
         return values
     with np.errstate(all="ignore"):
+        if kind is units.TIME and factor < 1:
+            # On a late clock, every digit counts.
+            return values / round(1 / factor)
         scaled = values * factor
         # So that 1.1 kbit is 1100 bits, and not a hair more.
         whole = scaled.round()
         return np.where(abs(scaled - whole) <= 4e-16 * abs(whole), whole, scaled)
+
+
+def dates_in(
+    header: str, cells: list[Any], place: TaskPlace, *, optional: bool
+) -> list[Any] | None:
+    """A column as `Problem` takes it, if it holds dates."""
+    if not is_date(next((cell for cell in cells if not is_blank(cell)), None)):
+        return None
+    dates = [None if is_blank(cell) else cell for cell in cells]
+    if not optional and None in dates:
+        where = f"{place(dates.index(None))}, column {quoted(header)}"
+        raise bad_input("the cell is empty. Fill it in, or delete the row.", where)
+    return dates
 
 
 def _name(cell: Any) -> str:

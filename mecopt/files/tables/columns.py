@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from mecopt.files.tables.grid import header_text, notice
+from mecopt.files.tables.grid import header_text
 from mecopt.files.tables.headers import (
     KINDS,
     Meaning,
@@ -20,7 +20,7 @@ from mecopt.files.tables.optional import (
     stated_times,
     stated_unit,
 )
-from mecopt.models.errors import InputError, at, bad_input, printable, quoted, unknown
+from mecopt.models.errors import InputError, at, bad_input, notice, printable, quoted, unknown
 from mecopt.models.quantities import units
 
 _USUAL_FIELDS = ("name", "bits", "cycles_per_bit", "cycles", "device")

@@ -3,9 +3,9 @@
 import re
 from typing import Any
 
-from mecopt.files.tables.grid import NoValue, is_blank, notice
+from mecopt.files.tables.grid import NoValue, is_blank
 from mecopt.files.tables.sheet_xml import AGGREGATE, MAX_CELLS, Cell, column_number
-from mecopt.models.errors import bad_input, quoted
+from mecopt.models.errors import bad_input, notice, quoted
 
 SUMMARIES = {"total", "totals", "sum", "grand total", "mean", "average", "avg"}
 _LABELS = {*SUMMARIES, "subtotal", "min", "max", "median", "count"}

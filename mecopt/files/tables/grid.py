@@ -1,13 +1,12 @@
 """What every kind of table is read into: a header, and rows of cells."""
 
-import logging
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
-from mecopt.models.errors import InputError, bad_input, located, quoted
+from mecopt.models.errors import InputError, bad_input, notice, quoted
 from mecopt.models.problem.tasks import MAX_TASKS, TaskPlace
 
 MAX_COLUMNS = 1_000
@@ -39,11 +38,6 @@ class NoValue:
             "spreadsheet, recalculate and save it, or write the value itself.",
             place,
         )
-
-
-def notice(message: str, place: str = "") -> None:
-    """Say on the log how a table was read."""
-    logging.getLogger("mecopt").warning("%s.", located(message, place))
 
 
 def is_blank(cell: Any) -> bool:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
-from mecopt.files.tables.grid import IsKnown, header_score, header_text, notice
+from mecopt.files.tables.grid import IsKnown, header_score, header_text
 from mecopt.files.tables.headers import KINDS, meaning_of
 from mecopt.files.tables.optional import optional_meaning, stated_times
-from mecopt.models.errors import bad_input, quoted
+from mecopt.models.errors import bad_input, notice, quoted
 from mecopt.models.quantities import numerals, units
 
 Row = Sequence[Any]

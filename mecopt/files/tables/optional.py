@@ -3,14 +3,15 @@
 import math
 import re
 from collections.abc import Iterable
+from datetime import time
 from typing import Any
 
 import numpy as np
 
-from mecopt.files.tables.grid import notice
 from mecopt.files.tables.headers import Meaning, spellings, split_brackets, squeezed
 from mecopt.models.arrays import Floats
-from mecopt.models.errors import quoted
+from mecopt.models.errors import notice, quoted, warn
+from mecopt.models.problem.tasks import TaskPlace
 from mecopt.models.quantities import numerals, units
 
 OPTIONAL_KINDS = {
@@ -21,6 +22,7 @@ OPTIONAL_KINDS = {
     "drop_penalty": units.TIME,
 }
 LIMITS = ("deadline", "max_delay")
+_DAY = 86400
 
 _TIMES = "arrival arrivals release generation"
 _STEMS = {
@@ -98,8 +100,21 @@ def without_marks_for_no_limit(header: str, cells: list[Any]) -> list[Any]:
     return kept
 
 
-def as_argument(field: str, values: Floats) -> Any:
-    """A column whose empty cells are NaN, as `Problem` takes it."""
+def warn_of_midnight(cells: list[Any], arrivals: Floats, place: TaskPlace) -> None:
+    """Times of day that fall by half a day have probably passed into the next."""
+    if (isinstance(cells[0], time) or ":" in str(cells[0])) and arrivals.max() < _DAY:
+        for index in np.flatnonzero(np.diff(arrivals) < -_DAY / 2)[:1].tolist():
+            warn(
+                "its time of day is read as the same day's, long before the row above. If midnight "
+                "has passed, add the dates.",
+                place(index + 1),
+            )
+
+
+def as_argument(field: str, values: Floats | list[Any]) -> Any:
+    """Dates, or a column whose empty cells are NaN, as `Problem` takes them."""
+    if isinstance(values, list):
+        return values
     empty = np.isnan(values)
     if field in LIMITS:
         return np.where(empty, math.inf, values)

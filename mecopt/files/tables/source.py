@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mecopt.files.tables.delimited import read_delimited
-from mecopt.files.tables.grid import Grid, IsKnown, header_text, notice
+from mecopt.files.tables.grid import Grid, IsKnown, header_text
 from mecopt.files.tables.heading import with_units
-from mecopt.models.errors import InputError, at, bad_input, quoted, unknown
+from mecopt.models.errors import InputError, at, bad_input, notice, quoted, unknown
 from mecopt.models.problem.tasks import check_count
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")

@@ -57,12 +57,14 @@ def read_task_table(
             _place=place,
             **joined_keywords(setting, by_task),
         )
-        used = {source.header: _reading(field, source) for field, source in sources.items()}
+        used = {source.header: _reading(field, source, values) for field, source in sources.items()}
         log_columns(grid.headers, used, [f for f in optional.OPTIONAL_KINDS if f not in sources])
         return problem
 
 
-def _reading(field: str, source: Source) -> str:
+def _reading(field: str, source: Source, values: Mapping[str, Any]) -> str:
+    if field in ("arrival", "deadline") and isinstance(values[field], list):
+        return f"{field}, as dates"
     unit = "the units of its cells" if source.unit is None else source.unit
     origin = {"deadline": " on the clock", "max_delay": " from the arrival"}.get(field, "")
     return f"{field}, in {unit}{origin}" if unit else field
@@ -80,9 +82,18 @@ def _read_columns(
         for field, source in sources.items()
         if field in TASK_KINDS
     }
+    dated = {
+        field: dates
+        for field, column in numeric.items()
+        if field in ("arrival", "deadline")
+        and (dates := cells.dates_in(column.header, column.cells, place, optional=column.optional))
+    }
+    numeric = {field: column for field, column in numeric.items() if field not in dated}
     arrays = cells.read_numbers(list(numeric.values()), grid.delimiter, hints.decimal, place)
-    values: dict[str, Any] = dict(zip(numeric, arrays, strict=True))
-    for field in sources.keys() - numeric.keys():
+    values: dict[str, Any] = dict(zip(numeric, arrays, strict=True)) | dated
+    if "arrival" in numeric:
+        optional.warn_of_midnight(numeric["arrival"].cells, values["arrival"], place)
+    for field in sources.keys() - values.keys():
         from_text = bool(grid.delimiter)
         values[field] = cells.read_names(
             sources[field].header, columns[field], place, from_text=from_text

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from mecopt.files.tables.formulas import drop_totals, mark_missing_values
-from mecopt.files.tables.grid import ROWS_SEARCHED_FOR_HEADER, Grid, IsKnown, header_score, notice
+from mecopt.files.tables.grid import ROWS_SEARCHED_FOR_HEADER, Grid, IsKnown, header_score
 from mecopt.files.tables.heading import read_heading
 from mecopt.files.tables.sheet_xml import Cell, Package
 from mecopt.files.text import read_bytes
-from mecopt.models.errors import InputError, at, bad_input, quoted, unknown
+from mecopt.models.errors import InputError, at, bad_input, notice, quoted, unknown
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 

@@ -63,8 +63,10 @@ def _stored(folder: OutputFolder) -> tuple[Record, pd.DataFrame]:
     if record is None:
         raise bad_input(_STALE)
     with at(RESULTS):
-        table = in_study_order(read_rows(results, record.manifest), record.manifest, record.points)
-        if record.fingerprint != fingerprint(read_bytes(results)):
+        is_edited = record.fingerprint != fingerprint(read_bytes(results))
+        table = read_rows(results, record.manifest, record.values, as_written=not is_edited)
+        table = in_study_order(table, record.manifest, record.points)
+        if is_edited:
             warn(_EDITED)
             record.manifest.facts[RESULTS] = _EDITED
         else:

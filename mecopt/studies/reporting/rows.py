@@ -1,19 +1,26 @@
 """results.csv as a table again, even after a spreadsheet has saved it."""
 
+import csv
+import io
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mecopt.files.spreadsheet import unguarded
+from mecopt.files.spreadsheet import guarded, unguarded
 from mecopt.files.tables.cells import Column, read_numbers
 from mecopt.files.tables.delimited import read_delimited
+from mecopt.files.tables.grid import Grid, header_text
+from mecopt.files.text import read_bytes
 from mecopt.models.errors import InputError, bad_input, printable, quoted, warn
 from mecopt.models.problem.tasks import TaskPlace
 from mecopt.models.quantities import units
 from mecopt.studies.manifest import COLUMNS, Manifest
+from mecopt.studies.table import swept_column
 
 RUN_AGAIN = "Run the study again: the work that is stored is not repeated."
 
@@ -31,15 +38,29 @@ def _damaged(fault: str, place: str = "") -> InputError:
     return bad_input(f"{fault} {RUN_AGAIN}", place)
 
 
-def read_rows(path: Path, manifest: Manifest | None) -> pd.DataFrame:
-    """Every row, checked. Without a manifest, the columns before `draw` are the swept keys."""
-    grid = read_delimited(path, lambda header: header.lower() in COLUMNS, None)
+def read_rows(
+    path: Path,
+    manifest: Manifest | None,
+    values: Mapping[str, list[Any]] = {},
+    *,
+    as_written: bool = False,
+) -> pd.DataFrame:
+    """Every row, checked. Without a manifest, the columns before `draw` are the swept keys.
+
+    A swept cell is one of its key's `values` if it reads so. In a file that is `as_written`, with
+    no spreadsheet in between, numbers are spelt as Python spells them.
+    """
+    if as_written:
+        header, *lines = csv.reader(io.StringIO(read_bytes(path).decode(), newline=""))
+        grid = Grid(header, enumerate(lines, 2), ",")
+    else:
+        grid = read_delimited(path, lambda header: header.lower() in COLUMNS, None)
     if grid.garbled is not None:
         raise _damaged("its encoding is unclear. Save it as UTF-8.")
-    headers = [unguarded(str(header).strip()) for header in grid.headers]
+    headers = list(map(unguarded, grid.headers))
     keys = manifest.sweep_keys if manifest else None
-    spelt = {name.lower(): name for name in (*(keys or ()), *COLUMNS)}
-    headers = [h if h in (keys or ()) else spelt.get(h.lower(), h) for h in headers]
+    spelt = {header_text(name).lower(): name for name in (*(keys or ()), *COLUMNS)}
+    headers = [h if h in (keys or ()) else spelt.get(h.strip().lower(), h) for h in headers]
     for name in (*_NEEDED, *(keys or ())):
         if headers.count(name) != 1:
             raise _damaged(f"the column {quoted(name)} is missing or repeated.")
@@ -60,22 +81,52 @@ def read_rows(path: Path, manifest: Manifest | None) -> pd.DataFrame:
 
     def cells(name: str) -> list[str]:
         at = headers.index(name)
-        return [row[at].strip() if at < len(row) else "" for _, row in numbered]
+        written = (row[at] if at < len(row) else "" for _, row in numbered)
+        return list(written if as_written or name in values else map(str.strip, written))
 
     texts = {name: cells(name) for name in used}
-    table = _typed(texts, keys, grid.delimiter or ",", place)
-    _check_cells(table, keys, place)
+    known = {key: _known_cells(values.get(key), texts[key], as_written) for key in keys}
+    table = _typed(texts, known, grid.delimiter or ",", place)
+    _check_cells(table, keys, [key for key in keys if "" not in known[key]], place)
     return table
 
 
+def _known_cells(values: list[Any] | None, cells: list[str], as_written: bool) -> dict[str, Any]:
+    """The swept values that need no guess, by their cells."""
+    if values is None:
+        return {cell: _as_python_wrote(cell) for cell in set(cells)} if as_written else {}
+    spellings = {str(guarded(value)): value for value in values}
+    changed = {form(cell): v for cell, v in spellings.items() for form in (unguarded, str.strip)}
+    return changed | {str(v).upper(): v for v in values if isinstance(v, bool)} | spellings
+
+
+def _as_python_wrote(cell: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            if repr(kind(cell)) == cell:
+                return kind(cell)
+    return unguarded(cell)
+
+
 def _typed(
-    texts: dict[str, list[str]], keys: list[str], delimiter: str, place: TaskPlace
+    texts: dict[str, list[str]], keys: dict[str, dict[str, Any]], delimiter: str, place: TaskPlace
 ) -> pd.DataFrame:
     """A swept key's column may mix numbers with words, such as "0 to 2000"."""
+
+    def numeric(key: str, cells: list[str]) -> list[str]:
+        unknown = ("" if cell in keys[key] else cell.strip() for cell in cells)
+        return [cell if _LIKE_A_NUMBER.fullmatch(cell) else "" for cell in unknown]
+
+    def swept(key: str, cell: str, number: float) -> Any:
+        if cell in keys[key]:
+            return keys[key][cell]
+        cell = cell.strip()
+        return unguarded(cell) if number != number else int(cell) if cell.isdecimal() else number
+
     columns = [
         Column(
             name,
-            [c if _LIKE_A_NUMBER.fullmatch(c) else "" for c in cells] if name in keys else cells,
+            numeric(name, cells) if name in keys else cells,
             units.FRACTION if name in _FRACTIONS else units.NUMBER,
             "",
             optional=name != "draw",
@@ -90,21 +141,19 @@ def _typed(
         if name not in numbers:
             table[name] = list(map(unguarded, cells))
         elif name in keys:
-            table[name] = [
-                unguarded(cell) if value != value else int(cell) if cell.isdecimal() else value
-                for cell, value in zip(cells, numbers[name].tolist(), strict=True)
-            ]
+            pairs = zip(cells, numbers[name].tolist(), strict=True)
+            table[name] = swept_column([swept(name, *pair) for pair in pairs])
         else:
             table[name] = numbers[name]
     return pd.DataFrame(table)
 
 
-def _check_cells(table: pd.DataFrame, keys: list[str], place: TaskPlace) -> None:
+def _check_cells(table: pd.DataFrame, keys: list[str], filled: list[str], place: TaskPlace) -> None:
     def refuse(wrong: "pd.Series[bool]", column: str, fault: str) -> None:
         if wrong.any():
             raise _damaged(fault, f"{place(int(wrong.argmax()))}, column {quoted(column)}")
 
-    for name in ("strategy", *keys):
+    for name in ("strategy", *filled):
         refuse(table[name] == "", name, "the cell is empty.")
     refuse(~table["status"].isin(_STATUSES), "status", f"must be one of: {', '.join(_STATUSES)}.")
     refuse(~table["draw"].between(0, 2**53) | (table["draw"] % 1 != 0), "draw", "not a count.")

@@ -86,7 +86,10 @@ class Scale:
     def text(self, value: object) -> str:
         """A value, or a range such as "0 to 2000", in the unit."""
         if not isinstance(value, str):
-            return f"{self.convert(value):.8g}" if _is_number(value) else str(value)
+            is_whole = isinstance(value, int) and not self.unit
+            return (
+                f"{self.convert(value):.8g}" if _is_number(value) and not is_whole else str(value)
+            )
         if not self.unit:
             return value
         return _NUMBER.sub(lambda number: self.text(float(number[0])), value)
@@ -121,7 +124,8 @@ MEASURES = (
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    """A whole number that a float cannot hold is a name, as a seed is."""
+    return isinstance(value, float) or (type(value) is int and abs(value) <= 2**53)
 
 
 def are_numbers(values: Iterable[Any]) -> bool:

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from mecopt.models.arrays import Ints
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule.placement import Placement
 
 
@@ -35,6 +36,8 @@ def add_data(model: Model, problem: Problem, placed: Placement) -> None:
     model.servers = members(np.unique(links.server[used]))
 
     origin = float(problem.arrival[tasks].min()) if len(tasks) else 0.0
+    rebased = origin_of(problem).rebased
+    first = float(rebased.arrival[tasks].min()) if len(tasks) else 0.0
     model.origin = pyo.Param(initialize=origin, doc="O: the first arrival, from which times count")
     model.penalty = pyo.Param(
         initialize=float(problem.drop_penalty[dropped].sum()), doc="Π: the dropped tasks' penalties"
@@ -46,8 +49,8 @@ def add_data(model: Model, problem: Problem, placed: Placement) -> None:
         bits=problem.bits,
         band_load=problem.bits * (math.log(2) / problem.channel.bandwidth),
         cycles=problem.cycles,
-        arrival=problem.arrival - origin,
-        deadline=problem.deadline - origin,
+        arrival=rebased.arrival - first,
+        deadline=rebased.deadline - first,
         weight=problem.urgency,
     )
     by_link = {"server": links.server, "noise": links.noise, "rate": links.rate}

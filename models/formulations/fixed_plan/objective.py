@@ -60,7 +60,7 @@ def add_objective(model: Model) -> None:
 
     @model.Objective()
     def objective(m: Model) -> Expression:
-        """T + Σ_i η_u (e_i^send + e_i^run) [+ Π]"""
+        """T + Σ_i η_u (e_i^send + e_i^run) ⟦+ Π⟧"""
         sending = sum(m.eta[m.device[i]] * m.send_energy[i] for i in m.sent)
         running = sum(m.eta[m.device[i]] * m.run_energy[i] for i in m.tasks)
         return m.delay + sending + running + m.penalty

@@ -65,14 +65,14 @@ def add_runs(model: Model) -> None:
 
     @model.Expression(model.tasks)
     def run_time(m: Model, i: int) -> Expression:
-        """r_i = r_i^server [or t_i]"""
+        """r_i = r_i^server ⟦or t_i⟧"""
         if i in m.sent:
             return m.server_time[i]
         return m.cpu_time[i] if i in m.computing else 0.0
 
     @model.Expression(model.tasks)
     def run_energy(m: Model, i: int) -> Expression:
-        """e_i^run = p_u^idle r_i [or κ_u W_i³ / t_i²]"""
+        """e_i^run = p_u^idle r_i ⟦or κ_u W_i³ / t_i²⟧"""
         u = m.device[i]
         if i in m.computing:
             return m.capacitance[u] * m.cycles[i] ** 3 / m.cpu_time[i] ** 2

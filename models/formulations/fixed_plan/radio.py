@@ -22,7 +22,7 @@ def add_band(model: Model, problem: Problem) -> None:
 
     @model.Expression(senders)
     def share(m: Model, u: int) -> Expression:
-        """σ_u = σ_u^fixed [or σ_u^chosen]"""
+        """σ_u = σ_u^fixed ⟦or σ_u^chosen⟧"""
         return m.free_share[u] if u in m.sharers else float(hardware.share[u])
 
     @model.Constraint()
@@ -73,7 +73,7 @@ def add_radio(model: Model) -> None:
 
     @model.Expression(model.sent)
     def send_energy(m: Model, i: int) -> Expression:
-        """e_i^send = [E_i +] p_u^circuit a_i: plus full power, if that is fixed or free"""
+        """e_i^send = ⟦E_i +⟧ p_u^circuit a_i: plus full power, if that is fixed or free"""
         u = m.device[i]
         radiated = m.radiated[i] if i in m.paying else m.max_power[u] * m.send_time[i]
         return radiated + m.circuit_power[u] * m.send_time[i]

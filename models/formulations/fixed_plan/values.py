@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from mecopt.models.arrays import Floats
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.models.schedule.placement import Placement
@@ -56,7 +57,8 @@ def read_schedule(
 
 def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
     """Set P3's own variables to what the evaluator says of a schedule with its plan."""
-    m, timeline, origin = model, simulate(problem, schedule), model.origin.value
+    m, rebased = model, origin_of(problem).rebased
+    timeline, origin = simulate(rebased, schedule), min(rebased.arrival[list(m.tasks)], default=0.0)
     finish = timeline.run_end - origin
     latest = np.zeros(len(problem.devices))
     np.maximum.at(latest, problem.device[list(m.tasks)], finish[list(m.tasks)])

@@ -42,7 +42,10 @@ PARTS: tuple[Part, ...] = (
 
 def build_general(data: Data, parts: Iterable[Part] = PARTS, *, relax: bool = False) -> Model:
     """The model of these data, which it keeps as `limits`."""
-    model = new_model("P1")
+    model, parts = new_model("P1"), list(parts)
+    if add_arrivals not in parts:
+        # The times are then the user's own, and so on the clock.
+        data = data.on_the_clock()
     for part in parts:
         part(model, data)
     add_scales(model, data)

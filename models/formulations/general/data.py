@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from mecopt.models.problem import Problem
+from mecopt.models.problem.workload import CLOCK_STEPS
 
 
 @dataclass
@@ -72,7 +73,15 @@ _OF_DEVICE = (
 
 def tasks_of(problem: Problem) -> dict[str, Task]:
     """Every task by name, with all its places open."""
-    return {name: _task(problem, i) for i, name in enumerate(problem.names)}
+    tasks = {name: _task(problem, i) for i, name in enumerate(problem.names)}
+    in_time = problem.workload.latest_finish(0.5, CLOCK_STEPS / 2).tolist()
+    for task, latest in zip(tasks.values(), in_time, strict=True):
+        # A place that is late only by the clock's rounding stays open.
+        stays = [r.least_send + r.latency + r.cycles / r.speed for r in task.routes.values()]
+        stays += [task.cycles / task.cpu_speed] if task.may_stay else []
+        ends = (task.arrival + stay for stay in stays)
+        task.deadline = max([task.deadline, *(end for end in ends if end <= latest)])
+    return tasks
 
 
 def _task(problem: Problem, i: int) -> Task:

@@ -6,11 +6,12 @@ min(its optimum, the ceiling) bounds the problem's from below.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from mecopt.models.formulations.general.data import Route, Task, send_time, tasks_of
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
 
 Holds = Literal["every schedule", "every cheap schedule", "a best schedule", "unproven"]
@@ -27,17 +28,29 @@ class Data:
 
     Attributes:
         tasks: By name, with their limits.
-        ceiling: A schedule is cheap if it costs no more.
+        ceiling: A schedule is cheap if its net cost is no more.
         holds: What is proven to lie within the limits; "a best schedule" only if it is cheap.
+        origin: The time on the clock from which the rows count.
     """
 
     problem: Problem
     tasks: dict[str, Task]
     ceiling: float
     holds: Holds
+    origin: float = 0.0
+    _elapsed: dict[str, Task] | None = None
+
+    @property
+    def elapsed(self) -> dict[str, Task]:
+        """The tasks, with their times counted from `origin`."""
+        return self._elapsed or self.tasks
+
+    def on_the_clock(self) -> "Data":
+        """The same, for rows that count from time 0."""
+        return replace(self, origin=0.0, _elapsed=None)
 
     def bound(self, claimed: float | None, *, constrained: bool = False) -> float | None:
-        """What a bound on the model proves of the problem, perhaps under further constraints."""
+        """What a net bound on the model proves of the problem, perhaps under further rows."""
         if claimed is None or self.holds == "unproven":
             return None
         if constrained and self.holds == "a best schedule":
@@ -47,6 +60,21 @@ class Data:
 
 def limited(problem: Problem, ceiling: float | None = None, horizon: float = math.inf) -> Data:
     """The problem's data with its limits. A `horizon` is one more deadline for every task."""
+    origin = origin_of(problem)
+    if not origin.time or origin.searched is not origin.rebased:
+        # Where dropping tasks sheds the clock, it is part of the problem.
+        data = _with_ceiling(problem, ceiling, horizon)
+        return replace(data, ceiling=data.ceiling - origin.constant)
+    net, zero = None if ceiling is None else ceiling - origin.constant, origin.time
+    data = _with_ceiling(origin.rebased, net, horizon - zero)
+    tasks = {
+        i: replace(t, arrival=zero + t.arrival, deadline=zero + t.deadline, latest=zero + t.latest)
+        for i, t in data.tasks.items()
+    }
+    return Data(problem, tasks, data.ceiling, data.holds, zero, data.tasks)
+
+
+def _with_ceiling(problem: Problem, ceiling: float | None, horizon: float) -> Data:
     if ceiling is not None:
         return _limited(problem, ceiling, horizon)
     hard = _limited(problem, math.inf, horizon)

@@ -1,55 +1,61 @@
 """The measure of delay, the energy, and the objective."""
 
-import pyomo.environ as pyo
-
 from mecopt.models.formulations.algebra import Expression, Model, Relation
 from mecopt.models.formulations.general.horizon import Data
+from mecopt.models.formulations.general.times import add_time, elapsed
 
 
 def add_makespan(model: Model, data: Data) -> None:
     """The latest finish."""
-    tasks = data.tasks
-    model.delay = pyo.Var(
-        bounds=(0, max(task.latest for task in tasks.values())), doc="T ≥ 0: the makespan"
-    )
+    tasks = data.elapsed
+    latest = {None: max(task.latest for task in tasks.values())}
+    maths = {"doc": "T ≥ 0: the makespan", "link": "T^clock = O + T"}
+    add_time(model, data, "delay", latest, lambda _: 1, **maths)
+    delay, finish = elapsed(model, "delay"), elapsed(model, "finish")
 
     @model.Constraint(model.tasks)
     def ends_after_each(m: Model, i: str) -> Relation:
         """T ≥ C_i"""
-        return m.delay >= m.finish[i]
+        return delay >= finish[i]
 
     # The next three need no big M, and only tighten the relaxation.
     @model.Constraint(sorted({task.lane for task in tasks.values()}))
     def outlasts_each_lane(m: Model, q: int) -> Relation:
         """T ≥ Σ_{i in q} a_i"""
-        return m.delay >= sum(m.sending[i] for i in tasks if tasks[i].lane == q)
+        return delay >= sum(m.sending[i] for i in tasks if tasks[i].lane == q)
 
     @model.Constraint(model.servers if data.problem.sharing == "queue" else [])
     def outlasts_each_server(m: Model, s: str) -> Relation:
         """T ≥ Σ_i r_is"""
-        return m.delay >= sum(m.run_time[i, s] for i in tasks if s in tasks[i].routes)
+        return delay >= sum(m.run_time[i, s] for i in tasks if s in tasks[i].routes)
 
     @model.Constraint(model.devices)
     def outlasts_each_cpu(m: Model, u: str) -> Relation:
         """T ≥ Σ_{i of u} t_i"""
-        return m.delay >= sum(m.local_time[i] for i in m.tasks_of[u])
+        return delay >= sum(m.local_time[i] for i in m.tasks_of[u])
 
 
 def add_device_sum(model: Model, data: Data) -> None:
     """The weighted sum of each device's latest finish."""
-    tasks, weight = data.tasks, {device.name: device.weight for device in data.problem.devices}
-    model.device_finish = pyo.Var(
-        model.devices,
-        bounds=lambda m, u: (0, max((tasks[i].latest for i in m.tasks_of[u]), default=0)),
+    tasks, weight = data.elapsed, {device.name: device.weight for device in data.problem.devices}
+    add_time(
+        model,
+        data,
+        "device_finish",
+        {u: max((tasks[i].latest for i in own), default=0) for u, own in model.tasks_of.items()},
+        lambda u: min(len(model.tasks_of[u]), 1),
+        index=model.devices,
         doc="T_u ≥ 0: when device u is done",
+        link="T_u^clock = O + T_u  ∀ u",
     )
+    device_finish, finish = elapsed(model, "device_finish"), elapsed(model, "finish")
 
     @model.Constraint(model.tasks)
     def ends_after_its_tasks(m: Model, i: str) -> Relation:
         """T_u ≥ C_i"""
-        return m.device_finish[tasks[i].device] >= m.finish[i]
+        return device_finish[tasks[i].device] >= finish[i]
 
-    @model.Expression()
+    @model.Expression(doc="T = Σ_u ρ_u T_u^clock" if data.origin else None)
     def delay(m: Model) -> Expression:
         """T = Σ_u ρ_u T_u"""
         return sum(weight[u] * m.device_finish[u] for u in m.devices)
@@ -60,9 +66,9 @@ def add_task_sum(model: Model, data: Data) -> None:
 
     @model.Expression()
     def delay(m: Model) -> Expression:
-        """T = Σ_i ρ_i (C_i − A_i [(1 − o_i)])"""
-        tasks = data.tasks.items()
-        return sum(t.weight * (m.finish[i] - t.arrival * (1 - m.dropped[i])) for i, t in tasks)
+        """T = Σ_i ρ_i (C_i − A_i ⟦(1 − o_i)⟧)"""
+        tasks, finish = data.elapsed.items(), elapsed(m, "finish")
+        return sum(t.weight * (finish[i] - t.arrival * (1 - m.dropped[i])) for i, t in tasks)
 
 
 def add_measure(model: Model, data: Data) -> None:
@@ -77,7 +83,7 @@ def add_objective(model: Model, data: Data) -> None:
 
     @model.Expression(model.tasks)
     def task_energy(m: Model, i: str) -> Expression:
-        """e_i = Σ_s (E_is + p_u^circuit a_is + p_u^idle r_is) [+ E_i]"""
+        """e_i = Σ_s (E_is + p_u^circuit a_is + p_u^idle r_is) ⟦+ E_i⟧"""
         task = tasks[i]
         away = sum(m.send_energy[i, s] + task.idle_power * m.run_time[i, s] for s in task.routes)
         return away + task.circuit_power * m.sending[i] + m.local_energy[i]
@@ -92,7 +98,9 @@ def add_objective(model: Model, data: Data) -> None:
         """e = Σ_u e_u"""
         return sum(m.device_energy[u] for u in m.devices)
 
-    @model.Objective()
+    has_clock = model.component("elapsed_delay") is not None
+
+    @model.Objective(doc="T^clock + Σ_i η_u e_i ⟦+ Π⟧" if has_clock else None)
     def objective(m: Model) -> Expression:
-        """T + Σ_i η_u e_i [+ Π]"""
+        """T + Σ_i η_u e_i ⟦+ Π⟧"""
         return m.delay + sum(tasks[i].eta * m.task_energy[i] for i in m.tasks) + m.penalty

@@ -39,7 +39,7 @@ def add_places(model: Model, data: Data) -> None:
 
     @model.Constraint(model.tasks)
     def placed_once(m: Model, i: str) -> Relation:
-        """x_i [+ l_i] [+ o_i] = 1"""
+        """x_i ⟦+ l_i⟧ ⟦+ o_i⟧ = 1"""
         return m.sent[i] + m.local[i] + m.dropped[i] == 1
 
 

@@ -16,7 +16,7 @@ _LEAST_SNR = 1e-4
 
 def add_scales(model: Model, data: Data) -> None:
     """Fill the model's `scaling_factor`. The backends infer the linear rows' sizes from it."""
-    tasks, time = data.tasks, _typical_time(data)
+    tasks, time = data.elapsed, _typical_time(data)
 
     def scale(size: float, index: object, *names: str) -> None:
         for name in names:
@@ -25,8 +25,8 @@ def add_scales(model: Model, data: Data) -> None:
                 model.scaling_factor[component[index]] = 1 / (size or 1.0)
 
     for i, task in tasks.items():
-        scale(time, i, "send_end", "finish")
-        scale(time, task.device, "device_finish")
+        scale(time, i, "send_end", "finish", "elapsed_send_end", "elapsed_finish")
+        scale(time, task.device, "device_finish", "elapsed_device_finish")
         scale(1 / max(len(model.sharers), 1), task.device, "share")
         speed = _cpu_speed(task)
         scale(task.cycles * _NOT_WHOLE, i, "local_cycles")
@@ -48,13 +48,14 @@ def add_scales(model: Model, data: Data) -> None:
             scale(route.speed / len(model.devices), (task.device, s), "slice_speed")
     if data.problem.delay == "makespan":
         set_typical(model, model.delay, time)
+        scale(time, None, "elapsed_delay")
     set_typical(model, model.objective, _typical_cost(data))
 
 
 def check_resolvable(data: Data) -> None:
     """Fail, rather than let a general solver prove something false."""
     time, cost = _typical_time(data), _typical_cost(data)
-    for i, task in data.tasks.items():
+    for i, task in data.elapsed.items():
         fault = None
         if task.latest > _MOST_SPREAD * time:
             fault = f"may end at {task.latest:.1g} s, beside stages of {time:.1g} s"
@@ -111,7 +112,7 @@ def _best_place(task: Task) -> tuple[float, float]:
 
 def _typical_time(data: Data) -> float:
     times = [_best_place(task)[1] for task in data.tasks.values()]
-    return sum(times) / len(times) or max(task.latest for task in data.tasks.values()) or 1.0
+    return sum(times) / len(times) or max(t.latest for t in data.elapsed.values()) or 1.0
 
 
 def _typical_cost(data: Data) -> float:

@@ -1,42 +1,48 @@
 """When each send and each run ends. The big M of a task i is its horizon H_i."""
 
-import pyomo.environ as pyo
-
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.formulations.general.horizon import Data
+from mecopt.models.formulations.general.times import add_time, elapsed
 
 
 def add_arrivals(model: Model, data: Data) -> None:
     """A task's own stages follow its arrival. A stage that it does not have ends at 0."""
-    tasks = data.tasks
-    model.send_end = pyo.Var(
-        model.tasks,
-        bounds=lambda _, i: (0, tasks[i].latest),
-        doc="0 ≤ S_i ≤ H_i: when the send ends",
-    )
-    model.finish = pyo.Var(
-        model.tasks,
-        bounds=lambda _, i: (0, tasks[i].latest),
-        doc="0 ≤ C_i ≤ H_i: when the run ends",
-    )
+    tasks = data.elapsed
+    latest = {i: task.latest for i, task in tasks.items()}
+    for name, happens, doc, link in (
+        (
+            "send_end",
+            lambda i: 1 - model.local[i] - model.dropped[i],
+            "0 ≤ S_i ≤ H_i: when the send ends",
+            "S_i^clock = O x_i + S_i  ∀ i",
+        ),
+        (
+            "finish",
+            lambda i: 1 - model.dropped[i],
+            "0 ≤ C_i ≤ H_i: when the run ends",
+            "C_i^clock = O ⟦(1 − o_i)⟧ + C_i  ∀ i",
+        ),
+    ):
+        add_time(model, data, name, latest, happens, index=model.tasks, doc=doc, link=link)
+    send_end, finish = elapsed(model, "send_end"), elapsed(model, "finish")
 
     @model.Constraint(model.tasks)
     def sends_after_arrival(m: Model, i: str) -> Relation:
         """S_i ≥ A_i x_i + a_i"""
-        return m.send_end[i] >= tasks[i].arrival * m.sent[i] + m.sending[i]
+        return send_end[i] >= tasks[i].arrival * m.sent[i] + m.sending[i]
 
     @model.Constraint(model.tasks)
     def runs_when_ready(m: Model, i: str) -> Relation:
-        """C_i ≥ S_i + Σ_s (L_s x_is + r_is) [+ A_i l_i + t_i]"""
+        """C_i ≥ S_i + Σ_s (L_s x_is + r_is) ⟦+ A_i l_i + t_i⟧"""
         away = sum(
             r.latency * m.assign[i, s] + m.run_time[i, s] for s, r in tasks[i].routes.items()
         )
-        return m.finish[i] >= m.send_end[i] + away + tasks[i].arrival * m.local[i] + m.local_time[i]
+        return finish[i] >= send_end[i] + away + tasks[i].arrival * m.local[i] + m.local_time[i]
 
 
 def add_lanes(model: Model, data: Data) -> None:
     """Sends in one lane take turns."""
-    tasks = data.tasks
+    tasks, send_end = data.elapsed, elapsed(model, "send_end")
     senders = [i for i, t in tasks.items() if any(r.is_open for r in t.routes.values())]
     least = {i: min(r.least_send for r in tasks[i].routes.values() if r.is_open) for i in senders}
     rivals = {k: [i for i in senders if i != k and tasks[i].lane == tasks[k].lane] for k in senders}
@@ -45,19 +51,19 @@ def add_lanes(model: Model, data: Data) -> None:
     def sends_in_turn(m: Model, i: str, k: str) -> Relation:
         """S_k ≥ S_i + a_k − H_i (2 − b_ik − x_k): in one lane"""
         off = 2 - m.before[i, k] - m.sent[k]
-        return m.send_end[k] >= m.send_end[i] + m.sending[k] - tasks[i].latest * off
+        return send_end[k] >= send_end[i] + m.sending[k] - tasks[i].latest * off
 
     # The rows above imply this at whole numbers. It needs no big M, so it tightens the relaxation.
     @model.Constraint([k for k in senders if rivals[k]])
     def sends_after_all_earlier(m: Model, k: str) -> Relation:
         """S_k ≥ a_k + Σ_{i in its lane} a_i^min (b_ik + x_k − 1)"""
         earlier = sum(least[i] * (m.before[i, k] + m.sent[k] - 1) for i in rivals[k])
-        return m.send_end[k] >= m.sending[k] + earlier
+        return send_end[k] >= m.sending[k] + earlier
 
 
 def add_queues(model: Model, data: Data) -> None:
     """A server, a slice or a CPU runs one task at a time."""
-    tasks = data.tasks
+    tasks, finish = data.elapsed, elapsed(model, "finish")
     reach = {i: [s for s, r in t.routes.items() if r.is_open] for i, t in tasks.items()}
     stay = {i for i, t in tasks.items() if t.may_stay}
 
@@ -65,7 +71,7 @@ def add_queues(model: Model, data: Data) -> None:
     def runs_in_turn(m: Model, i: str, k: str, s: str) -> Relation:
         """C_k ≥ C_i + r_ks − H_i (3 − b_ik − x_is − x_ks)"""
         off = 3 - m.before[i, k] - m.assign[i, s] - m.assign[k, s]
-        return m.finish[k] >= m.finish[i] + m.run_time[k, s] - tasks[i].latest * off
+        return finish[k] >= finish[i] + m.run_time[k, s] - tasks[i].latest * off
 
     @model.Constraint(
         [(i, k) for i, k in model.pairs if {i, k} <= stay and tasks[i].device == tasks[k].device]
@@ -73,14 +79,14 @@ def add_queues(model: Model, data: Data) -> None:
     def computes_in_turn(m: Model, i: str, k: str) -> Relation:
         """C_k ≥ C_i + t_k − H_i (3 − b_ik − l_i − l_k): of one device"""
         off = 3 - m.before[i, k] - m.local[i] - m.local[k]
-        return m.finish[k] >= m.finish[i] + m.local_time[k] - tasks[i].latest * off
+        return finish[k] >= finish[i] + m.local_time[k] - tasks[i].latest * off
 
 
 def add_deadlines(model: Model, data: Data) -> None:
     """A task that is not dropped ends by its deadline. One beyond its horizon needs no row."""
-    tasks = data.tasks
+    tasks, finish = data.elapsed, elapsed(model, "finish")
 
     @model.Constraint([i for i, t in tasks.items() if t.deadline <= t.latest])
     def ends_by_deadline(m: Model, i: str) -> Relation:
-        """C_i ≤ D_i [(1 − o_i)]"""
-        return m.finish[i] <= tasks[i].deadline * (1 - m.dropped[i])
+        """C_i ≤ D_i ⟦(1 − o_i)⟧"""
+        return finish[i] <= tasks[i].deadline * (1 - m.dropped[i])

@@ -10,6 +10,7 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
+from mecopt.models.schedule.timeline import Timeline
 
 
 def read_plan(model: Model) -> dict[str, Any]:
@@ -66,11 +67,14 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
     """Set P1's own variables to what the evaluator says of a schedule."""
     timeline, tasks, names = simulate(problem, schedule), model.limits.tasks, problem.names
     values: dict[str, dict[Any, float]] = {name: {} for name in _VARIABLES}
+    values |= _times(problem, timeline)
+    if timeline.elapsed is not None:
+        values |= {f"elapsed_{k}": v for k, v in _times(problem, timeline.elapsed).items()}
     for j in schedule.order:
         i, s = names[j], problem.servers[timeline.servers[j]].name
         task, send = tasks[i], timeline.send_time[j]
         values["assign"][i, s] = values["uses"][task.device, s] = 1
-        values["send_time"][i, s], values["send_end"][i] = send, timeline.send_end[j]
+        values["send_time"][i, s] = send
         values["send_energy"][i, s] = schedule.powers[j] * send
         values["run_time"][i, s], values["cycles_sent"][i, s] = timeline.run_time[j], task.cycles
         if task.cycles:
@@ -86,14 +90,9 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
         values["local_time"][i] = timeline.run_time[j]
         values["local_energy"][i] = timeline.task_energy[j]
     values["dropped"] = {names[j]: 1 for j in schedule.dropped}
-    values["finish"] = dict(zip(names, timeline.run_end, strict=True))
-    for i, end in values["finish"].items():
-        ends = values["device_finish"]
-        ends[tasks[i].device] = max(ends.get(tasks[i].device, 0.0), end)
     ranked = np.concatenate((schedule.order, schedule.local, schedule.dropped))
     rank = {names[j]: place for place, j in enumerate(ranked)}
     values["before"] = {(i, k): rank[i] < rank[k] for i, k in model.pairs}
-    values["delay"][None] = timeline.delay
     for name, known in values.items():
         component = model.component(name)
         for index, variable in component.items() if isinstance(component, pyo.Var) else ():
@@ -101,8 +100,19 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
             variable.set_value(float(known.get(index, unused)), skip_validation=True)
 
 
+def _times(problem: Problem, timeline: Timeline) -> dict[str, dict[Any, float]]:
+    latest = np.zeros(len(problem.devices))
+    np.maximum.at(latest, problem.device, timeline.run_end)
+    return {
+        "send_end": dict(zip(problem.names, timeline.send_end, strict=True)),
+        "finish": dict(zip(problem.names, timeline.run_end, strict=True)),
+        "device_finish": {d.name: end for d, end in zip(problem.devices, latest, strict=True)},
+        "delay": {None: timeline.delay},
+    }
+
+
 _VARIABLES = (
     *("assign", "local", "dropped", "uses", "before", "share", "slice_speed"),
     *("load_sent", "efficiency", "send_time", "send_energy", "run_time", "cycles_sent"),
-    *("local_cycles", "local_time", "local_energy", "send_end", "finish", "device_finish", "delay"),
+    *("local_cycles", "local_time", "local_energy"),
 )

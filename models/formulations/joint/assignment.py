@@ -29,7 +29,7 @@ def add_assignment(model: Model, problem: Problem, typical: Typical) -> None:
 
     @model.Constraint(model.tasks)
     def placed_once(m: Model, i: str) -> Relation:
-        """Σ_j x_ij [+ l_i] = 1"""
+        """Σ_j x_ij ⟦+ l_i⟧ = 1"""
         return sum(m.assign[i, j] for j in m.positions) + m.local[i] == 1
 
     @model.Constraint(model.positions)

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from mecopt.solvers.analysis.explaining import flow_shop, general
-from mecopt.solvers.contract.result import Result
+from mecopt.models.problem.origin import origin_of
+from mecopt.models.quantities.units import readable
+from mecopt.solvers.analysis.explaining import flow_shop, general, restricted
+from mecopt.solvers.contract.result import Result, since_first_arrival
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,17 @@ class Explanation:
 
 
 def explain(result: Result) -> Explanation:
-    """Say what limits a schedule, why tasks are where they are, and what hardware would buy."""
-    sentences, bottleneck, gains = (flow_shop if result.problem.is_classic else general).account(
-        result
-    )
+    """Say what limits a schedule, why tasks are where they are, and what hardware would buy.
+
+    Of a result from `solve_model` with rows of your own, it says only which of those bind.
+    """
+    origin = origin_of(result.problem)
+    if origin.time and origin.searched is origin.rebased:
+        result = since_first_arrival(result)
+    method = flow_shop if result.problem.is_classic else general
+    sentences, bottleneck, gains = (restricted if result._restriction else method).account(result)
+    if origin.constant and result.problem is origin.rebased:
+        sentences.insert(
+            0, f"Times count from the first arrival, at {readable(origin.time, 's', 15)}."
+        )
     return Explanation(tuple(filter(None, sentences)), bottleneck, gains)

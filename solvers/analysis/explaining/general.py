@@ -37,14 +37,14 @@ def account(result: Result) -> tuple[list[str], str, dict[str, float]]:
         reason = (
             "The best powers for these places and this order were not found, so no more is said."
         )
-        return [_parts(result), reason], "none", {}
+        return [parts_paid(result), reason], "none", {}
     keys = [key for key in ("rate", "cpu_speed") if any(getattr(d, key) for d in problem.devices)]
     gains = {key: trials.gain(improved(problem, key)) for key in (*PAPERS_HARDWARE, *keys)}
     gains = {key: gain for key, gain in gains.items() if math.isfinite(gain)}
     bottleneck, verdict = _bottleneck(result, gains)
     sentences = [
-        _parts(result),
-        _untuned(result.timeline.objective, trials.objective),
+        parts_paid(result),
+        _untuned(result.timeline.net_objective, trials.objective),
         verdict,
         _worth(result, gains, trials.objective),
         _servers(result, trials),
@@ -54,7 +54,8 @@ def account(result: Result) -> tuple[list[str], str, dict[str, float]]:
     return sentences, bottleneck, gains
 
 
-def _parts(result: Result) -> str:
+def parts_paid(result: Result) -> str:
+    """What the objective is made of."""
     problem, line = result.problem, result.timeline
     parts = {
         _MEASURES.get(problem.delay, ""): line.delay,

@@ -46,7 +46,7 @@ def _reason(result: Result, trials: Trials, task: int, is_dropped: bool, most: i
     )
     on_cpu = problem.cycles[task] / cpu_speed if cpu_speed else math.inf
     fastest = (sends + runs).min(initial=on_cpu)
-    allowed = problem.deadline[task] * (1 + 1e-9) - problem.arrival[task]
+    allowed = problem.workload.latest_finish()[task] - problem.arrival[task]
     verb = "Running" if is_dropped else "Sending"
     if fastest > allowed:
         return (

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints, frozen
+from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InfeasibleError, InputWarning, SolverError, UnsupportedError
 from mecopt.models.problem import Problem
 from mecopt.models.problem.device import ByServer, Device
@@ -57,7 +57,7 @@ def extended(problem: Problem, tasks: Ints) -> Problem:
     """The problem with 1 % more time between these tasks' arrivals and their deadlines."""
     deadline = problem.deadline.copy()
     deadline[tasks] += (MORE - 1) * (deadline[tasks] - problem.arrival[tasks])
-    return Problem._of(replace(problem.workload, deadline=frozen(deadline)), problem.setting)
+    return Problem._of(problem.workload.due_at(deadline), problem.setting)
 
 
 class Trials:
@@ -83,7 +83,7 @@ class Trials:
             return math.inf, np.empty(0)
         except (SolverError, UnsupportedError, LateError):
             return math.nan, np.empty(0)
-        return timeline.objective, timeline.run_end
+        return timeline.net_objective, timeline.run_end
 
     def gain(self, problem: Problem, **changes: Ints) -> float:
         """By how much a change lowers the objective."""

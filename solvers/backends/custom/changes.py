@@ -21,6 +21,7 @@ from mecopt.models.schedule import Schedule
 from mecopt.solvers.backends.components import active_objective
 from mecopt.solvers.backends.custom.demands import largest_term, number
 from mecopt.solvers.backends.custom.kinds import Kind
+from mecopt.solvers.backends.variables import interval
 
 # One of P1's rows: its component's name, and its index.
 Key: TypeAlias = tuple[str, Any]
@@ -51,6 +52,7 @@ class Changes:
         missing: By name, the rows of P1 that it no longer has, in the fresh model.
         curves: For each of P1's nonlinear rows that it still states, the row that does so.
         keeps_objective: Whether it still minimizes P1's objective.
+        limited: The names of P1's variables that have other bounds, or were fixed or freed.
     """
 
     def __init__(self, kind: Kind) -> None:
@@ -60,6 +62,9 @@ class Changes:
         self._twins = ComponentMap(_paired_variables(model, self._fresh))
         self.variables: list[Any] = list(self._twins.values())
         self._loosened = [(own, v) for own, v in self._twins.items() if _is_looser(v, own)]
+        self.limited = [
+            own.name for own, v in self._twins.items() if _is_looser(v, own) or v.fixed != own.fixed
+        ]
 
         by_form: dict[Hashable, list[Relation]] = {}
         for row in model.component_data_objects(pyo.Constraint, active=True):
@@ -79,6 +84,16 @@ class Changes:
         self.curves = {_key(own): row for own, row in self._intact.items() if _is_curve(own)}
         self.curves.update(self._restated_curves())
         self._sizes = self._typical_sizes()
+
+    @property
+    def only_adds(self) -> bool:
+        """Whether all of P1's rows and bounds still hold in it."""
+        return not self.missing and all(
+            not own.fixed
+            and interval(own)[0] <= interval(v)[0]
+            and interval(v)[1] <= interval(own)[1]
+            for own, v in self._loosened
+        )
 
     def mend_scales(self, factors: Any) -> None:
         """Give P1's variables and rows their scales, and take them from rows that were edited."""

@@ -10,8 +10,9 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from mecopt.models.formulations.algebra import Expression, Model, Relation
+from mecopt.models.formulations.algebra import Expression, Model, Relation, definitions
 from mecopt.solvers.backends.components import active_objective
+from mecopt.solvers.backends.flat import flatten
 from mecopt.solvers.backends.variables import interval, settle, start
 
 # Half of what we promise, so that a user's own check passes too.
@@ -41,7 +42,11 @@ class Demands:
     """
 
     def __init__(self, model: Model, rows: list[Relation], played: Iterable[Any]) -> None:
-        self.objective = active_objective(model)
+        self.objective, flat = active_objective(model), flatten(model)
+        # Solvers see the objective and the rows without a late clock, and so must we.
+        has_clock = flat.offset or flat.defined
+        self.goal = flat.expression(flat.objective) if has_clock else self.objective.expr
+        self.offset = flat.offset
         self._factors = model.scaling_factor
         self._sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
         bodies = [self.objective.expr, *(row.body for row in rows)]
@@ -64,7 +69,15 @@ class Demands:
         self._limits = [(row, row.body, row.lb, row.ub) for row in rows]
         # The other variables are within their bounds: screened if fixed, and settled if free.
         self._limits += [(v, v, *interval(v)) for v in self._played]
+        if has_clock:
+            read = {
+                id(r.source): (r.source, flat.expression(r), r.lower, r.upper) for r in flat.rows
+            }
+            self._limits = [read.get(id(limit[0]), limit) for limit in self._limits]
+            # A time that is fixed leaves its definition as a row.
+            self._limits += [read[id(row)] for row in definitions(model) if id(row) in read]
         self._limits += [(v, v, value, value) for v, value in self._fixed if v in self._played]
+        self._rows = ComponentSet(rows)
         self.restore_fixed()
 
     def settle(self) -> None:
@@ -75,9 +88,27 @@ class Demands:
 
     def breaches(self) -> list[Breach]:
         """What the variables' present values miss, each measured by its own size."""
-        return [*self._beyond_limits(), *self._fractions(), *self._crowded_sets()]
+        return [*self._beyond(_TOLERANCE), *self._fractions(), *self._crowded_sets()]
 
-    def _beyond_limits(self) -> Iterator[Breach]:
+    def overshoot(self) -> float:
+        """The present values' misses in all, each as a share of its row's size."""
+        return sum(abs(breach.excess) / breach.size for breach in self._beyond(0.0))
+
+    def binding(self) -> list[Relation]:
+        """The user's rows that the present values meet with no room to spare."""
+        return [
+            source
+            for source, body, *ends in self._limits
+            if source in self._rows
+            and (value := number(body)) is not None
+            and any(
+                end is not None
+                and abs(value - end) <= 20 * _TOLERANCE * _size(body, end) < math.inf
+                for end in ends
+            )
+        ]
+
+    def _beyond(self, tolerance: float) -> Iterator[Breach]:
         for source, body, lower, upper in self._limits:
             value = number(body)
             if value is None:
@@ -87,7 +118,7 @@ class Demands:
                 if limit is not None and sign * (value - limit) > 0:
                     size = _size(body, limit)
                     own_rounding = body is source and not limit and self._is_zero(source)
-                    if abs(value - limit) > _TOLERANCE * size and not own_rounding:
+                    if abs(value - limit) > tolerance * size and not own_rounding:
                         yield Breach(source.name, body, limit, value - limit, size)
 
     def _fractions(self) -> Iterator[Breach]:

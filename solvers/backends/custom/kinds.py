@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from mecopt.models.errors import InfeasibleError, SolverError, bad_input
+from mecopt.models.errors import SolverError, UnsupportedError, bad_input
 from mecopt.models.formulations.algebra import Model, Typical
 from mecopt.models.formulations.fixed_plan import values as fixed_values
 from mecopt.models.formulations.fixed_plan.build import general_p3
@@ -14,16 +12,22 @@ from mecopt.models.formulations.general import values as general_values
 from mecopt.models.formulations.general.build import build_general
 from mecopt.models.formulations.general.horizon import limited
 from mecopt.models.formulations.general.scales import check_resolvable
+from mecopt.models.formulations.general.times import elapsed
 from mecopt.models.formulations.joint import values as joint_values
 from mecopt.models.formulations.joint.build import build_model
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.evaluator import simulate
 from mecopt.models.schedule.placement import Placement
 from mecopt.solvers.backends.custom.exactness import pin_energy, pin_times
 from mecopt.solvers.backends.general import BRANCH_EARLY
+from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.result import net_bound
+from mecopt.solvers.contract.run import solve
 from mecopt.solvers.engines.heuristics import alternate, general_start
-from mecopt.solvers.engines.powers import best_powers
+from mecopt.solvers.engines.plant import plan_of, plant_of, schedule_of
 
 if TYPE_CHECKING:
     from mecopt.solvers.backends.custom.changes import Changes
@@ -55,6 +59,15 @@ class Kind:
         *_, (start, _) = alternate(self.problem, options, "closed-form")
         return start
 
+    def unconstrained(self, options: Options) -> tuple[Schedule | None, float | None]:
+        """The best schedule and net bound without the user's part, in half of the time."""
+        limit = max(options.remaining() / 2, 1e-3)
+        try:
+            result = solve(self.problem, time_limit=limit, gap=options.gap / 4)
+        except (SolverError, UnsupportedError):  # The solver will have its own say.
+            return None, None
+        return result.schedule, net_bound(result)
+
     def readings(self) -> Iterator[Schedule]:
         """The solution as a schedule, and then ever hastier ones in case it is late."""
         yield joint_values.read_schedule(self.model, self.problem)
@@ -63,9 +76,9 @@ class Kind:
         """Set the formulation's own variables to what the evaluator says of a schedule."""
         joint_values.write_schedule(self.model, self.problem, schedule)
 
-    def deadlines(self) -> dict[Any, float]:
-        """By the index of `finish`, on its clock."""
-        return {}
+    def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
+        """Each task's index, the variable of its finish, and its deadline on the same clock."""
+        return iter(())
 
     def pins(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
         """Steps that close the model's slack, mildest first."""
@@ -100,7 +113,7 @@ class _GeneralP1(_General):
         return build_general(self.model.limits)
 
     def start(self, options: Options) -> Schedule | None:
-        return general_start(self.problem, options)
+        return general_start(origin_of(self.problem).searched, options)
 
     def readings(self) -> Iterator[Schedule]:
         return (general_values.read_schedule(self.model, self.problem, h) for h in _HASTES)
@@ -108,37 +121,42 @@ class _GeneralP1(_General):
     def write(self, schedule: Schedule) -> None:
         general_values.write_schedule(self.model, self.problem, schedule)
 
-    def deadlines(self) -> dict[Any, float]:
-        return {i: task.deadline for i, task in self.model.limits.tasks.items()}
+    def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
+        finish = elapsed(self.model, "finish")
+        return ((i, finish[i], task.deadline) for i, task in self.model.limits.elapsed.items())
 
     def bound(self, claimed: float, changes: "Changes") -> float | None:
         # A horizon that comes from the cost says nothing of another objective.
         if not (self.holds_every_schedule or changes.keeps_objective):
             return None
-        bound: float | None = self.model.limits.bound(claimed, constrained=True)
-        return bound
+        # Rows that count from time 0 have the clock's constant in their objective.
+        shift = 0.0 if self.model.limits.origin else origin_of(self.problem).constant
+        bound: float | None = self.model.limits.bound(claimed - shift, constrained=True)
+        return None if bound is None else bound + shift
 
 
 class _GeneralP3(_General):
     def check_resolvable(self) -> None:
-        check_resolvable(limited(self.problem))
+        check_resolvable(limited(origin_of(self.problem).rebased))
 
     def fresh(self) -> Model:
         return general_p3(self.problem, self.model.placed)
 
     def start(self, options: Options) -> Schedule | None:
-        sent, local, dropped, links = self.model.placed
-        servers = np.full(len(self.problem), -1)
-        servers[sent] = self.problem.links.server[links]
-        try:
-            return best_powers(
-                self.problem, sent, local, servers=servers, dropped=dropped, options=options
-            )
-        except (
-            InfeasibleError,
-            SolverError,
-        ):  # The solver may yet find one, or prove that there is none.
-            return None
+        return self.unconstrained(options)[0]
+
+    def unconstrained(self, options: Options) -> tuple[Schedule | None, float | None]:
+        with clock.paused():
+            from mecopt.solvers.engines.convex.decisions import Settler
+            from mecopt.solvers.engines.convex.settling import SETTLED
+
+        rebased, plan = origin_of(self.problem).rebased, plan_of(self.problem, self.model.placed)
+        settler = Settler(plant_of(rebased))
+        if settler.settle(plan, options) != SETTLED:
+            return None, None  # The solver may yet find one, or prove that there is none.
+        schedule = schedule_of(rebased, plan, settler.room.choices)
+        net = simulate(self.problem, schedule).net_objective
+        return schedule, net - (settler.objective - settler.bound)
 
     def readings(self) -> Iterator[Schedule]:
         read = partial(fixed_values.read_schedule, self.model, self.problem, self.model.placed)
@@ -147,8 +165,8 @@ class _GeneralP3(_General):
     def write(self, schedule: Schedule) -> None:
         fixed_values.write_schedule(self.model, self.problem, schedule)
 
-    def deadlines(self) -> dict[Any, float]:
-        return dict(self.model.deadline.items())
+    def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
+        return ((i, self.model.finish[i], due) for i, due in self.model.deadline.items())
 
 
 def kind_of(model: Model) -> Kind:

@@ -2,22 +2,30 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.common.modeling import unique_component_name
 
 from mecopt.models.errors import bad_input
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.backends import other
+from mecopt.solvers.backends.components import suffixes
 from mecopt.solvers.backends.custom.changes import Changes
+from mecopt.solvers.backends.custom.demands import Demands
 from mecopt.solvers.backends.custom.kinds import kind_of
+from mecopt.solvers.backends.custom.prices import fill_duals
 from mecopt.solvers.backends.custom.rounds import Rounds
 from mecopt.solvers.backends.screening import screen
 from mecopt.solvers.backends.silence import exclusive
+from mecopt.solvers.backends.variables import values_kept_on_failure
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import Result
+from mecopt.solvers.contract.result import Restriction, Result
+
+_SECONDS_FOR_PRICES = 2.0
 
 
 def solve_model(
@@ -34,6 +42,7 @@ def solve_model(
     The schedule is played out by the evaluator, and your constraints are checked on those
     numbers, to 1e-6 of their own size. The model's variables hold them afterwards.
     `objective` is the model's objective. If that is maximized, its bound is `upper_bound`.
+    A `dual` suffix receives each row's shadow price, at the result's discrete choices.
 
     Args:
         model: From `build_model`, or from `p3_model` for a problem that needs format 2.
@@ -55,29 +64,31 @@ def solve_model(
             other.check_solver(solver)
         options = Options(time_limit, gap)
         kind.check_resolvable()
-        with _values_kept_on_failure(model), options.interruptible():
+        with values_kept_on_failure(model), options.interruptible():
             changes = Changes(kind)
-            with _scratch_block(model, changes) as block:
-                rounds = Rounds(kind, changes, solver, bool(convex), options, solver_options)
-                rounds.search(block)
-            return rounds.result()
+            with _our_scales(model, changes):
+                with _scratch_block(model, changes) as block:
+                    rounds = Rounds(kind, changes, solver, bool(convex), options, solver_options)
+                    rounds.search(block)
+                result = rounds.result()
+                fill_duals(model, changes.users_rows, max(options.remaining(), _SECONDS_FOR_PRICES))
+            return replace(result, _restriction=_restriction(model, changes, rounds.demands))
+
+
+def _restriction(model: Model, changes: Changes, demands: Demands) -> Restriction | None:
+    sets = model.component_data_objects(pyo.SOSConstraint, active=True)
+    names = [part.name for part in (*changes.users_rows, *sets)] + changes.limited
+    names += [] if changes.keeps_objective else [demands.objective.name]
+    if not names:
+        return None
+    prices = next(iter(suffixes(model, "dual")), None) or ComponentMap()
+    parts = tuple(dict.fromkeys(name.partition("[")[0] for name in names))
+    return Restriction(parts, {row.name: prices.get(row) for row in demands.binding()})
 
 
 @contextmanager
-def _values_kept_on_failure(model: Model) -> Iterator[None]:
-    """Schedules are written over all of P1's variables, the fixed ones too."""
-    values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-    try:
-        yield
-    except BaseException:
-        for variable, value in values:
-            variable.set_value(value, skip_validation=True)
-        raise
-
-
-@contextmanager
-def _scratch_block(model: Model, changes: Changes) -> Iterator[Model]:
-    """A place for our own rows and scales. The user's model is as it was afterwards."""
+def _our_scales(model: Model, changes: Changes) -> Iterator[None]:
+    """The user's are as they were afterwards."""
     with ExitStack() as undo:
         if not hasattr(model, "scaling_factor"):
             model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
@@ -91,6 +102,13 @@ def _scratch_block(model: Model, changes: Changes) -> Iterator[Model]:
         undo.callback(factors.update, list(factors.items()))
         undo.callback(factors.clear)
         changes.mend_scales(factors)
+        yield
+
+
+@contextmanager
+def _scratch_block(model: Model, changes: Changes) -> Iterator[Model]:
+    """A place for our own rows, which may stand in for the model's curves."""
+    with ExitStack() as undo:
         for row in changes.curves.values():
             undo.callback(row.activate)
         block = pyo.Block()

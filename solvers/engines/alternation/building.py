@@ -6,7 +6,7 @@ from mecopt.solvers.engines.alternation.board import FULL, ORDER, PACE, PLACE, U
 from mecopt.solvers.engines.alternation.scoring import decide
 from mecopt.solvers.engines.jit import inner, kernel
 from mecopt.solvers.engines.plant import DROPPED, LOCAL, MAKESPAN, Plant
-from mecopt.solvers.engines.playing import IN_TIME, processor_of
+from mecopt.solvers.engines.playing import lateness, processor_of
 
 # Of two places that leave the makespan as it is, the one that finishes sooner is a little better.
 _WORTH_OF_SLACK = 0.05
@@ -81,7 +81,7 @@ def build(plant: Plant, board: Board, slowest: int) -> None:
                 if plant.rules[0].measure == MAKESPAN:
                     delay = max(choice.run_end - makespan, 0.0) + _WORTH_OF_SLACK * delay
                 cost = choice.cost + task.weight * delay
-                late = max(choice.run_end - task.deadline * IN_TIME, 0.0)
+                late = lateness(task, choice.run_end)
                 if late < least_late or (late == least_late and cost < least):
                     best, best_pace, least, least_late = place, pace, cost, late
         board.plan[PLACE, i], board.plan[PACE, i] = best, best_pace
@@ -100,7 +100,7 @@ def drop_late(plant: Plant, board: Board) -> None:
         task, place = plant.tasks[i], board.plan[PLACE, i]
         if place == DROPPED:
             continue
-        if _finish(plant, board, i, place) > task.deadline * IN_TIME and task.penalty < math.inf:
+        if _finish(plant, board, i, place) > task.in_time and task.penalty < math.inf:
             board.plan[PLACE, i] = DROPPED
         else:
             _occupy(plant, board, i, place)

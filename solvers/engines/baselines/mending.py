@@ -5,7 +5,7 @@ import math
 from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.jit import inner, kernel
 from mecopt.solvers.engines.plant import DROPPED, LOCAL, Plant
-from mecopt.solvers.engines.playing import IN_TIME, processor_of
+from mecopt.solvers.engines.playing import processor_of
 from mecopt.solvers.engines.scoring.faults import Tally, clear, rush, seat
 
 
@@ -61,7 +61,7 @@ def drop_late(plant: Plant, orders: Ints, places: Ints, tally: Tally) -> None:
                 ready = sent + plant.servers[plant.links[place[i]].server].latency
             processor = processor_of(plant, task.device, place[i])
             end = max(ready, clocks[processor]) + choice.run_time
-            if end > task.deadline * IN_TIME and task.penalty < math.inf:
+            if end > task.in_time and task.penalty < math.inf:
                 place[i] = DROPPED
             else:
                 clocks[lane], clocks[processor] = sent, end

@@ -39,8 +39,7 @@ def _restart(plant: Plant, order: Ints, place: Ints, room: Room) -> int:
     count, busy, outcome.last_arrival = 0, 0.0, 0.0
     for i in order:
         task, choice = plant.tasks[i], room.choices[i]
-        lenient = task.deadline * (1 + (1 - outcome.care) * DEADLINE_TOLERANCE)
-        room.stated[i].due = max(lenient, choice.run_end)
+        room.stated[i].due = max(task.deadline if outcome.care else task.too_late, choice.run_end)
         outcome.last_arrival = max(outcome.last_arrival, task.arrival)
     look_back(plant, order, place, room)
     guess(plant, order, place, room)

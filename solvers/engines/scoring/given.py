@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
 from mecopt.models.schedule.limits import LIMIT_ROUNDING, SINGLE_ROUNDING, SUM_ROUNDING
 from mecopt.solvers.engines.jit import inner, kernel
 from mecopt.solvers.engines.plant import DROPPED, LOCAL, Plant
@@ -184,7 +183,7 @@ def _cost(plant: Plant, order: Ints, place: Ints, tally: Tally, sliver: float) -
         if place[i] != DROPPED:
             decide_run(plant, task, place[i], choice.speed, choice)
     cost, late = play(plant, order, place, tally.choices, tally.clocks)
-    if not cost < math.inf or 0 < late <= sliver:
+    if not cost < math.inf or 0 < late <= sliver * len(order):
         return math.nan
     return math.inf if late > 0 else cost
 
@@ -219,7 +218,7 @@ def play_each(
     """Fill in each row's cost: infinite if it is late or over `max_devices`, or OPEN, or NaN."""
     sliver, has_seats = 0.0, False
     for task in plant.tasks:
-        sliver = max(sliver, DEADLINE_TOLERANCE * task.deadline if task.deadline < math.inf else 0)
+        sliver = max(sliver, task.too_late - task.deadline if task.deadline < math.inf else 0)
     for server in plant.servers:
         has_seats |= server.max_devices < len(plant.devices)
     for row in range(len(costs)):

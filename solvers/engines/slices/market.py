@@ -8,7 +8,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.jit import inner, kernel
 from mecopt.solvers.engines.plant import CHOICE, DEVICE_SUM, DROPPED, LOCAL, Plant
-from mecopt.solvers.engines.playing import IN_TIME, decide_run, hurry, new_clocks
+from mecopt.solvers.engines.playing import decide_run, hurry, new_clocks
 from mecopt.solvers.engines.records import Records, record
 
 BAND, NONE = 0, -1
@@ -101,10 +101,7 @@ def without_dead_options(market: Market) -> Market:
 def stay(plant: Plant, task: Any, choice: Any) -> tuple[float, int]:
     """The cheaper of running locally and being dropped, neither of which has a price."""
     device, span = plant.devices[task.device], task.deadline - task.arrival
-    if (
-        device.cpu_speed == 0
-        or task.arrival + task.cycles / device.cpu_speed > task.deadline * IN_TIME
-    ):
+    if device.cpu_speed == 0 or task.arrival + task.cycles / device.cpu_speed > task.in_time:
         return task.penalty, DROPPED
     thrift = 2 * device.eta * device.capacitance
     speed = math.pow(task.weight / thrift, 1 / 3) if thrift > 0 else math.inf
@@ -144,7 +141,7 @@ def _open(market: Market, seats: Ints, choices: Records, seed: int) -> int:
             hurry(plant, i, link, choice)
             server, option = plant.links[link].server, market.options[count]
             latency, busy = plant.servers[server].latency, choice.send_time + choice.run_time
-            if task.arrival + latency + busy <= task.deadline * IN_TIME:
+            if task.arrival + latency + busy <= task.in_time:
                 option.task, option.place, option.alive, option.efficiency = i, link, 1, 1.0
                 option.pool, option.seat, count = 1 + server, seats[server], count + 1
                 option.fixed = task.weight * (start + latency)

@@ -18,7 +18,7 @@ from mecopt.solvers.contract.infeasibility import no_schedule_found
 from mecopt.studies.plan import read_plan
 from mecopt.studies.store import Outcome, open_store
 
-STORED = Path(__file__).parents[2] / "release" / "stored" / "study"
+STORED = Path(__file__).parents[2] / "release" / "stored" / "c06520a" / "study"
 MAKER = """
 import mecopt
 
@@ -134,7 +134,7 @@ def calls(monkeypatch):
         made.append(time_limit)
         return math.inf if problem == LATE else 1e-5
 
-    monkeypatch.setattr("mecopt.studies.batches.lower_bound", bound)
+    monkeypatch.setattr("mecopt.studies.batches.net_lower_bound", bound)
     return made
 
 

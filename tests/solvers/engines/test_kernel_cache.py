@@ -63,7 +63,7 @@ def test_a_full_disk_costs_a_notice(fresh, monkeypatch, caplog):
 
 @pytest.mark.parametrize("changed", ["models/problem/tasks.py", "solvers/engines/plant.py"])
 def test_a_change_in_what_a_kernel_reads_gives_it_a_new_name(monkeypatch, changed):
-    file, source = str(jit._ENGINES / "playing.py"), jit._source
+    file, source = str(jit._ENGINES / "convex" / "settling.py"), jit._source
     before = jit._stamp(file)
 
     def edited(path):

@@ -10,7 +10,6 @@ from mecopt.solvers.engines.best import Best
 from mecopt.solvers.engines.convex import settling
 from mecopt.solvers.engines.convex.decisions import Settler
 from mecopt.solvers.engines.plant import Plant
-from mecopt.solvers.engines.playing import LENIENT
 from mecopt.solvers.engines.queues.branching.tree import MOST_TASKS, TURN, Tree
 from mecopt.solvers.engines.queues.branching.walk import AT_LEAF, FINISHED
 from mecopt.solvers.engines.queues.branching.ways import ways_of
@@ -85,7 +84,7 @@ def _least_times(plant: Plant, tasks: Ints) -> tuple[Floats, Floats]:
 def _overloads(plant: Plant, due: Ints, sends: Floats, stays: Floats) -> Iterator[bool]:
     """Whether a task is late alone, or a span of time has more work than a lane or all CPUs do."""
     tasks = plant.tasks[due]
-    arrivals, deadlines = tasks["arrival"].copy(), tasks["deadline"] * LENIENT
+    arrivals, deadlines = tasks["arrival"].copy(), tasks["too_late"]
     if (arrivals + stays > deadlines).any():
         yield True
     speed = plant.servers["speed"].sum()

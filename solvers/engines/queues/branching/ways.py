@@ -9,7 +9,6 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.plant import DEVICE_SUM, DROPPED, LOCAL, MAKESPAN, TASK_SUM, Plant
-from mecopt.solvers.engines.playing import LENIENT
 from mecopt.solvers.engines.records import Records, record
 
 NONE = -1
@@ -76,7 +75,7 @@ def ways_of(plant: Plant, tasks: Ints, *, free: bool = False) -> Records:
     runs[sent] = _server_runs(plant, task[sent], place[sent], runs[sent])
     runs[local] = _local_runs(plant, task[local], runs[local])
     runs["dearest"][~served] = task["penalty"][~served]
-    runs["deadline"][served] = task["deadline"][served] * LENIENT
+    runs["deadline"][served] = task["too_late"][served]
     if free:
         steps["top_price"] = steps["dearest"] = 0.0
     else:

@@ -5,7 +5,7 @@ from typing import Any
 
 from mecopt.solvers.engines.jit import inner
 from mecopt.solvers.engines.plant import DROPPED, LOCAL
-from mecopt.solvers.engines.playing import IN_TIME
+from mecopt.solvers.engines.playing import lateness
 from mecopt.solvers.engines.price import unlimited_efficiency
 from mecopt.solvers.engines.queues.improving.web import GROUP, LANE, NONE, PROCESSOR, QUEUES_A_TASK
 from mecopt.solvers.engines.records import Records
@@ -81,7 +81,7 @@ def play_task(nodes: Records, ways: Records, hooks: Records, i: int) -> None:
     node.time, node.sent = time, start + time
     node.end = end = max(node.sent + way.latency, free) + node.run_time
     node.cost = cost + node.idle_cost + node.weight * (end - node.arrival)
-    node.late = max(end - node.deadline * IN_TIME, 0.0)
+    node.late = lateness(node, end)
     if node.group != NONE:
         node.done = max(end, nodes[hooks[at + GROUP].previous].done)
         if hooks[at + GROUP].next == len(nodes) - 1:

@@ -18,7 +18,7 @@ _NODE = record(
     # a price from `low` to `high`. A local run goes at the price `high`.
     "key high low "
     # The task's data, with its weight under a sum over tasks, and under the other measures.
-    "bits load cycles arrival deadline penalty weight group_weight "
+    "bits load cycles arrival deadline in_time penalty weight group_weight "
     # The send, or local run: its least time, and its times and costs at the two prices.
     "least fast slow fast_cost slow_cost run_time idle_cost "
     # As played. `done` is the latest finish in its group so far.
@@ -71,7 +71,7 @@ def new_web(plant: Plant, seed: int) -> Web:
     ways, first, stop = _ways(plant)
     nodes, state = np.zeros(count + 2, _NODE), np.zeros(1, _STATE)
     nodes["key"][count:], real = (-np.inf, np.inf), nodes[:count]
-    for key in ("bits", "load", "cycles", "arrival", "deadline", "penalty"):
+    for key in ("bits", "load", "cycles", "arrival", "deadline", "in_time", "penalty"):
         real[key] = tasks[key]
     real["weight" if measure == TASK_SUM else "group_weight"] = tasks["weight"]
     real["first_way"], real["stop_way"] = first[owner], stop[owner] - np.isinf(tasks["penalty"])

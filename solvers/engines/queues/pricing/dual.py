@@ -8,7 +8,6 @@ import numpy as np
 
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.plant import DEVICE_SUM, MAKESPAN, TASK_SUM, Plant
-from mecopt.solvers.engines.playing import LENIENT
 from mecopt.solvers.engines.queues.pricing.grid import Grid
 from mecopt.solvers.engines.queues.pricing.market import CORNER, MEMO, NOWHERE, PIECE, WAY, Market
 from mecopt.solvers.engines.queues.pricing.ways import respond
@@ -41,7 +40,7 @@ class Dual:
         self.stop = np.where(np.isinf(grid.stop), grid.start, np.minimum(grid.stop, span.high))
         self.width = np.maximum(self.stop - grid.start, 0.0)
         ways["place"], ways["due"] = NOWHERE, np.maximum(due, span.low)
-        ways["deadline"] = np.minimum(tasks["deadline"] * LENIENT, span.high * (1 + 1e-14))
+        ways["deadline"] = np.minimum(tasks["too_late"], span.high * (1 + 1e-14))
         ways["weight"] = tasks["weight"] * (self.measure == TASK_SUM)
         ways["seat"] = 1 / np.bincount(self._owner)[self._owner]
         first = np.searchsorted(grid.resource, np.arange(grid.resource[-1] + 2))

@@ -13,7 +13,6 @@ from mecopt.solvers.engines.convex import settling
 from mecopt.solvers.engines.convex.decisions import Settler
 from mecopt.solvers.engines.jit import kernel
 from mecopt.solvers.engines.plant import MAKESPAN, Plan, Plant
-from mecopt.solvers.engines.playing import IN_TIME
 from mecopt.solvers.engines.price import unlimited_efficiency
 from mecopt.solvers.engines.queues.windows.labels import Cells, new_label, score
 from mecopt.solvers.engines.records import Records, record
@@ -109,7 +108,7 @@ class Levels:
         # Above the known prices, the deadlines' tolerance could add up to more than rounding.
         lenient = edges >= prices.max(initial=0.0) * (1 - _SAME_PRICE)
         lenient[-1] = True
-        tail = latency - tasks["deadline"][:, None] * np.where(lenient, IN_TIME, 1.0)
+        tail = latency - np.where(lenient, tasks["in_time"][:, None], tasks["deadline"][:, None])
         if self._timed:
             tail[:, edges < 1] = tasks["arrival"][:, None]
         width = np.append(np.diff(edges), _LATENESS_PRICE * edges[-1])

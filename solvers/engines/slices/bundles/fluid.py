@@ -14,7 +14,6 @@ from mecopt.solvers.engines.slices.bundles.desk import Desk
 
 # The CPU's rent is a multiple of the lane's, because the bound rises only if both do.
 RENT, CPU_RATIO, SPAN, TILT = range(4)
-_LENIENT = 1 + 2e-9
 _ROUNDING = 1e-11
 # Finishes at which the device's bill is worked out, as multiples of its span.
 _STRETCHES = (8.0, 2.5, 1.5, 1.15, 1.0, 0.87, 0.67, 0.4, 0.1)
@@ -91,7 +90,7 @@ def _bill(plant: Plant, desk: Desk, u: int, start: float, span: float, to_finish
         for link in range(device.first_link - 1, device.stop_link):
             place = link if link >= device.first_link else LOCAL
             send, run = least_times(plant, task, place)
-            soonest, latest = task.arrival + send + run, task.deadline * _LENIENT
+            soonest, latest = task.arrival + send + run, task.too_late
             if not soonest <= latest or soonest == math.inf:
                 continue
             # The cost is concave in the finish, so only the ends count, and what lies beyond.
@@ -115,7 +114,7 @@ def _relax(plant: Plant, desk: Desk, u: int) -> float:
     start, last, penalties, weight = math.inf, 0.0, 0.0, 0.0
     for m in range(owner.first, owner.stop):
         task = plant.tasks[desk.members[m].task]
-        start, last = min(start, task.arrival), max(last, task.deadline * _LENIENT)
+        start, last = min(start, task.arrival), max(last, task.too_late)
         penalties, weight = penalties + task.penalty, task.weight
     rents = desk.knobs[u, RENT].value * (1 + desk.knobs[u, CPU_RATIO].value)
     to_finish = plant.rules[0].measure == DEVICE_SUM and weight > 0
@@ -164,7 +163,7 @@ def set_floors(plant: Plant, desk: Desk) -> None:
         for link in range(device.first_link - 1, device.stop_link):
             place = link if link >= device.first_link else LOCAL
             send, run = least_times(plant, task, place)
-            if task.arrival + send + run <= task.deadline * _LENIENT and send + run < math.inf:
+            if task.arrival + send + run <= task.too_late and send + run < math.inf:
                 cost = _use(plant, task, place, weight, -1.0, 0.0) + weight * run * (place >= 0)
                 member.floor = min(member.floor, cost * (1 - _ROUNDING))
                 if place >= 0:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import lambertw
 
 from mecopt.models.arrays import Floats
-from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.plant import DROPPED, LOCAL, Plant
 from mecopt.solvers.engines.slices.horizon.places import Places
@@ -50,7 +49,7 @@ class Fluid:
         self._noise = plant.links["noise"][places.place[tuned]]
         self._lane = _SERVERS + len(plant.servers) + tasks["device"]
         self._processor = np.where(sent, _SERVERS + places.server, self._lane + len(plant.devices))
-        self._spans = (tasks["deadline"] * (1 + DEADLINE_TOLERANCE) - places.lead).clip(1e-300)
+        self._spans = (tasks["too_late"] - places.lead).clip(1e-300)
         power = tasks["max_power"].copy()
         power[tuned] = 0.0
         run = places.busy - places.send

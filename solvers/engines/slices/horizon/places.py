@@ -6,7 +6,6 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.plant import DROPPED, LOCAL, Plant
-from mecopt.solvers.engines.playing import IN_TIME
 
 
 class Places(NamedTuple):
@@ -60,7 +59,7 @@ def places_of(plant: Plant) -> Places:
         time = np.where(rate > 0, tasks["bits"][i] / rate, tasks["load"][i] / (share * efficiency))
         send[sent] = np.where(tasks["bits"][i] > 0, time, 0.0)
         busy = send + tasks["cycles"][task] / speed
-    allowed = (speed > 0) & (lead + busy <= tasks["deadline"][task] * IN_TIME)
+    allowed = (speed > 0) & (lead + busy <= tasks["in_time"][task])
     dropped = rank == 0
     allowed[dropped], busy[dropped], lead[dropped] = tasks["penalty"] < np.inf, 0.0, 0.0
     first = np.searchsorted(task[allowed], np.arange(len(tasks) + 1))

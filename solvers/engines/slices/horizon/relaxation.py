@@ -4,7 +4,7 @@ On one link all bits of a device cost alike, and so do all cycles. So tasks that
 order may be recut into a few, which no order of the real ones could finish sooner or more cheaply.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ import numpy as np
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex.decisions import Settler
 from mecopt.solvers.engines.plant import LOCAL, Plan, Plant
+
+_DUE = ["deadline", "in_time", "too_late"]
 
 
 class Relaxation:
@@ -27,12 +29,12 @@ class Relaxation:
         self._order: list[int] = []
         self._bits, self._cycles = plant.tasks["bits"].tolist(), plant.tasks["cycles"].tolist()
         self._arrival = plant.tasks["arrival"].tolist()
-        self._deadline = plant.tasks["deadline"].tolist()
+        self._due = plant.tasks[_DUE].tolist()
         self._latency = plant.servers["latency"][plant.links["server"]].tolist()
         self._load = float(plant.tasks["load"].sum() / (plant.tasks["bits"].sum() or 1.0))
         self._tasks["device"][-1], self._place[-1] = len(plant.devices), LOCAL
-        self._tasks[["bits", "load", "cycles", "deadline"]][-1] = (0, 0, 0, np.inf)
-        self._recut: Any = self._tasks[["bits", "load", "cycles", "arrival", "deadline"]]
+        self._recut: Any = self._tasks[["bits", "load", "cycles", "arrival", *_DUE]]
+        self._recut[-1] = (0, 0, 0, 0, np.inf, np.inf, np.inf)
 
     def bound(
         self,
@@ -56,21 +58,24 @@ class Relaxation:
         self._recut[slot], self._place[slot] = (bits, bits * self._load, cycles, *times), place
         self._order.append(slot)
 
+    def _last_due(self, tasks: list[int]) -> Iterator[float]:
+        return map(max, zip(*(self._due[i] for i in tasks), strict=True))
+
     def _merge(self, place: Sequence[int], queue: list[int]) -> None:
-        times = min(self._arrival[i] for i in queue), max(self._deadline[i] for i in queue)
+        times = min(self._arrival[i] for i in queue), *self._last_due(queue)
         groups: dict[int, list[int]] = {}
         for i in queue:
             groups.setdefault(place[i], []).append(i)
         sends = []
         for where, group in groups.items():
             bits, cycles = [self._bits[i] for i in group], [self._cycles[i] for i in group]
-            slot, due = self._count + group[0], max(self._deadline[i] for i in group)
+            slot, due = self._count + group[0], self._last_due(group)
             if where == LOCAL:
                 self._add(slot, where, 0.0, sum(cycles), *times)
                 continue
             # On a single link, the runs wait for some send, and some run follows the last send.
             head, tail = (min(bits), min(cycles)) if len(groups) == 1 else (0.0, 0.0)
-            self._add(slot, where, head, sum(cycles) - tail, times[0], due)
+            self._add(slot, where, head, sum(cycles) - tail, times[0], *due)
             sends.append((-self._latency[where], slot + self._count, where, sum(bits) - head, tail))
         # The longest latency first is the quickest order of sends.
         for _, slot, where, rest, tail in sorted(sends):

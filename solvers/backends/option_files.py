@@ -1,0 +1,47 @@
+"""Files of options that solvers read from the working folder without being asked."""
+
+from pathlib import Path
+from typing import Any
+
+from mecopt.models.errors import UnsupportedError, quoted
+
+# By a word in a solver's name.
+_FILES = {
+    "bonmin": "bonmin.opt",
+    "couenne": "couenne.opt",
+    "ipopt": "ipopt.opt",
+    "scip": "scip.set",
+}
+# These say where the licence is, and nothing of the solve.
+_GUROBI_ACCESS = ("cloud", "computeserver", "cs", "license", "server", "token", "wls", "username")
+
+
+def without_stray_options(solver: str) -> dict[str, Any]:
+    """Options that undo such a file's. Where none can, the file is refused by name."""
+    if "gurobi" in solver and Path("gurobi.env").is_file():
+        return _gurobis_defaults(Path("gurobi.env"))
+    # SCIP as a library reads no file.
+    if not solver.endswith(("_direct", "_persistent")):
+        for word, name in _FILES.items():
+            if word in solver and Path(name).is_file():
+                raise _refusal(solver, name)
+    return {}
+
+
+def _gurobis_defaults(file: Path) -> dict[str, Any]:
+    lines = (line.split() for line in file.read_text(errors="replace").splitlines())
+    names = [words[0] for words in lines if words and not words[0].startswith("#")]
+    try:
+        import gurobipy
+    except ImportError:
+        raise _refusal("gurobi", file.name) from None
+    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
+        found = (model.getParamInfo(n) for n in names if not n.lower().startswith(_GUROBI_ACCESS))
+        return {info[0]: info[-1] for info in found if info}
+
+
+def _refusal(solver: str, name: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"{solver} would take options from the file {quoted(name)} in this folder, and they could "
+        "change its answer. Move the file away, and give what you want of it as solver_options."
+    )
