@@ -16,6 +16,15 @@ from mecopt.models.problem.server import Server
 MAX_LINKS = 20_000_000
 
 
+def check_link_count(count: int) -> None:
+    """Refuse too many, before any is made."""
+    if count > MAX_LINKS:
+        raise bad_input(
+            f"{count:,} links between devices and servers are over the limit of {MAX_LINKS:,}. "
+            "Give each device a table of the servers within its reach."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Links:
     """One entry for each link, sorted by device and then by server.
@@ -39,11 +48,7 @@ class Links:
         """A server that takes no device is out of everyone's reach."""
         stated = [device.link for device in devices]
         counts = [len(servers) if isinstance(link, float) else len(link) for link in stated]
-        if sum(counts) > MAX_LINKS:
-            raise bad_input(
-                f"{sum(counts):,} links between devices and servers are over the limit of "
-                f"{MAX_LINKS:,}. Give each device a table of the servers within its reach."
-            )
+        check_link_count(sum(counts))
         owner = np.repeat(np.arange(len(devices), dtype=np.int64), counts)
         server, value = _read(devices, stated, [each.name for each in servers])
         open_servers = np.array([each.max_devices != 0 for each in servers])

@@ -23,6 +23,7 @@ from mecopt.models.problem.distributions import (
     by_link,
 )
 from mecopt.models.problem.fading import Fading
+from mecopt.models.problem.links import check_link_count
 from mecopt.models.problem.server import Server
 from mecopt.models.problem.setting import Setting, checked_parts
 from mecopt.models.problem.tasks import MAX_DEVICES, MAX_SERVERS
@@ -136,6 +137,8 @@ class Recipe:
             return [_PAPER_DEVICE]
         count = whole_number(self.devices.get("count", 1), "the number of devices", 1, MAX_DEVICES)
         key = next((key for key in LINKS if key in self.devices), "distance")
+        if not isinstance(self.devices.get(key), Square | Mapping):
+            check_link_count(count * len(servers))
         others = {name: value for name, value in self.devices.items() if name != key}
         fields = _drawn("devices", others, count, streams)
         link = self.devices.get(key)

@@ -27,10 +27,13 @@ def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
     origin = origin_of(problem)
     if origin.searched.is_classic:
         return _on_format_1(origin.searched, time_limit)
+    with clock.paused():
+        from mecopt.solvers.engines.general import proven_bound
+
     options = Options(time_limit)
-    bound = _on_general_model(origin.searched, options)
+    bound = proven_bound(origin.searched, options)
     if bound == math.inf and (lenient := most_lenient(origin.searched)):
-        bound = _on_general_model(lenient, options)
+        bound = proven_bound(lenient, options)
     return bound + origin.forgone
 
 
@@ -48,14 +51,4 @@ def _on_format_1(problem: Problem, time_limit: Quantity) -> float:
             from mecopt.solvers.engines.flow_shop.general import bound_general
 
         bound_general(problem, best)
-    return best.bound
-
-
-def _on_general_model(problem: Problem, options: Options) -> float:
-    with clock.paused():
-        from mecopt.solvers.engines.best import Best
-        from mecopt.solvers.engines.choosing import engine_for
-
-    best = Best(problem, options, quiet=True)
-    engine_for(best.plant).prove_bound(best)
     return best.bound

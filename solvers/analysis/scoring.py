@@ -14,10 +14,10 @@ from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Quantity
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.placement import by_task, server_indices, task_called, task_indices
+from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution, build_result
 from mecopt.solvers.contract.run import solve
-from mecopt.solvers.strategies.branch_and_bound import searched
 
 
 def evaluate(
@@ -87,6 +87,9 @@ def _best_bound(problem: Problem, objective: float, time_limit: Quantity) -> flo
     origin = origin_of(problem)
     if origin.searched.is_classic:
         return solve(origin.searched, time_limit=time_limit, gap=gap).lower_bound
+    with clock.paused():
+        from mecopt.solvers.engines.general import searched
+
     # Unlike `solve`, this has a bound where the search finds no schedule of its own.
     options = Options(time_limit, gap)
     bound = searched(origin.searched, options).bound

@@ -37,6 +37,8 @@ class Best:
         self.choices: Records = np.zeros(count, CHOICE)
         self.cost, self.bound, self.nodes = math.inf, 0.0, 0
         self.gap = target_gap(options.gap)
+        # What to report, if this problem is only a part of the one that was asked.
+        self.whole_bound: float | None = None
 
     @property
     def cutoff(self) -> float:
@@ -69,5 +71,6 @@ class Best:
     def done(self) -> bool:
         """Report progress, and say whether to stop."""
         if self.cost < math.inf and not self._quiet:
-            self.options.report(self.cost, self.bound)
+            bound = self.bound if self.whole_bound is None else min(self.whole_bound, self.cost)
+            self.options.report(self.cost, bound)
         return self.over

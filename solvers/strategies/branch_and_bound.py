@@ -79,20 +79,9 @@ def _why_stopped(best: "Incumbent | Best") -> str:
     return GAP_REACHED if best.proven else best.options.should_stop() or "too large to prove"
 
 
-def searched(problem: Problem, options: Options, *, any_will_do: bool = False) -> "Best":
-    """The best schedule and bound of a problem that is not of format 1."""
-    with clock.paused():
-        from mecopt.solvers.engines.best import Best
-        from mecopt.solvers.engines.choosing import engine_for
-
-    best = Best(problem, options, quiet=any_will_do)
-    best.gap = 1.0 - 1e-12 if any_will_do else best.gap
-    engine_for(best.plant).search(best)
-    return best
-
-
 def _on_general_model(problem: Problem, options: Options) -> Solution:
     with clock.paused():
+        from mecopt.solvers.engines.general import searched
         from mecopt.solvers.engines.plant import schedule_of
 
     def clash(tasks: Ints) -> bool:
@@ -108,7 +97,7 @@ def _on_general_model(problem: Problem, options: Options) -> Solution:
     if best.cost == math.inf:
         raise no_schedule_found(_why_stopped(best))
     best.done()
-    schedule = schedule_of(problem, best.plan, best.choices)
+    schedule = schedule_of(best.problem, best.plan, best.choices)
     return Solution(schedule, best.bound, best.nodes, _why_stopped(best))
 
 

@@ -9,7 +9,7 @@ from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.alternation.board import FULL, ORDER, PACE, PLACE, Board, usual_claims
 from mecopt.solvers.engines.alternation.search import PlanSearch
-from mecopt.solvers.engines.alternation.seats import reserved_links
+from mecopt.solvers.engines.alternation.seats import limited_servers, reserved_links
 from mecopt.solvers.engines.plant import DROPPED, LOCAL, plant_of, schedule_of
 
 MOST_DRAWS = 1_000
@@ -41,11 +41,14 @@ def _places(problem: Problem, reserved: Ints, random: np.random.Generator) -> In
     links, owner = problem.links, problem.device
     lots = random.random(len(links))
     lots[reserved] = -1.0
-    lots[~np.isin(links.device, owner)] = 2.0
-    queue = np.lexsort((lots, links.server))
+    lots[(np.bincount(owner, minlength=len(problem.devices)) == 0)[links.device]] = 2.0
+    is_seated = ~limited_servers(problem)[links.server]
+    queue = np.flatnonzero(~is_seated)
+    queue = queue[np.lexsort((lots[queue], links.server[queue]))]
     server = links.server[queue]
     rank = np.arange(len(queue)) - server.searchsorted(server)
-    seats = np.sort(queue[rank < problem.capacity.max_devices[server]])
+    is_seated[queue[rank < problem.capacity.max_devices[server]]] = True
+    seats = np.flatnonzero(is_seated)
     first = seats.searchsorted(links.start)
     count, has_cpu = np.diff(first)[owner], problem.hardware.cpu_speed[owner] > 0
     drawn = random.integers(np.maximum(count + has_cpu, 1))

@@ -20,6 +20,8 @@ def reserved_links(problem: Problem, random: np.random.Generator) -> Ints | None
     needy = np.zeros(devices, dtype=bool)
     needy[problem.device[np.isinf(problem.drop_penalty)]] = True
     needy[problem.hardware.cpu_speed > 0] = False
+    if not needy.any():
+        return np.empty(0, np.int64)
     needy[links.device[~limited_servers(problem)[links.server]]] = False
     wanted = np.flatnonzero(needy[links.device])
     if not len(wanted):

@@ -21,8 +21,8 @@ _VARIABLE = record(
     # Every schedule that costs at most V has bottom ≤ x ≤ min(top, reach + V / worth).
     "x cost bottom top reach worth "
     # At x: the cost's slope, the Lagrangian's without and with bounds, and its curvature; and the
-    # fraction of x that one step may take away.
-    "gradient slope residual curvature shrink"
+    # fraction of x that one step may take away, and Newton's step.
+    "gradient slope residual curvature shrink step"
 )
 _ROW = record("limit value size slack price target slack_step price_step", "first stop kind wide")
 _ENTRY = record("coefficient slope", "variable")
@@ -30,7 +30,8 @@ _ENTRY = record("coefficient slope", "variable")
 _TERM = record("factor w cross", "kind row entry variable second")
 _STATE = record(
     "constant scale objective bound tolerance",
-    "variables rows entries terms wide iterations idle_rounds",
+    # `deferred` counts the last variables, if their columns are to follow those of the wide rows.
+    "variables rows entries terms wide deferred iterations idle_rounds",
 )
 
 

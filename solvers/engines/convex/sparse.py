@@ -63,8 +63,8 @@ def analyse(matrix: Matrix, size: int, most: int) -> int:
 
 
 @inner
-def factorize(matrix: Matrix, size: int, positive: int) -> None:
-    """The first `positive` pivots are above zero, and the others below."""
+def factorize(matrix: Matrix, size: int, first: int, stop: int) -> None:
+    """The pivots from `first` up to `stop` are below zero, and the others above."""
     columns, cells, factor = matrix.columns, matrix.cells, matrix.factor
     for k in range(size):
         column, top = columns[k], size
@@ -89,7 +89,7 @@ def factorize(matrix: Matrix, size: int, positive: int) -> None:
             pivot -= factor[end].value * value
             earlier.work, earlier.count = 0.0, earlier.count + 1
         least = _LEAST_PIVOT * column.diagonal
-        column.pivot = max(pivot, least) if k < positive else min(pivot, least)
+        column.pivot = min(pivot, least) if first <= k < stop else max(pivot, least)
 
 
 @inner

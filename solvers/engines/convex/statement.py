@@ -35,6 +35,8 @@ from mecopt.solvers.engines.playing import processor_of
 # A task that nothing waits for may be this many times slower, and so takes next to nothing.
 _UNHURRIED = 1e12
 
+_FEW_POOLS = 64
+
 
 @inner
 def _duration(program: Program, start: float, least: float, most: float, box: Any) -> int:
@@ -301,3 +303,6 @@ def state_p3(plant: Plant, order: Ints, place: Ints, room: Room, centre: float) 
         if place[i] != DROPPED:
             _timing_rows(plant, i, place[i], room)
     _pool_rows(plant, room)
+    # Every task meets these two. Eliminated first, they would tie each pool to every other.
+    shared = (outcome.makespan != NOTHING) + (outcome.lateness != NOTHING)
+    state.deferred = shared * (state.wide > _FEW_POOLS)

@@ -41,7 +41,7 @@ class Auction:
 
     def __init__(self, best: Best) -> None:
         self.best, self.options = best, best.options
-        self.market, self._deal = new_market(best.plant, best.options.seed)
+        self.market, self._deal = new_market(best.plant, best.options.seed, best.options.time_limit)
         self._state, bidders = self.market.state[0], self.market.bidders
         self._prices = self.market.pools["price"].copy()
         self._softness = float(self._state["softness"])

@@ -12,8 +12,9 @@ from mecopt.solvers.engines.playing import decide_run, hurry, new_clocks
 from mecopt.solvers.engines.records import Records, record
 
 BAND, NONE = 0, -1
-# Beyond this many pools, the prices' Newton matrix keeps only its diagonal.
-_MOST_POOLS_FOR_MATRIX = 1_200
+# Beyond this many pools, the prices' Newton matrix keeps only its diagonal. Factorizing it
+# cannot be stopped, so the second number, times the time limit's cube root, is a limit too.
+_MOST_POOLS_FOR_MATRIX, _POOLS_IN_A_SECOND = 1_200, 350
 
 _OPTION = record(
     # What it costs whatever the prices, and the time that it has to send and run.
@@ -65,20 +66,21 @@ class Deal(NamedTuple):
     clocks: Floats
 
 
-def new_market(plant: Plant, seed: int) -> tuple[Market, Deal]:
+def new_market(plant: Plant, seed: int, time_limit: float = math.inf) -> tuple[Market, Deal]:
     """The options that can be in time, at prices from the square-root rule."""
     tasks, servers = len(plant.tasks), len(plant.servers)
     limited = np.flatnonzero(plant.servers["max_devices"] < tasks)
     seats = np.full(servers, NONE, np.int64)
     seats[limited] = 1 + servers + np.arange(len(limited))
     size = 1 + servers + len(limited)
+    most = min(_MOST_POOLS_FOR_MATRIX, _POOLS_IN_A_SECOND * max(time_limit, 0.1) ** (1 / 3))
     market = Market(
         plant,
         np.zeros(len(plant.links) + tasks, _OPTION),
         np.zeros(tasks, _BIDDER),
         np.zeros(size, _POOL),
         np.zeros(1, _STATE),
-        np.empty((size, size if size <= _MOST_POOLS_FOR_MATRIX else 1)),
+        np.empty((size, size if size <= most else 1)),
         np.empty(2 * servers + 1, _MEAN),
     )
     place, choices = np.zeros((2, tasks), np.int64), np.zeros((2, tasks), CHOICE)

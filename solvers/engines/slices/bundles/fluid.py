@@ -7,9 +7,9 @@ a falling density h. A task that ends at C pays at least h(C) for what it used, 
 import math
 from typing import Any
 
+from mecopt.solvers.engines.alone import least_cost, least_times
 from mecopt.solvers.engines.jit import inner, kernel
 from mecopt.solvers.engines.plant import DEVICE_SUM, LOCAL, TASK_SUM, Plant
-from mecopt.solvers.engines.price import unlimited_efficiency
 from mecopt.solvers.engines.slices.bundles.desk import Desk
 
 # The CPU's rent is a multiple of the lane's, because the bound rises only if both do.
@@ -20,62 +20,13 @@ _STRETCHES = (8.0, 2.5, 1.5, 1.15, 1.0, 0.87, 0.67, 0.4, 0.1)
 
 
 @inner
-def _use(plant: Plant, task: Any, place: int, second: float, band: float, cycle: float) -> float:
-    """Least energy, plus prices on a second of the lane or CPU, of the band, and on a cycle.
-
-    It is concave in the prices. With `band` below 0, the task has the free band for nothing.
-    """
-    device = plant.devices[task.device]
-    if place == LOCAL:
-        joule, speed = device.eta * device.capacitance, device.cpu_speed
-        if joule > 0:
-            speed = min(max(math.pow(second / (2 * joule), 1 / 3), device.min_cpu_speed), speed)
-        return float(task.cycles * (joule * speed * speed + second / speed)) if speed > 0 else 0.0
-    link = plant.links[place]
-    idling = device.eta * device.idle_power / plant.servers[link.server].speed
-    cost: float = task.cycles * (cycle + idling)
-    second += device.eta * device.circuit_power
-    if task.bits == 0:
-        return cost
-    if link.rate > 0:
-        return float(cost + (second + device.eta * task.max_power) * task.bits / link.rate)
-    is_free = device.share == 0 and band >= 0
-    share = device.share if device.share > 0 else plant.rules[0].free_band
-    # On any share, a send takes at least its energy over the greatest power.
-    joule = link.noise * (device.eta + second / task.max_power if is_free else device.eta * share)
-    price = band if is_free else second
-    z = unlimited_efficiency(min(price / joule, 1e100)) if joule > 0 else 300.0
-    if is_free:
-        return float(cost + joule * task.load * math.exp(z))
-    noise = link.noise * share
-    z = min(max(z, math.log1p(task.min_power / noise), 1e-100), math.log1p(task.max_power / noise))
-    return float(cost + (second + joule * math.expm1(z)) * task.load / (share * z))
-
-
-@inner
-def least_times(plant: Plant, task: Any, place: int) -> tuple[float, float]:
-    """The least time to send, and then to finish."""
-    device = plant.devices[task.device]
-    if place == LOCAL:
-        return 0.0, task.cycles / device.cpu_speed if device.cpu_speed > 0 else math.inf
-    link, send = plant.links[place], 0.0
-    if link.rate > 0:
-        send = task.bits / link.rate
-    elif task.bits > 0:
-        share = device.share if device.share > 0 else plant.rules[0].free_band
-        send = task.load / (share * math.log1p(task.max_power / (link.noise * share)))
-    server = plant.servers[link.server]
-    return send, server.latency + task.cycles / server.speed
-
-
-@inner
 def paid(plant: Plant, desk: Desk, u: int, task: Any, place: int, density: float) -> float:
     """What a task pays at a place, where the density is at least this."""
     band, pool = desk.pools[-1], desk.pools[plant.links[place].server if place >= 0 else 0]
     second = desk.knobs[u, RENT].value * density
     second *= desk.knobs[u, CPU_RATIO].value if place == LOCAL else 1.0
     hertz = density * band.root**2 / band.size if band.size > 0 else 0.0
-    return _use(plant, task, place, second, hertz, density * pool.root**2 / pool.size)
+    return least_cost(plant, task, place, second, hertz, density * pool.root**2 / pool.size)
 
 
 @inner
@@ -164,7 +115,9 @@ def set_floors(plant: Plant, desk: Desk) -> None:
             place = link if link >= device.first_link else LOCAL
             send, run = least_times(plant, task, place)
             if task.arrival + send + run <= task.too_late and send + run < math.inf:
-                cost = _use(plant, task, place, weight, -1.0, 0.0) + weight * run * (place >= 0)
+                cost = least_cost(plant, task, place, weight, -1.0, 0.0) + weight * run * (
+                    place >= 0
+                )
                 member.floor = min(member.floor, cost * (1 - _ROUNDING))
                 if place >= 0:
                     member.sent_floor = min(member.sent_floor, cost * (1 - _ROUNDING))

@@ -6,10 +6,10 @@ floors, is `slack` above the device's cheapest bundle. The others are listed.
 
 import math
 
+from mecopt.solvers.engines.alone import least_times
 from mecopt.solvers.engines.jit import inner
 from mecopt.solvers.engines.plant import DROPPED, LOCAL, TASK_SUM, Plant
 from mecopt.solvers.engines.slices.bundles.desk import NONE, Desk, put_down
-from mecopt.solvers.engines.slices.bundles.fluid import least_times
 
 NOWHERE = DROPPED - 1
 

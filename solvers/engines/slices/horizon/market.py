@@ -32,7 +32,7 @@ class TimedMarket:
         self._options, self._places, count = options, places, len(plant.tasks)
         own = plant._replace(tasks=plant.tasks.copy(), rules=plant.rules.copy())
         own.tasks["weight"], own.rules["measure"] = 1 / count, DEVICE_SUM
-        market = new_market(own, options.seed)[0]
+        market = new_market(own, options.seed, options.time_limit)[0]
         self.state, self.pools = market.state[0], market.pools
         self.dearest = count * float(self.state["ceiling"])
         seats = np.full(len(plant.servers) + 1, NONE)
