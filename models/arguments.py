@@ -10,7 +10,7 @@ import numbers
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
-from datetime import timedelta
+from datetime import time, timedelta
 from decimal import Decimal
 from os import PathLike
 from typing import Any, NamedTuple
@@ -70,7 +70,7 @@ def _kind(annotation: Any) -> _Kind | None:
             return None
         name = " or ".join(kind.name for kind in kinds if kind.name != "None")
         # A quantity may be a span of time.
-        spans = (timedelta, np.timedelta64) if {float, str} <= set(members) else ()
+        spans = (time, timedelta, np.timedelta64) if {float, str} <= set(members) else ()
         return _Kind(name, lambda v: isinstance(v, spans) or any(kind.fits(v) for kind in kinds))
     if origin is typing.Literal:
         return _kind(type(typing.get_args(annotation)[0]))

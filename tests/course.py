@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 
 import nbformat
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -27,13 +29,14 @@ def run(cells, folder):
     notebook.cells = nbformat.from_dict(list(cells))
     client = NotebookClient(
         notebook,
-        kernel_name="python3",
+        # This Python's own kernel, whichever others are installed.
+        km=AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[])),
         timeout=600,
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": folder}},
     )
-    client.execute(env=environment)
+    client.execute(env=environment, cleanup_kc=True)
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]

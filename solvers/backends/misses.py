@@ -63,8 +63,8 @@ def first_miss(flat: FlatModel) -> Miss | None:
     values = [variable.value for variable in flat.variables]
     for row in flat.rows:
         curved = _curved(row)
-        total = math.fsum([curved, *(a * values[c] for c, a in row.linear)])
-        amount = max(row.lower - total, total - row.upper)
+        terms = [curved, *(a * values[c] for c, a in row.linear)]
+        amount = max(-math.fsum([*terms, -row.lower]), math.fsum([*terms, -row.upper]))
         if amount > 0 and (miss := _miss(flat, row, amount, curved, finest)):
             return miss
     return None
@@ -89,8 +89,7 @@ def _miss(
         size = max(size, abs(curved), row.size)
         inside = identify_variables(row.nonlinear, include_fixed=False)
         whole += [(math.inf, v) for v in inside if v.is_integer()]
-    rounding = 1e-14 * sum(a * abs(v.value) for a, v in whole if a < math.inf)
-    if amount <= (_TOLERANCE * size or 1e-9 * min((a for a, _ in whole), default=0.0)) + rounding:
+    if amount <= (_TOLERANCE * size or 1e-9 * min((a for a, _ in whole), default=0.0)):
         return None
     big, integer = max(whole, key=lambda term: term[0], default=(0.0, None))
     tiny = {id(v): finest[c] for _, c, v in smooth if finest[c] < 1e-4 * flat.sizes[c]}

@@ -13,6 +13,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.leniency import with_leniency
 from mecopt.solvers.engines.powers import PowerSolver, best_powers, power_solver_refusal
 
 _ORDERS_BETWEEN_CHECKS = 5_000
@@ -72,6 +73,8 @@ def exhaustive(
             from mecopt.solvers.engines.enumeration.search import visit_by_ipopt, visit_every_plan
 
             visit = visit_by_ipopt if power_solver == "ipopt" else visit_every_plan
+            if problem.sharing == "slices":
+                return with_leniency(visit, problem, options)
             return visit(problem, options)
         return (_with_ipopt if power_solver == "ipopt" else _compiled)(problem, options)
 

@@ -1,22 +1,24 @@
 """Models as maths, and as files for other solvers."""
 
+import pickle
 import re
-import shutil
-import subprocess
 
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
+import tex
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from mixes import mix, random_plan
 from reference import ANY_KIND, CASES, OPTIMA, ROOT, case, problems
 
 import mecopt
+from mecopt.display.symbols import MATHS
 from mecopt.formulas.reading import sections_of
 from mecopt.formulas.typesetting import latex_maths
 from mecopt.models.formulations.notation import symbols
 
+QUOTED = re.compile(r"\\text\{\S|[?]")
 HOSTILE = r"$\end{document} 100% <b>&#_x^^2_a_b}{ | `ε` 名"
 
 
@@ -31,7 +33,7 @@ def check_complete(model):
     legend = sections.get("where", []) + sections.get("variables", []) + sections.get("data", [])
     explained = {symbols(re.sub(r"^[^≤<]*[≤<](?=.*[≤<])", "", line.formula))[0] for line in legend}
     assert {symbol for line in lines for symbol in symbols(line.formula)} - explained == set()
-    assert [line.formula for line in lines if "?" in latex_maths(line.formula)] == []
+    assert [line.formula for line in lines if QUOTED.search(latex_maths(line.formula))] == []
 
 
 @settings(max_examples=80)
@@ -78,6 +80,7 @@ def extended():
         """C_j ≤ 1: a second"""
         return m.finish[j] <= 1
 
+    model.signs = pyo.Constraint(expr=model.delay <= 2, doc=f"{''.join(MATHS)}: {''.join(MATHS)}")
     model.budget = pyo.Constraint(expr=model.energy <= 1)
     model.silent = pyo.Constraint(model.positions, rule=lambda m, j: m.finish[j] >= 0)
     model.add_component(HOSTILE, pyo.Var(doc=f"{HOSTILE}: {HOSTILE}"))
@@ -102,13 +105,12 @@ def test_latex_by_hand():
     )
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, which pip cannot install")
 def test_the_latex_compiles_and_fits_its_page(tmp_path):
+    tex.require(r"\documentclass{article}\usepackage{geometry,amsmath,array,longtable}", tmp_path)
     everything = mecopt.load(ROOT / "tests" / "general-cases" / "servers-everything.json")
     for subject in (extended(), everything, mecopt.load(ROOT / "examples" / "slices.toml")):
-        mecopt.Formulation(subject).save(tmp_path / "model.tex")
-        command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "model.tex"]
-        log = subprocess.check_output(command, cwd=tmp_path, text=True, errors="replace")
+        log = tex.compiles(mecopt.Formulation(subject).latex(), tmp_path)
+        assert log
         assert "Overfull" not in log or isinstance(subject, pyo.ConcreteModel)
 
 
@@ -146,3 +148,101 @@ def test_a_bad_destination_is_named(cli, arguments, message):
     finished = cli("model", CASES / "small-n2.json", *arguments)
     assert finished.code == 2
     assert message in finished.err
+
+
+def repickled(model):
+    return pickle.loads(pickle.dumps(model))
+
+
+def line_of(model, name):
+    lines = [" ".join(line.split()) for line in repr(mecopt.Formulation(model)).splitlines()]
+    return next(line for line in lines if line.startswith(f"{name} "))
+
+
+def _add_to_objective(model):
+    model.objective.expr += model.finish[1]
+
+
+@pytest.mark.parametrize("copy", [lambda model: model, pyo.ConcreteModel.clone, repickled])
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("objective", lambda m: m.objective.set_value(m.delay)),
+        ("objective", _add_to_objective),
+        ("sums_energy", lambda m: m.sums_energy.set_value(m.energy >= 0)),
+        ("placed_once", lambda m: m.placed_once["T1"].deactivate()),
+        ("placed_once", lambda m: m.placed_once.__delitem__("T2")),
+        ("placed_once", lambda m: m.placed_once["T1"].set_value(m.assign["T1", 1] == 1)),
+        ("device_energy", lambda m: next(iter(m.device_energy.values())).set_value(m.delay)),
+        ("delay", lambda m: m.delay.setlb(-1)),
+        ("assign", lambda m: m.assign["T1", 1].fix(1)),
+    ],
+)
+def test_a_changed_part_loses_its_formula_and_no_other_does(name, change, copy):
+    model = copy(mecopt.build_model(case("small-n2")))
+    assert "changed" not in repr(mecopt.Formulation(model))
+    before = line_of(model, name)
+    change(model)
+    assert before not in line_of(model, name)
+    assert "changed" in line_of(model, name)
+    assert repr(mecopt.Formulation(copy(model))).count("changed") == 1
+
+
+def test_a_changed_part_shows_the_formula_that_its_user_gives_it():
+    model = mecopt.build_model(case("small-n2"))
+    model.objective.expr, model.objective.doc = model.delay, "T"
+    assert line_of(model, "objective") == "objective T"
+
+
+@pytest.mark.parametrize(
+    ("written", "in_latex"),
+    [
+        ("C_1 ∈ [0, D]", r"C_{1} \in [0, D]"),
+        ("E[l_i] ≤ Δ", r"E[l_{i}] \le \Delta"),
+        ("|{i: C_i > D}| ≤ 1", r"\lbrace i: C_{i} \gt D\rbrace"),
+        ("⌈x₁⌉ ≈ y^* λ_Ω", r"\lceil x_{1}\rceil \approx y^{\ast} \lambda _{\Omega}"),
+        ("C_1 ≤ 5 %", r"5 \text{\%}"),
+    ],
+)
+def test_a_users_brackets_and_symbols_survive(written, in_latex):
+    model = mecopt.build_model(case("small-n2"))
+    model.mine = pyo.Constraint(expr=model.finish[1] <= 1, doc=written)
+    assert line_of(model, "mine") == f"mine {written}"
+    assert in_latex in mecopt.Formulation(model).latex()
+
+
+def test_parts_with_no_value_yet_and_symbols_that_are_taken_are_listed():
+    model = mecopt.build_model(case("small-n2"))
+    model.budget = pyo.Param(mutable=True, doc="Q: the energy budget")
+    model.period = pyo.Var(bounds=(0, model.budget), doc="T: my period")
+    model.later = pyo.Expression(doc="Z = Q T")
+    assert line_of(model, "budget") == "budget Q the energy budget"
+    assert "my period" in line_of(model, "period")
+    assert line_of(model, "delay").startswith("delay T")
+    assert line_of(model, "later") == "later Z = Q T"
+
+
+def test_another_model_gets_none_of_our_legend():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([1], doc="x_i: bread")
+    model.cost = pyo.Objective(expr=model.x[1], doc="Σ_i d_i x_i")
+    assert "task" not in repr(mecopt.Formulation(model))
+
+
+def test_a_model_with_nothing_free_is_exported(tmp_path):
+    model = pyo.ConcreteModel()
+    model.power = pyo.Var(initialize=0.5)
+    model.cost = pyo.Objective(expr=4 * model.power, sense=pyo.maximize)
+    model.power.fix()
+    mecopt.Formulation(model).save(tmp_path / "m.nl")
+    assert solved_by_scip_alone(tmp_path / "m.nl").getObjVal() == 2
+
+
+def test_an_export_that_a_solver_would_misread_is_refused(tmp_path):
+    model = pyo.ConcreteModel()
+    model.b, model.wait = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(1e-3, None))
+    model.link = pyo.Constraint(expr=model.wait <= 1e6 * (1 - model.b))
+    model.cost = pyo.Objective(expr=-model.b)
+    with pytest.raises(mecopt.UnsupportedError, match='"link" gives "b" a coefficient'):
+        mecopt.Formulation(model).save(tmp_path / "m.nl")
+    assert not list(tmp_path.iterdir())

@@ -6,13 +6,13 @@ import os
 import re
 import shutil
 import sqlite3
-import subprocess
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import tex
 from hypothesis import given, settings
 from hypothesis.extra.numpy import arrays
 from scipy import stats
@@ -172,15 +172,16 @@ def test_no_run_of_hyphens_becomes_a_dash():
     assert latex_text("a-b--c---d") == "a-b-{}-c-{}-{}-d"
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_tables_compile_and_fit_a_page(written):
-    (written / "paper.tex").write_text(
-        r"\documentclass[twocolumn]{article}\textwidth=7.16in\renewcommand{\rmdefault}{ptm}"
-        r"\begin{document}x\input{table}\begin{table*}\input{summary}\end{table*}\end{document}"
-    )
-    command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "paper"]
-    run = subprocess.run(command, cwd=written, capture_output=True, check=False)
-    assert (run.returncode, b"Overfull" in run.stdout) == (0, False), run.stdout
+@pytest.mark.parametrize("font", ["cmr", "ptm"])
+def test_the_tables_compile_and_fit_a_page(written, font, tmp_path):
+    preamble = r"\documentclass[twocolumn]{article}\textwidth=7.16in"
+    preamble += rf"\renewcommand{{\rmdefault}}{{{font}}}"
+    tex.require(preamble, tmp_path)
+    body = r"\begin{document}x\input{table}\begin{table*}\input{summary}\end{table*}\end{document}"
+    log = tex.compiles(preamble + body, written)
+    assert log
+    # Widths are reckoned for Times, as IEEE's papers have it.
+    assert font != "ptm" or "Overfull" not in log
     assert "PSO" in (written / "table.tex").read_text("utf-8")
 
 
