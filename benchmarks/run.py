@@ -8,6 +8,7 @@ import batches
 import datasets
 import extensions
 import files
+import links
 import one_channel
 import queues
 import slices
@@ -35,6 +36,7 @@ SECTIONS = {
         queues.queues,
         queues.queues_scip,
         queues.long_stream,
+        links.many_links,
         files.files,
     )
 }

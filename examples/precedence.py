@@ -1,4 +1,8 @@
-"""One task must run before another, because that one needs its output."""
+"""One task must run before another, because that one needs its output.
+
+The order says that only because all tasks run on one server. With several servers or with local
+execution, see "Precedence" in docs/formulations.md.
+"""
 
 import pyomo.environ as pyo
 

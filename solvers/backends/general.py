@@ -16,7 +16,7 @@ from mecopt.models.formulations.general.build import build_general
 from mecopt.models.formulations.general.horizon import Data, limited
 from mecopt.models.formulations.general.scales import check_resolvable
 from mecopt.models.problem import Problem
-from mecopt.solvers.backends.ipopt import solve_with_ipopt
+from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.backends.outcome import Outcome
 from mecopt.solvers.backends.scip import solve_with_scip
 from mecopt.solvers.contract.options import Options
@@ -75,7 +75,7 @@ def solve_relaxed(model: Model, time_limit: float) -> Outcome:
         if not variable.fixed:
             size = 1 / model.scaling_factor.get(variable, 2.0)
             variable.set_value(min(max(size, variable.lb), variable.ub))
-    return solve_with_ipopt(model, time_limit=time_limit, convex=True, options=_IPOPT)
+    return solve_unchecked(model, time_limit, convex=True, options=_IPOPT)
 
 
 def roundings(model: Model) -> Iterator[dict[str, Any]]:

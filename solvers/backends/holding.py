@@ -1,13 +1,14 @@
 """A solver's point is held to the model's rows. Where a big M let it through, we branch."""
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
 
-from mecopt.models.errors import InfeasibleError, SolverError, quoted
+from mecopt.models.errors import InfeasibleError, SolverError, quoted, warn
 from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends.components import check_is_model
 from mecopt.solvers.backends.flat import FlatModel
@@ -20,33 +21,38 @@ from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT
 
 # A range for each integer variable that was branched on.
 _Branch = tuple[tuple[Any, float, float], ...]
+_TOLERANCE_OPTION = re.compile(r"tol$|^numerics/|bound_relax")
 
 
-def missed(miss: Miss) -> SolverError:
-    """The error for a point that cannot be mended."""
-    return SolverError(
-        f"the solver's point misses {quoted(miss.name)} by {miss.amount:.3g}, which its tolerances "
-        "let through. Give the row and its variables a scaling_factor, or use other units."
-    )
+def _refuse(fault: str) -> None:
+    raise SolverError(fault)
+
+
+def response_to_a_miss(options: Iterable[str]) -> Callable[[str], None]:
+    """Whoever sets a solver's tolerances gets the point that they allow."""
+    return warn if any(map(_TOLERANCE_OPTION.search, options)) else _refuse
 
 
 def solve_held(
-    model: Model, solve: Callable[[FlatModel], Outcome], deadline: float, *, strict: bool = True
+    model: Model,
+    solve: Callable[[FlatModel], Outcome],
+    deadline: float,
+    respond: Callable[[str], None] | None = None,
 ) -> Outcome:
     """Call `solve`, which loads its point, until a point meets the rows.
 
-    A caller that checks the point by itself is not `strict`, and gets it even if it misses.
+    `respond` is told of a miss that cannot be mended. A caller that checks the point has none.
     """
     check_is_model(model)
     with values_kept_on_failure(model):
-        flat, first, miss = _solve_once(model, solve, strict)
+        flat, first, miss = _solve_once(model, solve, respond)
         if miss is not None:
-            first = _branch(model, solve, deadline, strict, flat, first, miss)
+            first = _branch(model, solve, deadline, respond, flat, first, miss)
     return with_offset(first, flat.offset)
 
 
 def _solve_once(
-    model: Model, solve: Callable[[FlatModel], Outcome], strict: bool
+    model: Model, solve: Callable[[FlatModel], Outcome], respond: Callable[[str], None] | None
 ) -> tuple[FlatModel, Outcome, Miss | None]:
     """The miss, if any, has an integer to branch on."""
     tiny: dict[int, float] = {}
@@ -56,9 +62,14 @@ def _solve_once(
         miss = None if outcome.objective is None else first_miss(flat)
         if miss is None or miss.integer is not None:
             return flat, outcome, miss
-        if miss.tiny.keys() <= tiny.keys():
-            if strict:
-                raise missed(miss)
+        # A user's own tolerances are meant in the user's own units.
+        if respond is warn or miss.tiny.keys() <= tiny.keys():
+            if respond:
+                respond(
+                    f"the solver's point misses {quoted(miss.name)} by {miss.amount:.3g}, which "
+                    "its tolerances let through. Give the row and its variables a scaling_factor, "
+                    "or use other units."
+                )
             return flat, outcome, None
         tiny |= miss.tiny
 
@@ -67,7 +78,7 @@ def _branch(
     model: Model,
     solve: Callable[[FlatModel], Outcome],
     deadline: float,
-    strict: bool,
+    respond: Callable[[str], None] | None,
     flat: FlatModel,
     root: Outcome,
     miss: Miss,
@@ -87,7 +98,7 @@ def _branch(
         if bound < least and stopped in (GAP_REACHED, "converged"):
             try:
                 with _within(branch):
-                    _, outcome, again = _solve_once(model, solve, strict)
+                    _, outcome, again = _solve_once(model, solve, respond)
                     children = [] if again is None else _split(branch, again.integer)
             except InfeasibleError:
                 continue

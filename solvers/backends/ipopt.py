@@ -1,7 +1,7 @@
 """Ipopt through cyipopt, for smooth Pyomo models."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -17,10 +17,12 @@ from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.callbacks import Callbacks
 from mecopt.solvers.backends.components import refusal, suffixes
 from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.holding import solve_held
-from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
+from mecopt.solvers.backends.holding import response_to_a_miss, solve_held
+from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome, with_offset
 from mecopt.solvers.backends.silence import exclusive, silenced
+from mecopt.solvers.backends.sizes import sized
 from mecopt.solvers.backends.terms import KINKED
+from mecopt.solvers.backends.variables import values_kept_on_failure
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import TIME_LIMIT
 
@@ -72,9 +74,30 @@ def solve_with_ipopt(
     """
     deadline = clock.now() + arguments.seconds(time_limit)
     convex, settings = arguments.switch(convex, "convex"), arguments.settings(options)
+    solve = _ipopt(model, deadline, convex, settings)
+    return solve_held(model, solve, deadline, response_to_a_miss(settings))
+
+
+def solve_unchecked(
+    model: Model,
+    time_limit: float,
+    *,
+    convex: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> Outcome:
+    """`solve_with_ipopt` for a model of ours, whose point goes to the evaluator or is rounded."""
+    solve = _ipopt(model, clock.now() + time_limit, convex, options or {})
+    with values_kept_on_failure(model):
+        flat = sized(model)
+        return with_offset(solve(flat), flat.offset)
+
+
+def _ipopt(
+    model: Model, deadline: float, convex: bool, settings: Mapping[str, Any]
+) -> Callable[[FlatModel], Outcome]:
     if reason := missing("cyipopt"):
         raise UnsupportedError(reason)
-    return solve_held(model, partial(_solve, model, deadline, convex, settings), deadline)
+    return partial(_solve, model, deadline, convex, settings)
 
 
 def _solve(

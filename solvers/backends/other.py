@@ -78,7 +78,7 @@ def solve_with(
     """Solve a scaled copy through Pyomo's classic interface, and load the point that it finds."""
     deadline = clock.now() + time_limit
     settings = without_stray_options(name) | arguments.settings(options)
-    return solve_held(model, partial(_solve, name, deadline, gap, settings), deadline, strict=False)
+    return solve_held(model, partial(_solve, name, deadline, gap, settings), deadline)
 
 
 def _solve(

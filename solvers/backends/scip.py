@@ -22,7 +22,7 @@ from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.components import refusal
 from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.holding import solve_held
+from mecopt.solvers.backends.holding import response_to_a_miss, solve_held
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.scaled import ScaledCopy
 from mecopt.solvers.backends.silence import silenced
@@ -80,7 +80,8 @@ def solve_with_scip(
     )
     convex = arguments.switch(convex, "convex")
     warm_start = arguments.switch(warm_start, "warm_start")
-    return solve_held(model, scip_solver(deadline, gap, convex, warm_start, settings), deadline)
+    solve = scip_solver(deadline, gap, convex, warm_start, settings)
+    return solve_held(model, solve, deadline, response_to_a_miss(settings))
 
 
 def scip_solver(

@@ -9,7 +9,7 @@ from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import LateError, simulate
 from mecopt.models.schedule.placement import Placement
-from mecopt.solvers.backends.ipopt import solve_with_ipopt
+from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.contract.options import Options
 
 # Ipopt meets a deadline only to its tolerance, or not at all if it is stopped.
@@ -25,7 +25,7 @@ def decisions_by_ipopt(problem: Problem, placed: Placement, options: Options) ->
     hurried = _in_time(model, problem, placed, 1.0) or _least_late(problem, placed, options)
     stopped = options.should_stop()
     if not stopped:
-        stopped = solve_with_ipopt(model, time_limit=options.remaining()).stopped
+        stopped = solve_unchecked(model, options.remaining()).stopped
     for haste in _HASTES:
         if schedule := _in_time(model, problem, placed, haste):
             return schedule
@@ -49,7 +49,7 @@ def _least_late(problem: Problem, placed: Placement, options: Options) -> Schedu
         return None
     model = general_p3(problem, placed)
     ask_for_lateness(model)
-    outcome = solve_with_ipopt(model, time_limit=options.remaining())
+    outcome = solve_unchecked(model, options.remaining())
     if outcome.stopped == "converged" and model.stretch.value > _CLEARLY_LATE:
         raise InfeasibleError(_LATE)
     return _in_time(model, problem, placed, 1.0)

@@ -99,10 +99,10 @@ def closed_form_schedule(problem: Problem, shop: "Shop", order: Ints, sent: int)
 def _by_ipopt(problem: Problem, order: Ints, local: Ints, options: Options) -> Schedule:
     with clock.paused():
         from mecopt.models.formulations.power import p3_model, read_powers
-        from mecopt.solvers.backends.ipopt import solve_with_ipopt
+        from mecopt.solvers.backends.ipopt import solve_unchecked
 
     model = p3_model(problem, order, local)
-    solve_with_ipopt(model, time_limit=options.remaining())
+    solve_unchecked(model, options.remaining())
     return read_powers(model, problem, order, local)
 
 

@@ -41,11 +41,11 @@ def relaxation(problem: Problem, options: Options, power_solver: PowerSolver = "
     with clock.paused():
         from mecopt.models.formulations.joint.build import build_model
         from mecopt.models.formulations.joint.values import read_assignment
-        from mecopt.solvers.backends.ipopt import solve_with_ipopt
+        from mecopt.solvers.backends.ipopt import solve_unchecked
 
     model = build_model(problem, relax=True)
     _start_in_the_middle(model, problem, options)
-    outcome = solve_with_ipopt(model, time_limit=0.8 * options.remaining(), convex=True)
+    outcome = solve_unchecked(model, 0.8 * options.remaining(), convex=True)
     assign, local = read_assignment(model)
     kept = np.flatnonzero(local >= 0.5)
     schedules = [

@@ -12,7 +12,7 @@ from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.solvers.backends.components import suffixes
 from mecopt.solvers.backends.custom.demands import number
 from mecopt.solvers.backends.flat import flatten
-from mecopt.solvers.backends.ipopt import solve_with_ipopt
+from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.backends.outcome import without_offset
 from mecopt.solvers.backends.variables import interval
 
@@ -52,7 +52,7 @@ def _solve_fixed(model: Model, users_rows: list[Relation], time_limit: float) ->
         for options in _IPOPT:
             restore()
             try:
-                outcome = solve_with_ipopt(model, time_limit=time_limit, options=options)
+                outcome = solve_unchecked(model, time_limit, options=options)
             except SolverError as error:
                 failure = error
                 continue

@@ -170,7 +170,7 @@ class Rounds:
                 deadline = clock.now() + limits["time_limit"]
                 settings = {**self.kind.scip_options, **arguments.settings(self.solver_options)}
                 scip = scip_solver(deadline, limits["gap"], self.convex, True, settings)
-                outcome = solve_held(self.model, scip, deadline, strict=False)
+                outcome = solve_held(self.model, scip, deadline)
             else:
                 outcome = other.solve_with(self.solver, self.model, **limits)
         except InfeasibleError:

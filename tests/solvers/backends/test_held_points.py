@@ -95,3 +95,12 @@ def test_a_convex_square_of_a_binary_stays_convex():
     )
     outcome = mecopt.solve_with_scip(model, convex=True)
     assert (outcome.objective, outcome.bound) == pytest.approx((right, right), rel=1e-5)
+
+
+def test_a_tolerance_of_your_own_gets_its_point_and_a_warning():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var()
+    model.floor, model.cost = pyo.Constraint(expr=model.x >= 1), pyo.Objective(expr=model.x)
+    with pytest.warns(mecopt.InputWarning, match='misses "floor" by'):
+        outcome = mecopt.solve_with_ipopt(model, options={"bound_relax_factor": 1e-5})
+    assert outcome.objective == pytest.approx(1 - 1e-5, abs=1e-7)
