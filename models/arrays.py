@@ -30,7 +30,7 @@ _MISSING = frozenset({"NoneType", "MaskedConstant", "NaTType", "NAType"})
 
 def unmasked(values: Any) -> Any:
     """The same, but as lists with None if it has a mask that hides anything."""
-    if type(values) in (np.ndarray, list, tuple):
+    if values is None or type(values) in (np.ndarray, list, tuple):
         return values
     if hasattr(values, "recordmask"):
         hidden, data = np.ma.getmaskarray(values), values.data

@@ -76,9 +76,16 @@ def p3_model(
     `cpu_time`, and under slices `free_share` and `slice_part`.
     """
     placed = place_tasks(problem, order, local, servers, dropped)
-    order, local = placed.order, placed.local
-    if not problem.is_classic:
-        return general_p3(problem, placed)
+    if problem.is_classic:
+        model = classic_p3(problem, placed.order, placed.local)
+    else:
+        model = general_p3(problem, placed)
+    forget_rules(model)
+    return model
+
+
+def classic_p3(problem: Problem, order: Ints, local: Ints) -> Model:
+    """P3 by positions, for a problem of format 1."""
     model = _positions("P3", problem, order)
     typical, hardware, owner = Typical.of(problem), problem.hardware, problem.device[order]
     least_xi, usual_xi = (
@@ -105,7 +112,6 @@ def p3_model(
         return m.noise_power[j] * (pyo.exp(math.log(2) / m.bandwidth[j] / m.xi[j]) - 1)
 
     _add_timing_and_objective(model, problem, order, local, typical)
-    forget_rules(model)
     return model
 
 

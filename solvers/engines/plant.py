@@ -70,8 +70,11 @@ def plant_of(problem: Problem) -> Plant:
     tasks["bits"], tasks["cycles"], tasks["device"] = problem.bits, problem.cycles, owner
     tasks["load"] = problem.bits * (math.log(2) / problem.channel.bandwidth)
     tasks["arrival"], tasks["deadline"] = problem.arrival, problem.deadline
-    tasks["in_time"] = problem.workload.latest_finish(0.999, CLOCK_STEPS / 2)
-    tasks["too_late"] = problem.workload.latest_finish(1.001, CLOCK_STEPS + 1)
+    if problem.workload.deadline is None:
+        tasks["in_time"] = tasks["too_late"] = math.inf
+    else:
+        tasks["in_time"] = problem.workload.latest_finish(0.999, CLOCK_STEPS / 2)
+        tasks["too_late"] = problem.workload.latest_finish(1.001, CLOCK_STEPS + 1)
     tasks["weight"], tasks["penalty"] = problem.urgency, problem.drop_penalty
     tasks["min_power"], tasks["max_power"] = hardware.min_power[owner], hardware.max_power[owner]
     for key in _DEVICE.names or ():

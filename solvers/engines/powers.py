@@ -98,10 +98,10 @@ def closed_form_schedule(problem: Problem, shop: "Shop", order: Ints, sent: int)
 
 def _by_ipopt(problem: Problem, order: Ints, local: Ints, options: Options) -> Schedule:
     with clock.paused():
-        from mecopt.models.formulations.power import p3_model, read_powers
+        from mecopt.models.formulations.power import classic_p3, read_powers
         from mecopt.solvers.backends.ipopt import solve_unchecked
 
-    model = p3_model(problem, order, local)
+    model = classic_p3(problem, order, local)
     solve_unchecked(model, options.remaining())
     return read_powers(model, problem, order, local)
 

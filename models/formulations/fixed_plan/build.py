@@ -1,7 +1,7 @@
 """The general P3, put together from its parts."""
 
 from mecopt.models.errors import UnsupportedError
-from mecopt.models.formulations.algebra import Model, forget_rules, new_model
+from mecopt.models.formulations.algebra import Model, new_model
 from mecopt.models.formulations.fixed_plan import processors
 from mecopt.models.formulations.fixed_plan.data import add_data
 from mecopt.models.formulations.fixed_plan.objective import DELAYS, add_objective
@@ -43,7 +43,6 @@ def general_p3(problem: Problem, placed: Placement) -> Model:
 
     add_start(model, problem.hardware.free_band)
     add_sizes(model)
-    forget_rules(model)
     # `solve_model` builds it again, to see what the user has changed.
     model.problem, model.placed = problem, placed
     return model

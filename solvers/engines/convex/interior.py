@@ -5,7 +5,6 @@ tangent, whose least value on the variables' box is plain.
 """
 
 import math
-from typing import Any
 
 from mecopt.solvers.engines.convex import sparse
 from mecopt.solvers.engines.convex.program import BOUND, NOTHING, WIDE, Program, evaluate
@@ -20,12 +19,6 @@ _TO_BOUNDARY = 0.995
 
 
 @inner
-def _column(state: Any, variable: int) -> int:
-    """Where a variable stands in the Newton matrix."""
-    return int(variable + state.wide * (variable >= state.variables - state.deferred))
-
-
-@inner
 def _assemble(program: Program) -> None:
     """The Newton matrix. A wide row's price is an unknown of its own, after the variables."""
     state, entries = program.state[0], program.entries
@@ -33,7 +26,7 @@ def _assemble(program: Program) -> None:
     for j in range(state.variables + state.wide):
         columns[j].head = -1
     for j in range(state.variables):
-        columns[_column(state, j)].diagonal = program.variables[j].curvature
+        columns[j].diagonal = program.variables[j].curvature
     for t in range(state.terms):
         term = program.terms[t]
         if term.second != NOTHING:
@@ -41,21 +34,19 @@ def _assemble(program: Program) -> None:
     for r in range(state.rows):
         row = program.rows[r]
         if row.kind == WIDE:
-            own = state.variables - state.deferred + row.wide
+            own = state.variables + row.wide
             columns[own].diagonal = -row.slack / row.price
             for k in range(row.first, row.stop):
                 used = sparse.add(columns, cells, used, entries[k].variable, own, entries[k].slope)
             continue
         for k in range(row.first, row.stop):
-            j, weighted = (
-                _column(state, entries[k].variable),
-                row.price / row.slack * entries[k].slope,
-            )
+            j, weighted = entries[k].variable, row.price / row.slack * entries[k].slope
             columns[j].diagonal += weighted * entries[k].slope
             for other in range(row.first, k):
                 value = weighted * entries[other].slope
-                i = _column(state, entries[other].variable)
-                used = sparse.add(columns, cells, used, j, i, value)
+                used = sparse.add(columns, cells, used, j, entries[other].variable, value)
+    if state.deferred:
+        sparse.defer(program.matrix, state.variables - state.deferred, state.variables, state.wide)
 
 
 @inner
@@ -111,38 +102,40 @@ def _take_bound(program: Program) -> tuple[float, bool]:
 def _find_step(program: Program) -> tuple[float, float]:
     """Newton's step towards slack × price = target, and how far each side can follow it."""
     state, entries, columns = program.state[0], program.entries, program.matrix.columns
-    first_wide = state.variables - state.deferred
     for j in range(state.variables):
-        columns[_column(state, j)].solution = -program.variables[j].gradient
+        columns[j].solution = -program.variables[j].gradient
     for r in range(state.rows):
         row = program.rows[r]
         price = (row.target + row.price * (row.value + row.slack)) / row.slack
         if row.kind == WIDE:
             price = row.price
-            columns[first_wide + row.wide].solution = -row.value - row.target / row.price
+            columns[state.variables + row.wide].solution = -row.value - row.target / row.price
         for k in range(row.first, row.stop):
-            columns[_column(state, entries[k].variable)].solution -= price * entries[k].slope
-    sparse.solve(program.matrix, state.variables + state.wide)
+            columns[entries[k].variable].solution -= price * entries[k].slope
+    first, size = state.variables - state.deferred, state.variables + state.wide
+    for _ in range(state.deferred):
+        sparse.carry(columns, first, size - 1)
+    sparse.solve(program.matrix, size)
+    for _ in range(state.deferred):
+        sparse.carry(columns, size - 1, first)
     primal = dual = _TO_BOUNDARY
-    for j in range(state.variables):
-        program.variables[j].step = columns[_column(state, j)].solution
     for r in range(state.rows):
         row = program.rows[r]
         if row.kind == WIDE:
-            row.price_step = columns[first_wide + row.wide].solution
+            row.price_step = columns[state.variables + row.wide].solution
             row.slack_step = (row.target - row.slack * row.price_step) / row.price - row.slack
         else:
             row.slack_step = -row.value - row.slack
             for k in range(row.first, row.stop):
-                row.slack_step -= entries[k].slope * program.variables[entries[k].variable].step
+                row.slack_step -= entries[k].slope * columns[entries[k].variable].solution
             row.price_step = (row.target - row.price * row.slack_step) / row.slack - row.price
         primal = max(primal, -row.slack_step / row.slack)
         dual = max(dual, -row.price_step / row.price)
     primal, dual = _TO_BOUNDARY / primal, _TO_BOUNDARY / dual
     for j in range(state.variables):
         allowed = program.variables[j].shrink * program.variables[j].x
-        if -primal * program.variables[j].step > allowed > 0:
-            primal = allowed / -program.variables[j].step
+        if -primal * columns[j].solution > allowed > 0:
+            primal = allowed / -columns[j].solution
     return primal, dual
 
 
@@ -183,10 +176,8 @@ def iterate(program: Program, cutoff: float) -> int:
     if state.iterations == _MOST_ITERATIONS or state.idle_rounds == _MOST_IDLE_ROUNDS:
         return STALLED
     _assemble(program)
-    first_wide = state.variables - state.deferred
-    sparse.factorize(
-        program.matrix, state.variables + state.wide, first_wide, first_wide + state.wide
-    )
+    first = state.variables - state.deferred
+    sparse.factorize(program.matrix, state.variables + state.wide, first, first + state.wide)
     state.idle_rounds += _aim(program, unmet, enough)
     primal, dual = _find_step(program)
     columns, check = program.matrix.columns, primal + dual
@@ -195,7 +186,7 @@ def iterate(program: Program, cutoff: float) -> int:
     if not math.isfinite(check):
         return STALLED
     for j in range(state.variables):
-        program.variables[j].x += primal * program.variables[j].step
+        program.variables[j].x += primal * columns[j].solution
     for r in range(state.rows):
         row = program.rows[r]
         row.slack += primal * row.slack_step

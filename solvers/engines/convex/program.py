@@ -21,8 +21,8 @@ _VARIABLE = record(
     # Every schedule that costs at most V has bottom ≤ x ≤ min(top, reach + V / worth).
     "x cost bottom top reach worth "
     # At x: the cost's slope, the Lagrangian's without and with bounds, and its curvature; and the
-    # fraction of x that one step may take away, and Newton's step.
-    "gradient slope residual curvature shrink step"
+    # fraction of x that one step may take away.
+    "gradient slope residual curvature shrink"
 )
 _ROW = record("limit value size slack price target slack_step price_step", "first stop kind wide")
 _ENTRY = record("coefficient slope", "variable")
@@ -30,7 +30,7 @@ _ENTRY = record("coefficient slope", "variable")
 _TERM = record("factor w cross", "kind row entry variable second")
 _STATE = record(
     "constant scale objective bound tolerance",
-    # `deferred` counts the last variables, if their columns are to follow those of the wide rows.
+    # `deferred` counts the last variables, which no wide row has, to be eliminated after those.
     "variables rows entries terms wide deferred iterations idle_rounds",
 )
 
@@ -134,11 +134,12 @@ def evaluate(program: Program) -> None:
         objective += variable.cost * variable.x
     for r in range(state.rows):
         row = program.rows[r]
-        row.value, row.size = -row.limit, abs(row.limit)
+        value, size = -row.limit, abs(row.limit)
         for k in range(row.first, row.stop):
             entries[k].slope = entries[k].coefficient
             part = entries[k].coefficient * variables[entries[k].variable].x
-            row.value, row.size = row.value + part, row.size + abs(part)
+            value, size = value + part, size + abs(part)
+        row.value, row.size = value, size
     for t in range(state.terms):
         term = program.terms[t]
         one, paired = variables[term.variable], term.second != NOTHING

@@ -40,6 +40,31 @@ def add(columns: Records, cells: Records, used: int, i: int, j: int, value: floa
 
 
 @inner
+def defer(matrix: Matrix, first: int, stop: int, others: int) -> None:
+    """Move these columns behind the `others` that follow them, with which they share no cell."""
+    columns, cells = matrix.columns, matrix.cells
+    for k in range(first, stop):
+        cell = columns[k].head
+        while cell >= 0:
+            cells[cell].index += others * (cells[cell].index >= first)
+            cell = cells[cell].next
+    for _ in range(first, stop):
+        for k in range(first, stop + others - 1):
+            one, other = columns[k], columns[k + 1]
+            one.head, other.head = other.head, one.head
+            one.diagonal, other.diagonal = other.diagonal, one.diagonal
+
+
+@inner
+def carry(columns: Records, start: int, end: int) -> None:
+    """Move one entry of `solution`, and close up those between."""
+    step, carried = 1 if end > start else -1, columns[start].solution
+    for k in range(start, end, step):
+        columns[k].solution = columns[k + step].solution
+    columns[end].solution = carried
+
+
+@inner
 def analyse(matrix: Matrix, size: int, most: int) -> int:
     """Lay out the factor. Returns its number of entries, or stops counting above `most`."""
     columns, total = matrix.columns, 0
