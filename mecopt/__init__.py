@@ -1,10 +1,13 @@
 """Task order and transmit power for mobile-edge computing, with proven gaps."""
 
+from mecopt._interrupts import stop_at_once as _first  # noqa: F401  (before the slow imports)
+
+# isort: split
+
 from importlib import import_module
 from inspect import isfunction as _isfunction
 from typing import TYPE_CHECKING
 
-from mecopt._interrupts import stop_at_once as _first  # noqa: F401  (before the slow imports)
 from mecopt._version import __version__ as __version__
 from mecopt.display.notebook import attach_displays as _attach_displays
 from mecopt.files.loading import load, load_schedule
