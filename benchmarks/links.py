@@ -20,7 +20,7 @@ def _everyone_reaches_all(devices: int, servers: int, **rules: str) -> mecopt.Pr
             mecopt.Device(f"D{u}", distance=far, cpu_speed=1e9)
             for u, far in enumerate(random.uniform(50, 150, devices))
         ],
-        servers=[mecopt.Server(speed=speed) for speed in speeds],
+        servers=[mecopt.Server(f"S{s}", speed) for s, speed in enumerate(speeds)],
         channel=mecopt.Channel(bandwidth=devices * 1e6, access="fdma"),
         eta=1,
         **rules,
@@ -50,7 +50,7 @@ def many_links(draws: int) -> Table:
             f"{sizes[0]:,}",
             f"{len(problem.links):,}",
             duration(seconds),
-            f"{100 * result.gap:.2g} %",
+            f"{100 * result.gap:.3g} %",
             peak_memory(mecopt.solve, problem, time_limit=_LIMIT),
             duration(building),
             peak_memory(build, *sizes, **rules),

@@ -27,7 +27,7 @@ def peak_memory(work: Callable[..., object], *arguments: object, **keywords: obj
     work(*arguments, **keywords)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return f"{peak / 1e6:.3g} MB"
+    return f"{peak / 1e6:.3g} MB" if peak < 9.995e8 else f"{peak / 1e9:.3g} GB"
 
 
 def solve_all(

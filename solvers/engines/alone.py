@@ -71,23 +71,38 @@ def _is_no_better(plant: Plant, link: Any, other: Any) -> bool:
     return bool(is_weaker and mine.speed <= theirs.speed and mine.latency >= theirs.latency)
 
 
+@inner
+def _strongest(plant: Plant, device: Any) -> int:
+    """Of its strongest links, the one to the fastest server. It outdoes many of the others."""
+    best, least, fastest = device.first_link, math.inf, 0.0
+    for place in range(device.first_link, device.stop_link):
+        link = plant.links[place]
+        weakness, speed = link.noise - link.rate, plant.servers[link.server].speed
+        if weakness < least or (weakness == least and speed > fastest):
+            best, least, fastest = place, weakness, speed
+    return int(best)
+
+
 @kernel
 def _cost_each(plant: Plant, weighted: bool, costs: Floats) -> None:
     """Each task at its cheapest place that can be in time, with or without its own delay."""
     for i in range(len(costs)):
-        task, best = plant.tasks[i], LOCAL
+        task = plant.tasks[i]
         device, weight, costs[i] = plant.devices[task.device], task.weight * weighted, task.penalty
         waited = 0.0 if plant.rules[0].measure == TASK_SUM else weight * task.arrival
+        best = _strongest(plant, device)
         for link in range(device.first_link - 1, device.stop_link):
             place = link if link >= device.first_link else LOCAL
-            if best != LOCAL and _is_no_better(plant, plant.links[place], plant.links[best]):
+            if place not in (LOCAL, best) and _is_no_better(
+                plant, plant.links[place], plant.links[best]
+            ):
                 continue
             send, run = least_times(plant, task, place)
             if task.arrival + send + run <= task.too_late and weight * (send + run) < costs[i]:
                 cost = least_cost(plant, task, place, weight, -1.0, 0.0)
                 cost += waited + weight * run * (place != LOCAL)
                 if cost < costs[i] and send + run < math.inf:
-                    costs[i], best = cost, place
+                    costs[i] = cost
 
 
 def bound_alone(plant: Plant) -> float:
