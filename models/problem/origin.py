@@ -7,7 +7,7 @@ import numpy as np
 
 from mecopt.models.arrays import Bools, Floats
 from mecopt.models.problem import Problem
-from mecopt.models.problem.soundness import clock_payers, penalties_by_group
+from mecopt.models.problem.soundness import clock_payers, shedding_penalties
 from mecopt.models.problem.workload import CLOCK_STEPS
 
 
@@ -48,8 +48,8 @@ def origin_of(problem: Problem) -> Origin:
 def _from_first_arrival(problem: Problem, time: float) -> Origin:
     work, setting = problem.workload.since(time), problem.setting
     rebased, (group, weights) = Problem._of(work, setting), clock_payers(work, setting)
-    penalties = penalties_by_group(work, group, len(weights))
-    may_vanish = np.isfinite(penalties) & (weights > 0)
+    penalties = shedding_penalties(work, group, weights)
+    may_vanish = np.isfinite(penalties)
     constant = time * float(weights[~may_vanish].sum())
     if not may_vanish.any():
         return Origin(time, rebased, rebased, constant)

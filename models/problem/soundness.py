@@ -26,19 +26,18 @@ def clock_payers(work: Workload, setting: Setting) -> tuple[Ints, Floats]:
     return np.zeros_like(work.device), np.array([float(setting.delay == "makespan")])
 
 
-def penalties_by_group(work: Workload, group: Ints, count: int) -> Floats:
-    """What it costs to drop each group whole."""
+def shedding_penalties(work: Workload, group: Ints, weights: Floats) -> Floats:
+    """What it costs to drop each group whole; infinite where that cannot shed the clock."""
     if work.drop_penalty is None:
-        return np.full(count, np.inf)
-    return np.bincount(group, work.drop_penalty, count).astype(np.float64)
+        return np.full(len(weights), np.inf)
+    return np.where(weights > 0, np.bincount(group, work.drop_penalty, len(weights)), np.inf)
 
 
 def warn_of_a_clock_that_drops(work: Workload, setting: Setting) -> None:
     """A group that is dropped whole has no last finish, and so sheds the clock."""
     if work.arrival is None or work.drop_penalty is None or not (origin := work.arrival.min()):
         return
-    group, weights = clock_payers(work, setting)
-    may_vanish = np.isfinite(penalties_by_group(work, group, len(weights))) & (weights > 0)
+    may_vanish = np.isfinite(shedding_penalties(work, *clock_payers(work, setting)))
     for u in np.flatnonzero(may_vanish)[:1].tolist():
         whose = f" of device {quoted(setting.devices[u].name)}" * (setting.delay != "makespan")
         warn(

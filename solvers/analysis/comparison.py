@@ -120,9 +120,9 @@ def attempt(label: str, request: Request, problem: Problem) -> Row:
 def cross_check(claims: Sequence[Claim], known_bound: float) -> tuple[float, list[str | None]]:
     """The best bound that no row refutes, and for each row its fault, if it has one."""
     least = min((c.objective for c in claims if c.objective is not None), default=math.inf)
-    best, faults = known_bound, list[str | None]()
+    best, faults, highest = known_bound, list[str | None](), ceiling(claims)
     for _, bound, _ in claims:
-        if bound is not None and refutes(ceiling(claims), bound):
+        if bound is not None and refutes(highest, bound):
             fault = f"its lower bound, {bound:.10g}, is above another's objective."
             faults.append(_FALSE_PROOF if bound == math.inf else fault)
         else:

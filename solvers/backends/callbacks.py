@@ -49,7 +49,6 @@ class Callbacks:
         self.sizes = np.array(flat.sizes)
         self.row_factors = 1 / np.array([row.size for row in rows])
         self.row_factors[0] *= flat.sign
-        self._constants = np.array([row.constant for row in rows])
         self._linear_rows = np.repeat(np.arange(len(rows)), [len(row.linear) for row in rows])
         self._linear_columns = np.array([c for row in rows for c, _ in row.linear], dtype=np.int64)
         self._coefficients = np.array([a for row in rows for _, a in row.linear])
@@ -79,9 +78,9 @@ class Callbacks:
         return self._jets
 
     def values(self, x: Floats) -> Floats:
-        """Every row's scaled value."""
+        """Every row's scaled value. The objective's constant would blunt the line search."""
         terms = self._coefficients * (x * self.sizes)[self._linear_columns]
-        totals = self._constants + np.bincount(self._linear_rows, terms, len(self._constants))
+        totals = np.bincount(self._linear_rows, terms, len(self.row_factors)).astype(float)
         for family, jet in zip(self._families, self._at(x), strict=True):
             totals += np.bincount(family.rows, family.factors * jet.value, len(totals))
         scaled: Floats = totals * self.row_factors

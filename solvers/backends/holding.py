@@ -4,9 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
-
-import pyomo.environ as pyo
+from typing import Any, Literal
 
 from mecopt.models.errors import InfeasibleError, SolverError, quoted, warn
 from mecopt.models.formulations.algebra import Model
@@ -15,44 +13,39 @@ from mecopt.solvers.backends.flat import FlatModel
 from mecopt.solvers.backends.misses import Miss, first_miss
 from mecopt.solvers.backends.outcome import Outcome, with_offset
 from mecopt.solvers.backends.sizes import sized
-from mecopt.solvers.backends.variables import interval, values_kept_on_failure
+from mecopt.solvers.backends.variables import interval, saved_values, values_kept_on_failure
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT
 
 # A range for each integer variable that was branched on.
 _Branch = tuple[tuple[Any, float, float], ...]
+# What becomes of a miss that cannot be mended. A caller that checks the point itself ignores it.
+Response = Literal["refuse", "warn", "ignore"]
 _TOLERANCE_OPTION = re.compile(r"tol$|^numerics/|bound_relax")
 
 
-def _refuse(fault: str) -> None:
-    raise SolverError(fault)
-
-
-def response_to_a_miss(options: Iterable[str]) -> Callable[[str], None]:
+def response_to_a_miss(options: Iterable[str]) -> Response:
     """Whoever sets a solver's tolerances gets the point that they allow."""
-    return warn if any(map(_TOLERANCE_OPTION.search, options)) else _refuse
+    return "warn" if any(map(_TOLERANCE_OPTION.search, options)) else "refuse"
 
 
 def solve_held(
     model: Model,
     solve: Callable[[FlatModel], Outcome],
     deadline: float,
-    respond: Callable[[str], None] | None = None,
+    response: Response = "ignore",
 ) -> Outcome:
-    """Call `solve`, which loads its point, until a point meets the rows.
-
-    `respond` is told of a miss that cannot be mended. A caller that checks the point has none.
-    """
+    """Call `solve`, which loads its point, until a point meets the rows."""
     check_is_model(model)
     with values_kept_on_failure(model):
-        flat, first, miss = _solve_once(model, solve, respond)
+        flat, first, miss = _solve_once(model, solve, response)
         if miss is not None:
-            first = _branch(model, solve, deadline, respond, flat, first, miss)
+            first = _branch(model, solve, deadline, response, flat, first, miss)
     return with_offset(first, flat.offset)
 
 
 def _solve_once(
-    model: Model, solve: Callable[[FlatModel], Outcome], respond: Callable[[str], None] | None
+    model: Model, solve: Callable[[FlatModel], Outcome], response: Response
 ) -> tuple[FlatModel, Outcome, Miss | None]:
     """The miss, if any, has an integer to branch on."""
     tiny: dict[int, float] = {}
@@ -63,22 +56,25 @@ def _solve_once(
         if miss is None or miss.integer is not None:
             return flat, outcome, miss
         # A user's own tolerances are meant in the user's own units.
-        if respond is warn or miss.tiny.keys() <= tiny.keys():
-            if respond:
-                respond(
-                    f"the solver's point misses {quoted(miss.name)} by {miss.amount:.3g}, which "
-                    "its tolerances let through. Give the row and its variables a scaling_factor, "
-                    "or use other units."
-                )
-            return flat, outcome, None
+        if response == "warn" or miss.tiny.keys() <= tiny.keys():
+            break
         tiny |= miss.tiny
+    fault = (
+        f"the solver's point misses {quoted(miss.name)} by {miss.amount:.3g}, which its tolerances "
+        "let through. Give the row and its variables a scaling_factor, or use other units."
+    )
+    if response == "refuse":
+        raise SolverError(fault)
+    if response == "warn":
+        warn(fault)
+    return flat, outcome, None
 
 
 def _branch(
     model: Model,
     solve: Callable[[FlatModel], Outcome],
     deadline: float,
-    respond: Callable[[str], None] | None,
+    response: Response,
     flat: FlatModel,
     root: Outcome,
     miss: Miss,
@@ -88,9 +84,9 @@ def _branch(
     def signed(bound: float | None, otherwise: float) -> float:
         return otherwise if bound is None else flat.sign * bound
 
-    variables = list(model.component_data_objects(pyo.Var))
     waiting = [(signed(root.bound, -math.inf), each) for each in _split((), miss.integer)]
-    least, floor, best, stopped, nodes = math.inf, math.inf, None, root.stopped, root.iterations
+    least, floor, load_best = math.inf, math.inf, None
+    stopped, nodes = root.stopped, root.iterations
     while waiting:
         bound, branch = waiting.pop()
         if stopped == GAP_REACHED and bound < least and clock.now() >= deadline:
@@ -98,7 +94,7 @@ def _branch(
         if bound < least and stopped in (GAP_REACHED, "converged"):
             try:
                 with _within(branch):
-                    _, outcome, again = _solve_once(model, solve, respond)
+                    _, outcome, again = _solve_once(model, solve, response)
                     children = [] if again is None else _split(branch, again.integer)
             except InfeasibleError:
                 continue
@@ -108,12 +104,12 @@ def _branch(
                 waiting += [(bound, each) for each in children]
                 continue
             if signed(outcome.objective, math.inf) < least:
-                least, best = signed(outcome.objective, math.inf), [v.value for v in variables]
+                least, load_best = signed(outcome.objective, math.inf), saved_values(model)
         floor = min(floor, bound)
     if floor == math.inf:
         raise InfeasibleError("the model is infeasible: no point meets all of its constraints.")
-    for variable, value in zip(variables, best or (), strict=False):
-        variable.set_value(value, skip_validation=True)
+    if load_best is not None:
+        load_best()
     objective, proven = (flat.sign * x if math.isfinite(x) else None for x in (least, floor))
     return Outcome(stopped, objective, proven, nodes)
 

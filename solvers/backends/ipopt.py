@@ -106,12 +106,11 @@ def _solve(
     import cyipopt
 
     _check_smooth(flat)
+    constant = flat.objective.constant
     if not flat.variables:
         flat.load([])
-        return Outcome("converged", flat.objective.constant, flat.objective.constant, 0)
+        return Outcome("converged", constant, constant, 0)
     _add_freedom(flat)
-    # Beside a large constant, the line search could not tell its steps apart.
-    constant, flat.objective.constant = flat.objective.constant, 0.0
     with np.errstate(all="ignore"):
         callbacks = Callbacks(flat, lambda: clock.now() < deadline)
         box, limits = callbacks.box, callbacks.limits
@@ -132,7 +131,6 @@ def _solve(
         objective = float(callbacks.values(x)[0] * unit)
 
     flat.load(x.tolist())
-    flat.objective.constant = constant
     for duals in suffixes(model, "dual") if solved else ():
         below = duals.parent_block().component_data_objects(pyo.Constraint, active=True)
         prices = {

@@ -1,7 +1,7 @@
 """A variable's domain and bounds, as an interval of real or of whole numbers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -72,15 +72,25 @@ def start(variable: Any) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
+def saved_values(model: Any) -> Callable[[], None]:
+    """A function that gives every variable its present value again, the fixed ones too."""
+    values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+
+    def restore() -> None:
+        for variable, value in values:
+            variable.set_value(value, skip_validation=True)
+
+    return restore
+
+
 @contextmanager
 def values_kept_on_failure(model: Any) -> Iterator[None]:
-    """After an error, every variable has its old value, the fixed ones too."""
-    values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+    """After an error, every variable has its old value."""
+    restore = saved_values(model)
     try:
         yield
     except BaseException:
-        for variable, value in values:
-            variable.set_value(value, skip_validation=True)
+        restore()
         raise
 
 

@@ -12,7 +12,7 @@ from pyomo.repn import generate_standard_repn
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation, definitions
 from mecopt.solvers.backends.components import active_objective
-from mecopt.solvers.backends.flat import flatten
+from mecopt.solvers.backends.flat import FlatModel
 from mecopt.solvers.backends.variables import interval, settle, start
 
 # Half of what we promise, so that a user's own check passes too.
@@ -41,8 +41,10 @@ class Demands:
     `played` are the variables that take their values from the evaluator.
     """
 
-    def __init__(self, model: Model, rows: list[Relation], played: Iterable[Any]) -> None:
-        self.objective, flat = active_objective(model), flatten(model)
+    def __init__(
+        self, model: Model, flat: FlatModel, rows: list[Relation], played: Iterable[Any]
+    ) -> None:
+        self.objective = active_objective(model)
         # Solvers see the objective and the rows without a late clock, and so must we.
         has_clock = flat.offset or flat.defined
         self.goal = flat.expression(flat.objective) if has_clock else self.objective.expr

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mecopt.models.errors import SolverError, UnsupportedError, bad_input
-from mecopt.models.formulations.algebra import Model, Typical, forget_rules
+from mecopt.models.formulations.algebra import Model, Typical
 from mecopt.models.formulations.fixed_plan import values as fixed_values
 from mecopt.models.formulations.fixed_plan.build import general_p3
 from mecopt.models.formulations.general import values as general_values
@@ -140,8 +140,7 @@ class _GeneralP3(_General):
         check_resolvable(limited(origin_of(self.problem).rebased))
 
     def fresh(self) -> Model:
-        forget_rules(model := general_p3(self.problem, self.model.placed))
-        return model
+        return general_p3(self.problem, self.model.placed)
 
     def start(self, options: Options) -> Schedule | None:
         return self.unconstrained(options)[0]

@@ -14,7 +14,7 @@ from mecopt.solvers.backends.custom.demands import number
 from mecopt.solvers.backends.flat import flatten
 from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.backends.outcome import without_offset
-from mecopt.solvers.backends.variables import interval
+from mecopt.solvers.backends.variables import interval, saved_values
 
 # Rows that meet, as at a fixed power, leave no interior unless bounds give a little.
 _IPOPT = ({"bound_relax_factor": 1e-10, "tol": 1e-9}, {"bound_relax_factor": 1e-8, "tol": 1e-7})
@@ -34,13 +34,7 @@ def fill_duals(model: Model, users_rows: list[Relation], time_limit: float) -> N
 
 
 def _solve_fixed(model: Model, users_rows: list[Relation], time_limit: float) -> None:
-    variables = list(model.component_data_objects(pyo.Var))
-    values = [variable.value for variable in variables]
-
-    def restore() -> None:
-        for variable, value in zip(variables, values, strict=True):
-            variable.set_value(value, skip_validation=True)
-
+    restore = saved_values(model)
     with ExitStack() as undo:
         undo.callback(restore)
         for variable in _settled(model, users_rows, undo):

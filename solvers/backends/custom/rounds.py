@@ -20,6 +20,7 @@ from mecopt.solvers.backends.custom.changes import Changes, refusal
 from mecopt.solvers.backends.custom.demands import Breach, Demands, number
 from mecopt.solvers.backends.custom.kinds import Kind
 from mecopt.solvers.backends.custom.tangents import Tangents, add_energy_floors
+from mecopt.solvers.backends.flat import FlatModel
 from mecopt.solvers.backends.holding import solve_held
 from mecopt.solvers.backends.outcome import Outcome, without_offset
 from mecopt.solvers.backends.scip import scip_solver
@@ -56,6 +57,7 @@ class Rounds:
     def __init__(
         self,
         kind: Kind,
+        flat: FlatModel,
         changes: Changes,
         solver: str,
         convex: bool,
@@ -63,7 +65,7 @@ class Rounds:
         solver_options: Mapping[str, Any] | None,
     ) -> None:
         self.kind, self.model, self.problem, self.changes = kind, kind.model, kind.problem, changes
-        self.demands = Demands(self.model, changes.users_rows, changes.variables)
+        self.demands = Demands(self.model, flat, changes.users_rows, changes.variables)
         self.solver, self.options, self.solver_options = solver, options, solver_options
         self.convex = convex or self.demands.are_linear
         self.sign = 1 if self.demands.objective.is_minimizing() else -1

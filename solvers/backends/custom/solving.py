@@ -58,7 +58,7 @@ def solve_model(
         SolverError: None was found in time, or the solver failed.
     """
     with exclusive():
-        screen(model)
+        flat = screen(model)
         kind = kind_of(model)
         if solver != "scip":
             other.check_solver(solver)
@@ -68,7 +68,9 @@ def solve_model(
             changes = Changes(kind)
             with _our_scales(model, changes):
                 with _scratch_block(model, changes) as block:
-                    rounds = Rounds(kind, changes, solver, bool(convex), options, solver_options)
+                    rounds = Rounds(
+                        kind, flat, changes, solver, bool(convex), options, solver_options
+                    )
                     rounds.search(block)
                 result = rounds.result()
                 fill_duals(model, changes.users_rows, max(options.remaining(), _SECONDS_FOR_PRICES))
