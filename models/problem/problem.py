@@ -243,6 +243,31 @@ class Problem:
         is_old = self.workload.is_classic and self.workload.weight is None
         return self.setting.format if is_old else 2
 
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """Its measure of delay, and the names of what else it adds to the paper's problem."""
+        work, radio, devices = self.workload, self.hardware, self.devices
+        found = {
+            self.delay: True,
+            "slices": self.sharing == "slices",
+            "fdma": self.sharing == "queue" and radio.lane_count > 1,
+            "local": any(d.cpu_speed for d in devices),
+            "weights": work.weight is not None or any(d.weight != 1 for d in devices),
+            "arrivals": work.arrival is not None,
+            "deadlines": work.deadline is not None,
+            "drops": work.drop_penalty is not None,
+            "servers": len(self.servers) > 1,
+            "server-latency": any(s.latency for s in self.servers),
+            "max-devices": any(self.capacity.max_devices < len(devices)),
+            "out-of-reach": len(self.links) < len(devices) * len(self.servers),
+            "fixed-rate": any(d.rate is not None for d in devices),
+            "min-power": any(d.min_power for d in devices),
+            "circuit-power": any(d.circuit_power for d in devices),
+            "idle-power": any(d.idle_power for d in devices),
+            "min-cpu-speed": any(d.min_cpu_speed for d in devices),
+        }
+        return frozenset(name for name, is_on in found.items() if is_on)
+
     @property
     def max_powers(self) -> Floats:
         """Each task's limit on transmit power, in W."""
