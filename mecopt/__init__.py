@@ -42,7 +42,7 @@ from mecopt.solvers.contract.plugins import load_plugin
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Result, Solution
 from mecopt.solvers.contract.run import solve
-from mecopt.solvers.engines.powers import best_powers
+from mecopt.solvers.engines.convex.powers import best_powers
 from mecopt.studies import engine as _engine  # noqa: F401  (notes which code was imported)
 
 if TYPE_CHECKING:

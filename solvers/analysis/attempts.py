@@ -39,7 +39,7 @@ def _proven_in_stacks(
 ) -> Iterator[tuple[int, Result]]:
     """The small flow shops that the default strategy's opening proves, with their positions."""
     with clock.paused():
-        from mecopt.solvers.engines.flow_shop.opening import is_small
+        from mecopt.solvers.engines.exact.flow_shop.small_problems import is_small
 
     alike: dict[tuple[int, int], list[int]] = defaultdict(list)
     for k, problem in enumerate(problems):
@@ -53,7 +53,7 @@ def _proven_in_stacks(
 
 
 def _results(label: str, stack: list[Problem], gap: float) -> Iterator[Result | None]:
-    from mecopt.solvers.engines.flow_shop.opening import open_all
+    from mecopt.solvers.engines.exact.flow_shop.small_problems import open_all
 
     start = clock.now()
     orders, powers, numbers = open_all(stack, gap)

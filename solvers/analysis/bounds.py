@@ -28,7 +28,7 @@ def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
     if origin.searched.is_classic:
         return _on_format_1(origin.searched, time_limit)
     with clock.paused():
-        from mecopt.solvers.engines.general import proven_bound
+        from mecopt.solvers.engines.search import proven_bound
 
     options = Options(time_limit)
     bound = proven_bound(origin.searched, options)
@@ -39,16 +39,16 @@ def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
 
 def _on_format_1(problem: Problem, time_limit: Quantity) -> float:
     with clock.paused():
-        from mecopt.solvers.engines.flow_shop.cell_model import CellModel
-        from mecopt.solvers.engines.flow_shop.incumbent import Incumbent
-        from mecopt.solvers.engines.flow_shop.shop import shop_of
+        from mecopt.solvers.engines.convex.closed_form import shop_of
+        from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
+        from mecopt.solvers.engines.exact.flow_shop.local_search import CellModel
 
     best = Incumbent(shop_of(problem), Options(time_limit, gap=1e-8))
     if problem.is_flow_shop:
         CellModel(best).sweep_until_settled()
     else:
         with clock.paused():
-            from mecopt.solvers.engines.flow_shop.general import bound_general
+            from mecopt.solvers.engines.exact.extended_flow_shop.solve import bound_general
 
         bound_general(problem, best)
     return best.bound

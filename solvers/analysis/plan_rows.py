@@ -14,7 +14,7 @@ from mecopt.models.schedule.placement import (
     task_called,
     task_indices,
 )
-from mecopt.solvers.engines.plant import DROPPED, LOCAL
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
 
 
 class Plans(NamedTuple):

@@ -88,7 +88,7 @@ def _best_bound(problem: Problem, objective: float, time_limit: Quantity) -> flo
     if origin.searched.is_classic:
         return solve(origin.searched, time_limit=time_limit, gap=gap).lower_bound
     with clock.paused():
-        from mecopt.solvers.engines.general import searched
+        from mecopt.solvers.engines.search import searched
 
     # Unlike `solve`, this has a bound where the search finds no schedule of its own.
     options = Options(time_limit, gap)

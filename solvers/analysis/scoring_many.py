@@ -45,18 +45,18 @@ def evaluate_many(
         InputError: A schedule is malformed. It names the first such row, counted from 0.
     """
     from mecopt.solvers.analysis.plan_rows import places_of, read_plans, refuse, table
-    from mecopt.solvers.engines.scoring import batches
+    from mecopt.solvers.engines.batch import users
 
     plans, origin = read_plans(problem, orders, local, servers, dropped), origin_of(problem)
     paid = clock_costs(problem, ~plans.dropped) if origin.time else 0.0
     problem = origin.rebased
-    if (row := batches.stray_row(plans.orders)) >= 0:
+    if (row := users.stray_row(plans.orders)) >= 0:
         with at(f"row {row}"):
             refuse(problem, plans, row)
     if powers is None and not (shares is None and speeds is None):
         raise bad_input("shares and speeds go with powers. Give those too, or none of them.")
     if powers is None:
-        return batches.at_best_powers(problem, plans.orders, places_of(problem, plans)) + paid
+        return users.at_best_powers(problem, plans.orders, places_of(problem, plans)) + paid
 
     def amounts(given: Any, kind: units.Kind, key: str) -> Any:
         shape = (len(plans.orders), len(problem))
@@ -70,9 +70,9 @@ def evaluate_many(
         given["shares"] = table(shares, shape, "shares", "iuf", lambda x: read_shares(problem, x))
     is_plain = servers is None and len(given) == 1 and not (_any(local) or _any(dropped))
     if problem.is_flow_shop and is_plain:
-        costs = batches.in_flow_shop(problem, plans.orders, given["powers"])
+        costs = users.in_flow_shop(problem, plans.orders, given["powers"])
     else:
-        costs = batches.as_given(problem, plans.orders, places_of(problem, plans), **given)
+        costs = users.as_given(problem, plans.orders, places_of(problem, plans), **given)
     for row in np.flatnonzero(np.isnan(costs)).tolist():
         with at(f"row {row}"):
             try:

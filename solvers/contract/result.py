@@ -13,7 +13,7 @@ from mecopt.models.problem.origin import origin_of, rounding_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.timeline import Timeline
 from mecopt.solvers.contract.options import Options, Step
-from mecopt.solvers.engines.powers import played
+from mecopt.solvers.engines.convex.powers import played
 
 # The highest. A result has its problem's format.
 RESULT_FORMAT = 2

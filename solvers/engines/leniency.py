@@ -14,7 +14,7 @@ from mecopt.models.problem.origin import most_lenient
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.powers import best_powers
+from mecopt.solvers.engines.convex.powers import best_powers
 
 _ROUNDING = 1e-7
 

@@ -12,8 +12,8 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
 from mecopt.models.problem.links import Links
 from mecopt.models.problem.server import Capacity, Server
-from mecopt.solvers.engines.alternation.seats import reserved_links
-from mecopt.solvers.engines.jit import kernel
+from mecopt.solvers.engines.core.capacity import reserved_links
+from mecopt.solvers.engines.core.compiling import kernel
 
 # Fixed estimates, so that a result does not depend on the machine's load.
 _LINKS_A_SECOND, _FEW_LINKS, _MOST_LINKS = 100_000, 100_000, 2_000_000

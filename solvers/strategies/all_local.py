@@ -18,7 +18,7 @@ def _refusal(problem: Problem, _: Options) -> str | None:
 def all_local(problem: Problem, options: Options) -> Solution:
     """Every task runs on its own device."""
     with clock.paused():
-        from mecopt.solvers.engines.baselines.rules import keep_all
-        from mecopt.solvers.engines.baselines.trials import Trials
+        from mecopt.solvers.engines.heuristics.baselines.constructive import keep_all
+        from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 
     return Trials(problem, options).run(keep_all)

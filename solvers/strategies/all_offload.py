@@ -24,7 +24,7 @@ def _refusal(problem: Problem, _: Options) -> str | None:
 def all_offload(problem: Problem, options: Options) -> Solution:
     """Every task is sent, over its device's strongest link."""
     with clock.paused():
-        from mecopt.solvers.engines.baselines.rules import send_all
-        from mecopt.solvers.engines.baselines.trials import Trials
+        from mecopt.solvers.engines.heuristics.baselines.constructive import send_all
+        from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 
     return Trials(problem, options).run(send_all)

@@ -6,8 +6,8 @@ from mecopt.solvers.contract.infeasibility import no_schedule_found
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.heuristics import LEAST_GAIN, alternate
-from mecopt.solvers.engines.powers import PowerSolver, power_solver_refusal
+from mecopt.solvers.engines.convex.powers import PowerSolver, power_solver_refusal
+from mecopt.solvers.engines.heuristics.johnson import LEAST_GAIN, alternate
 
 
 @strategy("alternating", refuses=power_solver_refusal)
@@ -30,8 +30,12 @@ def alternating(
 
 def _on_general_model(problem: Problem, options: Options, power_solver: PowerSolver) -> Solution:
     with clock.paused():
-        from mecopt.solvers.engines.alternation.rounds import Rounds, compiled_step, ipopt_step
-        from mecopt.solvers.engines.plant import plant_of, schedule_of
+        from mecopt.solvers.engines.core.instance import plant_of, schedule_of
+        from mecopt.solvers.engines.heuristics.alternation.solve import (
+            Rounds,
+            compiled_step,
+            ipopt_step,
+        )
 
     plant, best, count = plant_of(problem), None, 0
     by_ipopt = power_solver == "ipopt"

@@ -5,7 +5,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import baseline
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.baselines.limits import EVALUATIONS, Evaluations
+from mecopt.solvers.engines.heuristics.baselines.limits import EVALUATIONS, Evaluations
 
 
 @baseline("annealing")
@@ -14,7 +14,7 @@ def annealing(
 ) -> Solution:
     """Simulated annealing over places and order."""
     with clock.paused():
-        from mecopt.solvers.engines.baselines.cooling import anneal
-        from mecopt.solvers.engines.baselines.trials import Trials
+        from mecopt.solvers.engines.heuristics.baselines.annealing import anneal
+        from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 
     return Trials(problem, options, evaluations).run(anneal)

@@ -15,13 +15,13 @@ from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedul
 from mecopt.solvers.contract.options import GAP_REACHED, Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.heuristics import alternate
+from mecopt.solvers.engines.convex.powers import closed_form_schedule
+from mecopt.solvers.engines.heuristics.johnson import alternate
 from mecopt.solvers.engines.leniency import with_leniency
-from mecopt.solvers.engines.powers import closed_form_schedule
 
 if TYPE_CHECKING:
-    from mecopt.solvers.engines.best import Best
-    from mecopt.solvers.engines.flow_shop.incumbent import Incumbent
+    from mecopt.solvers.engines.core.incumbent import Best
+    from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
 
 # With FDMA or CPUs, finding the powers of a million tasks takes a good part of a second.
 _SECONDS_TO_FINISH_PER_TASK = 1e-6
@@ -48,9 +48,9 @@ def branch_and_bound(problem: Problem, options: Options) -> Solution:
 @functools.cache
 def _opening() -> ModuleType:
     with clock.paused():
-        from mecopt.solvers.engines.flow_shop import opening
+        from mecopt.solvers.engines.exact.flow_shop import small_problems
 
-    return opening
+    return small_problems
 
 
 def _in_stages(
@@ -58,9 +58,9 @@ def _in_stages(
 ) -> Solution:
     """A problem of format 1, from scratch or from an order with its bound and count of nodes."""
     with clock.paused():
-        from mecopt.solvers.engines.flow_shop.incumbent import Incumbent
-        from mecopt.solvers.engines.flow_shop.one_lane import search_one_lane
-        from mecopt.solvers.engines.flow_shop.shop import shop_of
+        from mecopt.solvers.engines.convex.closed_form import shop_of
+        from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
+        from mecopt.solvers.engines.exact.flow_shop.solve import search_one_lane
 
     with options.interruptible():
         best = Incumbent(shop_of(problem), options)
@@ -81,8 +81,8 @@ def _why_stopped(best: "Incumbent | Best") -> str:
 
 def _on_general_model(problem: Problem, options: Options) -> Solution:
     with clock.paused():
-        from mecopt.solvers.engines.general import searched
-        from mecopt.solvers.engines.plant import schedule_of
+        from mecopt.solvers.engines.core.instance import schedule_of
+        from mecopt.solvers.engines.search import searched
 
     def clash(tasks: Ints) -> bool:
         if options.should_stop():
@@ -103,7 +103,7 @@ def _on_general_model(problem: Problem, options: Options) -> Solution:
 
 def _search_extended(problem: Problem, best: "Incumbent") -> None:
     with clock.paused():
-        from mecopt.solvers.engines.flow_shop.general import search_general
+        from mecopt.solvers.engines.exact.extended_flow_shop.solve import search_general
 
     # The paper's method goes first, so that at no time limit is the default worse.
     *_, (start, _) = alternate(problem, best.options, "closed-form")

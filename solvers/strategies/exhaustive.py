@@ -13,8 +13,8 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.convex.powers import PowerSolver, best_powers, power_solver_refusal
 from mecopt.solvers.engines.leniency import with_leniency
-from mecopt.solvers.engines.powers import PowerSolver, best_powers, power_solver_refusal
 
 _ORDERS_BETWEEN_CHECKS = 5_000
 _FINISHED = "every order visited"
@@ -53,7 +53,7 @@ def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> s
 
 def _general_refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> str | None:
     with clock.paused():
-        from mecopt.solvers.engines.enumeration.search import fits_in
+        from mecopt.solvers.engines.exact.enumeration.solve import fits_in
 
     if fits_in(problem, options.time_limit, by_ipopt=power_solver == "ipopt"):
         return power_solver_refusal(problem, options, power_solver)
@@ -70,7 +70,10 @@ def exhaustive(
     """P3 for every choice of places and every order."""
     with options.interruptible():
         if not problem.is_classic:
-            from mecopt.solvers.engines.enumeration.search import visit_by_ipopt, visit_every_plan
+            from mecopt.solvers.engines.exact.enumeration.solve import (
+                visit_by_ipopt,
+                visit_every_plan,
+            )
 
             visit = visit_by_ipopt if power_solver == "ipopt" else visit_every_plan
             if problem.sharing == "slices":
@@ -90,8 +93,8 @@ def _choices(problem: Problem) -> Iterator[tuple[Ints, int]]:
 
 def _compiled(problem: Problem, options: Options) -> Solution:
     with clock.paused():
-        from mecopt.solvers.engines.flow_shop.every_order import scan_orders
-        from mecopt.solvers.engines.flow_shop.shop import shop_of
+        from mecopt.solvers.engines.convex.closed_form import shop_of
+        from mecopt.solvers.engines.exact.enumeration.orders import scan_orders
 
     shop = shop_of(problem)
     best_order = np.arange(len(problem), dtype=np.int64)

@@ -5,14 +5,14 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import baseline
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.baselines.limits import EVALUATIONS, Evaluations
+from mecopt.solvers.engines.heuristics.baselines.limits import EVALUATIONS, Evaluations
 
 
 @baseline("greedy")
 def greedy(problem: Problem, options: Options, evaluations: Evaluations = EVALUATIONS) -> Solution:
     """Each task in turn goes where the plan so far costs least."""
     with clock.paused():
-        from mecopt.solvers.engines.baselines.insertion import insert_greedily
-        from mecopt.solvers.engines.baselines.trials import Trials
+        from mecopt.solvers.engines.heuristics.baselines.constructive import insert_greedily
+        from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 
     return Trials(problem, options).run(insert_greedily, evaluations)

@@ -4,7 +4,7 @@ from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import strategy
-from mecopt.solvers.engines.heuristics import johnson_schedule
+from mecopt.solvers.engines.heuristics.johnson import johnson_schedule
 
 
 def _refusal(problem: Problem, options: Options) -> str | None:

@@ -17,9 +17,9 @@ from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedul
 from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT, Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution, relative_gap
-from mecopt.solvers.engines.heuristics import alternate, general_start
+from mecopt.solvers.engines.convex.powers import best_powers
+from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
 from mecopt.solvers.engines.leniency import with_leniency
-from mecopt.solvers.engines.powers import best_powers
 
 # Building the model and handing it over cannot be stopped half way.
 _SECONDS_PER_VARIABLE = 8e-5

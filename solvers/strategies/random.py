@@ -8,7 +8,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.heuristics import full_power
+from mecopt.solvers.engines.heuristics.johnson import full_power
 
 
 @strategy("random")
@@ -16,7 +16,9 @@ def random(problem: Problem, options: Options) -> Schedule | Solution:
     """The paper's benchmark: a random order at full power."""
     if not problem.is_classic:
         with clock.paused():
-            from mecopt.solvers.engines.alternation.drawing import first_draw_in_time
+            from mecopt.solvers.engines.heuristics.alternation.random_plans import (
+                first_draw_in_time,
+            )
 
         return first_draw_in_time(problem, options)
     return full_power(problem, np.random.default_rng(options.seed).permutation(len(problem)))

@@ -17,8 +17,8 @@ from mecopt.solvers.contract.infeasibility import no_schedule_found
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.heuristics import johnson_schedule
-from mecopt.solvers.engines.powers import PowerSolver, best_powers
+from mecopt.solvers.engines.convex.powers import PowerSolver, best_powers
+from mecopt.solvers.engines.heuristics.johnson import johnson_schedule
 
 if TYPE_CHECKING:
     from mecopt.models.formulations.algebra import Model

@@ -5,7 +5,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import baseline
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.baselines import limits
+from mecopt.solvers.engines.heuristics.baselines import limits
 
 
 @baseline("swarm", refuses=limits.population_refusal)
@@ -17,7 +17,7 @@ def swarm(
 ) -> Solution:
     """pymoo's particle swarm over places and order."""
     with clock.paused():
-        from mecopt.solvers.engines.baselines.populations import fly
-        from mecopt.solvers.engines.baselines.trials import Trials
+        from mecopt.solvers.engines.heuristics.baselines.populations import fly
+        from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 
     return Trials(problem, options, evaluations).run(fly, population)

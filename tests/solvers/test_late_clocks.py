@@ -15,8 +15,8 @@ import mecopt
 from mecopt import Device, InfeasibleError, InputWarning, Problem, Server
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule.evaluator import LateError
-from mecopt.solvers.engines.choosing import engine_for
-from mecopt.solvers.engines.plant import plant_of
+from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.registry import engine_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
 UNIX = 1.7e9
@@ -42,18 +42,18 @@ def sliced(**changes):
 
 ENGINES = {
     "flow_shop": family("paper"),
-    "queues.crowd.search": lambda seed: timed(
+    "rejection.solve": lambda seed: timed(
         mecopt.generate(6, seed, family="crowd"), servers=[Server(speed=1e10, latency=1e-4)]
     ),
-    "queues.windows.search": family("deadlines"),
-    "queues.windows.search, arrivals": family("arrivals"),
-    "queues.sums.search": family("latency"),
-    "queues.parallel.search": family("servers", 5),
-    "queues.search": family("stream", 5),
-    "slices.auction": sliced(arrival=[0, 0.1, 0.2, 0.3], max_delay=2.0),
-    "slices.bundles.search": sliced(device=[0, 0, 1, 1], arrival=[0, 0.1, 0.2, 0.3]),
-    "slices.horizon.search": sliced(delay="makespan", arrival=[0, 0.1, 0.2, 0.3]),
-    "slices.horizon.search, orders": sliced(delay="makespan", device=[0, 0, 1, 1]),
+    "time_windows.solve": family("deadlines"),
+    "time_windows.solve, arrivals": family("arrivals"),
+    "total_completion.solve": family("latency"),
+    "parallel_servers.solve": family("servers", 5),
+    "general_queues.solve": family("stream", 5),
+    ".assignment.solve": sliced(arrival=[0, 0.1, 0.2, 0.3], max_delay=2.0),
+    "device_schedules.solve": sliced(device=[0, 0, 1, 1], arrival=[0, 0.1, 0.2, 0.3]),
+    "makespan_assignment.solve": sliced(delay="makespan", arrival=[0, 0.1, 0.2, 0.3]),
+    "makespan_assignment.solve, orders": sliced(delay="makespan", device=[0, 0, 1, 1]),
 }
 
 

@@ -10,7 +10,7 @@ from mecopt.models.schedule.graph import flow_shop_graph, task_slack
 from mecopt.solvers.analysis.explaining.trials import MORE, PAPERS_HARDWARE, TOLERANCE, improved
 from mecopt.solvers.analysis.explaining.wording import listed
 from mecopt.solvers.contract.result import Result
-from mecopt.solvers.engines.powers import best_powers
+from mecopt.solvers.engines.convex.powers import best_powers
 
 _MOST_TASKS_FOR_GRAPH = 20_000
 

@@ -14,7 +14,7 @@ from mecopt.models.problem import Problem
 from mecopt.models.problem.device import ByServer, Device
 from mecopt.models.schedule.evaluator import LateError, simulate
 from mecopt.solvers.contract.result import Result
-from mecopt.solvers.engines.powers import best_powers
+from mecopt.solvers.engines.convex.powers import best_powers
 
 MORE = 1.01
 TOLERANCE = 1e-6

@@ -26,8 +26,8 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import net_bound
 from mecopt.solvers.contract.run import solve
-from mecopt.solvers.engines.heuristics import alternate, general_start
-from mecopt.solvers.engines.plant import plan_of, plant_of, schedule_of
+from mecopt.solvers.engines.core.instance import plan_of, plant_of, schedule_of
+from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
 
 if TYPE_CHECKING:
     from mecopt.solvers.backends.custom.changes import Changes
@@ -147,8 +147,8 @@ class _GeneralP3(_General):
 
     def unconstrained(self, options: Options) -> tuple[Schedule | None, float | None]:
         with clock.paused():
-            from mecopt.solvers.engines.convex.decisions import Settler
-            from mecopt.solvers.engines.convex.settling import SETTLED
+            from mecopt.solvers.engines.convex.driver import SETTLED
+            from mecopt.solvers.engines.convex.subproblem import Settler
 
         rebased, plan = origin_of(self.problem).rebased, plan_of(self.problem, self.model.placed)
         settler = Settler(plant_of(rebased))

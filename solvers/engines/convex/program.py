@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.solvers.engines.convex.sparse import Matrix, new_matrix
-from mecopt.solvers.engines.jit import inner
-from mecopt.solvers.engines.price import price_ratio
-from mecopt.solvers.engines.records import Records, record
+from mecopt.solvers.engines.core.best_response import price_ratio
+from mecopt.solvers.engines.core.compiling import Records, inner, record
 
 # Terms, each times a factor. With z = w / (x x₂), SENDING is x x₂ (e^z − 1). RECIPROCAL is 1 / x^w.
 # LEAST_TIME is 1 / (x ln(1 + w / x)).

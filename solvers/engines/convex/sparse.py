@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mecopt.solvers.engines.jit import inner
-from mecopt.solvers.engines.records import Records, record
+from mecopt.solvers.engines.core.compiling import Records, inner, record
 
 # `head` starts a list of the cells above the diagonal. `parent` is the elimination tree.
 _COLUMN = record("diagonal pivot work solution", "head parent mark count first pattern")

@@ -8,11 +8,6 @@ import math
 from typing import Any
 
 from mecopt.models.arrays import Ints
-from mecopt.solvers.engines.convex.first_guess import (
-    decides_share,
-    decides_slice,
-    power_at,
-)
 from mecopt.solvers.engines.convex.program import (
     BOUND,
     LEAST_TIME,
@@ -27,10 +22,18 @@ from mecopt.solvers.engines.convex.program import (
     add_term,
     add_variable,
 )
-from mecopt.solvers.engines.convex.room import Room
-from mecopt.solvers.engines.jit import inner
-from mecopt.solvers.engines.plant import DEVICE_SUM, DROPPED, LOCAL, MAKESPAN, TASK_SUM, Plant
-from mecopt.solvers.engines.playing import processor_of
+from mecopt.solvers.engines.convex.starting_point import decides_share, decides_slice, power_at
+from mecopt.solvers.engines.convex.workspace import Room
+from mecopt.solvers.engines.core.compiling import inner
+from mecopt.solvers.engines.core.instance import (
+    DEVICE_SUM,
+    DROPPED,
+    LOCAL,
+    MAKESPAN,
+    TASK_SUM,
+    Plant,
+)
+from mecopt.solvers.engines.core.simulation import processor_of
 
 # A task that nothing waits for may be this many times slower, and so takes next to nothing.
 _UNHURRIED = 1e12

@@ -11,10 +11,9 @@ from mixes import mix
 
 import mecopt
 from mecopt import Device, Options, Problem, Server
-from mecopt.solvers.engines.alternation.rounds import Rounds, compiled_step
-from mecopt.solvers.engines.alternation.search import PlanSearch
-from mecopt.solvers.engines.alternation.seats import reserved_links
-from mecopt.solvers.engines.plant import plant_of, schedule_of
+from mecopt.solvers.engines.core.capacity import reserved_links
+from mecopt.solvers.engines.core.instance import plant_of, schedule_of
+from mecopt.solvers.engines.heuristics.alternation.solve import PlanSearch, Rounds, compiled_step
 
 SEEDS = st.integers(0, 10**6)
 

@@ -11,9 +11,9 @@ from mixes import mix, random_plan
 import mecopt
 from mecopt import Device, Problem, Server
 from mecopt.models.schedule.placement import place_tasks
-from mecopt.solvers.engines.convex import settling, sparse
-from mecopt.solvers.engines.convex.decisions import Settler
-from mecopt.solvers.engines.plant import plan_of, plant_of, schedule_of
+from mecopt.solvers.engines.convex import driver, sparse
+from mecopt.solvers.engines.convex.subproblem import Settler
+from mecopt.solvers.engines.core.instance import plan_of, plant_of, schedule_of
 
 SEEDS = st.integers(0, 10**6)
 
@@ -29,14 +29,14 @@ def test_its_answer_and_its_bound_meet_at_ipopts(seed):
     problem = mix(seed)
     assume(places := random_plan(problem, seed))
     ending, settler, plan = settled(problem, **places)
-    if ending == settling.LATE:
+    if ending == driver.LATE:
         with pytest.raises(mecopt.InfeasibleError):
             mecopt.best_powers(problem, **places, power_solver="ipopt")
         assert settler.bound == math.inf
         return
     theirs = mecopt.evaluate(problem, mecopt.best_powers(problem, **places, power_solver="ipopt"))
     ours = mecopt.evaluate(problem, schedule_of(problem, plan, settler.room.choices))
-    assert ending == settling.SETTLED
+    assert ending == driver.SETTLED
     assert settler.objective == pytest.approx(ours.objective, rel=1e-12)
     assert ours.objective * (1 - 1e-7) <= settler.bound <= theirs.objective * (1 + 1e-9)
 
@@ -53,7 +53,7 @@ def test_it_stops_once_its_bound_reaches_a_cutoff():
     problem = mecopt.generate(8, family="latency")
     least = settled(problem, order=range(8))[1].objective
     ending, settler, _ = settled(problem, 0.9 * least, order=range(8))
-    assert ending == settling.CUT_OFF
+    assert ending == driver.CUT_OFF
     assert 0.9 * least <= settler.bound <= least
 
 

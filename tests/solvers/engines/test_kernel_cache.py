@@ -5,7 +5,7 @@ import sys
 import numba
 import pytest
 
-from mecopt.solvers.engines import jit
+from mecopt.solvers.engines.core import compiling
 
 
 def triple(x):
@@ -16,11 +16,11 @@ def triple(x):
 def fresh(tmp_path, monkeypatch):
     """Makes the kernel as a new process would: with nothing in memory."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(jit, "_uncached", [])
+    monkeypatch.setattr(compiling, "_uncached", [])
 
     def make():
         triple.__qualname__ = "triple"
-        return jit.kernel(triple)
+        return compiling.kernel(triple)
 
     return make
 
@@ -61,17 +61,17 @@ def test_a_full_disk_costs_a_notice(fresh, monkeypatch, caplog):
     assert "NUMBA_CACHE_DIR" in caplog.text
 
 
-@pytest.mark.parametrize("changed", ["models/problem/tasks.py", "solvers/engines/plant.py"])
+@pytest.mark.parametrize("changed", ["models/problem/tasks.py", "solvers/engines/core/instance.py"])
 def test_a_change_in_what_a_kernel_reads_gives_it_a_new_name(monkeypatch, changed):
-    file, source = str(jit._ENGINES / "convex" / "settling.py"), jit._source
-    before = jit._stamp(file)
+    file, source = str(compiling._ENGINES / "convex" / "driver.py"), compiling._source
+    before = compiling._stamp(file)
 
     def edited(path):
         text, imported = source(path)
         return text + b"#" * path.match(changed), imported
 
-    monkeypatch.setattr(jit, "_source", edited)
-    assert jit._stamp.__wrapped__(file) != before
+    monkeypatch.setattr(compiling, "_source", edited)
+    assert compiling._stamp.__wrapped__(file) != before
 
 
 def test_threads_that_start_cold_get_the_answers_of_one_thread():

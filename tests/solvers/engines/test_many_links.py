@@ -12,9 +12,9 @@ from mixes import mix
 import mecopt
 from mecopt import Device, Problem, Server
 from mecopt.solvers.contract.infeasibility import part_of
-from mecopt.solvers.engines import general, many_links
-from mecopt.solvers.engines.alone import bound_alone
-from mecopt.solvers.engines.plant import plant_of
+from mecopt.solvers.engines import many_links, search
+from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.core.task_bound import bound_alone
 
 SEEDS = st.integers(0, 10**6)
 
@@ -25,7 +25,7 @@ def test_no_schedule_beats_the_bounds_that_need_no_engine(seed, alone):
     problem = mix(seed, alone=alone)
     least, fastest = optimum(problem)[0] * (1 + 1e-8), problem.server_speed
     assert bound_alone(plant_of(many_links.on_one_server(problem, fastest))) <= least
-    assert general._without_engine(problem, mecopt.Options()) <= least
+    assert search._without_engine(problem, mecopt.Options()) <= least
 
 
 @settings(max_examples=60)

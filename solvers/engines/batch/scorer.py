@@ -1,0 +1,170 @@
+"""The one place that scores a batch of plans."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.models.errors import UnsupportedError
+from mecopt.models.problem import Problem
+from mecopt.models.schedule import Schedule
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.engines.convex.powers import closed_form_schedule
+from mecopt.solvers.engines.core.compiling import Records
+from mecopt.solvers.engines.core.instance import CHOICE, LOCAL, Plan, plant_of, schedule_of
+from mecopt.solvers.engines.slicing.assignment import is_auction
+
+# How many tasks, over all rows, a kernel takes between two looks at the clock.
+_CLASSIC_TASKS, _SEPARABLE_TASKS, _GENERAL_TASKS = 200_000, 20_000, 4_000
+_LONG_PLAN, _STEPS_A_PLAN = 400, 300
+_LEAST_VIOLATION = 1e-12
+
+# Takes orders and places. Fills in the costs that are NaN, and those rows' decisions.
+_Stage = Callable[[Ints, Ints, Floats, Records], None]
+
+
+class Scores(NamedTuple):
+    """One entry for each plan.
+
+    Attributes:
+        objective: At the best continuous decisions. Infinite if the plan is over `max_devices`,
+            or if no decisions were found that meet its deadlines.
+        violation: 0 exactly where the objective is finite. Otherwise the devices beyond
+            `max_devices`, plus L / (L + the last deadline), where L is the tasks' lateness in all
+            at full power and speed, with equal slices.
+    """
+
+    objective: Floats
+    violation: Floats
+
+
+class PlanScorer:
+    """Scores plans of one problem, and remembers the best that held every task.
+
+    Attributes:
+        least: That plan's objective; infinite until there is one.
+    """
+
+    def __init__(self, problem: Problem, options: Options | None = None) -> None:
+        self.problem, self.plant, self._options = problem, plant_of(problem), options
+        self.least = math.inf
+        self._best: tuple[Plan, Records] | None = None
+        self.has_seats = bool((problem.capacity.max_devices < len(problem.devices)).any())
+        self._last_deadline = problem.deadline[np.isfinite(problem.deadline)].max(initial=1e-300)
+        self._first, self._tasks_a_call = self._first_stage()
+
+    def score(self, orders: Ints, places: Ints) -> Scores:
+        """Score a batch. Nothing is checked here: the kernels trust every index.
+
+        When the options say to stop, only the first rows are scored, and always one.
+
+        Args:
+            orders: A row a plan, of distinct tasks. Tasks that the rows leave out do not count.
+            places: A row a plan and a column a task: one of its device's links, `LOCAL` if that
+                has a CPU, or `DROPPED` if the task has a penalty.
+        """
+        orders, places = (np.require(a, np.int64, ["C", "W"]) for a in (orders, places))
+        scores = Scores(np.full(len(orders), math.nan), np.zeros(len(orders)))
+        step = max(self._tasks_a_call // len(self.problem), 1)
+        for start in range(0, len(orders), step):
+            if start and self._options is not None and self._options.should_stop():
+                return Scores(scores.objective[:start], scores.violation[:start])
+            part = slice(start, start + step)
+            self._fill(orders[part], places[part], scores.objective[part], scores.violation[part])
+        return scores
+
+    def best_schedule(self) -> Schedule | None:
+        """The schedule whose objective is `least`."""
+        if self._best is None:
+            return None
+        plan, choices = self._best
+        if not self.problem.is_classic:
+            return schedule_of(self.problem, plan, choices)
+        from mecopt.solvers.engines.convex.closed_form import shop_of
+
+        stays = plan.place[plan.order] == LOCAL
+        line = np.concatenate((plan.order[~stays], plan.order[stays]))
+        return closed_form_schedule(self.problem, shop_of(self.problem), line, int((~stays).sum()))
+
+    def _fill(self, orders: Ints, places: Ints, costs: Floats, violation: Floats) -> None:
+        found = np.zeros((len(orders), 0 if self.problem.is_classic else places.shape[1]), CHOICE)
+        self._first(orders, places, costs, found)
+        if not self.problem.is_classic:
+            if np.isnan(costs).any():
+                self._general(orders, places, costs, found)
+            if self.has_seats or np.isinf(costs).any():
+                lateness, excess = self._faults(orders, places)
+                costs[excess > 0] = math.inf
+                size = excess + lateness / (lateness + self._last_deadline)
+                violation[:] = np.where(np.isinf(costs), np.fmax(size, _LEAST_VIOLATION), 0.0)
+        row = costs.argmin()
+        if costs[row] < self.least and orders.shape[1] == places.shape[1]:
+            self.least = float(costs[row])
+            self._best = Plan(orders[row].copy(), places[row].copy()), found[row].copy()
+
+    @clock.paused()
+    def _first_stage(self) -> tuple[_Stage, int]:
+        plant = self.plant
+        if self.problem.is_classic:
+            from mecopt.solvers.engines.batch.closed_form import score_in_closed_form
+            from mecopt.solvers.engines.convex.closed_form import shop_of
+
+            shop = shop_of(self.problem)
+
+            def in_closed_form(orders: Ints, places: Ints, costs: Floats, _: Records) -> None:
+                score_in_closed_form(shop, orders, places, np.empty_like(orders[0]), costs)
+
+            return in_closed_form, _CLASSIC_TASKS
+        if not (plant.rules[0]["slices"] and is_auction(plant) and plant.tasks["weight"].all()):
+            return self._general, _GENERAL_TASKS
+        from mecopt.solvers.engines.batch.separable import new_counter, price_each
+
+        counter = new_counter(plant)
+
+        def by_prices(orders: Ints, places: Ints, costs: Floats, found: Records) -> None:
+            price_each(plant, orders, places, counter, costs, found)
+
+        is_timed = np.isfinite(self.problem.deadline).any()
+        return by_prices, _GENERAL_TASKS if is_timed else _SEPARABLE_TASKS
+
+    @cached_property
+    def _general(self) -> _Stage:
+        with clock.paused():
+            from mecopt.solvers.engines.batch.subproblems import settle_each
+            from mecopt.solvers.engines.convex import driver
+            from mecopt.solvers.engines.convex.subproblem import Settler
+
+        settler = Settler(self.plant)
+
+        def by_interior_point(orders: Ints, places: Ints, costs: Floats, found: Records) -> None:
+            if orders.shape[1] <= _LONG_PLAN:
+                settle_each(self.plant, orders, places, settler.room, _STEPS_A_PLAN, costs, found)
+            # Long plans go one by one, so that the clock is read while each is solved.
+            for row in np.flatnonzero(np.isnan(costs)):
+                ending = settler.settle(Plan(orders[row], places[row]), self._options)
+                if ending == driver.NEEDS_ROOM and (self._best is None or self._options is None):
+                    raise UnsupportedError(
+                        "too many queues interleave here to find the best powers. Split it."
+                    )
+                costs[row] = settler.objective if ending == driver.SETTLED else math.inf
+                found[row] = settler.room.choices
+
+        return by_interior_point
+
+    @cached_property
+    def _faults(self) -> Callable[[Ints, Ints], Floats]:
+        with clock.paused():
+            from mecopt.solvers.engines.batch.violations import measure_faults, new_tally
+
+        tally = new_tally(self.plant)
+
+        def measure(orders: Ints, places: Ints) -> Floats:
+            faults = np.empty((2, len(orders)))
+            measure_faults(self.plant, orders, places, tally, faults[0], faults[1])
+            return faults
+
+        return measure

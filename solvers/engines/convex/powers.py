@@ -1,0 +1,128 @@
+"""The best powers for a fixed order: P3, in closed form or by Ipopt."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mecopt.models.arrays import Ints
+from mecopt.models.errors import unknown
+from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
+from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.evaluator import IncompleteError, simulate
+from mecopt.models.schedule.placement import place_tasks
+from mecopt.models.schedule.timeline import Timeline
+from mecopt.solvers.backends.availability import missing
+from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.options import Options
+
+if TYPE_CHECKING:
+    from mecopt.solvers.engines.convex.closed_form import Shop
+
+PowerSolver = Literal["ipopt", "closed-form"]
+
+# Building and reading P3 cannot be stopped half way, so they must fit in the time limit.
+_IPOPT_SECONDS_PER_TASK = 3e-4
+_IPOPT_SECONDS_PER_GENERAL_TASK = 1e-3
+_IPOPT_MOST_TASKS = 20_000
+
+
+def best_powers(
+    problem: Problem,
+    order: ArrayLike,
+    local: ArrayLike = (),
+    *,
+    servers: Any = None,
+    dropped: ArrayLike = (),
+    power_solver: PowerSolver = "closed-form",
+    options: Options | None = None,
+) -> Schedule:
+    """The schedule with the best powers, speeds and shares for fixed places and order: P3.
+
+    Args:
+        problem: What to solve.
+        order: The offloaded tasks in server order, by index or by name.
+        local: The tasks that stay on their devices.
+        servers: Each task's server, by name or index: in a list by task index, in a dictionary by
+            task, or one for all. Needed where a device reaches several.
+        dropped: The tasks that are not run.
+        power_solver: "closed-form", which is compiled, or "ipopt".
+        options: A strategy's options. At their time limit, the powers at hand are returned.
+
+    Raises:
+        InfeasibleError: With these places and this order, a deadline cannot be met.
+    """
+    problem = origin_of(problem).rebased
+    placed = place_tasks(problem, order, local, servers, dropped)
+    sent, kept = placed.order, placed.local
+    if power_solver == "ipopt":
+        if not problem.is_classic:
+            with clock.paused():
+                from mecopt.solvers.engines.convex.ipopt import decisions_by_ipopt
+
+            return decisions_by_ipopt(problem, placed, options or Options())
+        return _by_ipopt(problem, sent, kept, options or Options())
+    if power_solver != "closed-form":
+        raise unknown("power_solver", power_solver, ["closed-form", "ipopt"])
+    if not problem.is_classic:
+        with clock.paused():
+            from mecopt.solvers.engines.convex.subproblem import best_decisions
+
+        return best_decisions(problem, placed, options)
+    with clock.paused():
+        from mecopt.solvers.engines.convex.closed_form import shop_of
+
+    return closed_form_schedule(problem, shop_of(problem), np.concatenate((sent, kept)), len(sent))
+
+
+def played(problem: Problem, schedule: Schedule) -> Timeline:
+    """Play a schedule out, with the best of whatever speeds and shares it leaves open."""
+    try:
+        return simulate(problem, schedule)
+    except IncompleteError:
+        with clock.paused():
+            from mecopt.solvers.engines.convex.subproblem import completed
+
+    return simulate(problem, completed(origin_of(problem).rebased, schedule))
+
+
+def closed_form_schedule(problem: Problem, shop: "Shop", order: Ints, sent: int) -> Schedule:
+    """The best schedule that sends the first `sent` tasks in this order and keeps the rest."""
+    with clock.paused():
+        from mecopt.solvers.engines.convex.closed_form import best_efficiencies
+
+    powers = problem.hardware.power(best_efficiencies(shop, order, sent), problem.device)
+    return Schedule(order[:sent], powers, order[sent:])
+
+
+def _by_ipopt(problem: Problem, order: Ints, local: Ints, options: Options) -> Schedule:
+    with clock.paused():
+        from mecopt.models.formulations.power import classic_p3, read_powers
+        from mecopt.solvers.backends.ipopt import solve_unchecked
+
+    model = classic_p3(problem, order, local)
+    solve_unchecked(model, options.remaining())
+    return read_powers(model, problem, order, local)
+
+
+def _ipopt_seconds_per_task(problem: Problem) -> float:
+    return _IPOPT_SECONDS_PER_TASK if problem.is_classic else _IPOPT_SECONDS_PER_GENERAL_TASK
+
+
+def ipopt_seconds(problem: Problem) -> float:
+    """About how long it takes to build and read P3."""
+    return len(problem) * _ipopt_seconds_per_task(problem)
+
+
+def power_solver_refusal(problem: Problem, options: Options, power_solver: str) -> str | None:
+    """Why this power solver cannot take the problem, if it cannot."""
+    if power_solver != "ipopt":
+        return None
+    most = min(_IPOPT_MOST_TASKS, (options.time_limit + 1) / _ipopt_seconds_per_task(problem))
+    if len(problem) > most:
+        return (
+            f"Ipopt's model of {len(problem):,} tasks is too large to build (the limit is "
+            f"{int(most):,} here). Use the option power_solver=closed-form."
+        )
+    return missing("cyipopt")

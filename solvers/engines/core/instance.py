@@ -1,0 +1,121 @@
+"""A problem of the general model as the record arrays that kernels take, and plans for it.
+
+A plan is an order of tasks and a place for each: the index of a link, `LOCAL` or `DROPPED`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.models.problem import Problem
+from mecopt.models.problem.workload import CLOCK_STEPS
+from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.placement import Placement
+from mecopt.solvers.engines.core.compiling import Records, record
+
+LOCAL, DROPPED = -1, -2
+MAKESPAN, DEVICE_SUM, TASK_SUM, NO_DELAY = range(4)
+_MEASURES = {"makespan": MAKESPAN, "device-sum": DEVICE_SUM, "task-sum": TASK_SUM, "none": NO_DELAY}
+
+_TASK = record(
+    # `load` is d ln2 / ω on the whole band. `weight` is what the measure pays for a second of its
+    # finish, if that counts. `speed` pins its CPU or slice; at 0 it is a decision.
+    "bits load cycles arrival deadline weight penalty min_power max_power speed "
+    # Searches aim at `deadline`. A finish by `in_time` surely passes the evaluator, which rounds in
+    # its own way, and one after `too_late` surely does not.
+    "in_time too_late",
+    "device",
+)
+_DEVICE = record(
+    # `share` is 0 where it is a decision, or where the device has a rate.
+    "eta circuit_power idle_power min_cpu_speed cpu_speed capacitance share",
+    "lane first_link stop_link",
+)
+# `noise` is K on the whole band. `rate` is 0 where Shannon's formula holds.
+_LINK = record("noise rate", "device server")
+_SERVER = record("speed latency", "max_devices")
+_RULES = record("free_band", "measure slices")
+
+CHOICE = record(
+    # The continuous decisions; what they take and cost in η × energy; and when each stage ends.
+    "power share speed send_time run_time cost send_end run_end "
+    # What a second more on its lane, and on its processor, would cost.
+    "send_price run_price"
+)
+
+
+class Plant(NamedTuple):
+    """The problem's data. Kernels only read it. `rules` has one record."""
+
+    tasks: Records
+    devices: Records
+    links: Records
+    servers: Records
+    rules: Records
+
+
+class Plan(NamedTuple):
+    """One order of all tasks, and each task's place, by task index."""
+
+    order: Ints
+    place: Ints
+
+
+def plant_of(problem: Problem) -> Plant:
+    """The problem's data, in SI units."""
+    hardware, owner = problem.hardware, problem.device
+    tasks, devices = np.zeros(len(problem), _TASK), np.empty(len(problem.devices), _DEVICE)
+    tasks["bits"], tasks["cycles"], tasks["device"] = problem.bits, problem.cycles, owner
+    tasks["load"] = problem.bits * (math.log(2) / problem.channel.bandwidth)
+    tasks["arrival"], tasks["deadline"] = problem.arrival, problem.deadline
+    if problem.workload.deadline is None:
+        tasks["in_time"] = tasks["too_late"] = math.inf
+    else:
+        tasks["in_time"] = problem.workload.latest_finish(0.999, CLOCK_STEPS / 2)
+        tasks["too_late"] = problem.workload.latest_finish(1.001, CLOCK_STEPS + 1)
+    tasks["weight"], tasks["penalty"] = problem.urgency, problem.drop_penalty
+    tasks["min_power"], tasks["max_power"] = hardware.min_power[owner], hardware.max_power[owner]
+    for key in _DEVICE.names or ():
+        if not key.endswith("_link"):
+            devices[key] = getattr(hardware, key)
+    devices["first_link"], devices["stop_link"] = problem.links.start[:-1], problem.links.start[1:]
+    links = np.empty(len(problem.links), _LINK)
+    for key in _LINK.names or ():
+        links[key] = getattr(problem.links, key)
+    servers = np.empty(len(problem.servers), _SERVER)
+    for key in _SERVER.names or ():
+        servers[key] = getattr(problem.capacity, key)
+    rules = [(hardware.free_band, _MEASURES[problem.delay], problem.sharing == "slices")]
+    return Plant(tasks, devices, links, servers, np.array(rules, _RULES))
+
+
+def plan_of(problem: Problem, placed: Placement) -> Plan:
+    """Sent tasks, then local, then dropped."""
+    place = np.full(len(problem), DROPPED, dtype=np.int64)
+    place[placed.order], place[placed.local] = placed.links, LOCAL
+    return Plan(np.concatenate((placed.order, placed.local, placed.dropped)), place)
+
+
+def schedule_of(problem: Problem, plan: Plan, choices: Records) -> Schedule:
+    """A plan with its continuous decisions, for the evaluator."""
+    order, place = plan
+    sent = order[place[order] >= 0]
+    powers, servers = np.zeros(len(problem)), np.full(len(problem), -1, dtype=np.int64)
+    powers[sent], servers[sent] = choices["power"][sent], problem.links.server[place[sent]]
+    shares: Floats | None = None
+    decides_speed = place == LOCAL
+    if problem.sharing == "slices":
+        shares = problem.hardware.share.copy()
+        np.maximum.at(shares, problem.device[sent], choices["share"][sent])
+        decides_speed = place != DROPPED
+    return Schedule(
+        sent,
+        powers,
+        order[place[order] == LOCAL],
+        servers=servers,
+        dropped=np.flatnonzero(place == DROPPED),
+        shares=shares,
+        speeds=np.where(decides_speed, choices["speed"], 0.0),
+    )

@@ -1,0 +1,198 @@
+"""Where a task can go in a partial plan, and the least that it adds there to the flow's bound.
+
+The plan's tasks fill slots in the order of their insertion. Slot s has the steps 2s and 2s + 1.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mecopt.models.arrays import Ints
+from mecopt.solvers.engines.core.compiling import Records, inner, record
+from mecopt.solvers.engines.core.instance import LOCAL
+from mecopt.solvers.engines.exact.general_queues.branch_and_bound.flows import NONE, respond
+
+TASK = record(
+    # Its least cost in any plan, and the least that it adds here.
+    "alone adds "
+    # By how much its best child's bound has passed that, on average, and how often it was tried.
+    "surprise tries",
+    # An earlier task just like it; whether others share its weight; its way in the last good plan;
+    # and, if it is a leader, the step in which its group ends.
+    "first_way stop_way twin shares liked slot last",
+)
+# A way, and the steps that its send and its run come between.
+CHILD = record("bound value", "way send_before send_after run_before run_after")
+
+
+class Survey(NamedTuple):
+    """Of the plan at hand: each resource's first step, and whether slot i is or follows slot j."""
+
+    heads: Ints
+    follows: NDArray[np.bool_]
+
+
+@inner
+def take_survey(steps: Records, order: Ints, count: int, tasks: Records, survey: Survey) -> None:
+    """Also note each task's slot, and each step's limits at full speed."""
+    follows = survey.follows
+    for k in range(len(tasks)):
+        tasks[k].slot = tasks[k].last = NONE
+    for rank in range(2 * count):
+        s = order[rank >> 1]
+        v = 2 * s + (rank & 1)
+        step = steps[v]
+        ready = step.release + (steps[v - 1].soonest if rank & 1 else 0.0)
+        if step.sends:
+            tasks[step.task].slot = s
+            for j in range(count):
+                follows[s, j] = j == s
+        if step.before != NONE:
+            ready, earlier = max(ready, steps[step.before].soonest), step.before >> 1
+            for j in range(count):
+                follows[s, j] |= follows[earlier, j]
+        elif step.resource != NONE:
+            survey.heads[step.resource] = v
+        step.soonest = ready + step.fastest
+        if step.leader != NONE:
+            tasks[step.leader].last = v
+    for rank in range(2 * count - 1, -1, -1):
+        v = 2 * order[rank >> 1] + (rank & 1)
+        step = steps[v]
+        end = step.deadline if rank & 1 else steps[v + 1].start_by - steps[v + 1].release
+        if step.after != NONE:
+            end = min(end, steps[step.after].start_by)
+        step.start_by = end - step.fastest
+
+
+@inner
+def _has_seat(steps: Records, v: int, run: Any) -> bool:
+    """Whether the processor whose first step is v has a seat for this run's device."""
+    taken = 0
+    while v != NONE:
+        if steps[v].place == run.place:
+            return True
+        taken, v = taken + steps[v].seated, steps[v].after
+    return bool(taken < run.seats)
+
+
+@inner
+def _within(step: Any, price: float, response: Any, room: float) -> float:
+    """A step's least cost at a price, if it may take no longer than `room`."""
+    time, energy, _ = response
+    if time > room and time > step.fastest:
+        time = max(room, step.fastest)
+        pace = step.size / time
+        energy = step.factor * step.size * pace * pace
+        if step.sends:
+            energy = (step.factor * math.expm1(pace) + step.offset) * time
+    return float(energy + price * time)
+
+
+@inner
+def _held_up(after: Any, arrival: float, later_arrival: float, step: Any) -> tuple[float, float]:
+    """The flow from a later step's arrival that a new step must delay, and a rebate on that."""
+    lead = max(later_arrival - arrival, 0.0)
+    return (after.own, after.own * lead) if lead < step.fastest else (0.0, 0.0)
+
+
+@inner
+def list_children(
+    steps: Records, ways: Records, tasks: Records, survey: Survey, k: int, children: Records
+) -> tuple[float, int]:
+    """Each timely insertion of task k, with what it adds. Returns the least, and how many."""
+    task, follows, least, found = tasks[k], survey.follows, math.inf, 0
+    # Twins can trade places, so the later takes no earlier way, and on the same way goes second.
+    twin, first_way = NONE if task.twin == NONE else tasks[task.twin].slot, task.first_way
+    if twin != NONE:
+        first_way += steps[2 * twin].way - tasks[task.twin].first_way
+    for way in range(first_way, task.stop_way):
+        send, run = ways[2 * way], ways[2 * way + 1]
+        head = NONE if run.resource == NONE else survey.heads[run.resource]
+        if not _has_seat(steps, head, run):
+            continue
+        weight = run.weight if run.leader == k and task.last == NONE else 0.0
+        behind = twin if way == first_way and head != NONE else NONE
+        a, b = NONE, NONE if send.resource == NONE else survey.heads[send.resource]
+        while True:
+            start = send.release if a == NONE else max(send.release, steps[a].soonest)
+            landed, price, rebate, end_by = start + send.fastest + run.release, 0.0, 0.0, math.inf
+            if b != NONE:
+                price, rebate = _held_up(steps[b], send.release, steps[b].release, send)
+                price, end_by = price + steps[b].queue, steps[b].start_by
+            urged = respond(send, price + weight)
+            easy = respond(send, price) if weight > 0 and head != NONE else urged
+            c, d, paid = NONE, head, 0.0
+            while c == NONE or b == NONE or not follows[c >> 1, b >> 1]:
+                free = 0.0 if c == NONE else steps[c].soonest
+                latest = run.deadline if d == NONE else min(run.deadline, steps[d].start_by)
+                send_room = min(end_by, latest - run.fastest - run.release) - start
+                run_room = latest - max(landed, free)
+                fits = behind == NONE or (c != NONE and follows[c >> 1, behind])
+                fits = fits and (a == NONE or d == NONE or not follows[a >> 1, d >> 1])
+                if fits and send_room >= send.fastest and run_room >= run.fastest:
+                    adds = _within(send, price + weight, urged, send_room)
+                    adds += weight * (start - run.origin + run.release)
+                    if weight > 0 and free > landed:
+                        waiting = weight * (free - run.origin)
+                        adds = max(adds, _within(send, price, easy, send_room) + waiting)
+                    toll = weight + paid + (0.0 if d == NONE else steps[d].queue)
+                    if d != NONE and run.place == LOCAL:
+                        more, less = _held_up(steps[d], send.release, steps[d - 1].release, run)
+                        toll, adds = toll + more, adds - less
+                    adds += _within(run, toll, respond(run, toll), run_room) - rebate
+                    child, least, found = children[found], min(least, adds), found + 1
+                    child.bound, child.way = adds, way
+                    child.send_before, child.send_after = a, b
+                    child.run_before, child.run_after = c, d
+                if d == NONE:
+                    break
+                paid += steps[d].paid if steps[d].leader == run.leader else 0.0
+                c, d = d, steps[d].after
+            if b == NONE:
+                break
+            a, b = b, steps[b].after
+    return least, found
+
+
+@inner
+def _link(steps: Records, v: int, before: int, after: int) -> None:
+    step = steps[v]
+    step.before, step.after, step.price = before, after, -1.0
+    if before != NONE:
+        steps[before].after, steps[before | 1].marked = v, 1
+    if after != NONE:
+        steps[after].before, step.queue = v, steps[after].queue
+
+
+@inner
+def insert(plans: Records, orders: Ints, ways: Records, count: int, child: Any) -> None:
+    """Make the plan of count + 1 tasks. The first of a group to be served carries its weight."""
+    old, steps = plans[count], plans[count + 1]
+    for v in range(2 * count + 2):
+        steps[v] = old[v] if v < 2 * count else ways[2 * child.way + (v & 1)]
+    run = steps[2 * count + 1]
+    pays, run.seated = True, 1
+    for v in range(1, 2 * count, 2):
+        steps[v].marked = 0
+        pays = pays and steps[v].leader != run.leader
+        run.seated &= steps[v].place != run.place
+    run.paid = run.own = steps[2 * count].own = run.weight if pays else 0.0
+    _link(steps, 2 * count, child.send_before, child.send_after)
+    _link(steps, 2 * count + 1, child.run_before, child.run_after)
+    # All that it follows goes first, and all else after it.
+    back = count
+    for j in range(count - 1, -1, -1):
+        s = orders[count, j]
+        if steps[2 * s + 1].marked:
+            for v in range(2 * s, 2 * s + 2):
+                if steps[v].before != NONE:
+                    steps[steps[v].before | 1].marked = 1
+        else:
+            orders[count + 1, back], back = s, back - 1
+    orders[count + 1, back], front = count, 0
+    for j in range(count):
+        if steps[2 * orders[count, j] + 1].marked:
+            orders[count + 1, front], front = orders[count, j], front + 1

@@ -1,0 +1,172 @@
+"""While there is no schedule: find any, or prove of some tasks that they cannot all be served.
+
+The tree's turns.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.convex import driver
+from mecopt.solvers.engines.convex.subproblem import Settler
+from mecopt.solvers.engines.core.incumbent import Best, Stage
+from mecopt.solvers.engines.core.instance import Plant
+from mecopt.solvers.engines.exact.general_queues.branch_and_bound.flows import ways_of
+from mecopt.solvers.engines.exact.general_queues.branch_and_bound.tree import (
+    AT_LEAF,
+    FINISHED,
+    MOST_TASKS,
+    TURN,
+    Tree,
+)
+
+_SIZES = (4, 8, 16, 32)
+_MOST_GROUPS = 40
+_MOST_STARTS = 100
+_WAYS_AT_ONCE = 20_000
+_WORK_TO_PLANT = 100_000
+
+
+def look_for_clash(best: Best) -> Stage:
+    """By overload, and then by trees over the few tasks that are packed most tightly."""
+    plant = best.plant
+    kept = np.flatnonzero(np.isinf(plant.tasks["penalty"]))
+    due = kept[np.isfinite(plant.tasks["deadline"][kept])]
+    due = due[np.argsort(plant.tasks["deadline"][due], kind="stable")]
+    sends, stays = np.empty(len(due)), np.empty(len(due))
+    batch = _WAYS_AT_ONCE // (len(plant.servers) + 1) + 1
+    for start in range(0, len(due), batch):
+        part = slice(start, start + batch)
+        sends[part], stays[part] = _least_times(plant, due[part])
+        if start:
+            yield
+    for overloaded in _overloads(plant, due, sends, stays):
+        if overloaded:
+            best.raise_bound(math.inf)
+            return
+        yield
+    work = 0
+    for tasks in _groups(plant, kept, due, stays):
+        tree = Tree(plant, tasks, free=True)
+        if tree.walk(math.inf, TURN) == FINISHED:
+            best.raise_bound(math.inf)
+            return
+        work += tree.work + _WORK_TO_PLANT
+        if work >= TURN:
+            work = 0
+            yield
+
+
+def look_for_schedule(best: Best) -> Stage:
+    """A tree over all tasks that cannot be dropped, with no thought of cost."""
+    kept = np.flatnonzero(np.isinf(best.plant.tasks["penalty"]))
+    if not 0 < len(kept) <= MOST_TASKS:
+        return
+    kept = kept[np.argsort(best.plant.tasks["deadline"][kept], kind="stable")]
+    tree, settler = Tree(best.plant, kept, free=True), Settler(best.plant)
+    while (ending := tree.walk(math.inf, tree.work + TURN)) != FINISHED:
+        if ending == AT_LEAF:
+            plan = tree.leaf()
+            if settler.settle(plan, best.options) == driver.SETTLED:
+                best.offer(plan, settler.room.choices, settler.objective)
+                return
+            tree.close_leaf(settler.bound)
+        yield
+    if tree.bound() == math.inf:
+        best.raise_bound(math.inf)
+
+
+def _least_times(plant: Plant, tasks: Ints) -> tuple[Floats, Floats]:
+    """Each task's least time on its lane, and from its arrival to its finish."""
+    steps = ways_of(plant, tasks, free=True)
+    sends, runs = steps[::2], steps[1::2]
+    least = np.full((2, len(tasks)), math.inf)
+    np.minimum.at(least[0], sends["task"], sends["fastest"])
+    np.minimum.at(least[1], sends["task"], sends["fastest"] + runs["release"] + runs["fastest"])
+    return least[0], least[1]
+
+
+def _overloads(plant: Plant, due: Ints, sends: Floats, stays: Floats) -> Iterator[bool]:
+    """Whether a task is late alone, or a span of time has more work than a lane or all CPUs do."""
+    tasks = plant.tasks[due]
+    arrivals, deadlines = tasks["arrival"].copy(), tasks["too_late"]
+    if (arrivals + stays > deadlines).any():
+        yield True
+    speed = plant.servers["speed"].sum()
+    speed += plant.devices["cpu_speed"][np.unique(tasks["device"])].sum()
+    lanes = plant.devices["lane"][tasks["device"]]
+    by_lane = np.argsort(lanes, kind="stable")
+    heads = np.searchsorted(lanes[by_lane], lanes[by_lane])
+    starts, work = np.unique(arrivals), 0
+    for start in starts[:: len(starts) // _MOST_STARTS + 1]:
+        inside = arrivals >= start
+        running = np.cumsum(tasks["cycles"] * inside) / speed
+        sent = np.concatenate(([0.0], np.cumsum((sends * inside)[by_lane])))
+        # Less the rounding of the other lanes' sums.
+        running[by_lane] = np.maximum(running[by_lane], sent[1:] * (1 - 1e-11) - sent[heads])
+        overloaded = bool((inside & (start + running * (1 - 1e-11) > deadlines)).any())
+        work += 5 * len(due)
+        if overloaded or work >= TURN:
+            work = 0
+            yield overloaded
+
+
+def _groups(plant: Plant, kept: Ints, due: Ints, stays: Floats) -> Iterator[Ints]:
+    """Tasks that are due one after another, among all or on one device; or short of seats."""
+    arrivals, deadlines, devices = (plant.tasks[key] for key in ("arrival", "deadline", "device"))
+    if (plant.servers["max_devices"] < len(plant.devices)).any():
+        one_each = kept[np.unique(devices[kept], return_index=True)[1]]
+        owners = plant.devices[devices[one_each]]
+        reach = (owners["stop_link"] - owners["first_link"])[owners["cpu_speed"] == 0]
+        if len(reach):
+            yield one_each[owners["cpu_speed"] == 0][np.argsort(reach, kind="stable")[:MOST_TASKS]]
+    by_device = np.argsort(devices[due], kind="stable")
+    orders = [np.arange(len(due))] + [by_device] * bool((np.diff(by_device) < 0).any())
+    for size in (size for size in _SIZES if size < len(kept) and size <= len(due)):
+        for order in orders:
+            groups = np.lib.stride_tricks.sliding_window_view(order, size)[:: size // 4]
+            spans = deadlines[due][groups].max(axis=1) - arrivals[due][groups].min(axis=1)
+            looseness = spans / np.maximum(stays[groups].sum(axis=1), 1e-100)
+            yield from due[groups[np.argsort(looseness, kind="stable")[:_MOST_GROUPS]]]
+
+
+# With more tasks a proof is unlikely, so the tree lets some turns pass after each that it takes.
+_MOST_HOPEFUL_TASKS = 60
+_TURNS_PASSED = 5
+
+
+def branch(best: Best) -> Stage:
+    """Close the gap, or prove that there is no schedule. With many tasks, only try the latter."""
+    proof = _prove(best)
+    # One turn is enough for a small problem.
+    yield from islice(proof, 1)
+    rescue = chain(look_for_clash(best), look_for_schedule(best))
+    while best.cost == math.inf and not best.proven and list(islice(rescue, 1)):
+        yield
+        # Under a ceiling, it is the costs that may rule every schedule out.
+        if best.ceiling < math.inf:
+            yield from islice(proof, 1)
+    yield from proof
+
+
+def _prove(best: Best) -> Stage:
+    """The tree of all tasks. Its leaves are settled exactly."""
+    count = len(best.plant.tasks)
+    if count > MOST_TASKS:
+        return
+    tree, settler = Tree(best.plant, np.arange(count)), Settler(best.plant)
+    while True:
+        until, nodes = tree.work + TURN, int(tree.state["nodes"])
+        while (ending := tree.walk(best.cutoff, until)) == AT_LEAF:
+            plan = tree.leaf()
+            settled = settler.settle(plan, cutoff=best.cutoff) == driver.SETTLED
+            better = settled and best.offer(plan, settler.room.choices, settler.objective)
+            tree.close_leaf(settler.bound, liked=better)
+        best.nodes += int(tree.state["nodes"]) - nodes
+        best.raise_bound(tree.bound())
+        if ending == FINISHED:
+            return
+        yield from [None] * (1 + _TURNS_PASSED * (count > _MOST_HOPEFUL_TASKS))

@@ -1,0 +1,180 @@
+"""Tunes the prices for one range of makespans, from a coarse grid to a fine one.
+
+Raises the bound by time prices, in turns.
+"""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.core.incumbent import Best, Stage
+from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, MAKESPAN, NO_DELAY
+from mecopt.solvers.engines.exact.general_queues.relaxation.dual import Dual, Span
+from mecopt.solvers.engines.exact.general_queues.relaxation.grid import Grid, first_grid, free_grid
+from mecopt.solvers.engines.exact.general_queues.relaxation.limits import limits_of
+
+# A step changes a price by a part of itself, plus a part of the usual price so that it can leave 0.
+_FIRST_STEP, _FLOOR = 0.3, 0.2
+# The direction is a running mean of each piece's excess of use, as a part of its length.
+# A low cap on that excess would hide the many tasks that crowd into one cheap piece.
+_NEWS, _MOST_EXCESS = 0.3, 10.0
+# The step decays within a round, and each round is longer and finer than the last.
+_FIRST_LENGTH, _LONGER, _FINER, _DECAY = 30.0, 1.5, 0.6, 0.25
+_MOST_PIECES_A_TASK = 8
+
+
+class Climb:
+    """`bound` holds for every schedule whose makespan is in the span."""
+
+    def __init__(self, dual: Dual, usual: Floats, point: Floats, bound: float) -> None:
+        self.dual, self.usual, self.point, self.bound = dual, usual, point, bound
+        self.step, self.length, self.rounds = _FIRST_STEP, _FIRST_LENGTH, 0
+        self.direction = np.zeros(dual.size)
+
+    def round(self) -> Generator[None, None, None]:
+        """Take steps, try the mean of the later ones, and refine the grid. Yields after each."""
+        dual, point, direction = self.dual, self.point.copy(), self.direction
+        count = int(self.length)
+        mean, top, best, summed = np.zeros(dual.size), -math.inf, point, 0
+        for turn in range(count + 1):
+            dual.project(point)
+            value = yield from dual.evaluate(point)
+            if value > top:
+                top, best = value, point.copy()
+                self.bound = max(self.bound, value)
+            yield
+            if turn == count or value == math.inf:
+                break
+            if turn == 0:
+                floor, unit = self._scales()
+            excess = np.clip(dual.slope() * unit, -_MOST_EXCESS, _MOST_EXCESS)
+            direction += _NEWS * (excess - direction)
+            step = self.step * _DECAY ** (turn / count)
+            point += step * (point + floor) * direction
+            if 2 * turn >= count:
+                mean += np.maximum(point, 0)
+                summed += 1
+            if turn == count - 1:
+                point = mean / summed
+        self.point = best
+        self.rounds += 1
+        self.step *= _FINER
+        self.length *= _LONGER
+        self._refine()
+
+    def _scales(self) -> tuple[Floats, Floats]:
+        """For each price, the floor of its steps, and what makes its slope a pure number."""
+        dual = self.dual
+        ways = dual.market.ways
+        placed = ways[ways["place"] >= LOCAL]
+        time = (placed["finish"] - placed["run"] + placed["end"] - placed["start"]).sum()
+        worth = max(placed["cost"].sum(), 1e-200)
+        if dual.measure == MAKESPAN:
+            worth += dual.span.low
+        floor, unit = np.zeros(dual.size), np.zeros(dual.size)
+        pieces = slice(dual.seats.start)
+        floor[pieces] = worth / max(time, self.usual.max(), 1e-100)
+        np.divide(1.0, dual.width, out=unit[pieces], where=dual.width > 0)
+        floor[dual.seats], unit[dual.seats] = worth / len(ways), 1 / np.maximum(dual.room, 1)
+        if dual.measure == MAKESPAN:
+            floor[dual.weights] = 1 / len(ways)
+            unit[dual.weights] = 1 / max(dual.span.high - dual.span.low, 1e-100)
+        elif dual.measure == DEVICE_SUM:
+            floor[dual.weights] = dual.plant.tasks["weight"] * ways["seat"]
+            unit[dual.weights] = 1 / max(
+                float(np.median(placed["finish"])) if len(placed) else 1, 1e-100
+            )
+        return _FLOOR * floor, unit
+
+    def _refine(self) -> None:
+        """Halve the pieces that are long and whose price differs most from their neighbours'."""
+        dual, grid = self.dual, self.dual.grid
+        prices = self.point[: dual.seats.start]
+        jump = np.abs(np.diff(prices, append=0.0)) * np.isfinite(grid.stop)
+        score = dual.width * (jump + np.roll(jump, 1) + 0.05 * prices)
+        score *= dual.width > 1.4 * self.usual[grid.resource] / _MOST_PIECES_A_TASK
+        if not score.any():
+            return
+        split = score > 0.3 * score[score > 0].mean()
+        finer, origin = grid.cut(grid.resource[split], (grid.start + dual.width / 2)[split])
+        self._move(finer, origin, dual.span)
+
+    def _move(self, grid: Grid, origin: Ints, span: Span) -> None:
+        old = self.dual
+        self.dual = Dual(old.plant, grid, span, old.due)
+        for field in ("place", "first", "second", "start", "end", "run", "finish", "fee"):
+            self.dual.market.ways[field] = old.market.ways[field]
+        kept = np.append(origin, np.arange(old.seats.start, old.size))
+        self.point, self.direction = self.point[kept], self.direction[kept]
+        self.point[: len(origin)] *= self.dual.width > 0
+        self.direction[: len(origin)] *= self.dual.width > 0
+
+    def within(self, span: Span) -> "Climb":
+        """A copy for a part of the span."""
+        part = Climb(self.dual, self.usual, self.point, self.bound)
+        grid = self.dual.grid
+        priced = np.unique(grid.resource[(grid.start < span.high) & (self.dual.stop > span.high)])
+        part._move(*grid.cut(priced, np.full(len(priced), span.high)), span)
+        part.step = _FIRST_STEP / 2
+        return part
+
+
+_TURN, _TURN_A_TASK = 2_000_000, 20_000
+_ROUNDS_BEFORE_A_SPLIT, _MOST_ROUNDS, _MOST_SPANS = 2, 12, 24
+
+
+def raise_bound(best: Best) -> Stage:
+    """The first turn gives the bounds of each task alone and of the total work."""
+    plant = best.plant
+    limits = limits_of(plant)
+    by_makespan = plant.rules[0]["measure"] == MAKESPAN
+    whole = Span(0.0, math.inf)
+    alone = Dual(plant, free_grid(plant), whole, limits.due)
+    point = np.zeros(alone.size)
+    alone.project(point)
+    if by_makespan:
+        alone.measure = NO_DELAY
+    value = yield from alone.evaluate(point)
+    best.raise_bound(value)
+    if value == math.inf:
+        return
+    # With no weights, what is left is each task's least energy or penalty.
+    alone.market.ways["weight"] = 0.0
+    alone.market.ways["due"] = 0.0
+    alone.measure = NO_DELAY
+    energy = yield from alone.evaluate(0 * point)
+    best.raise_bound(energy + limits.delay)
+    yield
+    if by_makespan:
+        # A longer schedule costs more than one that is known, is of no interest, or is not best.
+        high = min(best.cost, best.ceiling, limits.cost) - energy
+        whole = Span(limits.delay, max(high, limits.delay) * (1 + 1e-9))
+    grid, usual = first_grid(plant, limits, min(whole.high, 4 * limits.horizon))
+    dual = Dual(plant, grid, whole, limits.due)
+    climbs = [Climb(dual, usual, np.zeros(dual.size), best.bound)]
+    work, turn = 0, min(_TURN, _TURN_A_TASK * len(plant.tasks))
+    dearest = limits.cost * (1 + 1e-6)
+    while True:
+        climb = min(climbs, key=lambda each: each.bound)
+        for _ in climb.round():
+            bound = min(best.ceiling, *(each.bound for each in climbs))
+            best.raise_bound(math.inf if bound > dearest else bound)
+            if best.proven:
+                return
+            work += climb.dual.work
+            if work >= turn:
+                work = 0
+                yield
+            # An empty span's prices would grow without limit.
+            if climb.bound > min(best.cutoff, dearest):
+                break
+        else:
+            if by_makespan and climb.rounds >= _ROUNDS_BEFORE_A_SPLIT and len(climbs) < _MOST_SPANS:
+                low, high = climb.dual.span
+                middle = math.sqrt(max(low, high / 100) * high)
+                climbs.remove(climb)
+                climbs += [climb.within(Span(low, middle)), climb.within(Span(middle, high))]
+            elif climb.rounds >= _MOST_ROUNDS:
+                return

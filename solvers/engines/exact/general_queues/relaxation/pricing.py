@@ -1,0 +1,355 @@
+"""Each resource's price over time, and what a way pays at those prices.
+
+What a send or a local run costs in energy, against its length.
+
+Each task's cheapest way at given prices, exactly and in continuous time.
+
+A way has a stretch whose length is a decision (a send, or a local run), and then a run of fixed
+length, which for a local task is empty and free. The docs' section on time prices has the proof.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.core.best_response import unlimited_efficiency
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plant
+
+# `paid` is the integral of the resource's price up to `start`. `used` is the time that ways take.
+PIECE = record("start stop price paid used")
+WAY = record(
+    # A task pays `weight` for each second after `due`, and `seat` × its server's seat price.
+    "weight due deadline seat "
+    # `fee` is the part of `cost` that neither prices nor the weight change.
+    "start end run finish fee cost",
+    "place first second",
+)
+# A corner of a piecewise linear cost. The run that goes with it starts no earlier than `run`.
+CORNER = record("time cost run")
+MEMO = record("ratio time energy")
+NOWHERE = -3
+
+
+class Market(NamedTuple):
+    """Resource r has `pieces[first[r]:first[r + 1]]`, from 0 to infinity, the last one free.
+
+    Resources are numbered: lanes, CPUs, servers, and one that is always free.
+    """
+
+    pieces: Records
+    first: Ints
+    seats: Floats
+    ways: Records
+    corners: Records
+    memo: Records
+
+
+@inner
+def piece_at(pieces: Records, first: Ints, resource: int, time: float) -> int:
+    """The resource's piece that holds this time."""
+    low, high = first[resource], first[resource + 1] - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if pieces[middle].stop <= time:
+            low = middle + 1
+        else:
+            high = middle
+    return int(low)
+
+
+@inner
+def paid_until(piece: Any, time: float) -> float:
+    """The integral of the price up to a time in this piece."""
+    return float(piece.paid + piece.price * (time - piece.start))
+
+
+@inner
+def _hold(pieces: Records, k: int, start: float, end: float, count: float) -> float:
+    """The price of an interval that starts in piece k, which is also counted as used."""
+    total = 0.0
+    while True:
+        piece = pieces[k]
+        time = min(end, piece.stop) - max(start, piece.start)
+        total += piece.price * time
+        piece.used += count * time
+        if end <= piece.stop:
+            return float(total)
+        k += 1
+
+
+@inner
+def charge(pieces: Records, first: Ints, way: Any, count: float) -> float:
+    """What a way pays for its time."""
+    k = piece_at(pieces, first, way.first, way.start)
+    total = _hold(pieces, k, way.start, way.end, count)
+    k = piece_at(pieces, first, way.second, way.run)
+    total += _hold(pieces, k, way.run, way.finish, count)
+    return float(total + way.weight * max(way.finish - way.due, 0.0))
+
+
+class Curve(NamedTuple):
+    """η × energy against a stretch's length, which is convex."""
+
+    local: bool
+    size: float
+    scale: float
+    circuit: float
+    shortest: float
+    longest: float
+
+
+@inner
+def energy_of(curve: Curve, time: float) -> float:
+    """η × energy at this length."""
+    if curve.scale == 0:
+        return curve.circuit * time
+    pace = curve.size / time
+    if curve.local:
+        return curve.scale * curve.size * pace * pace
+    return (curve.scale * math.expm1(pace) + curve.circuit) * time
+
+
+@inner
+def best_length(curve: Curve, price: float, memo: Any) -> tuple[float, float]:
+    """The length that minimizes price × length + energy, were there no limits, and its energy."""
+    if curve.scale == 0:
+        return 0.0, 0.0
+    ratio = (price + curve.circuit) / curve.scale
+    if ratio < 1e-200 or ratio > 1e200:
+        return math.inf if ratio < 1 else 0.0, 0.0
+    key = -ratio if curve.local else ratio
+    if memo.ratio != key:
+        pace = (ratio / 2) ** (1 / 3) if curve.local else unlimited_efficiency(ratio)
+        memo.ratio, memo.time = key, 1 / pace
+        memo.energy = pace * pace if curve.local else math.expm1(pace) / pace
+    time = curve.size * memo.time
+    return time, curve.scale * curve.size * memo.energy + curve.circuit * time
+
+
+@inner
+def _runs(
+    pieces: Records, k: int, way: Any, time: float, last: float, length: float, corners: Records
+) -> int:
+    """The least cost of a run that starts at a time or later, up to `last`.
+
+    Its corners fill the end of `corners`. Returns the index of the first.
+    """
+    count, j, bend = 0, k, way.due - length
+    while True:
+        while pieces[k].stop <= time:
+            k += 1
+        while pieces[j].stop - length <= time:
+            j += 1
+        end = time + length
+        cost = paid_until(pieces[j], end) - paid_until(pieces[k], time)
+        corners[count].time, corners[count].cost = time, cost + way.weight * max(end - way.due, 0.0)
+        count += 1
+        if time >= last:
+            break
+        time = min(min(pieces[k].stop, pieces[j].stop - length), bend if time < bend else last)
+        time = min(time, last)
+    top = len(corners) - 1
+    least, run = corners[count - 1].cost, last
+    corners[top].time, corners[top].cost, corners[top].run = last, least, last
+    for c in range(count - 2, -1, -1):
+        here, after = corners[c], corners[c + 1]
+        if here.cost < least:
+            if corners[top].time > after.time or after.cost > least:
+                part = (least - here.cost) / (after.cost - here.cost)
+                top -= 1
+                corners[top].time = min(here.time + part * (after.time - here.time), after.time)
+                corners[top].cost, corners[top].run = least, run
+            least, run = here.cost, here.time
+        elif c > 0:
+            continue
+        top -= 1
+        corners[top].time, corners[top].cost, corners[top].run = here.time, least, run
+    return top
+
+
+@inner
+def _ends(pieces: Records, k: int, latency: float, top: int, corners: Records) -> int:
+    """Add the first resource's `paid` to those corners, by the stretch's end. Returns the count."""
+    count, time = 0, corners[top].time - latency
+    for c in range(top, len(corners)):
+        here, after = corners[c], corners[min(c + 1, len(corners) - 1)]
+        time = since = here.time - latency
+        until = after.time - latency
+        slope = (after.cost - here.cost) / (until - since) if until > since else 0.0
+        while True:
+            while pieces[k].stop <= time:
+                k += 1
+            corner = corners[count]
+            corner.time, corner.run = time, here.run
+            corner.cost = here.cost + slope * (time - since) + paid_until(pieces[k], time)
+            count += 1
+            time = pieces[k].stop
+            if time >= until:
+                break
+    # So that even a single corner makes a segment.
+    corners[count].time, corners[count].cost = corners[count - 1].time, corners[count - 1].cost
+    return count
+
+
+@inner
+def _stretch(
+    market: Market, k: int, slot: int, curve: Curve, arrival: float, count: int, least: float
+) -> tuple[float, float, float, float, float, int]:
+    """The cheapest stretch under `least`: its cost, start, end, energy and run, and the work.
+
+    A best stretch starts inside a piece and has the length that answers that piece's price, or it
+    starts where the price falls and has a length between the two answers.
+    """
+    pieces, corners, memo = market.pieces, market.corners, market.memo
+    shortest, longest, last = curve.shortest, curve.longest, corners[count].time
+    most_energy, least_energy = energy_of(curve, shortest), energy_of(curve, longest)
+    start = end = energy = run = 0.0
+    before, since, c, work = shortest, arrival, 0, 0
+    while True:
+        piece = pieces[k]
+        length, spent = best_length(curve, piece.price, memo[(8 * k + slot) & (len(memo) - 1)])
+        if length <= shortest:
+            length, spent = shortest, most_energy
+        elif length >= longest:
+            length, spent = longest, least_energy
+        paid, turn = paid_until(piece, since), since + length
+        low, high = since + min(before, length), piece.stop + length
+        while c > 0 and corners[c].time > low:
+            c -= 1
+        while low <= last:
+            work += 1
+            here, after = corners[c], corners[c + 1]
+            if after.time >= low:
+                width = after.time - here.time
+                slope = (after.cost - here.cost) / width if width > 0 else 0.0
+                left, right = max(low, here.time), min(high, after.time)
+                # Exact from `turn` on. Before it, the energy is at least its tangent.
+                at = left if slope >= piece.price else right
+                cost = here.cost + slope * (at - here.time) - paid + spent
+                if cost + piece.price * (turn - at) < least:
+                    if at >= turn:
+                        least, energy, run = cost + piece.price * (turn - at), spent, here.run
+                        start, end = max(at - length, since), at
+                    if left <= turn and before < length:
+                        time = best_length(curve, max(slope, 0.0), memo[0])[0]
+                        time = min(max(time, left - since), min(right, turn) - since)
+                        time = min(max(time, shortest), longest)
+                        own = energy_of(curve, time)
+                        cost = here.cost + slope * (since + time - here.time) - paid + own
+                        if cost < least:
+                            least, start, end, energy = cost, since, since + time, own
+                            run = here.run
+                        work += 3
+            if after.time >= high or c + 1 == count:
+                break
+            c += 1
+        if piece.stop + shortest > last:
+            return least, start, end, energy, run, work
+        before, since, k, work = length, piece.stop, k + 1, work + 1
+
+
+@inner
+def _try_place(plant: Plant, market: Market, i: int, place: int) -> int:
+    """Move task i to its cheapest way at a place, if that is cheaper. Returns the work."""
+    task, way, pieces, first = plant.tasks[i], market.ways[i], market.pieces, market.first
+    device, local = plant.devices[task.device], place == LOCAL
+    latency = length = fee = seat = scale = circuit = shortest = 0.0
+    if local:
+        one, two, size = len(plant.devices) + task.device, len(first) - 2, task.cycles
+        fastest, slowest = device.cpu_speed, device.min_cpu_speed
+        if task.speed > 0:
+            fastest = slowest = min(max(task.speed, slowest), fastest)
+        scale = device.eta * device.capacitance
+    else:
+        link = plant.links[place]
+        server, size = plant.servers[link.server], task.bits
+        one, two = device.lane, 2 * len(plant.devices) + link.server
+        latency, length = server.latency, task.cycles / server.speed
+        fee, seat = device.eta * device.idle_power * length, way.seat * market.seats[link.server]
+        fastest = slowest = link.rate
+        circuit = device.eta * (device.circuit_power + (task.max_power if link.rate > 0 else 0.0))
+        if link.rate == 0 and size > 0:
+            noise = link.noise * device.share
+            size, scale = task.load / device.share, device.eta * noise
+            fastest = math.log1p(task.max_power / noise)
+            slowest = math.log1p(task.min_power / noise)
+    if size > 0:
+        shortest, longest = size / fastest, size / slowest if slowest > 0 else 1e100
+    else:
+        scale = longest = 0.0
+    soonest = task.arrival + shortest + latency
+    if soonest + length > way.deadline:
+        return 1
+    curve = Curve(local, size, scale, circuit, shortest, longest)
+    if circuit > 0 or scale == 0:
+        longest = max(min(best_length(curve, 0.0, market.memo[1])[0], longest), shortest)
+    floor = fee + seat + energy_of(curve, longest)
+    if way.weight == 0 and way.deadline == math.inf:
+        # It can wait until all is free.
+        if floor < way.cost:
+            way.cost, way.place = floor, NOWHERE
+        return 1
+    last = way.deadline
+    if way.weight > 0:
+        spare = way.cost - floor
+        if way.cost == math.inf:
+            way.first, way.second, way.run, way.finish = one, two, soonest, soonest + length
+            way.start, way.end = task.arrival, task.arrival + shortest
+            spare = 2 * (charge(pieces, first, way, 0.0) + energy_of(curve, shortest))
+        last = min(last, (way.due + spare / way.weight) * (1 + 1e-14))
+    if floor >= way.cost or last < soonest + length:
+        return 2
+    last = max(last - length, soonest)
+    k = piece_at(pieces, first, two, soonest)
+    top = _runs(pieces, k, way, soonest, last, length, market.corners)
+    work = 6 + 2 * (piece_at(pieces, first, two, last) - k)
+    if floor + market.corners[top].cost >= way.cost:
+        return work
+    k = piece_at(pieces, first, one, task.arrival)
+    count = _ends(pieces, k, latency, top, market.corners)
+    # Rounding must not leave the shortest stretch without a corner to end at.
+    for c in range(count + 1):
+        market.corners[c].time = max(market.corners[c].time, task.arrival + shortest)
+    longest = max(min(longest, last * (1 + 1e-15) - latency - task.arrival), shortest)
+    curve, least = Curve(local, size, scale, circuit, shortest, longest), way.cost - fee - seat
+    cost, start, end, energy, run, steps = _stretch(
+        market, k, place + 3, curve, task.arrival, count, least
+    )
+    if cost < least:
+        way.place, way.first, way.second, way.start, way.end = place, one, two, start, end
+        way.run = max(run, end + latency)
+        way.finish, way.fee, way.cost = way.run + length, fee + energy, cost + fee + seat
+    return work + count + steps
+
+
+@kernel
+def respond(plant: Plant, market: Market, i: int, budget: int) -> tuple[int, int]:
+    """Give tasks their cheapest ways, from task i on. Returns the next task, and the work done."""
+    pieces, work = market.pieces, np.int64(0)
+    if i == 0:
+        paid = 0.0
+        for piece in pieces:
+            piece.paid, piece.used = paid, 0.0
+            paid = paid + piece.price * (piece.stop - piece.start) if piece.stop < math.inf else 0.0
+    while i < len(plant.tasks) and work < budget:
+        task, way = plant.tasks[i], market.ways[i]
+        device, cost = plant.devices[task.device], math.inf
+        # Its last way is still open, and narrows the search.
+        if way.place >= LOCAL and way.finish <= way.deadline * (1 + 1e-15):
+            cost = way.fee + charge(pieces, market.first, way, 0.0)
+            if way.place != LOCAL:
+                cost += way.seat * market.seats[plant.links[way.place].server]
+        way.cost = min(cost, task.penalty)
+        if task.penalty <= cost:
+            way.place = DROPPED
+        for place in range(device.first_link - (device.cpu_speed > 0), device.stop_link):
+            work += _try_place(plant, market, i, place if place >= device.first_link else LOCAL)
+        if way.place >= LOCAL:
+            charge(pieces, market.first, way, 1.0)
+        else:
+            way.finish = way.due if way.place == DROPPED else math.inf
+        i, work = i + 1, work + 8
+    return i, int(work)

@@ -1,0 +1,242 @@
+"""Kernels that lengthen prefixes by one task, and keep the ones that may still be best.
+
+A search over sets of tasks from the front, which keeps the prefixes with the least bounds.
+
+A narrow pass finds good orders. The least bound that a pass lets go is a bound on all orders, so
+one that is wide enough is a proof.
+"""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
+from mecopt.solvers.engines.exact.total_completion.network_relaxation import Outlook
+from mecopt.solvers.engines.exact.total_completion.relaxation import Tariff
+from mecopt.solvers.engines.exact.total_completion.sequences import Cells, Line, append, handicap
+
+# `key` is a hash of its set, and `next` the label before it with the same hash slot. One that
+# another has beaten gets an infinite bound.
+LABEL = record("cost bound", "key parent task next")
+# Labels are kept below `limit`. `parent` and `size` say how far the work has come.
+PROGRESS = record("limit", "position parent size linked work")
+
+
+class Layer(NamedTuple):
+    """Prefixes of one length, with their lags by cell and their sets in words of 64 bits."""
+
+    labels: Records
+    lags: Floats
+    sets: Ints
+
+
+class Guide(NamedTuple):
+    """From position j on, a set of tasks costs at least `rest[j]` + its `worth[j]`."""
+
+    prices: Floats
+    costs: Floats
+    worth: Floats
+    rest: Floats
+    keys: Ints
+
+
+@inner
+def _has(words: Ints, task: int) -> bool:
+    return bool(words[task >> 6] >> (task & 63) & 1)
+
+
+@inner
+def _carried(cells: Cells, j: int, lags: Floats, price: float) -> tuple[float, float]:
+    """The integral of the lags from the price up to W_j, and the lag at that price."""
+    upper, total, c = cells.levels[j].weight, 0.0, cells.levels[j].cell
+    while cells.edges[c] > price:
+        total += lags[c] * (upper - cells.edges[c])
+        upper, c = cells.edges[c], c - 1
+    return total + lags[c] * (upper - price), lags[c]
+
+
+@inner
+def _foreseen(
+    cells: Cells, outlook: Outlook, j: int, lags: Floats, words: Ints, price: float, ideal: float
+) -> float:
+    """The least, over the lag that the prefix hands on, of its cost for that and the outlook."""
+    weight, top, last = cells.levels[j].weight, cells.levels[j].cell, outlook.least.shape[1] - 1
+    above, least, c = 0.0, math.inf, 0
+    for cell in range(top + 1):
+        above += lags[cell] * (min(cells.edges[cell + 1], weight) - cells.edges[cell])
+    lowest, highest = min(lags[0], ideal), max(lags[top], ideal)
+    for k in range(
+        int(min(lowest / outlook.width, last)), int(min(highest / outlook.width, last)) + 1
+    ):
+        lag = max(ideal if k == last else min(ideal, (k + 1) * outlook.width), k * outlook.width)
+        while c <= top and lags[c] <= lag:
+            above -= lags[c] * (min(cells.edges[c + 1], weight) - cells.edges[c])
+            c += 1
+        cost = above + (min(cells.edges[c], weight) - price) * lag
+        if cost + outlook.least[j, k] < least:
+            gone = _has(words, outlook.task[j, k])
+            least = min(least, cost + (outlook.second[j, k] if gone else outlook.least[j, k]))
+    return least
+
+
+@inner
+def _is_beaten(cells: Cells, j: int, layer: Layer, new: int, other: int) -> bool:
+    """Compare a label with those of its set in a chain, and strike out the ones that it beats."""
+    label = layer.labels[new]
+    while other >= 0:
+        rival = layer.labels[other]
+        same = rival.key == label.key and rival.bound < math.inf
+        for word in range(layer.sets.shape[1] if same else 0):
+            same &= layer.sets[new, word] == layer.sets[other, word]
+        if same:
+            least, most = handicap(cells, j, layer.lags[new], layer.lags[other])
+            if label.cost + least >= rival.cost:
+                return True
+            if label.cost + most <= rival.cost:
+                rival.bound = math.inf
+        other = rival.next
+    return False
+
+
+@kernel
+def lengthen(
+    cells: Cells,
+    guide: Guide,
+    outlook: Outlook,
+    old: Layer,
+    new: Layer,
+    chains: Ints,
+    progress: Records,
+    most_work: int,
+) -> None:
+    """Go on until all of `old` are done, `new` is nearly full, or the work reaches its most."""
+    state, count, mask = progress[0], len(cells.jobs), len(chains) - 1
+    j = state.position
+    for k in range(state.linked, state.size):
+        slot = new.labels[k].key & mask
+        new.labels[k].next, chains[slot] = chains[slot], k
+    while state.parent < len(old.labels) and state.size + count <= len(new.labels):
+        if state.work >= most_work:
+            break
+        p = state.parent
+        parent, lags, words = old.labels[p], old.lags[p], old.sets[p]
+        state.parent, state.work = p + 1, state.work + 1 + count // 32
+        rest, values = guide.rest[j + 1], 0.0
+        for i in range(count):
+            if not _has(words, i):
+                rest, values = rest + guide.worth[j + 1, i], values + outlook.values[i]
+        so_far = parent.cost + _carried(cells, j, lags, guide.prices[j])[0]
+        for i in range(count):
+            others, twin = rest - guide.worth[j + 1, i], cells.jobs[i].twin
+            if so_far + guide.costs[j, i] + others >= state.limit or _has(words, i):
+                continue
+            if twin >= 0 and not _has(words, twin):
+                continue
+            state.work += 1
+            label, after, taken = new.labels[state.size], new.lags[state.size], new.sets[state.size]
+            label.cost = parent.cost + append(cells, j, i, lags, after)
+            carried, ideal = _carried(cells, j + 1, after, guide.prices[j + 1])
+            label.bound = label.cost + carried + others
+            if label.bound >= state.limit:
+                continue
+            for word in range(len(words)):
+                taken[word] = words[word]
+            taken[i >> 6] |= 1 << (i & 63)
+            label.key, label.parent, label.task = parent.key ^ guide.keys[i], p, i
+            state.work += 2
+            if _is_beaten(cells, j + 1, new, state.size, chains[label.key & mask]):
+                continue
+            if j + 1 < len(outlook.least):
+                state.work += 3
+                ahead = _foreseen(cells, outlook, j + 1, after, taken, guide.prices[j + 1], ideal)
+                label.bound = max(label.bound, label.cost + ahead + values - outlook.values[i])
+            if label.bound < state.limit:
+                label.next, chains[label.key & mask] = chains[label.key & mask], state.size
+                state.size += 1
+    state.linked = state.size
+
+
+_CELLS = 40
+_WORK_A_TURN = 300_000
+_MOST_BYTES = 400e6
+
+
+class Prefixes:
+    """Makes passes. The prices of each order found become edges of the next pass's cells."""
+
+    def __init__(self, line: Line, tariff: Tariff) -> None:
+        self._line, self._guide, self._exact = line, _guide(tariff), np.empty(0)
+
+    def search(self, width: int, outlook: Outlook) -> Generator[None, None, bool]:
+        """Make passes at this width while they need only finer cells. Says if a wider may help."""
+        line, best = self._line, self._line.best
+        while True:
+            cells = line.cells(_CELLS, np.append(self._exact, line.lane.prices))
+            most = int(_MOST_BYTES / (32 * len(cells.edges) + 9 * line.count + 250))
+            found, let_go, order = yield from self._pass(cells, outlook, min(width, most))
+            best.raise_bound(line.fixed + min(found, let_go))
+            known = len(self._exact)
+            if order is not None:
+                prices = line.offer(order)
+                if found < let_go:
+                    self._exact = np.union1d(self._exact, prices)
+            yield
+            if line.fixed + let_go < best.cutoff or len(self._exact) == known:
+                return width < most
+
+    def _pass(
+        self, cells: Cells, outlook: Outlook, width: int
+    ) -> Generator[None, None, tuple[float, float, Ints | None]]:
+        """The cost on the cells of the best order found, a bound on all others, and that order."""
+        line, progress = self._line, np.zeros(1, PROGRESS)
+        state, let_go = progress[0], math.inf
+        old, new = (_layer(size, cells) for size in (1, 2 * width + line.count))
+        chains = np.empty(1 << (2 * width).bit_length(), np.int64)
+        history = []
+        for j in range(line.count):
+            # A little over, so that rounding cannot leave the bound just short of the cutoff.
+            state["limit"] = line.best.cutoff * (1 + 1e-14) - line.fixed
+            state["position"], state["parent"], state["size"] = j, 0, 0
+            while state["parent"] < len(old.labels):
+                chains[:], state["linked"] = -1, 0
+                while state["parent"] < len(old.labels) and state["size"] <= 2 * width:
+                    lengthen(cells, self._guide, outlook, old, new, chains, progress, _WORK_A_TURN)
+                    if state["work"] >= _WORK_A_TURN:
+                        state["work"] = 0
+                        yield
+                bounds = new.labels["bound"][: state["size"]]
+                kept = np.flatnonzero(bounds < math.inf)
+                kept = kept[np.argsort(bounds[kept], kind="stable")]
+                if len(kept) > width:
+                    state["limit"], kept = bounds[kept[width]], kept[:width]
+                for column in new:
+                    column[: len(kept)] = column[kept]
+                state["size"], state["work"] = len(kept), state["work"] + len(kept) + 200
+            let_go = min(let_go, float(state["limit"]))
+            if not state["size"]:
+                return math.inf, let_go, None
+            old = Layer._make(column[: state["size"]].copy() for column in new)
+            history.append([old.labels[key].astype(np.int32) for key in ("task", "parent")])
+        order, k = np.empty(line.count, np.int64), 0
+        for j, (tasks, parents) in reversed(list(enumerate(history))):
+            order[j], k = tasks[k], parents[k]
+        return float(old.labels["cost"].min()), let_go, order
+
+
+def _layer(size: int, cells: Cells) -> Layer:
+    sets = np.zeros((size, len(cells.jobs) // 64 + 1), np.int64)
+    return Layer(np.zeros(size, LABEL), np.zeros((size, len(cells.edges) - 1)), sets)
+
+
+def _guide(tariff: Tariff) -> Guide:
+    count = len(tariff.prices)
+    rents: Floats = (tariff.costs - tariff.values).min(axis=1)
+    worth = np.zeros((count + 1, count))
+    worth[:-1] = np.minimum.accumulate((tariff.costs - rents[:, None])[::-1])[::-1]
+    rest = np.append(rents[::-1].cumsum()[::-1], 0.0)
+    keys = np.random.default_rng(0).integers(2**62, size=count)
+    costs = np.ascontiguousarray(tariff.costs)
+    return Guide(np.append(tariff.prices, 0.0), costs, worth, rest, keys)

@@ -1,0 +1,90 @@
+"""Better orders, by annealing on a few cells."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.core.annealing import below, uniform
+from mecopt.solvers.engines.core.compiling import Records, kernel, record
+from mecopt.solvers.engines.core.incumbent import Stage
+from mecopt.solvers.engines.exact.total_completion.sequences import Cells, Line, append, handicap
+
+_STATE = record("heat", "seed started")
+_CELLS = 20
+_FARTHEST = 40
+_STEPS_A_TURN = 400_000
+# As shares of the gap for each task.
+_HOT, _COLD = 0.3, 0.005
+
+
+class _Walk(NamedTuple):
+    """An order, the lags before each position, and what each position adds."""
+
+    order: Ints
+    lags: Floats
+    costs: Floats
+
+
+def anneal(line: Line, coolings: int) -> Stage:
+    """Cool from the best order that many times, each twice as slowly as the last."""
+    best, state = line.best, np.zeros(1, _STATE)
+    for cooling in range(coolings):
+        cells = line.cells(_CELLS, np.empty(0))
+        shape = (line.count + 1, len(cells.edges) - 1)
+        now, trial = (
+            _Walk(best.plan.order.copy(), np.zeros(shape), np.zeros(line.count)) for _ in range(2)
+        )
+        state["started"], scale = 0, (best.cost - best.bound) / line.count
+        steps, spent = min(2000 * line.count, 5 * _STEPS_A_TURN) << cooling, 0
+        # With few moves for each task, heat does more harm than there is time to mend.
+        hot = _HOT * min(1.0, steps / (20_000 * line.count))
+        for heat in np.geomspace(hot, min(_COLD, hot / 10), max(10, steps // _STEPS_A_TURN)):
+            state["heat"], share = heat * scale, min(steps // 10, _STEPS_A_TURN)
+            _wander(cells, now, trial, state, share)
+            spent += share
+            if spent >= _STEPS_A_TURN:
+                spent = 0
+                line.offer(now.order)
+                yield
+        line.offer(now.order)
+        yield
+
+
+@kernel
+def _wander(cells: Cells, now: _Walk, trial: _Walk, states: Records, steps: int) -> None:
+    """Swap two tasks or move one, mostly near the front, until that many positions are costed."""
+    state, count = states[0], len(now.order)
+    if not state.started:
+        state.started = 1
+        for j in range(count):
+            now.costs[j] = append(cells, j, now.order[j], now.lags[j], now.lags[j + 1])
+    while steps > 0 and count > 1:
+        first = int((count - 1) * uniform(state) ** 2)
+        last = min(first + int(_FARTHEST ** uniform(state)), count - 1)
+        shift = below(state, 3) - 1
+        for j in range(first, last + 1):
+            trial.order[j] = now.order[min(max(j + shift, first), last)]
+        if shift <= 0:
+            trial.order[first] = now.order[last]
+        if shift >= 0:
+            trial.order[last] = now.order[first]
+        room, j, before = -state.heat * math.log(1 - uniform(state)), first, now.lags[first]
+        while j < count:
+            if j > last and (j - last) % 8 == 1:
+                least, most = handicap(cells, j, before, now.lags[j])
+                if least > room or most - least <= 1e-6 * state.heat:
+                    room -= least
+                    break
+            if j > last:
+                trial.order[j] = now.order[j]
+            trial.costs[j] = append(cells, j, trial.order[j], before, trial.lags[j + 1])
+            room -= trial.costs[j] - now.costs[j]
+            j, before = j + 1, trial.lags[j + 1]
+        steps -= j - first + 2
+        if room >= 0:
+            for k in range(first, j):
+                now.order[k], now.costs[k] = trial.order[k], trial.costs[k]
+                for c in range(cells.levels[k].cell + 1):
+                    now.lags[k + 1, c] = trial.lags[k + 1, c]

@@ -1,0 +1,143 @@
+"""A bound and an order by sorting alone, at any size.
+
+Position j ends no sooner than θ × the first j sends + (1 − θ) × the first j runs. Each cell of
+prices takes its own θ, and its own best order for that.
+
+A price ν_j for the lane at each position makes the best order a linear assignment.
+
+Task i at position j then costs g_i(ν_j) + b_i (W_j − ν_{j+1}). That is a bound whenever the prices
+never rise and ν_j ≤ W_j.
+"""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression, linear_sum_assignment
+
+from mecopt.models.arrays import Floats
+from mecopt.solvers.engines.core.dual_ascent import Ascent
+from mecopt.solvers.engines.exact.total_completion.sequences import Line
+
+_SAMPLE = 1500
+_HALVINGS = 9
+_TASKS_A_TURN = 200_000
+
+
+def start(line: Line) -> None:
+    """A first schedule, and the bound of the server alone."""
+    line.offer(np.argsort(line.runs + line.answer(line.weights[:1])[1][0] / 2, kind="stable"))
+    line.best.raise_bound(_floor(line) + float(np.sort(line.runs) @ line.weights[:-1]))
+
+
+def _floor(line: Line) -> float:
+    return line.fixed + float(line.lane.answer(np.zeros(1))[0][line.links, 0] @ line.bits)
+
+
+def bound_by_levels(line: Line) -> Generator[None, None, Floats]:
+    """Returns the price of the lane at each position that the θ imply."""
+    weights, by_run = line.weights[:-1], np.argsort(line.runs, kind="stable")
+    even = weights[:: max(line.count // 40, 1)]
+    edges = np.union1d(line.lane.edges(float(weights[0]), 20, np.empty(0)), even)
+    paces = line.lane.cells(edges)[1]
+    stride = -(-line.count // _SAMPLE)
+    sample, runs = by_run[stride // 2 :: stride], line.runs
+    bound = _floor(line) + float(runs[by_run] @ weights)
+    order, waiting, prices = by_run[:0], by_run, np.zeros(line.count)
+    for c in range(len(edges) - 2, -1, -1):
+        sends = line.bits * paces[line.links, c]
+        shares = np.clip(weights - edges[c], 0.0, edges[c + 1] - edges[c])
+        mix = _best_mix(sends[sample], runs[sample], shares[stride // 2 :: stride])
+        keys = mix * sends + (1 - mix) * runs
+        bound += max(float((np.sort(keys) - runs[by_run]) @ shares), 0.0)
+        line.best.raise_bound(bound)
+        prices += mix * shares
+        due = np.count_nonzero(shares) - len(order)
+        if due > 0:
+            waiting = waiting[np.argsort(keys[waiting], kind="stable")]
+            order, waiting = np.append(order, waiting[:due]), waiting[due:]
+        if c % (_TASKS_A_TURN // (line.count + 10 * _SAMPLE) + 1) == 0:
+            yield
+    line.offer(order)
+    return prices
+
+
+def _best_mix(sends: Floats, runs: Floats, shares: Floats) -> float:
+    excess = sends - runs
+    if excess @ shares <= 0:
+        return 0.0
+    low, high = 0.0, 1.0
+    for _ in range(_HALVINGS):
+        mix = (low + high) / 2
+        rises = excess[np.argsort(runs + mix * excess)] @ shares > 0
+        low, high = (mix, high) if rises else (low, mix)
+    return 1.0 if high == 1 else (low + high) / 2
+
+
+_ENTRIES_A_TURN = 150_000
+
+
+class Tariff(NamedTuple):
+    """The lane's prices, the costs by position and task, and each task's dual value."""
+
+    prices: Floats
+    costs: Floats
+    values: Floats
+
+
+def _costs(line: Line, prices: Floats) -> tuple[Floats, Floats]:
+    charges, sends = line.answer(prices)
+    return charges + np.outer(line.weights[:-1] - np.append(prices[1:], 0.0), line.runs), sends
+
+
+def bound_by_positions(line: Line, prices: Floats, rounds: int) -> Generator[None, None, Tariff]:
+    """Tune the prices, starting from these."""
+    best, caps, positions = line.best, line.weights[:-1], np.arange(line.count)
+    floor = max(float(line.lane.prices[-1]) / 100, 1e-12 * caps[-1])
+    scale = np.maximum((prices + line.lane.prices) / 2, 1e-6 * caps[-1]) ** 1.5
+    # Taking the last duals off the costs changes no assignment, and makes the next much quicker.
+    shift = np.zeros(line.count)
+
+    def project(point: Floats) -> Floats:
+        falling = isotonic_regression(np.minimum(point, caps), weights=1 / scale, increasing=False)
+        return np.append(caps[0], np.minimum(np.maximum(falling.x, floor), caps)[1:])
+
+    def measure(point: Floats) -> tuple[float, Floats]:
+        costs, sends = _costs(line, point)
+        order = linear_sum_assignment(costs - shift)[1]
+        slope = sends[positions, order] - np.append(0.0, line.runs[order[:-1]])
+        slope[0] = 0.0
+        return line.fixed + float(costs[positions, order].sum()), slope
+
+    ascent = Ascent(measure, prices, stride=0.5, scale=scale, project=project)
+    for k in range(rounds):
+        if k % 40 == 0:
+            shift = _duals(_costs(line, ascent.point)[0], shift)
+        ascent.step(best.cost)
+        best.raise_bound(ascent.value)
+        if k % (_ENTRIES_A_TURN // (line.count**2 + 5000) + 1) == 0:
+            yield
+    costs = _costs(line, ascent.point)[0]
+    line.offer(linear_sum_assignment(costs - shift)[1].astype(np.int64))
+    return Tariff(ascent.point, costs, _duals(costs, shift))
+
+
+def _duals(costs: Floats, guess: Floats) -> Floats:
+    """Values at which each position likes its own task best: the mean of two extreme sets."""
+    reduced = costs - guess
+    order = linear_sum_assignment(reduced)[1]
+    regret = np.empty_like(costs)
+    regret[order] = reduced - reduced[np.arange(len(order)), order, None]
+    return guess + (_distances(regret) - _distances(np.ascontiguousarray(regret.T))) / 2
+
+
+def _distances(lengths: Floats) -> Floats:
+    distances, changed = np.zeros(len(lengths)), np.arange(len(lengths))
+    noise = 1e-13 * np.abs(lengths).max()
+    for _ in lengths:
+        reached = (distances[changed, None] + lengths[changed]).min(axis=0)
+        changed = np.flatnonzero(reached < distances - noise)
+        if not len(changed):
+            break
+        distances[changed] = reached[changed]
+    return distances

@@ -1,0 +1,1 @@
+"""Methods that give a schedule and no bound."""

@@ -1,0 +1,1 @@
+"""Engines that prove the optimum under slices."""

@@ -1,0 +1,1 @@
+"""Slices under the makespan, with several tasks a device."""

@@ -1,0 +1,167 @@
+"""Several tasks a device: branch on each task's place, and then on each radio's and CPU's order."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mecopt.solvers.engines.core.incumbent import Best
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plan
+from mecopt.solvers.engines.core.load_bound import Fluid
+from mecopt.solvers.engines.core.modes import places_of
+from mecopt.solvers.engines.slicing.makespan_schedules.local_search import Planner, has_seats
+from mecopt.solvers.engines.slicing.makespan_schedules.relaxation import Relaxation
+
+_OPEN = -1
+_MOST_BYTES = 300_000_000
+_MOST_TASKS_TO_BRANCH = 60
+_MOST_TASKS_TO_MERGE = 20_000
+_FRUITLESS_CHANGES_PER_TASK = 100
+
+
+class Node(NamedTuple):
+    """`chosen` has each task's index among the places, or _OPEN. `ordered` tasks go first."""
+
+    bound: float
+    number: int
+    chosen: tuple[int, ...]
+    ordered: tuple[int, ...]
+
+
+class Orders:
+    """The open nodes. All else is proven to cost at least the cutoff, or `_floor`."""
+
+    def __init__(self, best: Best) -> None:
+        self.best, self.places, tasks = best, places_of(best.plant), best.plant.tasks
+        self._open: list[Node] = []
+        self._numbers, self._floor, self._count = itertools.count(), math.inf, len(tasks)
+        self._planner = Planner(best, self.places)
+
+    def prove_bound(self) -> None:
+        """The fluid bound, and that of the tasks which have only one place."""
+        best, places, tasks = self.best, self.places, self.best.plant.tasks
+        if places.strands_a_task:
+            best.raise_bound(math.inf)
+            return
+        fluid = Fluid(best.plant, places)
+        steps = min(10 * self._count, 400, 20 + 5_000_000 // len(places.task))
+        self._pricing = fluid.tune(steps, best.options)
+        # What a task adds to each bound; for an open one, at the least.
+        self._adds = np.stack((self._pricing.costs, fluid.least_costs(), places.lead + places.busy))
+        self._least = places.least(self._adds)
+        best.raise_bound(self._pricing.base + float(self._least[0].sum()))
+        best.raise_bound(fluid.without_queues())
+        if best.over or self._count > _MOST_TASKS_TO_MERGE:
+            return
+        self._relaxation = Relaxation(best.plant, best.options)
+        self._owner = tasks["device"].tolist()
+        self._times = tasks[["arrival", "deadline"]].tolist()
+        self._kinds = tasks.tolist()
+        self._by_size = np.argsort(-self._least[0], kind="stable").tolist()
+        forced = np.where(np.diff(places.first) == 1, places.first[:-1], _OPEN)
+        self._open = [*filter(None, [self._node(best.bound, tuple(forced.tolist()), ())])]
+        self._raise_bound()
+
+    def search(self) -> None:
+        """Branch and change the best plan by turns, for as long as either may help."""
+        best, planner = self.best, self._planner
+        if not self.places.strands_a_task:
+            planner.alternate()
+        self.prove_bound()
+        if best.done():
+            return
+        planner.draw(self._pricing.odds)
+        room = _MOST_BYTES // (400 + 16 * self._count) * (self._count <= _MOST_TASKS_TO_BRANCH)
+        fruitless, patience = 0, _FRUITLESS_CHANGES_PER_TASK * self._count
+        while not best.done():
+            before, nodes, branches = best.cost, best.nodes, 0 < len(self._open) < room
+            if branches:
+                self._dive()
+            elif fruitless > patience:
+                return
+            # Small trees find the best plan sooner by themselves.
+            changes = max((best.nodes - nodes) * self._count // 20, not branches)
+            for _ in range(changes if fruitless <= patience else 0):
+                if not best.over:
+                    planner.change(self._pricing.odds)
+            fruitless = (fruitless + changes) * (best.cost >= before * (1 - best.gap))
+
+    def _raise_bound(self) -> None:
+        lowest = self._open[0].bound if self._open else math.inf
+        self.best.raise_bound(min(lowest, self._floor, self.best.cutoff))
+
+    def _dive(self) -> None:
+        """Follow the best child down from the lowest node, and leave the others open."""
+        node = heapq.heappop(self._open)
+        while node.bound < self.best.cutoff:
+            children = []
+            for chosen, ordered in self._children(node):
+                if self.best.options.should_stop():
+                    heapq.heappush(self._open, node)
+                    return
+                children.append(self._node(node.bound, chosen, ordered))
+            if not any(children):
+                break
+            node, *others = sorted(filter(None, children))
+            for other in others:
+                heapq.heappush(self._open, other)
+        self._raise_bound()
+
+    def _children(self, node: Node) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+        """Of tasks that are alike, the first goes first, and takes the first place."""
+        chosen, first = node.chosen, self.places.first
+        for i in self._by_size:
+            if chosen[i] == _OPEN:
+                twins = [j for j in range(i) if self._kinds[j] == self._kinds[i]]
+                skipped = max((chosen[j] - first[j] for j in twins), default=0)
+                for k in range(first[i] + max(skipped, 0), first[i + 1]):
+                    yield (*chosen[:i], k, *chosen[i + 1 :]), node.ordered
+                return
+        place = self.places.place[list(chosen)].tolist()
+        queue = max(self._queues(chosen, place, node.ordered)[1], key=len)
+        for i in {(self._kinds[i], place[i]): i for i in reversed(queue)}.values():
+            yield chosen, (*node.ordered, i)
+
+    def _queues(
+        self, chosen: tuple[int, ...], place: list[int], ordered: tuple[int, ...]
+    ) -> tuple[list[int], list[list[int]]]:
+        """The placed tasks whose order is known, and the others by the radio or CPU they share."""
+        known, done = [*ordered], set(ordered)
+        queues: dict[tuple[int, bool], list[int]] = {}
+        for i in range(self._count):
+            if chosen[i] != _OPEN and place[i] == DROPPED:
+                known.append(i)
+            elif chosen[i] != _OPEN and i not in done:
+                queues.setdefault((self._owner[i], place[i] == LOCAL), []).append(i)
+        unknown = []
+        for (_, is_local), queue in queues.items():
+            queue.sort(key=self._times.__getitem__)
+            dues = [self._times[i][1] for i in queue]
+            # On one CPU, no order beats one that goes both by arrival and by deadline.
+            if len(queue) == 1 or (is_local and dues == sorted(dues)):
+                known += queue
+            else:
+                unknown.append(queue)
+        return known, unknown
+
+    def _node(self, bound: float, chosen: tuple[int, ...], ordered: tuple[int, ...]) -> Node | None:
+        """The node with its own bound, unless that closes it."""
+        best, index = self.best, np.array(chosen)
+        is_open, best.nodes = index == _OPEN, best.nodes + 1
+        place = np.where(is_open, DROPPED, self.places.place[index])
+        priced, energy, finish = np.where(is_open, self._least, self._adds[:, index])
+        bound = max(bound, self._pricing.base + priced.sum())
+        if bound >= best.cutoff or not has_seats(best.plant, place):
+            return None
+        known, unknown = self._queues(chosen, listed := place.tolist(), ordered)
+        if len(known) == self._count:
+            own = self._planner.settle(Plan(np.array(known, np.int64), place), best.cutoff)
+            self._floor = min(self._floor, max(own, bound))
+            return None
+        rest = float(energy[is_open].sum())
+        own = self._relaxation.bound(listed, known, unknown, finish.max(), best.cutoff - rest)
+        bound = max(bound, own + rest)
+        return Node(bound, -next(self._numbers), chosen, ordered) if bound < best.cutoff else None
