@@ -53,10 +53,10 @@ def _proven_in_stacks(
 
 
 def _results(label: str, stack: list[Problem], gap: float) -> Iterator[Result | None]:
-    from mecopt.solvers.engines.exact.flow_shop.small_problems import open_all
+    from mecopt.solvers.engines.exact.flow_shop.small_problems import solve_all
 
     start = clock.now()
-    orders, powers, numbers = open_all(stack, gap)
+    orders, powers, numbers = solve_all(stack, gap)
     # Kernels have no clock, so each problem gets the share of the time that its steps took.
     seconds_a_step = (clock.now() - start) / max(numbers[:, 3].sum().item(), 1.0)
     schedules = Schedule._of_rows(orders, powers)

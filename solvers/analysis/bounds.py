@@ -39,13 +39,13 @@ def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
 
 def _on_format_1(problem: Problem, time_limit: Quantity) -> float:
     with clock.paused():
-        from mecopt.solvers.engines.convex.closed_form import shop_of
+        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
         from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
-        from mecopt.solvers.engines.exact.flow_shop.local_search import CellModel
+        from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
 
-    best = Incumbent(shop_of(problem), Options(time_limit, gap=1e-8))
+    best = Incumbent(flow_shop_of(problem), Options(time_limit, gap=1e-8))
     if problem.is_flow_shop:
-        CellModel(best).sweep_until_settled()
+        Relaxation(best).sweep_until_settled()
     else:
         with clock.paused():
             from mecopt.solvers.engines.exact.extended_flow_shop.solve import bound_general

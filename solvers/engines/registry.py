@@ -6,11 +6,11 @@ from types import ModuleType
 from typing import Protocol, cast
 
 from mecopt.solvers.contract import clock
-from mecopt.solvers.engines.core.incumbent import Best
-from mecopt.solvers.engines.core.instance import MAKESPAN, Plant
-from mecopt.solvers.engines.slicing.assignment import is_auction
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import MAKESPAN, Instance
+from mecopt.solvers.engines.slicing.assignment import is_assignment
 
-# Packages in `exact`, each with `takes(plant)` and a module `solve`.
+# Packages in `exact`, each with `takes(instance)` and a module `solve`.
 _SPECIAL_QUEUES: tuple[str, ...] = (
     "rejection",
     "time_windows",
@@ -22,22 +22,22 @@ _SPECIAL_QUEUES: tuple[str, ...] = (
 class Engine(Protocol):
     """A module with these two functions. Both keep to the time limit."""
 
-    def search(self, best: Best) -> None:
+    def search(self, best: Incumbent) -> None:
         """Close the gap, or do the best that the time allows."""
 
-    def prove_bound(self, best: Best) -> None:
+    def prove_bound(self, best: Incumbent) -> None:
         """Raise the bound by prices alone. It ends by itself, without a time limit too."""
 
 
-def engine_for(plant: Plant) -> Engine:
+def engine_for(instance: Instance) -> Engine:
     """The engine for a problem that is not of format 1."""
-    if not plant.rules[0]["slices"]:
-        special = (name for name in _SPECIAL_QUEUES if _module(f"exact.{name}").takes(plant))
+    if not instance.rules[0]["slices"]:
+        special = (name for name in _SPECIAL_QUEUES if _module(f"exact.{name}").takes(instance))
         return _engine(f"exact.{next(special, 'general_queues')}.solve")
-    if plant.rules[0]["measure"] == MAKESPAN:
+    if instance.rules[0]["measure"] == MAKESPAN:
         return _engine("slicing.makespan_assignment.solve")
     return _engine(
-        "slicing.assignment.solve" if is_auction(plant) else "slicing.device_schedules.solve"
+        "slicing.assignment.solve" if is_assignment(instance) else "slicing.device_schedules.solve"
     )
 
 

@@ -30,21 +30,21 @@ def alternating(
 
 def _on_general_model(problem: Problem, options: Options, power_solver: PowerSolver) -> Solution:
     with clock.paused():
-        from mecopt.solvers.engines.core.instance import plant_of, schedule_of
+        from mecopt.solvers.engines.core.instance import instance_of, schedule_of
         from mecopt.solvers.engines.heuristics.alternation.solve import (
             Rounds,
             compiled_step,
             ipopt_step,
         )
 
-    plant, best, count = plant_of(problem), None, 0
+    instance, best, count = instance_of(problem), None, 0
     by_ipopt = power_solver == "ipopt"
-    step = ipopt_step(problem, options) if by_ipopt else compiled_step(plant, options)
-    rounds = Rounds(problem, plant, options, step)
+    step = ipopt_step(problem, options) if by_ipopt else compiled_step(instance, options)
+    rounds = Rounds(problem, instance, options, step)
     for found in rounds:
         best, count = found, count + 1
         options.report(found.objective)
     if best is None:
         raise no_schedule_found(rounds.stopped)
-    schedule = schedule_of(problem, best.plan, best.choices)
+    schedule = schedule_of(problem, best.plan, best.decisions)
     return Solution(schedule, iterations=count, stopped=rounds.stopped)

@@ -20,7 +20,7 @@ from mecopt.solvers.engines.heuristics.johnson import alternate
 from mecopt.solvers.engines.leniency import with_leniency
 
 if TYPE_CHECKING:
-    from mecopt.solvers.engines.core.incumbent import Best
+    from mecopt.solvers.engines.core.incumbent import Incumbent as Best
     from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
 
 # With FDMA or CPUs, finding the powers of a million tasks takes a good part of a second.
@@ -35,9 +35,9 @@ def branch_and_bound(problem: Problem, options: Options) -> Solution:
         return with_leniency(_on_general_model, problem, options)
     if not problem.is_classic:
         return _on_general_model(problem, options)
-    if not problem.is_flow_shop or not _opening().is_small(problem):
+    if not problem.is_flow_shop or not _small_problems().is_small(problem):
         return _in_stages(problem, options)
-    orders, powers, numbers = _opening().open_all([problem], options.gap)
+    orders, powers, numbers = _small_problems().solve_all([problem], options.gap)
     cost, bound, nodes, _, proven = numbers[0].tolist()
     if not proven:
         return _in_stages(problem, options, (orders[0], bound, int(nodes)))
@@ -46,7 +46,7 @@ def branch_and_bound(problem: Problem, options: Options) -> Solution:
 
 
 @functools.cache
-def _opening() -> ModuleType:
+def _small_problems() -> ModuleType:
     with clock.paused():
         from mecopt.solvers.engines.exact.flow_shop import small_problems
 
@@ -58,12 +58,12 @@ def _in_stages(
 ) -> Solution:
     """A problem of format 1, from scratch or from an order with its bound and count of nodes."""
     with clock.paused():
-        from mecopt.solvers.engines.convex.closed_form import shop_of
+        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
         from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
         from mecopt.solvers.engines.exact.flow_shop.solve import search_one_lane
 
     with options.interruptible():
-        best = Incumbent(shop_of(problem), options)
+        best = Incumbent(flow_shop_of(problem), options)
         if opened is not None:
             order, best.bound, best.nodes = opened
             best.offer(order, len(order))
@@ -97,7 +97,7 @@ def _on_general_model(problem: Problem, options: Options) -> Solution:
     if best.cost == math.inf:
         raise no_schedule_found(_why_stopped(best))
     best.done()
-    schedule = schedule_of(best.problem, best.plan, best.choices)
+    schedule = schedule_of(best.problem, best.plan, best.decisions)
     return Solution(schedule, best.bound, best.nodes, _why_stopped(best))
 
 

@@ -93,10 +93,10 @@ def _choices(problem: Problem) -> Iterator[tuple[Ints, int]]:
 
 def _compiled(problem: Problem, options: Options) -> Solution:
     with clock.paused():
-        from mecopt.solvers.engines.convex.closed_form import shop_of
+        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
         from mecopt.solvers.engines.exact.enumeration.orders import scan_orders
 
-    shop = shop_of(problem)
+    shop = flow_shop_of(problem)
     best_order = np.arange(len(problem), dtype=np.int64)
     least, best_sent, visited, stopped = math.inf, len(problem), 0, None
     for order, sent in _choices(problem):

@@ -17,7 +17,7 @@ def swarm(
 ) -> Solution:
     """pymoo's particle swarm over places and order."""
     with clock.paused():
-        from mecopt.solvers.engines.heuristics.baselines.populations import fly
+        from mecopt.solvers.engines.heuristics.baselines.populations import particle_swarm
         from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 
-    return Trials(problem, options, evaluations).run(fly, population)
+    return Trials(problem, options, evaluations).run(particle_swarm, population)

@@ -15,7 +15,7 @@ import mecopt
 from mecopt import Device, InfeasibleError, InputWarning, Problem, Server
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule.evaluator import LateError
-from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.core.instance import instance_of
 from mecopt.solvers.engines.registry import engine_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
@@ -90,7 +90,7 @@ def check_shift(solve, problem, start):
 def test_every_engine(engine, seed, start):
     problem = ENGINES[engine](seed)
     inside = origin_of(on_clock(problem, start)).searched
-    ran = "flow_shop" if inside.is_classic else engine_for(plant_of(inside)).__name__
+    ran = "flow_shop" if inside.is_classic else engine_for(instance_of(inside)).__name__
     assert ran.endswith(engine.partition(",")[0])
     check_shift(mecopt.solve, problem, start)
 

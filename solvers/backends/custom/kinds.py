@@ -26,7 +26,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import net_bound
 from mecopt.solvers.contract.run import solve
-from mecopt.solvers.engines.core.instance import plan_of, plant_of, schedule_of
+from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_of
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
 
 if TYPE_CHECKING:
@@ -147,16 +147,16 @@ class _GeneralP3(_General):
 
     def unconstrained(self, options: Options) -> tuple[Schedule | None, float | None]:
         with clock.paused():
-            from mecopt.solvers.engines.convex.driver import SETTLED
-            from mecopt.solvers.engines.convex.subproblem import Settler
+            from mecopt.solvers.engines.convex.driver import SOLVED
+            from mecopt.solvers.engines.convex.subproblem import Subproblem
 
         rebased, plan = origin_of(self.problem).rebased, plan_of(self.problem, self.model.placed)
-        settler = Settler(plant_of(rebased))
-        if settler.settle(plan, options) != SETTLED:
+        subproblem = Subproblem(instance_of(rebased))
+        if subproblem.solve(plan, options) != SOLVED:
             return None, None  # The solver may yet find one, or prove that there is none.
-        schedule = schedule_of(rebased, plan, settler.room.choices)
+        schedule = schedule_of(rebased, plan, subproblem.workspace.decisions)
         net = simulate(self.problem, schedule).net_objective
-        return schedule, net - (settler.objective - settler.bound)
+        return schedule, net - (subproblem.objective - subproblem.bound)
 
     def readings(self) -> Iterator[Schedule]:
         read = partial(fixed_values.read_schedule, self.model, self.problem, self.model.placed)

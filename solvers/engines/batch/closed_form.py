@@ -1,14 +1,16 @@
 """Plans of format 1, in closed form."""
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import Shop, order_cost
+from mecopt.solvers.engines.convex.closed_form import FlowShop, order_cost
 from mecopt.solvers.engines.core.compiling import FIRST, kernel
 from mecopt.solvers.engines.core.instance import LOCAL
 
 
 @kernel
-def score_in_closed_form(shop: Shop, orders: Ints, places: Ints, line: Ints, costs: Floats) -> None:
-    """Fill in each row's cost. `line` is work space, as long as an order."""
+def score_in_closed_form(
+    shop: FlowShop, orders: Ints, places: Ints, line: Ints, costs: Floats
+) -> None:
+    """Fill in each row's cost. `line` is workspace, as long as an order."""
     for row in range(len(orders)):
         sent, kept = FIRST, len(line)
         for i in orders[row]:

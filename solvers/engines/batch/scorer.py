@@ -15,8 +15,8 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex.powers import closed_form_schedule
 from mecopt.solvers.engines.core.compiling import Records
-from mecopt.solvers.engines.core.instance import CHOICE, LOCAL, Plan, plant_of, schedule_of
-from mecopt.solvers.engines.slicing.assignment import is_auction
+from mecopt.solvers.engines.core.instance import DECISION, LOCAL, Plan, instance_of, schedule_of
+from mecopt.solvers.engines.slicing.assignment import is_assignment
 
 # How many tasks, over all rows, a kernel takes between two looks at the clock.
 _CLASSIC_TASKS, _SEPARABLE_TASKS, _GENERAL_TASKS = 200_000, 20_000, 4_000
@@ -50,10 +50,10 @@ class PlanScorer:
     """
 
     def __init__(self, problem: Problem, options: Options | None = None) -> None:
-        self.problem, self.plant, self._options = problem, plant_of(problem), options
+        self.problem, self.instance, self._options = problem, instance_of(problem), options
         self.least = math.inf
         self._best: tuple[Plan, Records] | None = None
-        self.has_seats = bool((problem.capacity.max_devices < len(problem.devices)).any())
+        self.is_capacitated = bool((problem.capacity.max_devices < len(problem.devices)).any())
         self._last_deadline = problem.deadline[np.isfinite(problem.deadline)].max(initial=1e-300)
         self._first, self._tasks_a_call = self._first_stage()
 
@@ -81,23 +81,25 @@ class PlanScorer:
         """The schedule whose objective is `least`."""
         if self._best is None:
             return None
-        plan, choices = self._best
+        plan, decisions = self._best
         if not self.problem.is_classic:
-            return schedule_of(self.problem, plan, choices)
-        from mecopt.solvers.engines.convex.closed_form import shop_of
+            return schedule_of(self.problem, plan, decisions)
+        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
 
         stays = plan.place[plan.order] == LOCAL
         line = np.concatenate((plan.order[~stays], plan.order[stays]))
-        return closed_form_schedule(self.problem, shop_of(self.problem), line, int((~stays).sum()))
+        return closed_form_schedule(
+            self.problem, flow_shop_of(self.problem), line, int((~stays).sum())
+        )
 
     def _fill(self, orders: Ints, places: Ints, costs: Floats, violation: Floats) -> None:
-        found = np.zeros((len(orders), 0 if self.problem.is_classic else places.shape[1]), CHOICE)
+        found = np.zeros((len(orders), 0 if self.problem.is_classic else places.shape[1]), DECISION)
         self._first(orders, places, costs, found)
         if not self.problem.is_classic:
             if np.isnan(costs).any():
                 self._general(orders, places, costs, found)
-            if self.has_seats or np.isinf(costs).any():
-                lateness, excess = self._faults(orders, places)
+            if self.is_capacitated or np.isinf(costs).any():
+                lateness, excess = self._violations(orders, places)
                 costs[excess > 0] = math.inf
                 size = excess + lateness / (lateness + self._last_deadline)
                 violation[:] = np.where(np.isinf(costs), np.fmax(size, _LEAST_VIOLATION), 0.0)
@@ -108,25 +110,29 @@ class PlanScorer:
 
     @clock.paused()
     def _first_stage(self) -> tuple[_Stage, int]:
-        plant = self.plant
+        instance = self.instance
         if self.problem.is_classic:
             from mecopt.solvers.engines.batch.closed_form import score_in_closed_form
-            from mecopt.solvers.engines.convex.closed_form import shop_of
+            from mecopt.solvers.engines.convex.closed_form import flow_shop_of
 
-            shop = shop_of(self.problem)
+            shop = flow_shop_of(self.problem)
 
             def in_closed_form(orders: Ints, places: Ints, costs: Floats, _: Records) -> None:
                 score_in_closed_form(shop, orders, places, np.empty_like(orders[0]), costs)
 
             return in_closed_form, _CLASSIC_TASKS
-        if not (plant.rules[0]["slices"] and is_auction(plant) and plant.tasks["weight"].all()):
+        if not (
+            instance.rules[0]["slices"]
+            and is_assignment(instance)
+            and instance.tasks["weight"].all()
+        ):
             return self._general, _GENERAL_TASKS
-        from mecopt.solvers.engines.batch.separable import new_counter, price_each
+        from mecopt.solvers.engines.batch.separable import new_workspace, price_each
 
-        counter = new_counter(plant)
+        workspace = new_workspace(instance)
 
         def by_prices(orders: Ints, places: Ints, costs: Floats, found: Records) -> None:
-            price_each(plant, orders, places, counter, costs, found)
+            price_each(instance, orders, places, workspace, costs, found)
 
         is_timed = np.isfinite(self.problem.deadline).any()
         return by_prices, _GENERAL_TASKS if is_timed else _SEPARABLE_TASKS
@@ -134,37 +140,39 @@ class PlanScorer:
     @cached_property
     def _general(self) -> _Stage:
         with clock.paused():
-            from mecopt.solvers.engines.batch.subproblems import settle_each
+            from mecopt.solvers.engines.batch.subproblems import solve_each
             from mecopt.solvers.engines.convex import driver
-            from mecopt.solvers.engines.convex.subproblem import Settler
+            from mecopt.solvers.engines.convex.subproblem import Subproblem
 
-        settler = Settler(self.plant)
+        subproblem = Subproblem(self.instance)
 
         def by_interior_point(orders: Ints, places: Ints, costs: Floats, found: Records) -> None:
             if orders.shape[1] <= _LONG_PLAN:
-                settle_each(self.plant, orders, places, settler.room, _STEPS_A_PLAN, costs, found)
+                solve_each(
+                    self.instance, orders, places, subproblem.workspace, _STEPS_A_PLAN, costs, found
+                )
             # Long plans go one by one, so that the clock is read while each is solved.
             for row in np.flatnonzero(np.isnan(costs)):
-                ending = settler.settle(Plan(orders[row], places[row]), self._options)
-                if ending == driver.NEEDS_ROOM and (self._best is None or self._options is None):
+                ending = subproblem.solve(Plan(orders[row], places[row]), self._options)
+                if ending == driver.NEEDS_SPACE and (self._best is None or self._options is None):
                     raise UnsupportedError(
                         "too many queues interleave here to find the best powers. Split it."
                     )
-                costs[row] = settler.objective if ending == driver.SETTLED else math.inf
-                found[row] = settler.room.choices
+                costs[row] = subproblem.objective if ending == driver.SOLVED else math.inf
+                found[row] = subproblem.workspace.decisions
 
         return by_interior_point
 
     @cached_property
-    def _faults(self) -> Callable[[Ints, Ints], Floats]:
+    def _violations(self) -> Callable[[Ints, Ints], Floats]:
         with clock.paused():
-            from mecopt.solvers.engines.batch.violations import measure_faults, new_tally
+            from mecopt.solvers.engines.batch.violations import measure_violations, new_usage
 
-        tally = new_tally(self.plant)
+        usage = new_usage(self.instance)
 
         def measure(orders: Ints, places: Ints) -> Floats:
-            faults = np.empty((2, len(orders)))
-            measure_faults(self.plant, orders, places, tally, faults[0], faults[1])
-            return faults
+            violations = np.empty((2, len(orders)))
+            measure_violations(self.instance, orders, places, usage, violations[0], violations[1])
+            return violations
 
         return measure

@@ -8,24 +8,30 @@ import math
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.batch.given import OPEN, Given, take_decisions
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.workspace import Room
+from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.compiling import Records, kernel
-from mecopt.solvers.engines.core.instance import LOCAL, Plant
+from mecopt.solvers.engines.core.instance import LOCAL, Instance
 
 
 @kernel
-def settle_each(
-    plant: Plant, orders: Ints, places: Ints, room: Room, steps: int, costs: Floats, found: Records
+def solve_each(
+    instance: Instance,
+    orders: Ints,
+    places: Ints,
+    workspace: Workspace,
+    steps: int,
+    costs: Floats,
+    found: Records,
 ) -> None:
-    """Settle each row whose cost is NaN. It stays so if it needs more steps or more room."""
+    """Solve each row whose cost is NaN. It stays so if it needs more steps or more room."""
     for row in range(len(orders)):
         if not math.isnan(costs[row]):
             continue
-        ending = driver.settle(plant, orders[row], places[row], room, math.inf, steps)
-        if ending == driver.SETTLED:
-            costs[row] = room.outcome[0].objective
+        ending = driver.solve(instance, orders[row], places[row], workspace, math.inf, steps)
+        if ending == driver.SOLVED:
+            costs[row] = workspace.outcome[0].objective
             for i in orders[row]:
-                found[row, i] = room.choices[i]
+                found[row, i] = workspace.decisions[i]
         elif ending == driver.LATE or ending == driver.UNDECIDED:
             costs[row] = math.inf
 
@@ -34,23 +40,30 @@ _STEPS_A_PLAN = 300
 
 
 @kernel
-def settle_open_rows(
-    plant: Plant, pinned: Plant, given: Given, room: Room, pools: Floats, costs: Floats
+def solve_open_rows(
+    instance: Instance,
+    pinned: Instance,
+    given: Given,
+    workspace: Workspace,
+    pools: Floats,
+    costs: Floats,
 ) -> None:
-    """`pinned` is a copy of the plant to write on. A row that is not settled here gets NaN."""
+    """`pinned` is a copy of the instance to write on. A row that is not solved here gets NaN."""
     for row in range(len(costs)):
         if costs[row] != OPEN:
             continue
         place = given.places[row]
-        take_decisions(plant, given, row, room.choices, pools)
-        for u in range(len(plant.devices)):
-            pinned.devices[u].share = plant.devices[u].share
+        take_decisions(instance, given, row, workspace.decisions, pools)
+        for u in range(len(instance.devices)):
+            pinned.devices[u].share = instance.devices[u].share
         for i in range(len(place)):
-            task, choice = pinned.tasks[i], room.choices[i]
-            task.min_power = task.max_power = choice.power
-            task.speed = choice.speed if place[i] == LOCAL or plant.rules[0].slices else 0.0
-            pinned.devices[task.device].share = max(pinned.devices[task.device].share, choice.share)
-        ending = driver.settle(pinned, given.orders[row], place, room, math.inf, _STEPS_A_PLAN)
+            task, decision = pinned.tasks[i], workspace.decisions[i]
+            task.min_power = task.max_power = decision.power
+            task.speed = decision.speed if place[i] == LOCAL or instance.rules[0].slices else 0.0
+            pinned.devices[task.device].share = max(
+                pinned.devices[task.device].share, decision.share
+            )
+        ending = driver.solve(pinned, given.orders[row], place, workspace, math.inf, _STEPS_A_PLAN)
         costs[row] = math.inf if ending == driver.LATE else math.nan
-        if ending == driver.SETTLED:
-            costs[row] = room.outcome[0].objective
+        if ending == driver.SOLVED:
+            costs[row] = workspace.outcome[0].objective

@@ -10,15 +10,15 @@ from mecopt.solvers.engines.batch.given import (
     OPEN,
     Given,
     find_stray_row,
-    play_each,
-    play_flow_shop,
+    simulate_each,
+    simulate_flow_shop,
 )
 from mecopt.solvers.engines.batch.scorer import PlanScorer
-from mecopt.solvers.engines.batch.violations import new_tally
-from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.batch.violations import new_usage
+from mecopt.solvers.engines.core.instance import instance_of
 
 # How many tasks, over all rows, a kernel takes before Ctrl-C can get through.
-_PLAYED_TASKS, _SETTLED_TASKS = 4_000_000, 20_000
+_SIMULATED_TASKS, _SOLVED_TASKS = 4_000_000, 20_000
 
 
 def stray_row(orders: Ints) -> int:
@@ -38,9 +38,9 @@ def _parts(orders: Ints, tasks: int) -> Iterator[slice]:
 
 def in_flow_shop(problem: Problem, orders: Ints, powers: Floats) -> Floats:
     """`as_given`, for the paper's problem."""
-    plant, work, costs = plant_of(problem), np.empty((4, len(problem))), np.empty(len(orders))
-    for part in _parts(orders, _PLAYED_TASKS):
-        play_flow_shop(plant, orders[part], powers[part], work, costs[part])
+    instance, work, costs = instance_of(problem), np.empty((4, len(problem))), np.empty(len(orders))
+    for part in _parts(orders, _SIMULATED_TASKS):
+        simulate_flow_shop(instance, orders[part], powers[part], work, costs[part])
     return costs
 
 
@@ -53,7 +53,7 @@ def as_given(
     shares: Floats | None = None,
 ) -> Floats:
     """Each schedule's objective, or NaN where the evaluator must judge it."""
-    plant, costs = plant_of(problem), np.empty(len(orders))
+    instance, costs = instance_of(problem), np.empty(len(orders))
     speeds = np.zeros(powers.shape) if speeds is None else speeds
     columns = (
         orders,
@@ -62,16 +62,16 @@ def as_given(
         speeds,
         np.empty((len(orders), 0)) if shares is None else shares,
     )
-    tally, pools = new_tally(plant), np.empty(len(plant.links) + len(plant.servers))
-    for part in _parts(orders, _PLAYED_TASKS):
+    usage, pools = new_usage(instance), np.empty(len(instance.links) + len(instance.servers))
+    for part in _parts(orders, _SIMULATED_TASKS):
         given = Given._make(column[part] for column in columns)
-        play_each(plant, given, problem.is_classic, tally, pools, costs[part])
+        simulate_each(instance, given, problem.is_classic, usage, pools, costs[part])
     if OPEN in costs:
-        from mecopt.solvers.engines.batch.subproblems import settle_open_rows
-        from mecopt.solvers.engines.convex.subproblem import Settler
+        from mecopt.solvers.engines.batch.subproblems import solve_open_rows
+        from mecopt.solvers.engines.convex.subproblem import Subproblem
 
-        room, pinned = Settler(plant).room, plant_of(problem)
-        for part in _parts(orders, _SETTLED_TASKS):
+        workspace, pinned = Subproblem(instance).workspace, instance_of(problem)
+        for part in _parts(orders, _SOLVED_TASKS):
             given = Given._make(column[part] for column in columns)
-            settle_open_rows(plant, pinned, given, room, pools, costs[part])
+            solve_open_rows(instance, pinned, given, workspace, pools, costs[part])
     return costs

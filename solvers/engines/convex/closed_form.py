@@ -1,4 +1,4 @@
-"""A problem as the record arrays that the kernels take, with work space for one order.
+"""A problem as the record arrays that the kernels take, with workspace for one order.
 
 One lane's least energy for given deadlines.
 
@@ -29,7 +29,7 @@ _DEVICE = record(
     # η K, the limit on z, the price that reaches it, and z at price 1. Then η κ and the CPU's
     # speed or 0, for work that is counted in seconds on the server, like `run`.
     "cost top top_price fastest cpu_cost cpu_speed "
-    # Work space: its load in the block at hand, its z and 1 / z there, and the work it keeps.
+    # Workspace: its load in the block at hand, its z and 1 / z there, and the work it keeps.
     "block_load efficiency pace kept",
     # `present` lists the devices in the block at hand.
     "lane present",
@@ -39,7 +39,7 @@ _DEVICE = record(
 _SLOT = record("load due efficiency price", "task device block_end")
 
 
-class Shop(NamedTuple):
+class FlowShop(NamedTuple):
     """Tasks and devices, and the slots of the last order that was costed, lane by lane."""
 
     tasks: Records
@@ -48,7 +48,7 @@ class Shop(NamedTuple):
     lane_end: Ints
 
 
-def shop_of(problem: Problem) -> Shop:
+def flow_shop_of(problem: Problem) -> FlowShop:
     """The problem's data, with what the kernels need of each device."""
     hardware, speed = problem.hardware, problem.server_speed
     tasks, devices = np.empty(len(problem), _TASK), np.zeros(len(problem.devices), _DEVICE)
@@ -61,16 +61,16 @@ def shop_of(problem: Problem) -> Shop:
     return new_shop(tasks, devices, hardware.lane_count)
 
 
-def empty_shop(tasks: int, devices: int, lanes: int) -> Shop:
+def empty_shop(tasks: int, devices: int, lanes: int) -> FlowShop:
     """Room for a problem of this size."""
     slots, ends = np.empty(tasks, _SLOT), np.empty(lanes, np.int64)
-    return Shop(np.empty(tasks, _TASK), np.zeros(devices, _DEVICE), slots, ends)
+    return FlowShop(np.empty(tasks, _TASK), np.zeros(devices, _DEVICE), slots, ends)
 
 
-def new_shop(tasks: Records, devices: Records, lanes: int) -> Shop:
-    """A shop with fresh work space."""
+def new_shop(tasks: Records, devices: Records, lanes: int) -> FlowShop:
+    """A shop with fresh workspace."""
     describe_devices(devices)
-    return Shop(tasks, devices, np.empty(len(tasks), _SLOT), np.empty(lanes, np.int64))
+    return FlowShop(tasks, devices, np.empty(len(tasks), _SLOT), np.empty(lanes, np.int64))
 
 
 # Below this, a lower price saves less than rounding, and z would underflow.
@@ -78,7 +78,7 @@ _LEAST_PRICE = 1e-60
 
 
 @inner
-def worst_overrun(shop: Shop, first: int, stop: int, start: float) -> tuple[int, float]:
+def worst_overrun(shop: FlowShop, first: int, stop: int, start: float) -> tuple[int, float]:
     """Sending from `start` at the devices' pace: one past the latest slot, and how late it is."""
     end, worst, time = first, -math.inf, start
     for j in range(first, stop):
@@ -122,7 +122,7 @@ def _shared_price(devices: Records, count: int, budget: float) -> float:
 
 
 @inner
-def _block_price(shop: Shop, first: int, stop: int, budget: float) -> float:
+def _block_price(shop: FlowShop, first: int, stop: int, budget: float) -> float:
     """The one price at which these slots take `budget` seconds. It sets their devices' pace."""
     devices, count = shop.devices, FIRST
     for j in range(first, stop):
@@ -145,7 +145,7 @@ def _block_price(shop: Shop, first: int, stop: int, budget: float) -> float:
 
 
 @inner
-def first_block(shop: Shop, first: int, depth: int, start: float) -> tuple[float, int]:
+def first_block(shop: FlowShop, first: int, depth: int, start: float) -> tuple[float, int]:
     """Cut the stretch that ends at the top of the `block_end` stack down to its first block.
 
     Returns the block's price and the new depth of the stack, whose top is the block's end.
@@ -162,7 +162,7 @@ def first_block(shop: Shop, first: int, depth: int, start: float) -> tuple[float
 
 
 @inner
-def settle(shop: Shop, first: int, stop: int, price: float) -> float:
+def _record_block(shop: FlowShop, first: int, stop: int, price: float) -> float:
     """Record a block's price and efficiencies, and return its η × energy."""
     cost = cost_per_load = 0.0
     previous = -1
@@ -178,20 +178,20 @@ def settle(shop: Shop, first: int, stop: int, price: float) -> float:
 
 
 @inner
-def least_energy(shop: Shop, first: int, stop: int, start: float) -> float:
+def least_energy(shop: FlowShop, first: int, stop: int, start: float) -> float:
     """The least η × energy of slots that start at `start` and meet their deadlines."""
     cost, depth = 0.0, FIRST
     shop.slots[0].block_end = stop
     while first < stop:
         price, depth = first_block(shop, first, depth, start)
         end = shop.slots[depth].block_end
-        cost += settle(shop, first, end, price)
+        cost += _record_block(shop, first, end, price)
         first, start, depth = end, shop.slots[end - 1].due, depth - 1
     return cost
 
 
 @inner
-def lay_out(shop: Shop, order: Ints, sent: int) -> float:
+def lay_out(shop: FlowShop, order: Ints, sent: int) -> float:
     """Fill the slots from `order`, whose tasks after the first `sent` are local.
 
     Returns the server's work.
@@ -220,30 +220,30 @@ def lay_out(shop: Shop, order: Ints, sent: int) -> float:
 
 
 @inner
-def _hurry(shop: Shop) -> None:
+def _at_price_one(shop: FlowShop) -> None:
     """Put every device at price 1, which no optimum exceeds."""
     for device in shop.devices:
         device.efficiency, device.pace = device.fastest, 1 / device.fastest
 
 
 @inner
-def flow_shop_cost(shop: Shop, work: float) -> float:
+def flow_shop_cost(shop: FlowShop, work: float) -> float:
     """The best objective of the slots, with one lane and no local work."""
-    _hurry(shop)
+    _at_price_one(shop)
     stop = shop.lane_end[0]
     end, idle = worst_overrun(shop, FIRST, stop, 0.0)
-    hurried = settle(shop, FIRST, end, 1.0)
+    hurried = _record_block(shop, FIRST, end, 1.0)
     return work + idle + hurried + least_energy(shop, end, stop, shop.slots[end - 1].due)
 
 
 @inner
-def lane_cost(shop: Shop, order: Ints) -> float:
+def lane_cost(shop: FlowShop, order: Ints) -> float:
     """`order_cost`, for one lane and no local work."""
     return flow_shop_cost(shop, lay_out(shop, order, len(order)))
 
 
 @inner
-def _saving(shop: Shop, work: float, idle: float, cpu_cost: float) -> float:
+def _saving(shop: FlowShop, work: float, idle: float, cpu_cost: float) -> float:
     """What one more second of delay would save in η × energy, less that second."""
     saving = 2 * cpu_cost / (work + idle) ** 3 - 1 if cpu_cost > 0 else -1.0
     first = FIRST
@@ -256,7 +256,7 @@ def _saving(shop: Shop, work: float, idle: float, cpu_cost: float) -> float:
 
 
 @inner
-def _best_idle(shop: Shop, work: float, low: float, cpu_cost: float) -> float:
+def _best_idle(shop: FlowShop, work: float, low: float, cpu_cost: float) -> float:
     """The root of `_saving` from `low` up, by the Illinois variant of false position."""
     at_low = _saving(shop, work, low, cpu_cost)
     if at_low <= 0:
@@ -281,7 +281,7 @@ def _best_idle(shop: Shop, work: float, low: float, cpu_cost: float) -> float:
 
 
 @inner
-def general_cost(shop: Shop, work: float) -> float:
+def general_cost(shop: FlowShop, work: float) -> float:
     """The best objective of the slots, FDMA and local work included."""
     idle = cpu_cost = 0.0
     for device in shop.devices:
@@ -290,7 +290,7 @@ def general_cost(shop: Shop, work: float) -> float:
             idle = max(idle, device.kept / device.cpu_speed - work)
     if cpu_cost > 0:
         idle = max(idle, math.pow(2 * cpu_cost, 1 / 3) - work)
-    _hurry(shop)
+    _at_price_one(shop)
     first = FIRST
     for stop in shop.lane_end:
         idle = max(idle, worst_overrun(shop, first, stop, 0.0)[1])
@@ -305,7 +305,7 @@ def general_cost(shop: Shop, work: float) -> float:
 
 
 @kernel
-def order_cost(shop: Shop, order: Ints, sent: int) -> float:
+def order_cost(shop: FlowShop, order: Ints, sent: int) -> float:
     """The best objective when the first `sent` tasks go in this order, and the rest stay."""
     work = lay_out(shop, order, sent)
     if len(shop.lane_end) == 1 and sent == len(order):
@@ -313,7 +313,7 @@ def order_cost(shop: Shop, order: Ints, sent: int) -> float:
     return general_cost(shop, work)
 
 
-def best_efficiencies(shop: Shop, order: Ints, sent: int) -> Floats:
+def best_efficiencies(shop: FlowShop, order: Ints, sent: int) -> Floats:
     """Each task's optimal z, by task index; 0 where nothing is sent."""
     order_cost(shop, order, sent)
     slots, efficiencies = shop.slots[:sent], np.zeros(len(order))

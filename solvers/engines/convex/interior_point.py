@@ -140,7 +140,7 @@ def _find_step(program: Program) -> tuple[float, float]:
 
 
 @inner
-def _aim(program: Program, unmet: float, enough: float) -> bool:
+def _set_centring(program: Program, unmet: float, enough: float) -> bool:
     """Set the rows' targets from a trial step to zero. Returns whether they are at their floor."""
     state = program.state[0]
     for r in range(state.rows):
@@ -178,7 +178,7 @@ def iterate(program: Program, cutoff: float) -> int:
     _assemble(program)
     first = state.variables - state.deferred
     sparse.factorize(program.matrix, state.variables + state.wide, first, first + state.wide)
-    state.idle_rounds += _aim(program, unmet, enough)
+    state.idle_rounds += _set_centring(program, unmet, enough)
     primal, dual = _find_step(program)
     columns, check = program.matrix.columns, primal + dual
     for j in range(state.variables + state.wide):

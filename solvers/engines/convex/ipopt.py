@@ -13,7 +13,7 @@ from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.contract.options import Options
 
 # Ipopt meets a deadline only to its tolerance, or not at all if it is stopped.
-_HASTES = (0.0, *(10.0**exponent for exponent in range(-10, 1)))
+_SPEEDUPS = (0.0, *(10.0**exponent for exponent in range(-10, 1)))
 _CLEARLY_LATE = 1e-7
 _LATE = "with these places and this order, not every deadline can be met. Move or drop a task."
 
@@ -26,17 +26,17 @@ def decisions_by_ipopt(problem: Problem, placed: Placement, options: Options) ->
     stopped = options.should_stop()
     if not stopped:
         stopped = solve_unchecked(model, options.remaining()).stopped
-    for haste in _HASTES:
-        if schedule := _in_time(model, problem, placed, haste):
+    for speedup in _SPEEDUPS:
+        if schedule := _in_time(model, problem, placed, speedup):
             return schedule
     if hurried is None or stopped == "converged":
         raise SolverError(f"Ipopt found no shares and speeds that meet the deadlines ({stopped}).")
     return hurried
 
 
-def _in_time(model: Model, problem: Problem, placed: Placement, haste: float) -> Schedule | None:
+def _in_time(model: Model, problem: Problem, placed: Placement, speedup: float) -> Schedule | None:
     try:
-        return simulate(problem, read_schedule(model, problem, placed, haste)).schedule
+        return simulate(problem, read_schedule(model, problem, placed, speedup)).schedule
     except LateError:
         return None
 

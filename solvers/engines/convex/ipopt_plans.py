@@ -10,7 +10,7 @@ from mecopt.models.schedule.timeline import Timeline
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.compiling import Records
-from mecopt.solvers.engines.core.instance import CHOICE, DROPPED, LOCAL, Plan
+from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Plan
 
 
 def timeline_by_ipopt(problem: Problem, plan: Plan, options: Options) -> Timeline | None:
@@ -32,9 +32,9 @@ def timeline_by_ipopt(problem: Problem, plan: Plan, options: Options) -> Timelin
         raise
 
 
-def choices_of(problem: Problem, timeline: Timeline) -> Records:
+def decisions_of(problem: Problem, timeline: Timeline) -> Records:
     """A timeline's powers, shares and speeds."""
-    choices = np.zeros(len(problem), CHOICE)
-    choices["power"], choices["speed"] = timeline.schedule.powers, timeline.speeds
-    choices["share"] = timeline.shares[problem.device]
-    return choices
+    decisions = np.zeros(len(problem), DECISION)
+    decisions["power"], decisions["speed"] = timeline.schedule.powers, timeline.speeds
+    decisions["share"] = timeline.shares[problem.device]
+    return decisions

@@ -7,18 +7,18 @@ import math
 
 import numpy as np
 
-from mecopt.solvers.engines.core.instance import Plant
+from mecopt.solvers.engines.core.instance import Instance
 
 # Beyond this, one order's powers take too long to keep to a time limit.
 _MOST_TASKS = 200_000
 
 
-def is_plain_lane(plant: Plant) -> bool:
+def is_plain_lane(instance: Instance) -> bool:
     """Every task is sent over one lane, from time 0, with no deadline and no server to fill up."""
-    tasks, servers = plant.tasks, plant.servers
+    tasks, servers = instance.tasks, instance.servers
     used = np.unique(tasks["device"])
-    devices = plant.devices[used]
-    reached = plant.links["server"][np.isin(plant.links["device"], used)]
+    devices = instance.devices[used]
+    reached = instance.links["server"][np.isin(instance.links["device"], used)]
     return bool(
         len(tasks) <= _MOST_TASKS
         and (devices["lane"] == devices["lane"][0]).all()

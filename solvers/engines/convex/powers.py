@@ -18,7 +18,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 
 if TYPE_CHECKING:
-    from mecopt.solvers.engines.convex.closed_form import Shop
+    from mecopt.solvers.engines.convex.closed_form import FlowShop
 
 PowerSolver = Literal["ipopt", "closed-form"]
 
@@ -71,13 +71,15 @@ def best_powers(
 
         return best_decisions(problem, placed, options)
     with clock.paused():
-        from mecopt.solvers.engines.convex.closed_form import shop_of
+        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
 
-    return closed_form_schedule(problem, shop_of(problem), np.concatenate((sent, kept)), len(sent))
+    return closed_form_schedule(
+        problem, flow_shop_of(problem), np.concatenate((sent, kept)), len(sent)
+    )
 
 
 def played(problem: Problem, schedule: Schedule) -> Timeline:
-    """Play a schedule out, with the best of whatever speeds and shares it leaves open."""
+    """Simulation a schedule out, with the best of whatever speeds and shares it leaves open."""
     try:
         return simulate(problem, schedule)
     except IncompleteError:
@@ -87,7 +89,7 @@ def played(problem: Problem, schedule: Schedule) -> Timeline:
     return simulate(problem, completed(origin_of(problem).rebased, schedule))
 
 
-def closed_form_schedule(problem: Problem, shop: "Shop", order: Ints, sent: int) -> Schedule:
+def closed_form_schedule(problem: Problem, shop: "FlowShop", order: Ints, sent: int) -> Schedule:
     """The best schedule that sends the first `sent` tasks in this order and keeps the rest."""
     with clock.paused():
         from mecopt.solvers.engines.convex.closed_form import best_efficiencies

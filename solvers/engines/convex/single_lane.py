@@ -11,9 +11,9 @@ import numpy as np
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.core.best_response import unlimited_efficiency
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.core.incumbent import Best
-from mecopt.solvers.engines.core.instance import CHOICE, Plan, Plant
-from mecopt.solvers.engines.core.simulation import decide_run, decide_send, new_clocks, play
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import DECISION, Instance, Plan
+from mecopt.solvers.engines.core.simulation import decide_run, decide_send, new_clocks, simulate
 
 SENDER = record(
     # At the efficiency z, from `low` to `top`, a bit takes `unit` / z seconds, each of which costs
@@ -92,17 +92,22 @@ def pool(senders: Records, slots: Records) -> float:
 
 @kernel
 def realize(
-    plant: Plant, plan: Plan, senders: Records, slots: Records, choices: Records, clocks: Floats
+    instance: Instance,
+    plan: Plan,
+    senders: Records,
+    slots: Records,
+    decisions: Records,
+    clocks: Floats,
 ) -> float:
     """Send at the pooled prices, and return the objective."""
     for j in range(len(slots)):
         i, place = plan.order[j], slots[j].link
-        task, link, choice = plant.tasks[i], plant.links[place], choices[i]
-        choice.share = plant.devices[task.device].share
-        power = link.noise * choice.share * math.expm1(_efficiency(senders[place], slots[j].high))
-        decide_send(plant, task, place, power, choice)
-        decide_run(plant, task, place, plant.servers[link.server].speed, choice)
-    return play(plant, plan.order, plan.place, choices, clocks)[0]
+        task, link, decision = instance.tasks[i], instance.links[place], decisions[i]
+        decision.share = instance.devices[task.device].share
+        power = link.noise * decision.share * math.expm1(_efficiency(senders[place], slots[j].high))
+        decide_send(instance, task, place, power, decision)
+        decide_run(instance, task, place, instance.servers[link.server].speed, decision)
+    return simulate(instance, plan.order, plan.place, decisions, clocks)[0]
 
 
 _DISTINCT = 1 + 1e-7
@@ -111,12 +116,12 @@ _DISTINCT = 1 + 1e-7
 class Lane:
     """`prices` are those of the best schedule, by position."""
 
-    def __init__(self, best: Best) -> None:
+    def __init__(self, best: Incumbent) -> None:
         self.best, self.senders = best, _senders(best)
-        count = len(best.plant.tasks)
+        count = len(best.instance.tasks)
         self.prices: Floats = np.ones(count)
-        self._slots, self._choices = np.zeros(count, SLOT), np.zeros(count, CHOICE)
-        self._clocks = new_clocks(best.plant)
+        self._slots, self._choices = np.zeros(count, SLOT), np.zeros(count, DECISION)
+        self._clocks = new_clocks(best.instance)
 
     def answer(self, prices: Floats) -> tuple[Floats, Floats]:
         """g(ν) and a(ν) for one bit, by link and price."""
@@ -144,18 +149,21 @@ class Lane:
     def offer(self, plan: Plan, free: Floats, caps: Floats | float) -> tuple[float, Floats]:
         """Offer a plan at its best powers. Returns `pool`'s value and prices."""
         best, slots = self.best, self._slots
-        slots["bits"], slots["link"] = best.plant.tasks["bits"][plan.order], plan.place[plan.order]
+        slots["bits"], slots["link"] = (
+            best.instance.tasks["bits"][plan.order],
+            plan.place[plan.order],
+        )
         slots["free"], slots["cap"] = free, caps
         value, prices = pool(self.senders, slots), slots["low"].copy()
-        cost = realize(best.plant, plan, self.senders, slots, self._choices, self._clocks)
+        cost = realize(best.instance, plan, self.senders, slots, self._choices, self._clocks)
         if best.offer(plan, self._choices, cost):
             self.prices = prices
         return value, prices
 
 
-def _senders(best: Best) -> Records:
-    links, hardware = best.plant.links, best.problem.hardware
-    devices, senders = best.plant.devices[links["device"]], np.zeros(len(links), SENDER)
+def _senders(best: Incumbent) -> Records:
+    links, hardware = best.instance.links, best.problem.hardware
+    devices, senders = best.instance.devices[links["device"]], np.zeros(len(links), SENDER)
     least, most = hardware.min_power[links["device"]], hardware.max_power[links["device"]]
     # A fixed rate is written as the one efficiency 1.
     fixed = links["rate"] > 0

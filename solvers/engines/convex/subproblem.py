@@ -12,48 +12,52 @@ from mecopt.models.schedule.limits import within_limits
 from mecopt.models.schedule.placement import Placement
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.workspace import Room, new_room
-from mecopt.solvers.engines.core.instance import Plan, Plant, plan_of, plant_of, schedule_of
+from mecopt.solvers.engines.convex.workspace import Workspace, new_workspace
+from mecopt.solvers.engines.core.instance import Instance, Plan, instance_of, plan_of, schedule_of
 
 MOST_TASKS = 300_000
 _TASK_STEPS_BETWEEN_CHECKS = 20_000
 
 
-class Settler:
-    """Settles plans of one problem, each in turn. The last one's answer is in `room`."""
+class Subproblem:
+    """Solves plans of one problem, each in turn. The last one's answer is in `workspace`."""
 
-    def __init__(self, plant: Plant) -> None:
-        if len(plant.tasks) > MOST_TASKS:
+    def __init__(self, instance: Instance) -> None:
+        if len(instance.tasks) > MOST_TASKS:
             raise UnsupportedError(
                 f"the best powers are found for at most {MOST_TASKS:,} tasks of the general model. "
                 "Split the problem."
             )
-        self.plant = plant
-        self.room: Room = new_room(plant)
+        self.instance = instance
+        self.workspace: Workspace = new_workspace(instance)
 
     @property
     def objective(self) -> float:
         """The last plan's cost, if it was SETTLED."""
-        return float(self.room.outcome[0]["objective"])
+        return float(self.workspace.outcome[0]["objective"])
 
     @property
     def bound(self) -> float:
         """A proven bound on the last plan's cost, however it ended."""
-        return float(self.room.outcome[0]["bound"])
+        return float(self.workspace.outcome[0]["bound"])
 
-    def settle(self, plan: Plan, options: Options | None = None, cutoff: float = math.inf) -> int:
+    def solve(self, plan: Plan, options: Options | None = None, cutoff: float = math.inf) -> int:
         """Returns one of `settling`'s endings. When told to stop, it makes do with what it has."""
         steps = _TASK_STEPS_BETWEEN_CHECKS // max(len(plan.order), 1) + 1
-        ending = driver.settle(self.plant, *plan, self.room, cutoff, steps)
-        if ending == driver.NEEDS_ROOM:
-            needed = int(self.room.outcome[0]["needed"])
+        ending = driver.solve(self.instance, *plan, self.workspace, cutoff, steps)
+        if ending == driver.NEEDS_SPACE:
+            needed = int(self.workspace.outcome[0]["needed"])
             if needed > driver.MOST_FACTOR_ENTRIES:
                 return ending
-            self.room = new_room(self.plant, min(needed + needed // 4, driver.MOST_FACTOR_ENTRIES))
-            return self.settle(plan, options, cutoff)
+            self.workspace = new_workspace(
+                self.instance, min(needed + needed // 4, driver.MOST_FACTOR_ENTRIES)
+            )
+            return self.solve(plan, options, cutoff)
         while ending == driver.RUNNING:
             stop = options is not None and options.should_stop()
-            ending = driver.settle(self.plant, *plan, self.room, cutoff, 0 if stop else -steps)
+            ending = driver.solve(
+                self.instance, *plan, self.workspace, cutoff, 0 if stop else -steps
+            )
         return ending
 
 
@@ -61,18 +65,18 @@ def best_decisions(
     problem: Problem, placed: Placement, options: Options | None, given: Schedule | None = None
 ) -> Schedule:
     """The best schedule with these places and this order, and with whatever `given` decides."""
-    plant, plan = plant_of(problem), plan_of(problem, placed)
+    instance, plan = instance_of(problem), plan_of(problem, placed)
     if given is not None:
-        _pin(plant, given)
-    settler = Settler(plant)
-    ending = settler.settle(plan, options)
+        _pin(instance, given)
+    subproblem = Subproblem(instance)
+    ending = subproblem.solve(plan, options)
     if ending == driver.LATE:
-        raise InfeasibleError(_why_late(problem, plan, settler.room))
-    if ending == driver.NEEDS_ROOM:
+        raise InfeasibleError(_why_late(problem, plan, subproblem.workspace))
+    if ending == driver.NEEDS_SPACE:
         raise UnsupportedError("too many queues interleave here to find the best powers. Split it.")
-    if ending != driver.SETTLED:
+    if ending != driver.SOLVED:
         raise SolverError("no shares and speeds were found that meet the deadlines in this order.")
-    return schedule_of(problem, plan, settler.room.choices)
+    return schedule_of(problem, plan, subproblem.workspace.decisions)
 
 
 def completed(problem: Problem, schedule: Schedule) -> Schedule:
@@ -84,8 +88,8 @@ def completed(problem: Problem, schedule: Schedule) -> Schedule:
         raise LateError(located(f"at these powers, and {error}")) from None
 
 
-def _pin(plant: Plant, given: Schedule) -> None:
-    tasks, devices = plant.tasks, plant.devices
+def _pin(instance: Instance, given: Schedule) -> None:
+    tasks, devices = instance.tasks, instance.devices
     tasks["min_power"] = tasks["max_power"] = given.powers
     if given.speeds is not None:
         tasks["speed"] = given.speeds
@@ -95,9 +99,9 @@ def _pin(plant: Plant, given: Schedule) -> None:
         devices["share"] = np.maximum(devices["share"], given.shares)
 
 
-def _why_late(problem: Problem, plan: Plan, room: Room) -> str:
+def _why_late(problem: Problem, plan: Plan, workspace: Workspace) -> str:
     run = plan.order[np.isfinite(problem.deadline[plan.order]) & (plan.place[plan.order] >= -1)]
-    worst = run[(room.choices["run_end"][run] - problem.deadline[run]).argmax()]
+    worst = run[(workspace.decisions["run_end"][run] - problem.deadline[run]).argmax()]
     return (
         "with these places and this order, not every deadline can be met. Task "
         f"{quoted(problem.names[worst])} is the latest: move it, or drop it."

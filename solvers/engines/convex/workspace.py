@@ -1,4 +1,4 @@
-"""The work space for settling plans of one problem."""
+"""The workspace for solving plans of one problem."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.convex.program import Program, new_program
 from mecopt.solvers.engines.core.compiling import Records, record
-from mecopt.solvers.engines.core.instance import CHOICE, Plant
+from mecopt.solvers.engines.core.instance import DECISION, Instance
 from mecopt.solvers.engines.core.simulation import new_clocks, resource_count
 
 _STATED = record(
@@ -24,21 +24,21 @@ _RESOURCE = record(
     "latest worth demand most_pace pace_worth pace_reach", "last previous variable next"
 )
 # By server, and then for the band: what is asked of it, its price, and a list of its users.
-# To cost one device alone, a search may set a `toll` on each unit used, which then counts in the
-# bound but not in the objective, and the other devices' demand as `crowd`, to start from.
-_POOL = record("demand price toll crowd", "head row")
+# To cost one device alone, a search may set a `multiplier` on each unit used, which then counts in
+# the bound but not in the objective, and the other devices' demand as `others`, to start from.
+_POOL = record("demand price multiplier others", "head row")
 _OUTCOME = record(
-    "objective bound penalties lateness_price care margin last_arrival most_tolls looseness",
+    "objective bound penalties lateness_price optimizing margin last_arrival most_charge tolerance",
     "tries makespan lateness needed",
 )
 # Up to here, a factor that is full fits, so that a search never has to stop for more room.
 _MOST_FOR_FULL_FACTOR = 700
 
 
-class Room(NamedTuple):
-    """`choices`, `pools` and `outcome`, of one record, hold the answer for the last plan."""
+class Workspace(NamedTuple):
+    """`decisions`, `pools` and `outcome`, of one record, hold the answer for the last plan."""
 
-    choices: Records
+    decisions: Records
     stated: Records
     resources: Records
     pools: Records
@@ -47,19 +47,19 @@ class Room(NamedTuple):
     program: Program
 
 
-def new_room(plant: Plant, factor: int = 0) -> Room:
-    """Room for any plan, with at least `factor` entries for the matrix's factor."""
-    tasks, pools = len(plant.tasks), len(plant.servers) + 1
-    slices = bool(plant.rules[0]["slices"])
+def new_workspace(instance: Instance, factor: int = 0) -> Workspace:
+    """A workspace for any plan, with at least `factor` entries for the matrix's factor."""
+    tasks, pools = len(instance.tasks), len(instance.servers) + 1
+    slices = bool(instance.rules[0]["slices"])
     variables = (7 if slices else 4) * tasks + 2
     size = variables + pools * slices
     factor = max(factor, min(size, _MOST_FOR_FULL_FACTOR) ** 2 // 2, 8 * size)
-    return Room(
-        np.zeros(tasks, CHOICE),
+    return Workspace(
+        np.zeros(tasks, DECISION),
         np.zeros(tasks, _STATED),
-        np.zeros(resource_count(plant), _RESOURCE),
+        np.zeros(resource_count(instance), _RESOURCE),
         np.zeros(pools, _POOL),
         np.zeros(1, _OUTCOME),
-        new_clocks(plant),
+        new_clocks(instance),
         new_program(variables, (19 if slices else 11) * tasks + pools + 2, pools, factor),
     )

@@ -17,13 +17,13 @@ def limited_servers(problem: Problem) -> Bools:
 def reserved_links(problem: Problem, random: np.random.Generator) -> Ints | None:
     """A link for each device that must send and could be crowded out; None if they cannot fit."""
     links, devices, servers = problem.links, len(problem.devices), len(problem.servers)
-    needy = np.zeros(devices, dtype=bool)
-    needy[problem.device[np.isinf(problem.drop_penalty)]] = True
-    needy[problem.hardware.cpu_speed > 0] = False
-    if not needy.any():
+    must_send = np.zeros(devices, dtype=bool)
+    must_send[problem.device[np.isinf(problem.drop_penalty)]] = True
+    must_send[problem.hardware.cpu_speed > 0] = False
+    if not must_send.any():
         return np.empty(0, np.int64)
-    needy[links.device[~limited_servers(problem)[links.server]]] = False
-    wanted = np.flatnonzero(needy[links.device])
+    must_send[links.device[~limited_servers(problem)[links.server]]] = False
+    wanted = np.flatnonzero(must_send[links.device])
     if not len(wanted):
         return wanted
     with clock.paused():
@@ -34,12 +34,12 @@ def reserved_links(problem: Problem, random: np.random.Generator) -> Ints | None
     nodes = random.permutation(devices + servers + 2)
     device, server, (source, sink) = np.split(nodes, [devices, devices + servers])
     tail, head = device[links.device[wanted]], server[links.server[wanted]]
-    seats = np.minimum(problem.capacity.max_devices, devices)
-    sizes = np.concatenate((needy, np.ones(len(wanted)), seats)).astype(np.int32)
+    capacity = np.minimum(problem.capacity.max_devices, devices)
+    sizes = np.concatenate((must_send, np.ones(len(wanted)), capacity)).astype(np.int32)
     tails = np.concatenate((np.full(devices, source), tail, server))
     heads = np.concatenate((device, head, np.full(servers, sink)))
     found = maximum_flow(csr_array((sizes, (tails, heads)), (len(nodes),) * 2), source, sink)
-    if found.flow_value < np.count_nonzero(needy):
+    if found.flow_value < np.count_nonzero(must_send):
         return None
     taken: Ints = wanted[np.asarray(found.flow[tail, head]).ravel() > 0]
     return taken

@@ -14,16 +14,16 @@ from mecopt.models.problem import Problem
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import target_gap
 from mecopt.solvers.engines.core.compiling import Records
-from mecopt.solvers.engines.core.instance import CHOICE, Plan, Plant, plant_of
+from mecopt.solvers.engines.core.instance import DECISION, Instance, Plan, instance_of
 
 
-class Best:
-    """`plan` and `choices` are a schedule once `cost` is finite. An infinite `bound` proves that
+class Incumbent:
+    """`plan` and `decisions` are a schedule once `cost` is finite. An infinite `bound` proves that
     there is none.
 
     Args:
         quiet: Report no progress, as in a search for a part of another.
-        plant: The problem's data, if a search has changed them.
+        instance: The problem's data, if a search has changed them.
         ceiling: Only schedules that cost less than this are of interest.
     """
 
@@ -33,14 +33,14 @@ class Best:
         options: Options,
         *,
         quiet: bool = False,
-        plant: Plant | None = None,
+        instance: Instance | None = None,
         ceiling: float = math.inf,
     ) -> None:
         self.problem, self.options, self._quiet = problem, options, quiet
-        self.plant, self.ceiling = plant or plant_of(problem), ceiling
-        count = len(self.plant.tasks)
+        self.instance, self.ceiling = instance or instance_of(problem), ceiling
+        count = len(self.instance.tasks)
         self.plan = Plan(np.arange(count, dtype=np.int64), np.zeros(count, np.int64))
-        self.choices: Records = np.zeros(count, CHOICE)
+        self.decisions: Records = np.zeros(count, DECISION)
         self.cost, self.bound, self.nodes = math.inf, 0.0, 0
         self.gap = target_gap(options.gap)
         # What to report, if this problem is only a part of the one that was asked.
@@ -61,11 +61,15 @@ class Best:
         """Whether to stop."""
         return self.proven or self.options.should_stop() is not None
 
-    def offer(self, plan: Plan, choices: Records, cost: float) -> bool:
+    def offer(self, plan: Plan, decisions: Records, cost: float) -> bool:
         """Keep a copy of a schedule that is within every limit, if it is the best so far."""
         if not cost < self.cost:
             return False
-        self.plan.order[:], self.plan.place[:], self.choices[:] = plan.order, plan.place, choices
+        self.plan.order[:], self.plan.place[:], self.decisions[:] = (
+            plan.order,
+            plan.place,
+            decisions,
+        )
         self.cost, self.bound = cost, min(self.bound, cost)
         return True
 
@@ -86,7 +90,7 @@ Stage: TypeAlias = Iterator[None]
 """Yields after some tens of milliseconds of counted work, and ends when it has no more to give."""
 
 
-def take_turns(best: Best, *stages: Stage) -> None:
+def take_turns(best: Incumbent, *stages: Stage) -> None:
     """Until the gap is closed, the time is up or all have ended. The first turn is always taken.
 
     A stage that is listed twice gets two turns a round.

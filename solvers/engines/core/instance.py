@@ -38,7 +38,7 @@ _LINK = record("noise rate", "device server")
 _SERVER = record("speed latency", "max_devices")
 _RULES = record("free_band", "measure slices")
 
-CHOICE = record(
+DECISION = record(
     # The continuous decisions; what they take and cost in η × energy; and when each stage ends.
     "power share speed send_time run_time cost send_end run_end "
     # What a second more on its lane, and on its processor, would cost.
@@ -46,7 +46,7 @@ CHOICE = record(
 )
 
 
-class Plant(NamedTuple):
+class Instance(NamedTuple):
     """The problem's data. Kernels only read it. `rules` has one record."""
 
     tasks: Records
@@ -63,7 +63,7 @@ class Plan(NamedTuple):
     place: Ints
 
 
-def plant_of(problem: Problem) -> Plant:
+def instance_of(problem: Problem) -> Instance:
     """The problem's data, in SI units."""
     hardware, owner = problem.hardware, problem.device
     tasks, devices = np.zeros(len(problem), _TASK), np.empty(len(problem.devices), _DEVICE)
@@ -88,7 +88,7 @@ def plant_of(problem: Problem) -> Plant:
     for key in _SERVER.names or ():
         servers[key] = getattr(problem.capacity, key)
     rules = [(hardware.free_band, _MEASURES[problem.delay], problem.sharing == "slices")]
-    return Plant(tasks, devices, links, servers, np.array(rules, _RULES))
+    return Instance(tasks, devices, links, servers, np.array(rules, _RULES))
 
 
 def plan_of(problem: Problem, placed: Placement) -> Plan:
@@ -98,17 +98,17 @@ def plan_of(problem: Problem, placed: Placement) -> Plan:
     return Plan(np.concatenate((placed.order, placed.local, placed.dropped)), place)
 
 
-def schedule_of(problem: Problem, plan: Plan, choices: Records) -> Schedule:
+def schedule_of(problem: Problem, plan: Plan, decisions: Records) -> Schedule:
     """A plan with its continuous decisions, for the evaluator."""
     order, place = plan
     sent = order[place[order] >= 0]
     powers, servers = np.zeros(len(problem)), np.full(len(problem), -1, dtype=np.int64)
-    powers[sent], servers[sent] = choices["power"][sent], problem.links.server[place[sent]]
+    powers[sent], servers[sent] = decisions["power"][sent], problem.links.server[place[sent]]
     shares: Floats | None = None
     decides_speed = place == LOCAL
     if problem.sharing == "slices":
         shares = problem.hardware.share.copy()
-        np.maximum.at(shares, problem.device[sent], choices["share"][sent])
+        np.maximum.at(shares, problem.device[sent], decisions["share"][sent])
         decides_speed = place != DROPPED
     return Schedule(
         sent,
@@ -117,5 +117,5 @@ def schedule_of(problem: Problem, plan: Plan, choices: Records) -> Schedule:
         servers=servers,
         dropped=np.flatnonzero(place == DROPPED),
         shares=shares,
-        speeds=np.where(decides_speed, choices["speed"], 0.0),
+        speeds=np.where(decides_speed, decisions["speed"], 0.0),
     )

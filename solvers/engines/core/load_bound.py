@@ -12,7 +12,7 @@ from scipy.special import lambertw
 
 from mecopt.models.arrays import Floats
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plant
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 from mecopt.solvers.engines.core.modes import Places
 
 _ROUNDING = 1 - 1e-9
@@ -21,11 +21,11 @@ _BAND, _FLOOR, _SERVERS = range(3)
 
 
 class Pricing(NamedTuple):
-    """A schedule costs at least `base` plus its places' `costs`. `odds` suggest good places."""
+    """A schedule costs at least `base` plus its places' `costs`."""
 
     base: float
     costs: Floats
-    odds: Floats
+    weights_by_mode: Floats
 
 
 def _efficiency(price: Floats, joule: Floats) -> Floats:
@@ -38,17 +38,19 @@ def _efficiency(price: Floats, joule: Floats) -> Floats:
 class Fluid:
     """`floor` is the least makespan that the tasks allow, each alone."""
 
-    def __init__(self, plant: Plant, places: Places) -> None:
-        self._places, self._band = places, plant.rules[0]["free_band"] or 1.0
+    def __init__(self, instance: Instance, places: Places) -> None:
+        self._places, self._band = places, instance.rules[0]["free_band"] or 1.0
         self.floor = float(places.least(places.lead + places.busy).max())
-        tasks = self._tasks = plant.tasks[places.task]
-        devices = self._devices = plant.devices[tasks["device"]]
+        tasks = self._tasks = instance.tasks[places.task]
+        devices = self._devices = instance.devices[tasks["device"]]
         sent, self._local = places.place >= 0, np.flatnonzero(places.place == LOCAL)
         tuned = np.flatnonzero(sent & (tasks["bits"] > 0))
-        tuned = self._tuned = tuned[plant.links["rate"][places.place[tuned]] == 0]
-        self._noise = plant.links["noise"][places.place[tuned]]
-        self._lane = _SERVERS + len(plant.servers) + tasks["device"]
-        self._processor = np.where(sent, _SERVERS + places.server, self._lane + len(plant.devices))
+        tuned = self._tuned = tuned[instance.links["rate"][places.place[tuned]] == 0]
+        self._noise = instance.links["noise"][places.place[tuned]]
+        self._lane = _SERVERS + len(instance.servers) + tasks["device"]
+        self._processor = np.where(
+            sent, _SERVERS + places.server, self._lane + len(instance.devices)
+        )
         self._spans = (tasks["too_late"] - places.lead).clip(1e-300)
         power = tasks["max_power"].copy()
         power[tuned] = 0.0
@@ -58,7 +60,9 @@ class Fluid:
         self._fixed = np.where(places.place == DROPPED, tasks["penalty"], 0.0)
         self._fixed[sent] = (devices["eta"] * joules)[sent]
         # When each resource can start. One that stays unused still lasts until the floor.
-        self._starts = np.full(_SERVERS + len(plant.servers) + 2 * len(plant.devices), self.floor)
+        self._starts = np.full(
+            _SERVERS + len(instance.servers) + 2 * len(instance.devices), self.floor
+        )
         self._starts[_BAND] = tasks["arrival"][sent].min(initial=self.floor)
         np.minimum.at(self._starts, self._lane[sent], tasks["arrival"][sent])
         ready = (places.lead + places.send)[places.place != DROPPED]
@@ -111,15 +115,19 @@ class Fluid:
 
     def tune(self, steps: int, options: Options) -> Pricing:
         """Shift weight to the resources that take longest, in ever smaller steps."""
-        size, odds = len(self._starts), np.zeros(len(self._fixed))
-        weights, most, best = np.full(size, 1 / size), -math.inf, Pricing(0.0, odds, odds)
+        size, weights_by_mode = len(self._starts), np.zeros(len(self._fixed))
+        weights, most, best = (
+            np.full(size, 1 / size),
+            -math.inf,
+            Pricing(0.0, weights_by_mode, weights_by_mode),
+        )
         for step in range(steps):
             cost, band, lane, run = self._respond(weights)
             chosen, base = self._places.cheapest(cost), float(weights @ self._starts)
-            odds[chosen] += step + 1
+            weights_by_mode[chosen] += step + 1
             if base + cost[chosen].sum() > most:
                 most = base + cost[chosen].sum()
-                best = Pricing(base * _ROUNDING, cost * _ROUNDING, odds)
+                best = Pricing(base * _ROUNDING, cost * _ROUNDING, weights_by_mode)
             work = self._starts + np.bincount(self._lane[chosen], lane[chosen], size)
             work += np.bincount(self._processor[chosen], run[chosen], size)
             work[_BAND] += band[chosen].sum()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plant
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 
 
 class Places(NamedTuple):
@@ -38,9 +38,9 @@ class Places(NamedTuple):
         return ties[np.searchsorted(ties, self.first[:-1])]
 
 
-def places_of(plant: Plant) -> Places:
+def places_of(instance: Instance) -> Places:
     """Each task is taken to have the free band and the server alone."""
-    tasks, devices, links = plant.tasks, plant.devices, plant.links
+    tasks, devices, links = instance.tasks, instance.devices, instance.links
     counts = (devices["stop_link"] - devices["first_link"])[tasks["device"]] + 2
     task = np.repeat(np.arange(len(tasks)), counts)
     owner = tasks["device"][task]
@@ -51,9 +51,9 @@ def places_of(plant: Plant) -> Places:
     speed, lead = devices["cpu_speed"][owner], tasks["arrival"][task]
     i, link, share = task[sent], place[sent], devices["share"][owner[sent]]
     server[sent] = links["server"][link]
-    speed[sent] = plant.servers["speed"][server[sent]]
-    lead[sent] += plant.servers["latency"][server[sent]]
-    share, rate = np.where(share > 0, share, plant.rules[0]["free_band"]), links["rate"][link]
+    speed[sent] = instance.servers["speed"][server[sent]]
+    lead[sent] += instance.servers["latency"][server[sent]]
+    share, rate = np.where(share > 0, share, instance.rules[0]["free_band"]), links["rate"][link]
     with np.errstate(all="ignore"):
         efficiency = np.log1p(tasks["max_power"][i] / (links["noise"][link] * share))
         time = np.where(rate > 0, tasks["bits"][i] / rate, tasks["load"][i] / (share * efficiency))

@@ -1,4 +1,4 @@
-"""An option's least cost at given prices: how one device answers μ for the band and π for speed.
+"""A mode's least cost at given prices: how one device answers μ for the band and π for speed.
 
 With v the price of a second, a send costs (v + η p) a + μ s and a run v W / f + π f. A deadline
 adds a price θ of its own to v. Any θ ≥ 0 gives a lower bound, so only the send must converge.
@@ -9,9 +9,9 @@ from typing import Any
 
 from mecopt.solvers.engines.core.best_response import price_ratio, unlimited_efficiency
 from mecopt.solvers.engines.core.compiling import inner
-from mecopt.solvers.engines.core.instance import Plant
+from mecopt.solvers.engines.core.instance import Instance
 
-_LEAST_HASTE = 1e-40
+_LEAST_DEADLINE_PRICE = 1e-40
 
 
 @inner
@@ -39,20 +39,20 @@ def _efficiency(z: float, target: float, at_limit: bool) -> tuple[float, float, 
 
 @inner
 def _send(
-    plant: Plant, task: Any, option: Any, price: float, band: float
+    instance: Instance, task: Any, mode: Any, price: float, band: float
 ) -> tuple[float, float, float]:
     """Sets the share and the send time. Returns the cost, and the slopes of both in the price."""
-    device, link = plant.devices[task.device], plant.links[option.place]
-    option.share = option.share_slope = option.send_time = 0.0
+    device, link = instance.devices[task.device], instance.links[mode.place]
+    mode.share = mode.share_slope = mode.send_time = 0.0
     price += device.eta * device.circuit_power
     if task.bits == 0:
         return 0.0, 0.0, 0.0
     if link.rate > 0:
-        option.send_time = task.bits / link.rate
-        return (price + device.eta * task.max_power) * option.send_time, 0.0, 0.0
+        mode.send_time = task.bits / link.rate
+        return (price + device.eta * task.max_power) * mode.send_time, 0.0, 0.0
     share, joule = device.share, device.eta * link.noise
     if share == 0:
-        power, z, grown, give = math.inf, option.efficiency, 0.0, 0.0
+        power, z, grown, give = math.inf, mode.efficiency, 0.0, 0.0
         if joule > 0 and task.min_power < task.max_power:
             z, grown, give = _efficiency(z, price * band / (joule * joule * task.load), joule < 0)
             share = math.sqrt(price * task.load / (band * z))
@@ -66,17 +66,17 @@ def _send(
             quickening = narrowing - give
         if z == 0:
             return math.nan, 0.0, 0.0
-        option.efficiency = z
-        if share <= plant.rules[0].free_band:
-            time = option.send_time = task.load / (share * z)
-            option.share, option.share_slope = share, -share * narrowing / band
+        mode.efficiency = z
+        if share <= instance.rules[0].free_band:
+            time = mode.send_time = task.load / (share * z)
+            mode.share, mode.share_slope = share, -share * narrowing / band
             cost = (price + device.eta * power) * time + band * share
             return (
                 cost,
                 -time * quickening / paid,
                 share * (narrowing - give * (paid == price)) / paid,
             )
-        share = option.share = plant.rules[0].free_band
+        share = mode.share = instance.rules[0].free_band
     noise = link.noise * share
     z = top = math.log1p(task.max_power / noise)
     slope = 0.0
@@ -85,52 +85,52 @@ def _send(
         slope = 1 / (joule * share * z * z * math.exp(z))
         if noise * math.expm1(z) < task.min_power:
             z, slope = math.log1p(task.min_power / noise), 0.0
-    time = option.send_time = task.load / (share * z)
-    cost = (price + joule * share * math.expm1(z)) * time + band * option.share
+    time = mode.send_time = task.load / (share * z)
+    cost = (price + joule * share * math.expm1(z)) * time + band * mode.share
     return cost, -time * slope, 0.0
 
 
 @inner
-def respond(plant: Plant, option: Any, band: float, server: float) -> None:
-    """Set a lower bound on the option's cost, and its use of the pools with its slopes."""
-    task = plant.tasks[option.task]
-    device, top = plant.devices[task.device], plant.servers[option.pool - 1].speed
-    least = 0.0 if task.weight > 0 else _LEAST_HASTE
-    low, high, haste = -1.0, math.inf, max(option.haste, least)
+def respond(instance: Instance, mode: Any, band: float, server: float) -> None:
+    """Set a lower bound on the mode's cost, and its use of the pools with its slopes."""
+    task = instance.tasks[mode.task]
+    device, top = instance.devices[task.device], instance.servers[mode.pool - 1].speed
+    least = 0.0 if task.weight > 0 else _LEAST_DEADLINE_PRICE
+    low, high, deadline_price = -1.0, math.inf, max(mode.deadline_price, least)
     for _ in range(100):
-        price = task.weight + haste
-        cost, quickening, widening = _send(plant, task, option, price, band)
+        price = task.weight + deadline_price
+        cost, quickening, widening = _send(instance, task, mode, price, band)
         running = price + device.eta * device.idle_power
-        speed = option.speed = min(math.sqrt(running * task.cycles / server), top)
+        speed = mode.speed = min(math.sqrt(running * task.cycles / server), top)
         run = task.cycles / speed if task.cycles > 0 else 0.0
         free = 0.5 * (speed < top)
-        option.cost = option.fixed + cost + running * run + server * speed
-        option.speed_slope, option.cross_slope = -free * speed / server, 0.0
-        option.haste, time = haste, option.send_time + run
-        if haste > 0:
-            option.cost -= haste * option.allowed
-        if not option.cost < math.inf:
+        mode.cost = mode.fixed + cost + running * run + server * speed
+        mode.speed_slope, mode.cross_slope = -free * speed / server, 0.0
+        mode.deadline_price, time = deadline_price, mode.send_time + run
+        if deadline_price > 0:
+            mode.cost -= deadline_price * mode.allowed
+        if not mode.cost < math.inf:
             break
-        if haste == least and time <= option.allowed:
+        if deadline_price == least and time <= mode.allowed:
             return
         response = quickening - free * run / running
-        if abs(time - option.allowed) <= 1e-12 * time or high - low <= 1e-14 * low:
+        if abs(time - mode.allowed) <= 1e-12 * time or high - low <= 1e-14 * low:
             if response < 0:
                 hastening = free * speed / running
-                option.share_slope -= widening * widening / response
-                option.cross_slope -= widening * hastening / response
-                option.speed_slope -= hastening * hastening / response
+                mode.share_slope -= widening * widening / response
+                mode.cross_slope -= widening * hastening / response
+                mode.speed_slope -= hastening * hastening / response
             return
-        low, high = (haste, high) if time > option.allowed else (low, haste)
+        low, high = (deadline_price, high) if time > mode.allowed else (low, deadline_price)
         # Times are nearly powers of the price, so Newton's method runs on logs.
-        step = math.log(option.allowed / time) * time / min(response * price, -1e-3 * time)
-        haste += price * math.expm1(min(max(step, -30.0), 30.0))
-        if haste <= least and low < 0:
-            haste = least
-        elif not low < haste < high:
+        step = math.log(mode.allowed / time) * time / min(response * price, -1e-3 * time)
+        deadline_price += price * math.expm1(min(max(step, -30.0), 30.0))
+        if deadline_price <= least and low < 0:
+            deadline_price = least
+        elif not low < deadline_price < high:
             middle = math.sqrt((task.weight + max(low, least)) * (task.weight + high)) - task.weight
-            haste = middle if low < middle < high else (max(low, least) + high) / 2
-    if not option.cost < math.inf:
+            deadline_price = middle if low < middle < high else (max(low, least) + high) / 2
+    if not mode.cost < math.inf:
         # Floating point has failed, so claim only what is sure.
-        option.cost, option.haste, option.efficiency = option.fixed, 0.0, 1.0
-        option.share = option.speed = option.share_slope = option.speed_slope = 0.0
+        mode.cost, mode.deadline_price, mode.efficiency = mode.fixed, 0.0, 1.0
+        mode.share = mode.speed = mode.share_slope = mode.speed_slope = 0.0

@@ -8,27 +8,27 @@ import numpy as np
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.core.best_response import unlimited_efficiency
 from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, MAKESPAN, TASK_SUM, Plant
+from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, MAKESPAN, TASK_SUM, Instance
 
 _ROUNDING = 1e-10
 
 
 @inner
 def least_cost(
-    plant: Plant, task: Any, place: int, second: float, band: float, cycle: float
+    instance: Instance, task: Any, place: int, second: float, band: float, cycle: float
 ) -> float:
     """Least energy, plus prices on a second of the lane or CPU, of the band, and on a cycle.
 
     It is concave in the prices. With `band` below 0, the task has the free band for nothing.
     """
-    device = plant.devices[task.device]
+    device = instance.devices[task.device]
     if place == LOCAL:
         joule, speed = device.eta * device.capacitance, device.cpu_speed
         if joule > 0:
             speed = min(max(math.pow(second / (2 * joule), 1 / 3), device.min_cpu_speed), speed)
         return float(task.cycles * (joule * speed * speed + second / speed)) if speed > 0 else 0.0
-    link = plant.links[place]
-    idling = device.eta * device.idle_power / plant.servers[link.server].speed
+    link = instance.links[place]
+    idling = device.eta * device.idle_power / instance.servers[link.server].speed
     cost: float = task.cycles * (cycle + idling)
     second += device.eta * device.circuit_power
     if task.bits == 0:
@@ -36,7 +36,7 @@ def least_cost(
     if link.rate > 0:
         return float(cost + (second + device.eta * task.max_power) * task.bits / link.rate)
     is_free = device.share == 0 and band >= 0
-    share = device.share if device.share > 0 else plant.rules[0].free_band
+    share = device.share if device.share > 0 else instance.rules[0].free_band
     # On any share, a send takes at least its energy over the greatest power.
     joule = link.noise * (device.eta + second / task.max_power if is_free else device.eta * share)
     price = band if is_free else second
@@ -49,72 +49,76 @@ def least_cost(
 
 
 @inner
-def least_times(plant: Plant, task: Any, place: int) -> tuple[float, float]:
+def least_times(instance: Instance, task: Any, place: int) -> tuple[float, float]:
     """The least time to send, and then to finish."""
-    device = plant.devices[task.device]
+    device = instance.devices[task.device]
     if place == LOCAL:
         return 0.0, task.cycles / device.cpu_speed if device.cpu_speed > 0 else math.inf
-    link, send = plant.links[place], 0.0
+    link, send = instance.links[place], 0.0
     if link.rate > 0:
         send = task.bits / link.rate
     elif task.bits > 0:
-        share = device.share if device.share > 0 else plant.rules[0].free_band
+        share = device.share if device.share > 0 else instance.rules[0].free_band
         send = task.load / (share * math.log1p(task.max_power / (link.noise * share)))
-    server = plant.servers[link.server]
+    server = instance.servers[link.server]
     return send, server.latency + task.cycles / server.speed
 
 
 @inner
-def _is_no_better(plant: Plant, link: Any, other: Any) -> bool:
-    mine, theirs = plant.servers[link.server], plant.servers[other.server]
+def _is_no_better(instance: Instance, link: Any, other: Any) -> bool:
+    mine, theirs = instance.servers[link.server], instance.servers[other.server]
     is_weaker = link.noise >= other.noise and link.rate <= other.rate
     return bool(is_weaker and mine.speed <= theirs.speed and mine.latency >= theirs.latency)
 
 
 @inner
-def _strongest(plant: Plant, device: Any) -> int:
+def _strongest(instance: Instance, device: Any) -> int:
     """Of its strongest links, the one to the fastest server. It outdoes many of the others."""
     best, least, fastest = device.first_link, math.inf, 0.0
     for place in range(device.first_link, device.stop_link):
-        link = plant.links[place]
-        weakness, speed = link.noise - link.rate, plant.servers[link.server].speed
+        link = instance.links[place]
+        weakness, speed = link.noise - link.rate, instance.servers[link.server].speed
         if weakness < least or (weakness == least and speed > fastest):
             best, least, fastest = place, weakness, speed
     return int(best)
 
 
 @kernel
-def _cost_each(plant: Plant, weighted: bool, costs: Floats) -> None:
+def _cost_each(instance: Instance, weighted: bool, costs: Floats) -> None:
     """Each task at its cheapest place that can be in time, with or without its own delay."""
     for i in range(len(costs)):
-        task = plant.tasks[i]
-        device, weight, costs[i] = plant.devices[task.device], task.weight * weighted, task.penalty
-        waited = 0.0 if plant.rules[0].measure == TASK_SUM else weight * task.arrival
-        best = _strongest(plant, device)
+        task = instance.tasks[i]
+        device, weight, costs[i] = (
+            instance.devices[task.device],
+            task.weight * weighted,
+            task.penalty,
+        )
+        waited = 0.0 if instance.rules[0].measure == TASK_SUM else weight * task.arrival
+        best = _strongest(instance, device)
         for link in range(device.first_link - 1, device.stop_link):
             place = link if link >= device.first_link else LOCAL
             if place not in (LOCAL, best) and _is_no_better(
-                plant, plant.links[place], plant.links[best]
+                instance, instance.links[place], instance.links[best]
             ):
                 continue
-            send, run = least_times(plant, task, place)
+            send, run = least_times(instance, task, place)
             if task.arrival + send + run <= task.too_late and weight * (send + run) < costs[i]:
-                cost = least_cost(plant, task, place, weight, -1.0, 0.0)
+                cost = least_cost(instance, task, place, weight, -1.0, 0.0)
                 cost += waited + weight * run * (place != LOCAL)
                 if cost < costs[i] and send + run < math.inf:
                     costs[i] = cost
 
 
-def bound_alone(plant: Plant) -> float:
+def task_bound(instance: Instance) -> float:
     """It is infinite if some task can be neither in time nor dropped."""
-    measure, owner = plant.rules[0]["measure"], plant.tasks["device"]
+    measure, owner = instance.rules[0]["measure"], instance.tasks["device"]
     costs, energies = np.empty((2, len(owner)))
-    _cost_each(plant, True, costs)
+    _cost_each(instance, True, costs)
     group = owner * (measure == DEVICE_SUM)
     if measure not in (MAKESPAN, DEVICE_SUM) or np.bincount(group).max() == 1 or math.inf in costs:
         return float(costs.sum()) * (1 - _ROUNDING)
     # Only one task of a group pays for its finish.
-    _cost_each(plant, False, energies)
-    dearest = np.zeros(len(plant.devices))
+    _cost_each(instance, False, energies)
+    dearest = np.zeros(len(instance.devices))
     np.maximum.at(dearest, group, costs - energies)
     return float(energies.sum() + dearest.sum()) * (1 - _ROUNDING)

@@ -64,7 +64,7 @@ def _reordered(problem: Problem, options: Options, start: Schedule) -> Schedule:
 
 
 def _greedy_choices(problem: Problem, send: Floats, energy: Floats, most: float) -> Iterator[Bools]:
-    """For a range of delays: each CPU fills up with the tasks dearest to offload, per cycle."""
+    """For a range of delays: each CPU fills up with the tasks costliest to offload, per cycle."""
     hardware, device, cycles = problem.hardware, problem.device, problem.cycles
     time = np.maximum(send / hardware.lane_count, problem.run_times)
     dearness = (time + hardware.eta[device] * energy) / np.maximum(cycles, 1e-100)
@@ -116,14 +116,14 @@ def general_start(problem: Problem, options: Options) -> Schedule | None:
     It returns once a third of the remaining time is spent and it has one.
     """
     with clock.paused():
-        from mecopt.solvers.engines.core.instance import plant_of, schedule_of
+        from mecopt.solvers.engines.core.instance import instance_of, schedule_of
         from mecopt.solvers.engines.heuristics.alternation.solve import Rounds, compiled_step
 
-    plant, best, end = plant_of(problem), None, options.elapsed() + options.remaining() / 3
+    instance, best, end = instance_of(problem), None, options.elapsed() + options.remaining() / 3
     for found in islice(
-        Rounds(problem, plant, options, compiled_step(plant, options)), _FEW_ROUNDS
+        Rounds(problem, instance, options, compiled_step(instance, options)), _FEW_ROUNDS
     ):
         best = found
         if options.elapsed() >= end:
             break
-    return None if best is None else schedule_of(problem, best.plan, best.choices)
+    return None if best is None else schedule_of(problem, best.plan, best.decisions)

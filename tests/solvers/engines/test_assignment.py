@@ -7,8 +7,8 @@ from mixes import mix
 
 import mecopt
 from mecopt import Device, InfeasibleError, Problem, Server
-from mecopt.solvers.engines.core.instance import plant_of
-from mecopt.solvers.engines.slicing.assignment import is_auction
+from mecopt.solvers.engines.core.instance import instance_of
+from mecopt.solvers.engines.slicing.assignment import is_assignment
 
 
 @settings(max_examples=150)
@@ -19,7 +19,7 @@ from mecopt.solvers.engines.slicing.assignment import is_auction
 )
 def test_it_agrees_with_brute_force(seed, delay, spread):
     problem = mix(seed, sharing="slices", most_tasks=5, alone=True, delay=delay, **spread)
-    assume(is_auction(plant_of(problem)))
+    assume(is_assignment(instance_of(problem)))
     check_default(problem)
 
 

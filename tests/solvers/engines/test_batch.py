@@ -59,7 +59,7 @@ def test_prices_agree_with_the_interior_point_solver(seed, delay):
 
 @pytest.mark.parametrize("family", ["cell", "cells", "city"])
 def test_prices_alone_settle_one_task_a_device(family):
-    with mock.patch.object(subproblems, "settle_each", side_effect=AssertionError):
+    with mock.patch.object(subproblems, "solve_each", side_effect=AssertionError):
         check_batch(mecopt.generate(30, family=family))
 
 

@@ -12,15 +12,18 @@ import mecopt
 from mecopt import Device, Problem, Server
 from mecopt.models.schedule.placement import place_tasks
 from mecopt.solvers.engines.convex import driver, sparse
-from mecopt.solvers.engines.convex.subproblem import Settler
-from mecopt.solvers.engines.core.instance import plan_of, plant_of, schedule_of
+from mecopt.solvers.engines.convex.subproblem import Subproblem
+from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_of
 
 SEEDS = st.integers(0, 10**6)
 
 
 def settled(problem, cutoff=math.inf, **plan):
-    settler, plan = Settler(plant_of(problem)), plan_of(problem, place_tasks(problem, **plan))
-    return settler.settle(plan, cutoff=cutoff), settler, plan
+    subproblem, plan = (
+        Subproblem(instance_of(problem)),
+        plan_of(problem, place_tasks(problem, **plan)),
+    )
+    return subproblem.solve(plan, cutoff=cutoff), subproblem, plan
 
 
 @settings(max_examples=60)
@@ -28,33 +31,33 @@ def settled(problem, cutoff=math.inf, **plan):
 def test_its_answer_and_its_bound_meet_at_ipopts(seed):
     problem = mix(seed)
     assume(places := random_plan(problem, seed))
-    ending, settler, plan = settled(problem, **places)
+    ending, subproblem, plan = settled(problem, **places)
     if ending == driver.LATE:
         with pytest.raises(mecopt.InfeasibleError):
             mecopt.best_powers(problem, **places, power_solver="ipopt")
-        assert settler.bound == math.inf
+        assert subproblem.bound == math.inf
         return
     theirs = mecopt.evaluate(problem, mecopt.best_powers(problem, **places, power_solver="ipopt"))
-    ours = mecopt.evaluate(problem, schedule_of(problem, plan, settler.room.choices))
-    assert ending == driver.SETTLED
-    assert settler.objective == pytest.approx(ours.objective, rel=1e-12)
-    assert ours.objective * (1 - 1e-7) <= settler.bound <= theirs.objective * (1 + 1e-9)
+    ours = mecopt.evaluate(problem, schedule_of(problem, plan, subproblem.workspace.decisions))
+    assert ending == driver.SOLVED
+    assert subproblem.objective == pytest.approx(ours.objective, rel=1e-12)
+    assert ours.objective * (1 - 1e-7) <= subproblem.bound <= theirs.objective * (1 + 1e-9)
 
 
 def test_two_slices_by_hand():
     """Runs of 1 and 4 Gcycles on 1 GHz get speeds as 1 : 2, and cost (1 + 2)² seconds."""
     both = {"device": ["a", "b"], "sharing": "slices", "delay": "device-sum"}
-    _, settler, _ = settled(Problem([0, 0], cycles=[1e9, 4e9], **both), order=[0, 1])
-    assert (settler.objective, settler.bound) == pytest.approx((9, 9), rel=1e-8)
-    assert settler.room.choices["speed"] == pytest.approx([1e9 / 3, 2e9 / 3], rel=1e-4)
+    _, subproblem, _ = settled(Problem([0, 0], cycles=[1e9, 4e9], **both), order=[0, 1])
+    assert (subproblem.objective, subproblem.bound) == pytest.approx((9, 9), rel=1e-8)
+    assert subproblem.workspace.decisions["speed"] == pytest.approx([1e9 / 3, 2e9 / 3], rel=1e-4)
 
 
 def test_it_stops_once_its_bound_reaches_a_cutoff():
     problem = mecopt.generate(8, family="latency")
     least = settled(problem, order=range(8))[1].objective
-    ending, settler, _ = settled(problem, 0.9 * least, order=range(8))
+    ending, subproblem, _ = settled(problem, 0.9 * least, order=range(8))
     assert ending == driver.CUT_OFF
-    assert 0.9 * least <= settler.bound <= least
+    assert 0.9 * least <= subproblem.bound <= least
 
 
 @pytest.mark.parametrize("deadline", [None, 3.5])
@@ -71,9 +74,9 @@ def test_many_servers_under_the_makespan_keep_the_factor_thin(deadline):
         deadline=deadline,
     )
     tasks = np.arange(2 * count)
-    _, settler, _ = settled(problem, order=tasks, servers=tasks // 2)
-    assert (settler.objective, settler.bound) == pytest.approx((3, 3), rel=1e-7)
-    assert settler.room.outcome[0]["needed"] < 30 * count
+    _, subproblem, _ = settled(problem, order=tasks, servers=tasks // 2)
+    assert (subproblem.objective, subproblem.bound) == pytest.approx((3, 3), rel=1e-7)
+    assert subproblem.workspace.outcome[0]["needed"] < 30 * count
 
 
 def _solve_dense(matrix, dense, first, stop):

@@ -10,9 +10,9 @@ from mixes import mix
 import mecopt
 from mecopt import Channel, Device, Problem, Server
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.engines.core.incumbent import Best
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import schedule_of
-from mecopt.solvers.engines.slicing.device_schedules.relaxation import Market
+from mecopt.solvers.engines.slicing.device_schedules.relaxation import Relaxation
 from mecopt.solvers.engines.slicing.device_schedules.solve import prove_bound, search
 
 MEASURES = ("device-sum", "task-sum", "none")
@@ -53,22 +53,24 @@ def cells(devices, tasks, delay):
 @pytest.mark.parametrize("seed", range(90))
 def test_small_problems_are_proven_and_no_bound_passes_the_optimum(seed, monkeypatch):
     problem = drawn(seed)
-    optimum, best = optimum_of(problem), Best(problem, Options(60))
+    optimum, best = optimum_of(problem), Incumbent(problem, Options(60))
     search(best)
     assert best.proven
     assert best.cost == pytest.approx(optimum, rel=2e-6)
     assert best.bound <= optimum * (1 + 1e-8)
     if optimum == math.inf:
         return
-    schedule = schedule_of(problem, best.plan, best.choices)
+    schedule = schedule_of(problem, best.plan, best.decisions)
     assert mecopt.evaluate(problem, schedule).objective == pytest.approx(best.cost, rel=1e-8)
 
     # A bound is capped at the best cost, so the fluid bound is checked apart from it.
-    market = Market(best)
-    market.open()
-    assert market.relax(10).sum() - market.bill(market.desk.pools) <= optimum * (1 + 1e-8)
+    relaxation = Relaxation(best)
+    relaxation.open()
+    assert relaxation.relax(10).sum() - relaxation.worth(relaxation.pool.resources) <= optimum * (
+        1 + 1e-8
+    )
 
-    priced = Best(problem, Options(60))
+    priced = Incumbent(problem, Options(60))
     prove_bound(priced)
     assert priced.bound <= optimum * (1 + 1e-8)
 
@@ -77,7 +79,7 @@ def test_small_problems_are_proven_and_no_bound_passes_the_optimum(seed, monkeyp
         monkeypatch.setattr(
             Options, "should_stop", lambda _, c=calls: "stop" * (next(c) >= 0) or None
         )
-        stopped = Best(problem, Options(60))
+        stopped = Incumbent(problem, Options(60))
         search(stopped)
         assert stopped.bound <= optimum * (1 + 1e-8)
         assert stopped.cost >= optimum * (1 - 1e-7)
@@ -87,7 +89,7 @@ def test_small_problems_are_proven_and_no_bound_passes_the_optimum(seed, monkeyp
 def test_a_ceiling_is_proven_only_under_the_optimum(seed):
     problem = drawn(seed)
     optimum = optimum_of(problem)
-    under, over = (Best(problem, Options(60), ceiling=part * optimum) for part in (0.99, 1.01))
+    under, over = (Incumbent(problem, Options(60), ceiling=part * optimum) for part in (0.99, 1.01))
     search(under)
     search(over)
     assert 0.99 * optimum * (1 - 1e-12) <= under.bound <= optimum * (1 + 1e-8)
@@ -101,7 +103,7 @@ def test_twelve_devices_of_three_tasks_are_proven(delay):
 
 @pytest.mark.parametrize("delay", MEASURES[:2])
 def test_a_device_with_too_many_tasks_to_list_has_a_bound(delay):
-    best = Best(cells(1, 450, delay), Options(60))
+    best = Incumbent(cells(1, 450, delay), Options(60))
     prove_bound(best)
     # The floors are all that is known without prices.
-    assert 5 * Market(best).floors.sum() < best.bound < best.cost
+    assert 5 * Relaxation(best).floors.sum() < best.bound < best.cost

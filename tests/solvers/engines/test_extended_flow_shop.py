@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from reference import ANY_KIND, case, problems
 
 import mecopt
-from mecopt.solvers.engines.convex.closed_form import shop_of
+from mecopt.solvers.engines.convex.closed_form import flow_shop_of
 from mecopt.solvers.engines.exact.extended_flow_shop import solve
 from mecopt.solvers.engines.exact.extended_flow_shop.relaxation import FluidBound
 from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
@@ -32,14 +32,14 @@ def test_no_bound_exceeds_brute_force_and_the_search_meets_it(problem):
 @settings(max_examples=150)
 @given(problems(6, **ANY_KIND), st.sampled_from([1, 5, 20, 10**9]))
 def test_the_tree_is_sound_from_a_poor_start_wherever_it_stops(problem, nodes):
-    optimum, best = optimum_of(problem), Incumbent(shop_of(problem), mecopt.Options())
+    optimum, best = optimum_of(problem), Incumbent(flow_shop_of(problem), mecopt.Options())
     fluid = FluidBound(best)
     assert fluid.bound() <= optimum * (1 + 1e-10)
     best.offer(best.order.copy(), len(problem))
     best.options.should_stop = lambda: "time limit" if best.nodes >= nodes else None
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(solve, "STEPS_BETWEEN_CHECKS", 1)
-        solve._search_tree(best, fluid.choices)
+        solve._search_tree(best, fluid.costs_by_task)
     assert best.bound <= optimum * (1 + 1e-10)
     assert best.nodes >= nodes or best.cost <= optimum * (1 + 1e-6)
 

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from reference import CASES, OPTIMA, case, problems
 
 import mecopt
-from mecopt.solvers.engines.convex.closed_form import shop_of
+from mecopt.solvers.engines.convex.closed_form import flow_shop_of
 from mecopt.solvers.engines.core.best_response import price_ratio, unlimited_efficiency
 from mecopt.solvers.engines.exact.flow_shop import incumbent, pyramidal, small_problems, solve
-from mecopt.solvers.engines.exact.flow_shop.local_search import CellModel
+from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
 from mecopt.solvers.engines.exact.flow_shop.milp_bound import pivot_rounds
 from mecopt.solvers.engines.exact.flow_shop.relaxation import _argsort
 
@@ -66,9 +66,9 @@ def test_a_run_that_is_stopped_at_any_point_stays_honest(problem, checks, steps)
 def test_each_stage_alone_is_sound_from_a_poor_start(stage, problem):
     """A good incumbent would hide a bound that is too high."""
     optimum = optimum_of(problem)
-    best = incumbent.Incumbent(shop_of(problem), mecopt.Options())
+    best = incumbent.Incumbent(flow_shop_of(problem), mecopt.Options())
     best.offer(best.order.copy(), len(problem))
-    cells = CellModel(best)
+    cells = Relaxation(best)
     if stage == "tree":
         solve.tree_search(cells)(math.inf)
         assert best.cost <= optimum * (1 + 1e-6)
@@ -79,9 +79,9 @@ def test_each_stage_alone_is_sound_from_a_poor_start(stage, problem):
 
 
 def proven_by(search, problem):
-    best = incumbent.Incumbent(shop_of(problem), mecopt.Options())
+    best = incumbent.Incumbent(flow_shop_of(problem), mecopt.Options())
     best.offer(best.order.copy(), len(problem))
-    search(CellModel(best))(math.inf)
+    search(Relaxation(best))(math.inf)
     assert best.proven
     return best
 
@@ -91,7 +91,7 @@ def proven_by(search, problem):
 def test_the_pyramids_agree_with_brute_force(drawn, cycles_per_bit):
     setting = {"devices": drawn.devices[:1], "eta": drawn.eta, "server_speed": drawn.server_speed}
     problem = mecopt.Problem(drawn.bits, cycles_per_bit, **setting)
-    assume(pyramidal.is_pyramid(shop_of(problem)))
+    assume(pyramidal.is_pyramid(flow_shop_of(problem)))
     best, optimum = proven_by(solve.pyramid_search, problem), optimum_of(problem)
     assert best.bound <= optimum * (1 + 1e-11)
     assert best.cost <= optimum * (1 + 1e-6)

@@ -10,12 +10,15 @@ from mixes import mix
 
 import mecopt
 from mecopt import Channel, Device, Options, Problem, Server
-from mecopt.solvers.engines.core.incumbent import Best, take_turns
+from mecopt.solvers.engines.core.incumbent import Incumbent, take_turns
 from mecopt.solvers.engines.core.instance import schedule_of
-from mecopt.solvers.engines.exact.general_queues.local_search.annealer import Walker
+from mecopt.solvers.engines.exact.general_queues.local_search.annealer import Annealer
 from mecopt.solvers.engines.exact.general_queues.local_search.moves import anneal
 from mecopt.solvers.engines.exact.general_queues.local_search.search import improve
-from mecopt.solvers.engines.exact.general_queues.local_search.starts import random_seats, recipes
+from mecopt.solvers.engines.exact.general_queues.local_search.starts import (
+    dispatching_rules,
+    random_admissions,
+)
 
 
 def drawn(seed, tasks):
@@ -24,13 +27,13 @@ def drawn(seed, tasks):
 
 
 def check(best):
-    schedule = schedule_of(best.problem, best.plan, best.choices)
+    schedule = schedule_of(best.problem, best.plan, best.decisions)
     assert mecopt.evaluate(best.problem, schedule).objective == pytest.approx(best.cost, rel=1e-9)
 
 
 def searched(problem, turns=None):
     """Every schedule that it offers on the way is checked."""
-    best, last = Best(problem, Options(math.inf)), math.inf
+    best, last = Incumbent(problem, Options(math.inf)), math.inf
     for _ in itertools.islice(improve(best), turns):
         if best.cost < last:
             check(best)
@@ -38,7 +41,7 @@ def searched(problem, turns=None):
     return best
 
 
-def tight(count, seed, stretch):
+def tight(count, seed, window):
     """Deadlines that a hidden plan meets at full power, on three servers."""
     random = np.random.default_rng(seed)
     bits, cycles = random.uniform(100, 2000, count), random.uniform(1e5, 3e6, count)
@@ -55,7 +58,7 @@ def tight(count, seed, stretch):
         devices=[Device(f"D{u}", rate=1e6) for u in range(5)],
         servers=[Server(f"S{s}", speed) for s, speed in enumerate(speeds)],
         channel=Channel(access="fdma"),
-        deadline=due * stretch,
+        deadline=due * window,
     )
 
 
@@ -74,24 +77,24 @@ def test_it_ends_at_or_near_the_optimum_of_small_problems():
 @pytest.mark.parametrize("seed", range(16))
 def test_moves_keep_every_time_as_a_fresh_play_has_it(seed):
     problem = drawn(seed, 30)
-    walker = Walker(Best(problem, Options()).plant, seed)
-    seats = random_seats(problem, np.random.default_rng(seed))
-    if seats is None:
+    annealer = Annealer(Incumbent(problem, Options()).instance, seed)
+    capacity = random_admissions(problem, np.random.default_rng(seed))
+    if capacity is None:
         assert searched(problem).bound == math.inf
         return
-    first = walker.build(list(recipes(walker))[-1], seats)
-    walker.hold(first)
-    walker.state["heat"], walker.state["toll"] = first.cost / 30, 1.0
-    walker.state["reach"], walker.state["stop"] = 5, len(problem)
-    anneal(walker.web, 100_000)
-    cost, late = walker.nodes["cost"].sum(), walker.nodes["late"].sum()
-    assert walker.result().score == pytest.approx((late, cost), rel=1e-9, abs=1e-15)
-    assert (walker.web.seats["free"] >= 0).all()
+    first = annealer.build(list(dispatching_rules(annealer))[-1], capacity)
+    annealer.hold(first)
+    annealer.state["temperature"], annealer.state["lateness_price"] = first.cost / 30, 1.0
+    annealer.state["reach"], annealer.state["stop"] = 5, len(problem)
+    anneal(annealer.graph, 100_000)
+    cost, late = annealer.nodes["cost"].sum(), annealer.nodes["late"].sum()
+    assert annealer.result().score == pytest.approx((late, cost), rel=1e-9, abs=1e-15)
+    assert (annealer.graph.capacity["free"] >= 0).all()
 
 
 @pytest.mark.parametrize("looks", [0, 2, 7, 40])
 def test_a_search_that_is_stopped_early_has_a_schedule(looks):
-    best = Best(mecopt.generate(60, 1, family="stream"), Options())
+    best = Incumbent(mecopt.generate(60, 1, family="stream"), Options())
     with stopped_after(looks):
         take_turns(best, improve(best))
     check(best)
@@ -99,8 +102,10 @@ def test_a_search_that_is_stopped_early_has_a_schedule(looks):
 
 def test_it_finds_a_schedule_where_no_greedy_plan_is_in_time():
     problem = tight(14, 0, 1.001)
-    walker = Walker(Best(problem, Options()).plant, 0)
-    assert all(walker.build(recipe, np.zeros(0, int)).late > 0 for recipe in recipes(walker))
+    annealer = Annealer(Incumbent(problem, Options()).instance, 0)
+    assert all(
+        annealer.build(rule, np.zeros(0, int)).late > 0 for rule in dispatching_rules(annealer)
+    )
     assert searched(problem, 20).cost < math.inf
 
 

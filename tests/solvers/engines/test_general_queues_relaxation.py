@@ -8,11 +8,11 @@ from mixes import mix
 
 import mecopt
 from mecopt import Device, Options, Problem, Server
-from mecopt.solvers.engines.core.incumbent import Best
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.exact.general_queues import solve
 from mecopt.solvers.engines.exact.general_queues.local_search.search import improve
 from mecopt.solvers.engines.exact.general_queues.relaxation.ascent import raise_bound
-from mecopt.solvers.engines.exact.general_queues.relaxation.dual import Dual, Span
+from mecopt.solvers.engines.exact.general_queues.relaxation.dual import Dual, Interval
 from mecopt.solvers.engines.exact.general_queues.relaxation.grid import free_grid
 from mecopt.solvers.engines.exact.general_queues.relaxation.limits import limits_of
 
@@ -22,20 +22,20 @@ SEEDS = 25
 
 def priced(problem, turns, **keywords):
     """With no schedule, whose cost would cap a false bound."""
-    best = Best(problem, Options(), **keywords)
+    best = Incumbent(problem, Options(), **keywords)
     list(islice(raise_bound(best), turns))
     return best
 
 
-def at_random_prices(problem, random, span):
-    plant = Best(problem, Options()).plant
-    grid = free_grid(plant)
+def at_random_prices(problem, random, interval):
+    instance = Incumbent(problem, Options()).instance
+    grid = free_grid(instance)
     resources = np.repeat(grid.resource, 8)
     grid, _ = grid.cut(resources, random.uniform(0, 8e-3, len(resources)))
-    dual = Dual(plant, grid, span, limits_of(plant).due)
+    dual = Dual(instance, grid, interval, limits_of(instance).due)
     point = 10 ** random.uniform(-2, 1.5, dual.size) * (random.random(dual.size) < 0.8)
-    point[: dual.seats.start] *= dual.width > 0
-    point[dual.seats] *= 1e-3
+    point[: dual.admission.start] *= dual.width > 0
+    point[dual.admission] *= 1e-3
     dual.project(point)
     list(dual.evaluate(point))
     return dual
@@ -43,21 +43,21 @@ def at_random_prices(problem, random, span):
 
 def least_on_a_grid(dual, i, times):
     """Task i's cheapest way among those that start and end at the given times."""
-    plant, market = dual.plant, dual.market
-    task, way = plant.tasks[i], market.ways[i]
-    device = plant.devices[task["device"]]
+    instance, priced = dual.instance, dual.priced
+    task, response = instance.tasks[i], priced.responses[i]
+    device = instance.devices[task["device"]]
 
-    def rent(resource, until):
-        pieces = market.pieces[market.first[resource] : market.first[resource + 1]]
+    def worth(resource, until):
+        pieces = priced.pieces[priced.first[resource] : priced.first[resource + 1]]
         held = np.minimum(until[:, None], pieces["stop"]) - pieces["start"]
         return held.clip(0) @ pieces["price"]
 
     def delay(finish):
-        cost = way["weight"] * (finish - way["due"]).clip(0)
-        return np.where(finish <= min(task["deadline"], dual.span.high), cost, np.inf)
+        cost = response["weight"] * (finish - response["due"]).clip(0)
+        return np.where(finish <= min(task["deadline"], dual.interval.high), cost, np.inf)
 
     def stretches(resource, energy, allowed):
-        paid = rent(resource, times)
+        paid = worth(resource, times)
         return np.where(allowed, paid - paid[:, None] + device["eta"] * energy, np.inf).min(axis=0)
 
     length, costs = times - times[:, None], [task["penalty"]]
@@ -65,9 +65,11 @@ def least_on_a_grid(dual, i, times):
         speed = task["cycles"] / length
         allowed = (length > 0) & (device["min_cpu_speed"] <= speed) & (speed <= device["cpu_speed"])
         energy = device["capacitance"] * speed**2 * task["cycles"]
-        costs += [*stretches(len(plant.devices) + task["device"], energy, allowed) + delay(times)]
-    for link in plant.links[device["first_link"] : device["stop_link"]]:
-        server, share = plant.servers[link["server"]], device["share"]
+        costs += [
+            *stretches(len(instance.devices) + task["device"], energy, allowed) + delay(times)
+        ]
+    for link in instance.links[device["first_link"] : device["stop_link"]]:
+        server, share = instance.servers[link["server"]], device["share"]
         if link["rate"]:
             power, allowed = task["max_power"], length * link["rate"] >= task["bits"]
         else:
@@ -75,10 +77,10 @@ def least_on_a_grid(dual, i, times):
             allowed = (length > 0) & (task["min_power"] <= power) & (power <= task["max_power"])
         sent = stretches(device["lane"], (power + device["circuit_power"]) * length, allowed)
         start, run = times + server["latency"], task["cycles"] / server["speed"]
-        resource = 2 * len(plant.devices) + link["server"]
-        rest = rent(resource, start + run) - rent(resource, start) + delay(start + run)
+        resource = 2 * len(instance.devices) + link["server"]
+        rest = worth(resource, start + run) - worth(resource, start) + delay(start + run)
         rest += device["eta"] * device["idle_power"] * run
-        rest += way["seat"] * market.seats[link["server"]]
+        rest += response["admission_share"] * priced.admission[link["server"]]
         costs += [*np.minimum.accumulate(sent) + rest]
     return min(costs)
 
@@ -88,8 +90,8 @@ def test_no_way_on_a_fine_grid_is_cheaper_than_the_one_found_at_random_prices():
     for seed in range(2 * SEEDS):
         problem, random = mix(seed, sharing="queue", most_tasks=3), np.random.default_rng(seed)
         high = 9e-3 if problem.delay == "makespan" else math.inf
-        dual = at_random_prices(problem, random, Span(2e-3 * (high < math.inf), high))
-        for i, cost in enumerate(dual.market.ways["cost"]):
+        dual = at_random_prices(problem, random, Interval(2e-3 * (high < math.inf), high))
+        for i, cost in enumerate(dual.priced.responses["cost"]):
             with np.errstate(all="ignore"):
                 least = least_on_a_grid(dual, i, problem.arrival[i] + np.linspace(0, 1e-2, 400))
             assert cost <= least * (1 + 1e-11), (seed, i)
@@ -147,14 +149,14 @@ def test_prices_prove_an_overload_but_not_of_tasks_that_just_fit(delay):
 def test_the_three_stages_together_prove_the_optimum():
     for seed in range(100, 100 + SEEDS):
         problem = mix(seed, sharing="queue")
-        (least, floor), best = optimum(problem), Best(problem, Options())
+        (least, floor), best = optimum(problem), Incumbent(problem, Options())
         solve.search(best)
         assert best.proven, seed
         assert floor * (1 - 1e-8) <= best.cost <= least * (1 + 1e-6), seed
 
 
 def test_prices_bound_a_stream_that_is_too_long_for_the_tree():
-    best = Best(mecopt.generate(150, 0, family="stream"), Options())
+    best = Incumbent(mecopt.generate(150, 0, family="stream"), Options())
     solve.prove_bound(best)
     assert 0.95 * best.cost < best.bound < best.cost
 

@@ -8,18 +8,18 @@ from mixes import mix
 
 import mecopt
 from mecopt import Channel, Device, Options, Problem, Server
-from mecopt.solvers.engines.core.incumbent import Best
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.exact.general_queues.branch_and_bound import search
 from mecopt.solvers.engines.exact.general_queues.branch_and_bound.search import (
-    look_for_clash,
-    look_for_schedule,
+    find_feasible,
+    prove_conflict,
 )
 
 KINDS = [{}, {"ties": True}, {"decades": 1}, {"decades": 3}]
 
 
 def after(run, problem, turns=200, **keywords):
-    best = Best(problem, Options(), **keywords)
+    best = Incumbent(problem, Options(), **keywords)
     list(islice(run(best), turns))
     return best
 
@@ -29,7 +29,7 @@ def test_the_tree_alone_finds_the_optimum_and_no_bound_on_the_way_passes_it(kind
     monkeypatch.setattr(search, "TURN", 300)
     for seed in range(80):
         problem = mix(seed, sharing="queue", most_tasks=4 + (seed % 8 == 0), **kind)
-        (least, floor), best = optimum(problem), Best(problem, Options())
+        (least, floor), best = optimum(problem), Incumbent(problem, Options())
         bounds = [best.bound for _ in search.branch(best)]
         assert max([*bounds, best.bound]) <= least * (1 + 1e-8), seed
         assert best.proven, seed
@@ -42,8 +42,8 @@ def test_the_last_resorts_agree_with_brute_force_on_whether_there_is_a_schedule(
     for seed in range(100, 150):
         problem = mix(seed, sharing="queue", drop_penalty=None, **kind)
         least, floor = optimum(problem)
-        assert after(look_for_clash, problem).bound <= least, seed
-        best = after(look_for_schedule, problem)
+        assert after(prove_conflict, problem).bound <= least, seed
+        best = after(find_feasible, problem)
         assert (best.bound == math.inf) == (best.cost == math.inf) == (least == math.inf), seed
         assert best.cost >= floor * (1 - 1e-8), seed
         infeasible += least == math.inf
@@ -92,14 +92,14 @@ def test_an_overload_that_takes_hundreds_of_tasks_is_proven(max_delay, bound):
     assert after(search.branch, fixed_times(np.zeros(500), max_delay)).bound == bound
 
 
-@pytest.mark.parametrize(("seats", "bound"), [(2, math.inf), (3, 0.0)])
-def test_a_lack_of_seats_is_proven_whatever_the_number_of_tasks(seats, bound):
+@pytest.mark.parametrize(("capacity", "bound"), [(2, math.inf), (3, 0.0)])
+def test_a_lack_of_seats_is_proven_whatever_the_number_of_tasks(capacity, bound):
     problem = Problem(
         np.full(300, 1000.0),
         cycles=np.full(300, 1e6),
         device=np.arange(300) % 3,
         devices=[Device(name, rate=1e6) for name in "ABC"],
-        servers=[Server("S", 1e9, max_devices=seats)],
+        servers=[Server("S", 1e9, max_devices=capacity)],
         channel=Channel(access="fdma"),
     )
     assert after(search.branch, problem).bound == bound

@@ -13,8 +13,8 @@ import mecopt
 from mecopt import Device, Problem, Server
 from mecopt.solvers.contract.infeasibility import part_of
 from mecopt.solvers.engines import many_links, search
-from mecopt.solvers.engines.core.instance import plant_of
-from mecopt.solvers.engines.core.task_bound import bound_alone
+from mecopt.solvers.engines.core.instance import instance_of
+from mecopt.solvers.engines.core.task_bound import task_bound
 
 SEEDS = st.integers(0, 10**6)
 
@@ -24,7 +24,7 @@ SEEDS = st.integers(0, 10**6)
 def test_no_schedule_beats_the_bounds_that_need_no_engine(seed, alone):
     problem = mix(seed, alone=alone)
     least, fastest = optimum(problem)[0] * (1 + 1e-8), problem.server_speed
-    assert bound_alone(plant_of(many_links.on_one_server(problem, fastest))) <= least
+    assert task_bound(instance_of(many_links.on_one_server(problem, fastest))) <= least
     assert search._without_engine(problem, mecopt.Options()) <= least
 
 
@@ -33,14 +33,14 @@ def test_no_schedule_beats_the_bounds_that_need_no_engine(seed, alone):
 def test_one_task_costs_what_its_bound_says_unless_its_deadline_binds(seed):
     problem = part_of(mix(seed, max_delay=None, delay="task-sum"), np.array([0]))
     assume(problem.weight[0] > 0)
-    assert bound_alone(plant_of(problem)) == pytest.approx(optimum(problem)[0], rel=1e-6)
+    assert task_bound(instance_of(problem)) == pytest.approx(optimum(problem)[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("family", ["cells", "servers", "stream"])
 def test_a_search_that_is_stopped_at_once_has_that_bound(family):
     problem = mecopt.generate(40, family=family)
     with stopped_after(0):
-        assert mecopt.solve(problem).lower_bound >= bound_alone(plant_of(problem)) > 0
+        assert mecopt.solve(problem).lower_bound >= task_bound(instance_of(problem)) > 0
 
 
 @pytest.mark.parametrize("sharing", ["queue", "slices"])

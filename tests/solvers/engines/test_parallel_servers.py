@@ -8,11 +8,11 @@ from lanes import plain_lane
 
 import mecopt
 from mecopt import Options
-from mecopt.solvers.engines.core.incumbent import Best
-from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import instance_of
 from mecopt.solvers.engines.exact.parallel_servers import takes
 from mecopt.solvers.engines.exact.parallel_servers.branch_and_bound import branch
-from mecopt.solvers.engines.exact.parallel_servers.plans import Fan
+from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 from mecopt.solvers.engines.exact.parallel_servers.relaxation import Fluid
 from mecopt.solvers.engines.exact.parallel_servers.solve import prove_bound
 
@@ -24,21 +24,21 @@ def drawn(seed, count):
 
 def unclipped_bounds(problem):
     """The fluid's and the tree's bounds, with no annealing, before a schedule can cap them."""
-    best, bounds = Best(problem, Options(math.inf)), []
+    best, bounds = Incumbent(problem, Options(math.inf)), []
     keep = best.raise_bound
     best.raise_bound = lambda bound: (bounds.append(bound), keep(bound))
-    fan = Fan(best)
-    fluid = Fluid(fan)
+    plans = Plans(best)
+    fluid = Fluid(plans)
     fluid.offer(0.0)
     list(fluid.tune())
-    list(branch(fan, fluid))
+    list(branch(plans, fluid))
     return bounds, best.cost
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_the_default_agrees_with_brute_force(seed):
     problem = drawn(seed, 1 + seed % 4)
-    assert takes(plant_of(problem))
+    assert takes(instance_of(problem))
     check_default(problem)
 
 
@@ -65,10 +65,10 @@ def test_many_tasks_get_a_narrow_gap():
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_plan_that_the_prices_suggest_already_beats_alternating(seed):
     problem = mecopt.generate(30, seed, family="servers")
-    prove_bound(best := Best(problem, Options(math.inf)))
+    prove_bound(best := Incumbent(problem, Options(math.inf)))
     assert best.cost <= mecopt.solve(problem, "alternating").objective
 
 
 @pytest.mark.parametrize("family", ["stream", "latency", "arrivals", "deadlines", "crowd"])
 def test_other_structures_are_left_alone(family):
-    assert not takes(plant_of(mecopt.generate(6, 1, family=family)))
+    assert not takes(instance_of(mecopt.generate(6, 1, family=family)))

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from mixes import mix
 
 import mecopt
-from mecopt.solvers.engines.core.incumbent import Best
-from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import instance_of
 from mecopt.solvers.engines.registry import engine_for
 
 
@@ -32,14 +32,14 @@ from mecopt.solvers.engines.registry import engine_for
     ],
 )
 def test_each_kind_of_problem_has_its_engine(family, changes, engine):
-    chosen = engine_for(plant_of(mecopt.generate(6, family=family, **changes)))
+    chosen = engine_for(instance_of(mecopt.generate(6, family=family, **changes)))
     assert chosen.__name__ == f"mecopt.solvers.engines.{engine}"
 
 
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.booleans())
 def test_the_chosen_engine_by_itself_proves_the_optimum(seed, alone):
-    best = Best(problem := mix(seed, alone=alone), mecopt.Options())
-    engine_for(best.plant).search(best)
+    best = Incumbent(problem := mix(seed, alone=alone), mecopt.Options())
+    engine_for(best.instance).search(best)
     assert best.proven
     assert best.cost == pytest.approx(optimum(problem)[0], rel=1e-6)

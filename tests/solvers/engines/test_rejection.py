@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import mecopt
 from mecopt import Channel, Device, Problem, Server
-from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.core.instance import instance_of
 from mecopt.solvers.engines.exact.rejection import branch_and_bound, takes
 from mecopt.solvers.engines.exact.rejection.jobs import enter, jobs_of, sending
-from mecopt.solvers.engines.exact.rejection.relaxation import Market, Prices
+from mecopt.solvers.engines.exact.rejection.relaxation import Prices, Relaxation
 
 SEEDS = st.integers(0, 2**32 - 1)
 SPREADS = st.sampled_from([None, 0, 1, 3])
@@ -68,14 +68,14 @@ def crowd(seed, count, decades, *, plain=False):
 
 def tuned_and_narrow():
     """Small problems then need the prices, and sets that are left out."""
-    return mock.patch.multiple(branch_and_bound, _FEW_TASKS=0, _FIRST_BREADTH=1)
+    return mock.patch.multiple(branch_and_bound, _FEW_TASKS=0, _FIRST_BEAM=1)
 
 
 @settings(max_examples=50)
 @given(SEEDS, st.integers(1, 5), SPREADS, st.booleans())
 def test_the_default_meets_brute_force(seed, count, decades, plain):
     problem = crowd(seed, count, decades, plain=plain)
-    assert takes(plant_of(problem))
+    assert takes(instance_of(problem))
     check_default(problem, stops=(0, 7, 30))
 
 
@@ -92,10 +92,10 @@ def test_the_sets_find_the_optimum_without_local_search(seed, decades):
     problem = crowd(seed, 6, decades, plain=True)
 
     def stay(jobs, order, sent, top, width):
-        return branch_and_bound.span_cost(jobs, order, sent, top, width), sent
+        return branch_and_bound.interval_cost(jobs, order, sent, top, width), sent
 
     with mock.patch.object(branch_and_bound, "descend", stay):
-        search = branch_and_bound.Crowd(jobs_of(plant_of(problem)), 1e-7, lambda: False)
+        search = branch_and_bound.IntervalSearch(jobs_of(instance_of(problem)), 1e-7, lambda: False)
         bounds = [search.bound for _ in search.search()]
     least = optimum(problem)[0]
     assert (search.cost, search.bound) == pytest.approx((least, least), rel=2e-7, abs=0)
@@ -105,23 +105,23 @@ def test_the_sets_find_the_optimum_without_local_search(seed, decades):
 @settings(max_examples=20)
 @given(SEEDS)
 def test_no_time_between_the_knots_is_cheaper_at_any_prices(seed):
-    jobs, random = jobs_of(plant_of(crowd(seed, 3, 0))), np.random.default_rng(seed)
+    jobs, random = jobs_of(instance_of(crowd(seed, 3, 0))), np.random.default_rng(seed)
     top, width = 8e-3, 1e-3
     enter(jobs, top, width)
-    market = Market(jobs, top, width, 1e-3)
-    values = np.append(random.random(len(market.times) - 1), 0.0)
-    market.consider(Prices(market.times, values, 0.0))
+    relaxation = Relaxation(jobs, top, width, 1e-3)
+    values = np.append(random.random(len(relaxation.times) - 1), 0.0)
+    relaxation.consider(Prices(relaxation.times, values, 0.0))
     times = np.linspace(0, top, 80_001)
-    price = np.interp(times, market.times, values)
+    price = np.interp(times, relaxation.times, values)
     paid = np.append(0.0, np.cumsum(price[1:] + price[:-1]) * times[1] / 2)
     sampled, ends = top - width - paid[-1], times[:12_000:7]
     for job in jobs.view(np.recarray):
         job = mock.Mock(**dict(zip(jobs.dtype.names, job.tolist(), strict=True)))
         costs = [sending(job, top - end - job.run, width)[0] for end in ends]
         costs += np.interp(ends + job.run, times, paid) - np.interp(ends, times, paid)
-        sampled += min(job.outside, costs.min())
-    assert market.bound <= sampled * (1 + 1e-7)
-    assert market.bound == pytest.approx(sampled, rel=1e-3)
+        sampled += min(job.rejected, costs.min())
+    assert relaxation.bound <= sampled * (1 + 1e-7)
+    assert relaxation.bound == pytest.approx(sampled, rel=1e-3)
 
 
 @pytest.mark.parametrize("count", [20, 50, 100])
@@ -162,7 +162,7 @@ def test_a_few_second_tasks_keep_most_of_the_bound():
 @pytest.mark.parametrize("looks", [0, 1, 5, 28, 60])
 @pytest.mark.parametrize(
     "kind",
-    [{"family": "crowd"}, {"devices": 5, "cpu_speed": 6e8}, {"devices": 5, "access": "fdma"}],
+    [{"family": "tree"}, {"devices": 5, "cpu_speed": 6e8}, {"devices": 5, "access": "fdma"}],
 )
 def test_stopped_at_the_same_moment_it_is_no_worse_than_alternating(kind, looks):
     problem = mecopt.generate(30, 2, **kind)
@@ -187,4 +187,4 @@ def test_stopped_at_the_same_moment_it_is_no_worse_than_alternating(kind, looks)
 def test_what_couples_the_tasks_further_is_left_to_other_engines(change):
     devices = [Device(name, cpu_speed=6e8) for name in "abc"]
     setting = {"devices": devices, "device": [0, 1, 2], "channel": Channel(access="fdma")}
-    assert takes(plant_of(Problem([1000] * 3, 800, **setting | change))) == (not change)
+    assert takes(instance_of(Problem([1000] * 3, 800, **setting | change))) == (not change)

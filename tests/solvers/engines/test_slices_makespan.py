@@ -8,7 +8,7 @@ from mixes import mix
 
 from mecopt import InfeasibleError, generate, lower_bound, solve
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.engines.core.incumbent import Best
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.slicing.makespan_assignment import relaxation
 from mecopt.solvers.engines.slicing.makespan_assignment.solve import search
 from mecopt.solvers.engines.slicing.makespan_schedules import local_search
@@ -42,7 +42,7 @@ def test_mixes_are_proven_and_no_bound_overstates(seed):
     problem = _mix(seed)
     optimum = _optimum(problem)
     for questions in (0, 3, 10, 30, 100):
-        best = Best(problem, _Impatient(questions), quiet=True)
+        best = Incumbent(problem, _Impatient(questions), quiet=True)
         search(best)
         assert best.bound <= optimum * (1 + 1e-8)
         assert best.cost >= optimum * (1 - 1e-7)
@@ -60,9 +60,9 @@ def test_mixes_are_proven_and_no_bound_overstates(seed):
 def test_the_tree_finds_the_optimum_unaided(seed, monkeypatch):
     # A bound is clipped to the best schedule, so a good first one would hide a false bound.
     for name in ("alternate", "draw", "change"):
-        monkeypatch.setattr(local_search.Planner, name, lambda *_: None)
+        monkeypatch.setattr(local_search.LocalSearch, name, lambda *_: None)
     problem = _mix(seed)
-    best = Best(problem, Options(60), quiet=True)
+    best = Incumbent(problem, Options(60), quiet=True)
     search(best)
     assert best.proven
     assert best.cost == pytest.approx(_optimum(problem), rel=1.01e-6)

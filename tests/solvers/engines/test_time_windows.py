@@ -10,12 +10,12 @@ from honesty import check_default, stopped_after
 
 import mecopt
 from mecopt import Channel, Device, Options, Problem, Server
-from mecopt.solvers.engines.core.incumbent import Best
-from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import instance_of
 from mecopt.solvers.engines.exact import time_windows
 from mecopt.solvers.engines.exact.time_windows import solve
 from mecopt.solvers.engines.exact.time_windows.labels import DONE, new_label, score
-from mecopt.solvers.engines.exact.time_windows.relaxation import Levels
+from mecopt.solvers.engines.exact.time_windows.relaxation import Relaxation
 
 
 def draw(seed, count=5, decades=0, ties=False):
@@ -85,15 +85,15 @@ def finishes_at_full_power(problem, order):
 def test_the_default_agrees_with_brute_force(decades, ties):
     for seed in range(21):
         problem = draw(seed, 1 + seed % 5 if seed < 5 else 5, decades, ties)
-        assert time_windows.takes(plant_of(problem))
+        assert time_windows.takes(instance_of(problem))
         check_default(problem)
 
 
 @pytest.mark.parametrize("seed", range(14))
 def test_the_tree_alone_finds_the_optimum(seed):
     problem = draw(seed, 6)
-    best = Best(problem, Options())
-    for _ in solve._prove(Levels(best), np.arange(6)):
+    best = Incumbent(problem, Options())
+    for _ in solve._prove(Relaxation(best), np.arange(6)):
         pass
     try:
         least = mecopt.solve(problem, "exhaustive").objective
@@ -119,8 +119,8 @@ def test_cells_never_overstate_an_order_and_are_exact_at_its_prices(family):
     problem, checked = mecopt.generate(4, 2, family=family), 0
     paths = 4 if family == "arrivals" else 1
     for order in map(np.array, itertools.permutations(range(4))):
-        levels = Levels(best := Best(problem, Options()))
-        coarse, fine = levels.cells(np.empty(0)), levels.cells(levels.settle(order))
+        relaxation = Relaxation(best := Incumbent(problem, Options()))
+        coarse, fine = relaxation.cells(np.empty(0)), relaxation.cells(relaxation.offer(order))
         label = new_label(fine, paths)
         exact = fine.base + score(fine, order, label)
         assert (label[DONE, -1] > 0) == (best.cost == math.inf)
@@ -138,4 +138,4 @@ def test_fifteen_tasks_are_proven(family):
 
 @pytest.mark.parametrize("family", ["latency", "servers", "stream", "crowd"])
 def test_other_structures_are_left_alone(family):
-    assert not time_windows.takes(plant_of(mecopt.generate(6, 0, family=family)))
+    assert not time_windows.takes(instance_of(mecopt.generate(6, 0, family=family)))

@@ -10,13 +10,13 @@ from lanes import plain_lane
 
 import mecopt
 from mecopt import Options
-from mecopt.solvers.engines.core.incumbent import Best
-from mecopt.solvers.engines.core.instance import plant_of
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import instance_of
 from mecopt.solvers.engines.exact.total_completion import relaxation, takes
-from mecopt.solvers.engines.exact.total_completion.dynamic_program import Prefixes
+from mecopt.solvers.engines.exact.total_completion.dynamic_program import BeamSearch
 from mecopt.solvers.engines.exact.total_completion.network_relaxation import Network
 from mecopt.solvers.engines.exact.total_completion.relaxation import bound_by_positions
-from mecopt.solvers.engines.exact.total_completion.sequences import Line
+from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
 
 
 def drawn(seed, count):
@@ -33,24 +33,26 @@ def finished(stage):
 
 def unclipped_bounds(problem):
     """Each stage's bound, with no annealing, and before a schedule's cost can cap it."""
-    best, bounds = Best(problem, Options(math.inf)), []
+    best, bounds = Incumbent(problem, Options(math.inf)), []
     best.raise_bound = bounds.append
-    line = Line(best)
-    relaxation.start(line)
-    tariff = finished(bound_by_positions(line, finished(relaxation.bound_by_levels(line)), 10))
-    network = Network(line, tariff)
+    sequences = Sequences(best)
+    relaxation.start(sequences)
+    duals = finished(
+        bound_by_positions(sequences, finished(relaxation.bound_by_levels(sequences)), 10)
+    )
+    network = Network(sequences, duals)
     finished(network.tune(16, 30))
     for bins in (4, 512):
         finished(network.prove(bins))
     for width in (1, 1000):
-        finished(Prefixes(line, tariff).search(width, network.outlook))
+        finished(BeamSearch(sequences, duals).search(width, network.completion))
     return bounds, best.cost
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_default_agrees_with_brute_force(seed):
     problem = drawn(seed, 1 + seed % 6)
-    assert takes(plant_of(problem))
+    assert takes(instance_of(problem))
     check_default(problem)
 
 
@@ -94,4 +96,4 @@ def test_many_tasks_get_a_narrow_gap():
 
 @pytest.mark.parametrize("family", ["stream", "servers", "arrivals", "energy", "cell"])
 def test_other_structures_are_left_alone(family):
-    assert not takes(plant_of(mecopt.generate(6, 1, family=family)))
+    assert not takes(instance_of(mecopt.generate(6, 1, family=family)))

@@ -1,1 +1,1 @@
-"""Every plan of the general model, each settled on its own: the check on the other engines."""
+"""Every plan of the general model, each solved on its own: the check on the other engines."""

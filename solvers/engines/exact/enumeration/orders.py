@@ -1,7 +1,7 @@
 """Visiting every order, with no bound and no shortcut."""
 
 from mecopt.models.arrays import Ints
-from mecopt.solvers.engines.convex.closed_form import Shop, order_cost
+from mecopt.solvers.engines.convex.closed_form import FlowShop, order_cost
 from mecopt.solvers.engines.core.compiling import inner, kernel
 
 
@@ -25,7 +25,7 @@ def _next_order(order: Ints, count: int) -> bool:
 
 @kernel
 def scan_orders(
-    shop: Shop, order: Ints, sent: int, best_order: Ints, best: float, most: int
+    shop: FlowShop, order: Ints, sent: int, best_order: Ints, best: float, most: int
 ) -> tuple[float, int, bool]:
     """Go on from `order` for at most `most` orders. Returns the best, the count, and if done."""
     for visited in range(1, most + 1):

@@ -7,17 +7,17 @@ import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.workspace import Room
+from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.core.instance import CHOICE, DROPPED, LOCAL, Plan, Plant
-from mecopt.solvers.engines.core.simulation import hurry, play, processor_of
+from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Instance, Plan
+from mecopt.solvers.engines.core.simulation import at_full_speed, processor_of, simulate
 
 _STATE = record("best floor", "depth plans")
 _NOWHERE = DROPPED - 1
 _ITERATIONS = 5_000
 
 
-class Walk(NamedTuple):
+class Search(NamedTuple):
     """Over some of the tasks. `picked` says, by depth, which of them is being tried there."""
 
     tasks: Ints
@@ -26,28 +26,28 @@ class Walk(NamedTuple):
     place: Ints
     state: Records
     best: Plan
-    best_choices: Records
+    best_decisions: Records
 
 
-def new_walk(plant: Plant, tasks: Ints) -> Walk:
+def new_search(instance: Instance, tasks: Ints) -> Search:
     """A walk at its start."""
-    count = len(plant.tasks)
-    return Walk(
+    count = len(instance.tasks)
+    return Search(
         tasks,
         np.zeros(len(tasks), np.int64),
         np.zeros(len(tasks), np.int64),
         np.full(count, _NOWHERE, np.int64),
         np.array([(math.inf, math.inf, 0, 0)], _STATE),
         Plan(np.zeros(len(tasks), np.int64), np.zeros(count, np.int64)),
-        np.zeros(count, CHOICE),
+        np.zeros(count, DECISION),
     )
 
 
 @inner
-def _next_place(plant: Plant, i: int, place: int) -> int:
+def _next_place(instance: Instance, i: int, place: int) -> int:
     """Dropped, local, then each link; and _NOWHERE after the last."""
-    task = plant.tasks[i]
-    device = plant.devices[task.device]
+    task = instance.tasks[i]
+    device = instance.devices[task.device]
     if place < DROPPED and task.penalty < math.inf:
         return DROPPED
     if place < LOCAL and device.cpu_speed > 0:
@@ -57,78 +57,84 @@ def _next_place(plant: Plant, i: int, place: int) -> int:
 
 
 @inner
-def _meet(plant: Plant, place: Ints, i: int, j: int) -> bool:
+def _meet(instance: Instance, place: Ints, i: int, j: int) -> bool:
     """Whether two tasks share a lane or a processor, so that their order matters."""
     if place[i] == DROPPED or place[j] == DROPPED:
         return False
-    u, v = plant.tasks[i].device, plant.tasks[j].device
-    if place[i] >= 0 and place[j] >= 0 and plant.devices[u].lane == plant.devices[v].lane:
+    u, v = instance.tasks[i].device, instance.tasks[j].device
+    if place[i] >= 0 and place[j] >= 0 and instance.devices[u].lane == instance.devices[v].lane:
         return True
-    return processor_of(plant, u, place[i]) == processor_of(plant, v, place[j])
+    return processor_of(instance, u, place[i]) == processor_of(instance, v, place[j])
 
 
 @inner
-def _is_allowed(plant: Plant, walk: Walk, depth: int, room: Room) -> bool:
+def _is_allowed(instance: Instance, search: Search, depth: int, workspace: Workspace) -> bool:
     """Of orders that differ only in tasks that never meet, the lexically first stands for all."""
-    order, place, i = walk.order, walk.place, walk.order[depth]
+    order, place, i = search.order, search.place, search.order[depth]
     for j in range(depth - 1, -1, -1):
-        if _meet(plant, place, i, order[j]):
+        if _meet(instance, place, i, order[j]):
             break
         if order[j] > i:
             return False
     if place[i] >= 0:
-        server, users = plant.links[place[i]].server, 0
+        server, users = instance.links[place[i]].server, 0
         for j in range(depth + 1):
-            is_new = place[order[j]] >= 0 and plant.links[place[order[j]]].server == server
+            is_new = place[order[j]] >= 0 and instance.links[place[order[j]]].server == server
             for k in range(j):
                 is_new = is_new and place[order[k]] != place[order[j]]
             users += is_new
-        if users > plant.servers[server].max_devices:
+        if users > instance.servers[server].max_devices:
             return False
     for j in range(depth + 1):
-        hurry(plant, order[j], place[order[j]], room.choices[order[j]])
-    return play(plant, order[: depth + 1], place, room.choices, room.clocks)[1] == 0
+        at_full_speed(instance, order[j], place[order[j]], workspace.decisions[order[j]])
+    return (
+        simulate(instance, order[: depth + 1], place, workspace.decisions, workspace.clocks)[1] == 0
+    )
 
 
 @inner
-def _is_placed(walk: Walk, depth: int, i: int) -> bool:
+def _is_placed(search: Search, depth: int, i: int) -> bool:
     for j in range(depth):  # noqa: SIM110  (numba has no generators)
-        if walk.order[j] == i:
+        if search.order[j] == i:
             return True
     return False
 
 
 @inner
-def _take(plant: Plant, walk: Walk, room: Room) -> None:
-    state, outcome = walk.state[0], room.outcome[0]
+def _take(instance: Instance, search: Search, workspace: Workspace) -> None:
+    state, outcome = search.state[0], workspace.outcome[0]
     cutoff = state.best * (1 - 2 * driver.TOLERANCE)
-    ending = driver.settle(plant, walk.order, walk.place, room, cutoff, _ITERATIONS + state.depth)
+    ending = driver.solve(
+        instance, search.order, search.place, workspace, cutoff, _ITERATIONS + state.depth
+    )
     state.floor = min(state.floor, outcome.bound)
-    if ending == driver.SETTLED and outcome.objective < state.best:
+    if ending == driver.SOLVED and outcome.objective < state.best:
         state.best = outcome.objective
-        for j in range(len(walk.order)):
-            i = walk.best.order[j] = walk.order[j]
-            walk.best.place[i], walk.best_choices[i] = walk.place[i], room.choices[i]
+        for j in range(len(search.order)):
+            i = search.best.order[j] = search.order[j]
+            search.best.place[i], search.best_decisions[i] = search.place[i], workspace.decisions[i]
 
 
 @kernel
-def walk_on(plant: Plant, walk: Walk, room: Room, steps: int, plan_steps: int) -> bool:
+def explore(
+    instance: Instance, search: Search, workspace: Workspace, steps: int, plan_steps: int
+) -> bool:
     """Go on for some steps, and say if the walk is over. With no `plan_steps`, only count plans."""
-    state, last = walk.state[0], len(walk.tasks) - 1
+    state, last = search.state[0], len(search.tasks) - 1
     while steps > 0 and state.depth >= 0:
         depth, steps = state.depth, steps - 1
-        if walk.picked[depth] > last:
-            walk.picked[depth], state.depth = 0, depth - 1
+        if search.picked[depth] > last:
+            search.picked[depth], state.depth = 0, depth - 1
             continue
-        i = walk.order[depth] = walk.tasks[walk.picked[depth]]
-        taken = _is_placed(walk, depth, i)
+        i = search.order[depth] = search.tasks[search.picked[depth]]
+        taken = _is_placed(search, depth, i)
         if not taken:
-            walk.place[i] = _next_place(plant, i, walk.place[i])
-        if taken or walk.place[i] == _NOWHERE:
-            walk.picked[depth] += 1
-        elif _is_allowed(plant, walk, depth, room):
+            search.place[i] = _next_place(instance, i, search.place[i])
+        if taken or search.place[i] == _NOWHERE:
+            search.picked[depth] += 1
+        elif _is_allowed(instance, search, depth, workspace):
             state.depth, state.plans = min(depth + 1, last), state.plans + (depth == last)
             if depth == last and plan_steps:
-                _take(plant, walk, room)
+                _take(instance, search, workspace)
                 steps -= plan_steps
     return bool(state.depth < 0)

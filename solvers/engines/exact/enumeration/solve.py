@@ -12,9 +12,9 @@ from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedul
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.convex.ipopt_plans import timeline_by_ipopt
-from mecopt.solvers.engines.convex.workspace import new_room
-from mecopt.solvers.engines.core.instance import Plan, Plant, plant_of, schedule_of
-from mecopt.solvers.engines.exact.enumeration.plans import Walk, new_walk, walk_on
+from mecopt.solvers.engines.convex.workspace import new_workspace
+from mecopt.solvers.engines.core.instance import Instance, Plan, instance_of, schedule_of
+from mecopt.solvers.engines.exact.enumeration.plans import Search, explore, new_search
 
 FINISHED = "every order visited"
 MOST_TASKS = 25
@@ -27,21 +27,26 @@ _STEPS_BETWEEN_CHECKS = 300_000
 _MOST_STEPS_TO_COUNT = 20_000_000
 
 
-def _plan_steps(plant: Plant) -> int:
-    return _STEPS_PER_TASK_IN_A_PLAN * len(plant.tasks) * (3 if plant.rules[0]["slices"] else 1)
+def _plan_steps(instance: Instance) -> int:
+    return (
+        _STEPS_PER_TASK_IN_A_PLAN * len(instance.tasks) * (3 if instance.rules[0]["slices"] else 1)
+    )
 
 
 def fits_in(problem: Problem, seconds: float, *, by_ipopt: bool = False) -> bool:
     """Whether every plan can be visited in that time, found by counting them."""
     if len(problem) > MOST_TASKS:
         return False
-    plant = plant_of(problem)
-    walk, room = new_walk(plant, np.arange(len(problem), dtype=np.int64)), new_room(plant)
+    instance = instance_of(problem)
+    search, workspace = (
+        new_search(instance, np.arange(len(problem), dtype=np.int64)),
+        new_workspace(instance),
+    )
     budget, spent = seconds / _SECONDS_PER_STEP, 0
-    plan_steps = _STEPS_FOR_IPOPT if by_ipopt else _plan_steps(plant)
+    plan_steps = _STEPS_FOR_IPOPT if by_ipopt else _plan_steps(instance)
     while spent < _MOST_STEPS_TO_COUNT:
-        is_over = walk_on(plant, walk, room, _STEPS_BETWEEN_CHECKS, 0)
-        plans = int(walk.state[0]["plans"])
+        is_over = explore(instance, search, workspace, _STEPS_BETWEEN_CHECKS, 0)
+        plans = int(search.state[0]["plans"])
         if plans > 2 and spent + plans * plan_steps > budget:
             return False
         if is_over:
@@ -50,21 +55,23 @@ def fits_in(problem: Problem, seconds: float, *, by_ipopt: bool = False) -> bool
     return budget > 2 * spent
 
 
-def _walk(plant: Plant, tasks: Ints, options: Options, *, first_will_do: bool) -> tuple[Walk, bool]:
+def _search(
+    instance: Instance, tasks: Ints, options: Options, *, first_will_do: bool
+) -> tuple[Search, bool]:
     """The walk as it ended, and whether it was finished."""
-    walk, room, reported = new_walk(plant, tasks), new_room(plant), math.inf
-    while not walk_on(plant, walk, room, _STEPS_BETWEEN_CHECKS, _plan_steps(plant)):
-        best = float(walk.state[0]["best"])
+    search, workspace, reported = new_search(instance, tasks), new_workspace(instance), math.inf
+    while not explore(instance, search, workspace, _STEPS_BETWEEN_CHECKS, _plan_steps(instance)):
+        best = float(search.state[0]["best"])
         if options.should_stop() or (first_will_do and best < math.inf):
-            return walk, False
+            return search, False
         if best < reported:
             options.report(reported := best)
-    return walk, True
+    return search, True
 
 
-def _infeasible(problem: Problem, plant: Plant, options: Options) -> InfeasibleError:
+def _infeasible(problem: Problem, instance: Instance, options: Options) -> InfeasibleError:
     def clash(tasks: Ints) -> bool:
-        part, finished = _walk(plant, tasks, options, first_will_do=True)
+        part, finished = _search(instance, tasks, options, first_will_do=True)
         return finished and bool(part.state[0]["floor"] == math.inf)
 
     return no_schedule_exists(problem, np.arange(len(problem)), clash)
@@ -72,39 +79,43 @@ def _infeasible(problem: Problem, plant: Plant, options: Options) -> InfeasibleE
 
 def visit_every_plan(problem: Problem, options: Options) -> Solution:
     """The best plan, with the least of all plans' bounds."""
-    plant = plant_of(problem)
-    walk, finished = _walk(plant, np.arange(len(problem)), options, first_will_do=False)
-    state = walk.state[0]
+    instance = instance_of(problem)
+    search, finished = _search(instance, np.arange(len(problem)), options, first_will_do=False)
+    state = search.state[0]
     if finished and state["floor"] == math.inf:
-        raise _infeasible(problem, plant, options)
+        raise _infeasible(problem, instance, options)
     stopped = FINISHED if finished else options.should_stop() or ""
     if state["best"] == math.inf:
         raise no_schedule_found(stopped)
-    schedule = schedule_of(problem, walk.best, walk.best_choices)
+    schedule = schedule_of(problem, search.best, search.best_decisions)
     bound = float(state["floor"]) if finished else None
     return Solution(schedule, bound, int(state["plans"]), stopped)
 
 
-def _plans(plant: Plant, options: Options) -> Iterator[Plan]:
+def _plans(instance: Instance, options: Options) -> Iterator[Plan]:
     """The walk's plans one by one, until it is over or must stop."""
-    walk, room, seen = new_walk(plant, np.arange(len(plant.tasks))), new_room(plant), 0
-    while not walk_on(plant, walk, room, 1, 0) and not (seen and options.should_stop()):
-        if walk.state[0]["plans"] > seen:
+    search, workspace, seen = (
+        new_search(instance, np.arange(len(instance.tasks))),
+        new_workspace(instance),
+        0,
+    )
+    while not explore(instance, search, workspace, 1, 0) and not (seen and options.should_stop()):
+        if search.state[0]["plans"] > seen:
             seen += 1
-            yield Plan(walk.order.copy(), walk.place.copy())
+            yield Plan(search.order.copy(), search.place.copy())
 
 
 def visit_by_ipopt(problem: Problem, options: Options) -> Solution:
     """The same walk, with each plan's P3 solved by Ipopt."""
-    plant, best, visited = plant_of(problem), None, 0
-    for plan in _plans(plant, options):
+    instance, best, visited = instance_of(problem), None, 0
+    for plan in _plans(instance, options):
         timeline, visited = timeline_by_ipopt(problem, plan, options), visited + 1
         if timeline is not None and (best is None or timeline.objective < best.objective):
             best = timeline
             options.report(best.objective)
     stopped = options.should_stop()
     if not visited:
-        raise _infeasible(problem, plant, options)
+        raise _infeasible(problem, instance, options)
     if best is None:
         raise no_schedule_found(stopped or "Ipopt met the deadlines in no order")
     # Ipopt solves each plan only to its tolerance, which the bound allows for.

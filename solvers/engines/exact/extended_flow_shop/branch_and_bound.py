@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import Shop, general_cost, lay_out
+from mecopt.solvers.engines.convex.closed_form import FlowShop, general_cost, lay_out
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
 from mecopt.solvers.engines.core.orders import shift
 from mecopt.solvers.engines.exact.flow_shop.dominance import dominates
@@ -33,15 +33,18 @@ class GeneralTree(NamedTuple):
     state: Records
 
 
-def new_general_tree(choices: Records, ranked: Ints) -> GeneralTree:
+def new_general_tree(costs_by_task: Records, ranked: Ints) -> GeneralTree:
     """A search at its root, from the fluid bound's choices."""
     tasks = len(ranked)
     room = tasks * (tasks + 3) // 2 + 3
     nodes, work, state = np.zeros(room, _NODE), np.zeros(tasks, _WORK), np.zeros(1, _STATE)
-    least = np.minimum(choices["offloaded"], choices["kept"])
-    work["if_offloaded"], work["if_kept"] = choices["offloaded"] - least, choices["kept"] - least
+    least = np.minimum(costs_by_task["offloaded"], costs_by_task["kept"])
+    work["if_offloaded"], work["if_kept"] = (
+        costs_by_task["offloaded"] - least,
+        costs_by_task["kept"] - least,
+    )
     work["rank"][ranked] = np.arange(tasks)
-    optional = np.flatnonzero(np.isfinite(choices["kept"]))
+    optional = np.flatnonzero(np.isfinite(costs_by_task["kept"]))
     stakes = (work["if_offloaded"] + work["if_kept"])[optional]
     work["optional"][: len(optional)] = optional[np.argsort(-stakes, kind="stable")]
     nodes[0] = (least.sum(), least.sum(), 0, 0, tasks, tasks)
@@ -50,7 +53,7 @@ def new_general_tree(choices: Records, ranked: Ints) -> GeneralTree:
 
 
 @inner
-def _relaxed_cost(shop: Shop, tree: GeneralTree, front: int, back: int) -> float:
+def _relaxed_cost(shop: FlowShop, tree: GeneralTree, front: int, back: int) -> float:
     order, work = tree.orders[-1], tree.work
     total, free_end = lay_out(shop, order, tree.nodes[-1].sent), 0.0
     for j in range(len(order)):
@@ -109,7 +112,7 @@ def _decide(tree: GeneralTree, cutoff: float) -> None:
 
 
 @inner
-def _child_bound(shop: Shop, table: Floats, tree: GeneralTree, j: int, at_front: bool) -> float:
+def _child_bound(shop: FlowShop, table: Floats, tree: GeneralTree, j: int, at_front: bool) -> float:
     node, order = tree.nodes[-1], tree.orders[-1]
     for k in range(node.front, node.back):
         early, late = (order[k], order[j]) if at_front else (order[j], order[k])
@@ -124,7 +127,7 @@ def _child_bound(shop: Shop, table: Floats, tree: GeneralTree, j: int, at_front:
 
 
 @inner
-def _extend(shop: Shop, table: Floats, tree: GeneralTree, cutoff: float) -> None:
+def _extend(shop: FlowShop, table: Floats, tree: GeneralTree, cutoff: float) -> None:
     """Open the children at the end that leaves less open, with the least bound on top."""
     node, work = tree.nodes[-1], tree.work
     lean = 0.0
@@ -152,7 +155,7 @@ def _extend(shop: Shop, table: Floats, tree: GeneralTree, cutoff: float) -> None
 
 @kernel
 def explore_general(
-    shop: Shop, table: Floats, tree: GeneralTree, best_order: Ints, gap: float, most_nodes: int
+    shop: FlowShop, table: Floats, tree: GeneralTree, best_order: Ints, gap: float, most_nodes: int
 ) -> bool:
     """Search on for a schedule more than `gap` under `state.best`. Returns whether it finished."""
     state, node = tree.state[0], tree.nodes[-1]

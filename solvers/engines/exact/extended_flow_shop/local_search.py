@@ -1,7 +1,7 @@
 """Local search for FDMA and local execution: random moves, each costed exactly."""
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import Shop, general_cost, lay_out
+from mecopt.solvers.engines.convex.closed_form import FlowShop, general_cost, lay_out
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.orders import shift
 
@@ -16,12 +16,12 @@ def _place(number: float, count: int) -> int:
 
 
 @inner
-def _can_stay(shop: Shop, task: int) -> bool:
+def _can_stay(shop: FlowShop, task: int) -> bool:
     return bool(shop.devices[shop.tasks[task].device].cpu_speed > 0)
 
 
 @inner
-def _move(shop: Shop, order: Ints, sent: int, numbers: Floats) -> int:
+def _move(shop: FlowShop, order: Ints, sent: int, numbers: Floats) -> int:
     """Change `order` by one random move. Returns its new number of offloaded tasks."""
     kind, source = numbers[0], int(numbers[1] * len(order))
     if source >= sent:
@@ -51,7 +51,7 @@ def _move(shop: Shop, order: Ints, sent: int, numbers: Floats) -> int:
 
 @kernel
 def shuffle(
-    shop: Shop, order: Ints, sent: int, cost: float, trial: Ints, numbers: Floats
+    shop: FlowShop, order: Ints, sent: int, cost: float, trial: Ints, numbers: Floats
 ) -> tuple[float, int]:
     """Try a move for each row of random numbers, and keep those that cost no more."""
     for row in range(len(numbers)):

@@ -15,21 +15,21 @@ from scipy.optimize import minimize
 
 from mecopt.models.arrays import Floats
 from mecopt.models.schedule.johnson import johnson_order
-from mecopt.solvers.engines.convex.closed_form import Shop, new_shop
+from mecopt.solvers.engines.convex.closed_form import FlowShop, new_shop
 from mecopt.solvers.engines.core.best_response import efficiency, surplus
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
-from mecopt.solvers.engines.exact.flow_shop.local_search import CellModel
+from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
 
 # By device: what a unit of load costs to send, and how much more as the server's first task;
 # what a unit of work costs to keep; and the time that each takes.
 RATES = record("send first keep send_pace keep_pace")
 # By task: its cost if offloaded and if kept, its send time, and its extra cost if it goes first.
-CHOICE = record("offloaded kept send first")
+COSTS = record("offloaded kept send first")
 
 
 @inner
-def _fill_rates(shop: Shop, prices: Floats, rates: Records) -> None:
+def _fill_rates(shop: FlowShop, prices: Floats, rates: Records) -> None:
     for u in range(len(rates)):
         device, rate = shop.devices[u], rates[u]
         price = prices[1 + device.lane]
@@ -45,28 +45,33 @@ def _fill_rates(shop: Shop, prices: Floats, rates: Records) -> None:
 
 @kernel
 def fluid_value(
-    shop: Shop, prices: Floats, softness: float, rates: Records, choices: Records, busy: Floats
+    shop: FlowShop,
+    prices: Floats,
+    softness: float,
+    rates: Records,
+    costs_by_task: Records,
+    busy: Floats,
 ) -> tuple[float, float]:
     """The bound at these prices, and a smooth function below it whose gradient is `busy`."""
     _fill_rates(shop, prices, rates)
     for k in range(len(busy)):
         busy[k] = 0.0
     bound = smoothing = 0.0
-    for i in range(len(choices)):
-        task, choice = shop.tasks[i], choices[i]
+    for i in range(len(costs_by_task)):
+        task, own = shop.tasks[i], costs_by_task[i]
         device, rate = shop.devices[task.device], rates[task.device]
-        choice.offloaded, choice.kept = task.load * rate.send + prices[0] * task.run, math.inf
-        choice.send, choice.first = task.load * rate.send_pace, task.load * rate.first
+        own.offloaded, own.kept = task.load * rate.send + prices[0] * task.run, math.inf
+        own.send, own.first = task.load * rate.send_pace, task.load * rate.first
         share = 1.0
         if device.cpu_speed > 0:
-            choice.kept = task.run * rate.keep
-            odds = math.exp(-abs(choice.kept - choice.offloaded) / softness)
+            own.kept = task.run * rate.keep
+            odds = math.exp(-abs(own.kept - own.offloaded) / softness)
             smoothing += softness * math.log1p(odds)
-            share = (1.0 if choice.offloaded <= choice.kept else odds) / (1 + odds)
+            share = (1.0 if own.offloaded <= own.kept else odds) / (1 + odds)
             busy[1 + len(shop.lane_end) + task.device] += (1 - share) * task.run * rate.keep_pace
-        bound += min(choice.offloaded, choice.kept)
+        bound += min(own.offloaded, own.kept)
         busy[0] += share * task.run
-        busy[1 + device.lane] += share * choice.send
+        busy[1 + device.lane] += share * own.send
     return bound, bound - smoothing
 
 
@@ -90,14 +95,16 @@ class FluidBound:
         self.has_cpus = bool(devices["cpu_speed"].any())
         self._used = np.concatenate((np.ones(1 + self.lanes, bool), devices["cpu_speed"] > 0))
         self._rates = np.zeros(len(devices), RATES)
-        self.choices: Records = np.zeros(len(tasks), CHOICE)
+        self.costs_by_task: Records = np.zeros(len(tasks), COSTS)
         self.prices = self._used / self._used.sum()
         self._value = 0.0
         self._tune()
 
     def _at(self, prices: Floats, softness: float) -> tuple[float, float, Floats]:
         busy = np.empty(len(prices))
-        return *fluid_value(self.shop, prices, softness, self._rates, self.choices, busy), busy
+        return *fluid_value(
+            self.shop, prices, softness, self._rates, self.costs_by_task, busy
+        ), busy
 
     def _tune(self) -> None:
         scale = self._value = self._at(self.prices, 1.0)[0]
@@ -108,7 +115,7 @@ class FluidBound:
             prices = np.zeros(len(self._used))
             prices[self._used] = np.exp(logs)
             prices /= prices.sum()
-            bound, smooth, busy = self._at(prices, softness * scale / len(self.choices))
+            bound, smooth, busy = self._at(prices, softness * scale / len(self.costs_by_task))
             if bound > self._value:
                 self._value, self.prices = bound, prices
             return -smooth / scale, -(prices * (busy - prices @ busy))[self._used] / scale
@@ -135,10 +142,10 @@ class FluidBound:
         A task may be both first and last, so each term may claim only half of what it costs to
         overrule a task's own choice.
         """
-        choices, run = self.choices, self.shop.tasks["run"]
-        regret = (choices["offloaded"] - choices["kept"]) / 2
+        costs_by_task, run = self.costs_by_task, self.shop.tasks["run"]
+        regret = (costs_by_task["offloaded"] - costs_by_task["kept"]) / 2
         to_offload, to_keep = regret.clip(0), (-regret).clip(0)
-        first = min((choices["first"] + to_offload).min(), to_keep.sum())
+        first = min((costs_by_task["first"] + to_offload).min(), to_keep.sum())
         last = np.bincount(self.lane, to_keep, self.lanes)
         np.minimum.at(last, self.lane, self.prices[1 + self.lane] * run + to_offload)
         return float(self._value + first + last.sum())
@@ -153,8 +160,11 @@ class FluidBound:
 
     def offer_rounding(self) -> None:
         """Keep what is cheaper to keep, and order the rest as one weighted lane."""
-        stays = self.choices["kept"] < self.choices["offloaded"]
-        sent, send = np.flatnonzero(~stays), self.choices["send"] * self.lane_weights[self.lane]
+        stays = self.costs_by_task["kept"] < self.costs_by_task["offloaded"]
+        sent, send = (
+            np.flatnonzero(~stays),
+            self.costs_by_task["send"] * self.lane_weights[self.lane],
+        )
         order = sent[johnson_order(send[sent], self.shop.tasks["run"][sent])]
         self.best.offer(np.concatenate((order, np.flatnonzero(stays))), len(sent))
 
@@ -169,7 +179,7 @@ class FluidBound:
         devices["cost"] /= weights[devices["lane"]]
         devices["lane"] = 0
         relaxed = Incumbent(new_shop(tasks, devices, 1), self.best.options, quiet=True)
-        CellModel(relaxed).sweep_until_settled()
+        Relaxation(relaxed).sweep_until_settled()
         self.best.offer(relaxed.order, len(tasks))
         return relaxed.bound
 

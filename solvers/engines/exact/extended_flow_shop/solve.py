@@ -33,10 +33,10 @@ def bound_general(problem: Problem, best: Incumbent, *, brief: bool = True) -> R
         _search_crowd(problem, best, brief=brief)
         if best.proven:
             return None
-    choices = bound_by_fluid(best).choices
+    costs_by_task = bound_by_fluid(best).costs_by_task
     if parallel and max(devices, _MOST_TASKS_FOR_TREE_ALONE) < tasks <= 2 * devices:
         _search_crowd(problem, best, brief=True)
-    return choices
+    return costs_by_task
 
 
 def _search_crowd(problem: Problem, best: Incumbent, *, brief: bool) -> None:
@@ -49,13 +49,13 @@ def _search_crowd(problem: Problem, best: Incumbent, *, brief: bool) -> None:
 
 def search_general(problem: Problem, best: Incumbent) -> None:
     """Take the bounds, improve by local search until that stalls, and prove what size allows."""
-    choices = bound_general(problem, best, brief=False)
-    if choices is None:
+    costs_by_task = bound_general(problem, best, brief=False)
+    if costs_by_task is None:
         return
     if not best.done():
         _shuffle_until_stalled(best)
     if not best.over and len(best.order) <= _MOST_TASKS_FOR_TREE:
-        _search_tree(best, choices)
+        _search_tree(best, costs_by_task)
 
 
 def _shuffle_until_stalled(best: Incumbent) -> None:
@@ -75,8 +75,8 @@ def _shuffle_until_stalled(best: Incumbent) -> None:
             return
 
 
-def _search_tree(best: Incumbent, choices: Records) -> None:
-    shop, tree = best.shop, new_general_tree(choices, ranking(best.shop))
+def _search_tree(best: Incumbent, costs_by_task: Records) -> None:
+    shop, tree = best.shop, new_general_tree(costs_by_task, ranking(best.shop))
     # Across lanes, no task dominates another.
     table = slowdowns(shop) if len(shop.lane_end) == 1 else np.empty((0, 0))
     state = tree.state[0]

@@ -3,7 +3,7 @@
 A node fixes a front and a back of the order. Its bound runs Johnson's rule on the free tasks in
 each cell. All values here are idle time: the objective less `fixed_cost`.
 
-The tree, started again on finer cells when too many of its leaves were underrated.
+The tree, started again on finer cells when too many of its leaves were underestimated.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import Shop, lane_cost
+from mecopt.solvers.engines.convex.closed_form import FlowShop, lane_cost
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record, vectorized
 from mecopt.solvers.engines.exact.flow_shop.dominance import (
     Memo,
@@ -39,7 +39,7 @@ from mecopt.solvers.engines.exact.flow_shop.relaxation import (
 FRONT, BACK = 0, 1
 FINISHED, PAUSED, CELLS_TOO_COARSE = 0, 1, 2
 
-_MOST_RIVALS = 48
+_MOST_DOMINATORS = 48
 _MOST_OPEN_NODES = 1_000_000
 
 # A task's entry in one cell's Johnson order: its send time, and that less its run time.
@@ -53,7 +53,7 @@ _WORK = record(
     "at_front at_back head idle",
     # By task. By depth: what was fixed, how many are in front, and the sets at either end.
     # By rank. And two lists.
-    "free fixed fronts front_set back_set ranked listed rival",
+    "free fixed fronts front_set back_set ranked listed dominator",
 )
 # `floor` is the least bound of all that was pruned or costed.
 _STATE = record("floor patience", "open depth pairs false_leaves")
@@ -74,7 +74,7 @@ class Tree(NamedTuple):
 
 
 def new_tree(tasks: int, cells: int) -> Tree:
-    """Room for a search. It grows with N × cells, and never with N × N."""
+    """A workspace for a search. It grows with N × cells, and never with N × N."""
     return Tree(
         np.empty((cells, tasks), _ENTRY),
         np.empty((tasks + 1, cells), _ENDS),
@@ -89,7 +89,7 @@ def new_tree(tasks: int, cells: int) -> Tree:
 
 
 @inner
-def plant(shop: Shop, presorted: Sorted, edges: Floats, paces: Floats, tree: Tree) -> None:
+def start_tree(shop: FlowShop, presorted: Sorted, edges: Floats, paces: Floats, tree: Tree) -> None:
     """Start a search at the root. The tree has its ranking already."""
     for k in range(len(paces)):
         johnson(presorted, paces[k])
@@ -113,7 +113,7 @@ def plant(shop: Shop, presorted: Sorted, edges: Floats, paces: Floats, tree: Tre
 
 
 @vectorized
-def _enter(shop: Shop, paces: Floats, tree: Tree, depth: int, task: int, side: int) -> None:
+def _enter(shop: FlowShop, paces: Floats, tree: Tree, depth: int, task: int, side: int) -> None:
     """Go back up to the node's parent, then fix its task."""
     work, state = tree.work, tree.state[0]
     for level in range(depth, state.depth + 1):
@@ -165,12 +165,12 @@ def _bound_children(edges: Floats, tree: Tree, depth: int) -> None:
 
 
 @inner
-def _drop_dominated(shop: Shop, table: Floats, tree: Tree, side: int, cutoff: float) -> float:
+def _drop_dominated(shop: FlowShop, table: Floats, tree: Tree, side: int, cutoff: float) -> float:
     """Rule out, at one end, the tasks that belong further in.
 
     Returns how far its children are below the cutoff, in all.
     """
-    work, tasks, rivals, left_open = tree.work, len(shop.tasks), FIRST, 0.0
+    work, tasks, dominators, left_open = tree.work, len(shop.tasks), FIRST, 0.0
     for rank in range(tasks):
         task = work[rank if side == FRONT else tasks - 1 - rank].ranked
         if not work[task].free:
@@ -180,8 +180,8 @@ def _drop_dominated(shop: Shop, table: Floats, tree: Tree, side: int, cutoff: fl
             False,
         )
         # A child that is pruned anyway is only checked where that keeps the list of rivals short.
-        for r in range(rivals if room > 0 or tasks > _MOST_RIVALS else 0):
-            one, other = shop.tasks[work[r].rival], shop.tasks[task]
+        for r in range(dominators if room > 0 or tasks > _MOST_DOMINATORS else 0):
+            one, other = shop.tasks[work[r].dominator], shop.tasks[task]
             if dominates(table, one, other) if side == FRONT else dominates(table, other, one):
                 beaten = True
                 break
@@ -190,8 +190,8 @@ def _drop_dominated(shop: Shop, table: Floats, tree: Tree, side: int, cutoff: fl
         elif beaten:
             work[task].at_back = math.inf
         else:
-            work[rivals].rival = task
-            rivals = min(rivals + 1, _MOST_RIVALS)
+            work[dominators].dominator = task
+            dominators = min(dominators + 1, _MOST_DOMINATORS)
             left_open += max(room, 0.0)
     return left_open
 
@@ -214,7 +214,7 @@ def _push(tree: Tree, siblings: int, task: int, side: int, cutoff: float) -> Non
 
 
 @inner
-def _branch(shop: Shop, table: Floats, tree: Tree, cutoff: float, floor: float) -> None:
+def _branch(shop: FlowShop, table: Floats, tree: Tree, cutoff: float, floor: float) -> None:
     siblings, side, least = tree.state[0].open, FIRST, math.inf
     for end in range(2):
         left_open = _drop_dominated(shop, table, tree, end, cutoff)
@@ -244,7 +244,13 @@ def _forget_ancestors(tree: Tree, cells: int) -> None:
 
 @inner
 def explore(
-    shop: Shop, edges: Floats, paces: Floats, table: Floats, tree: Tree, best_order: Ints, best: Any
+    shop: FlowShop,
+    edges: Floats,
+    paces: Floats,
+    table: Floats,
+    tree: Tree,
+    best_order: Ints,
+    best: Any,
 ) -> int:
     """Search on, for an order that beats the score `best` by more than its gap.
 
@@ -273,7 +279,7 @@ def explore(
         elif depth < tasks:
             if not _is_repeat(edges, tree, depth, 1e-15 * best.cost):
                 _branch(shop, table, tree, cutoff, bound)
-        elif _is_underrated(shop, tree, best_order, best, bound):
+        elif _is_underestimated(shop, tree, best_order, best, bound):
             # The cells then prove nothing of the nodes that this leaf's ancestors beat.
             _forget_ancestors(tree, len(paces))
             return CELLS_TOO_COARSE
@@ -281,21 +287,23 @@ def explore(
 
 
 @inner
-def _is_underrated(shop: Shop, tree: Tree, best_order: Ints, best: Any, bound: float) -> bool:
+def _is_underestimated(
+    shop: FlowShop, tree: Tree, best_order: Ints, best: Any, bound: float
+) -> bool:
     """Cost a leaf, and keep it if it is the best."""
     state, cost = tree.state[0], lane_cost(shop, tree.order)
     if cost < best.cost:
         best.cost = cost
         for j in range(len(best_order)):
             best_order[j] = tree.order[j]
-    underrated = bool(bound < best.cost * (1 - best.gap) - best.fixed)
-    state.floor = min(state.floor, cost - best.fixed if underrated else bound)
-    return underrated
+    underestimated = bool(bound < best.cost * (1 - best.gap) - best.fixed)
+    state.floor = min(state.floor, cost - best.fixed if underestimated else bound)
+    return underestimated
 
 
 @kernel
 def search_tree(
-    shop: Shop,
+    shop: FlowShop,
     presorted: Sorted,
     edges: Floats,
     paces: Floats,
@@ -315,7 +323,7 @@ def search_tree(
         used_edges, used_paces = edges[: best.edges], paces[: best.edges - 1]
         if afresh:
             fill_paces(shop.devices, used_edges, used_paces)
-            plant(shop, presorted, used_edges, used_paces, tree)
+            start_tree(shop, presorted, used_edges, used_paces, tree)
         ending = explore(shop, used_edges, used_paces, table, tree, best_order, best)
         least = state.floor
         for node in tree.open_nodes[: state.open]:

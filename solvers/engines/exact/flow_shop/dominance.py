@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import Shop
+from mecopt.solvers.engines.convex.closed_form import FlowShop
 from mecopt.solvers.engines.core.best_response import efficiency
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 
@@ -47,7 +47,7 @@ def fill_slowdowns(devices: Records, table: Floats) -> None:
             table[u, v] = _slowdown(devices[u], devices[v])
 
 
-def slowdowns(shop: Shop) -> Floats:
+def slowdowns(shop: FlowShop) -> Floats:
     """The table that `dominates` takes. With very many devices it is empty."""
     size = len(shop.devices) if len(shop.devices) <= _MOST_DEVICES else 0
     table = np.empty((size, size))
@@ -55,15 +55,15 @@ def slowdowns(shop: Shop) -> Floats:
     return table
 
 
-def ranking(shop: Shop) -> Ints:
-    """All tasks, so that any comes before those it dominates. This also settles ties."""
+def ranking(shop: FlowShop) -> Ints:
+    """All tasks, so that any comes before those it dominates. This also solves ties."""
     tasks = shop.tasks
     send = tasks["load"] / shop.devices["fastest"][tasks["device"]]
     return np.lexsort((send, -tasks["run"]))
 
 
 @inner
-def rank_few(shop: Shop, work: Records) -> None:
+def rank_few(shop: FlowShop, work: Records) -> None:
     """`ranking` in compiled code, into the field `ranked`."""
     for task in shop.tasks:
         rank, send = 0, task.load / shop.devices[task.device].fastest

@@ -8,7 +8,7 @@ import numpy as np
 from mecopt.models.arrays import Ints
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import target_gap
-from mecopt.solvers.engines.convex.closed_form import Shop, order_cost
+from mecopt.solvers.engines.convex.closed_form import FlowShop, order_cost
 from mecopt.solvers.engines.core.compiling import record
 
 # Kernels return to Python after about this many steps, some tens of milliseconds.
@@ -20,7 +20,7 @@ SCORE = record("cost bound fixed gap", "nodes edges steps")
 class Incumbent:
     """The best order so far, whose first `sent` tasks are offloaded, and the best bound."""
 
-    def __init__(self, shop: Shop, options: Options, *, quiet: bool = False) -> None:
+    def __init__(self, shop: FlowShop, options: Options, *, quiet: bool = False) -> None:
         self.shop, self.options, self._quiet = shop, options, quiet
         self.order = np.arange(len(shop.tasks), dtype=np.int64)
         self.sent = len(shop.tasks)

@@ -6,7 +6,7 @@ The cells of one flow shop, refined as better orders turn up.
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import Shop
+from mecopt.solvers.engines.convex.closed_form import FlowShop
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.orders import shift
 from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent, batches
@@ -27,7 +27,7 @@ PLACE = record("lag head idle cost")
 
 @inner
 def _add_place_costs(
-    shop: Shop, pace: Floats, width: float, order: Ints, moving: int, places: Records
+    shop: FlowShop, pace: Floats, width: float, order: Ints, moving: int, places: Records
 ) -> None:
     """Add one cell's idle time for each place of `moving` among order[:-1], by heads and tails."""
     lag = head = 0.0
@@ -48,7 +48,7 @@ def _add_place_costs(
 
 @kernel
 def move_tasks(
-    shop: Shop, edges: Floats, paces: Floats, order: Ints, movers: Ints, places: Records
+    shop: FlowShop, edges: Floats, paces: Floats, order: Ints, movers: Ints, places: Records
 ) -> float:
     """Give each of `movers` in turn its best place in `order`. Returns the gain on the cells."""
     gain, last = 0.0, len(order) - 1
@@ -75,7 +75,7 @@ MOST_SWEEPS = 8
 _MOST_MOVERS = 1_000
 
 
-class CellModel:
+class Relaxation:
     """Works on an incumbent: raises its bound by Johnson's rule, and improves its order."""
 
     def __init__(self, best: Incumbent) -> None:
@@ -125,7 +125,7 @@ class CellModel:
     def move_tasks(self, start: Ints) -> None:
         """From an order, move single tasks for as long as that helps."""
         best, places = self.best, np.empty(len(self.best.order), PLACE)
-        movers, order = _movers(start), start.copy()
+        movers, order = _tasks_to_move(start), start.copy()
         while True:
             before, refined = best.cost, False
             for batch in batches(len(movers), 3 * len(order) * len(self.paces)):
@@ -139,7 +139,7 @@ class CellModel:
                 return
 
 
-def _movers(order: Ints) -> Ints:
+def _tasks_to_move(order: Ints) -> Ints:
     """In a long order only the ends are tight, so their tasks are tried, outermost first."""
     if len(order) <= 50:
         return order.copy()

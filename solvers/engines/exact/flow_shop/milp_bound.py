@@ -20,7 +20,7 @@ import numpy as np
 from mecopt.models.arrays import Bools, Floats, Ints
 from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.engines.convex.closed_form import order_cost
-from mecopt.solvers.engines.exact.flow_shop.local_search import CellModel
+from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
 
 Cut = tuple[int, float, Floats]
 """(pivot, constant, weights): idle time ≥ constant + Σ_i weights_i × [i precedes the pivot]."""
@@ -95,7 +95,7 @@ _UNIT, _MARGIN = 1e-3, 2e-8
 _ENDINGS_WITH_A_BOUND = ("kOptimal", "kTimeLimit", "kInterrupt")
 
 
-def pivot_rounds(cells: CellModel) -> Iterator[int]:
+def pivot_rounds(cells: Relaxation) -> Iterator[int]:
     """Raise the bound and improve the order while there is more to add.
 
     Between rounds it yields the work of the last, as about so many steps of the tree.
@@ -130,7 +130,7 @@ def _precedes(order: Ints, pivot: int) -> Bools:
 class _Program:
     """Columns: each cell's weighted idle time, then whether each task precedes each pivot."""
 
-    def __init__(self, cells: CellModel, pivots: list[int], witnesses: list[Ints]) -> None:
+    def __init__(self, cells: Relaxation, pivots: list[int], witnesses: list[Ints]) -> None:
         self.cells, self.best, self.pivots = cells, cells.best, pivots
         tasks = cells.shop.tasks
         self.send, self.run = tasks["load"] * cells.paces[:, tasks["device"]], tasks["run"].copy()

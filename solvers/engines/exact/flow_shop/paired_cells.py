@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats
-from mecopt.solvers.engines.convex.closed_form import Shop
+from mecopt.solvers.engines.convex.closed_form import FlowShop
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, record, vectorized
 from mecopt.solvers.engines.exact.flow_shop.relaxation import send_time
 
@@ -64,7 +64,7 @@ def pair_cells(edges: Floats, excess: Floats, pieces: Records) -> int:
 
 
 @inner
-def set_pairs(shop: Shop, edges: Floats, paces: Floats, excess: Floats, pairs: Pairs) -> int:
+def set_pairs(shop: FlowShop, edges: Floats, paces: Floats, excess: Floats, pairs: Pairs) -> int:
     """Pair the cells, and note what each task does in each pair. Returns how many there are."""
     count = pair_cells(edges, excess, pairs.pieces)
     for p in range(count):
@@ -80,7 +80,7 @@ def set_pairs(shop: Shop, edges: Floats, paces: Floats, excess: Floats, pairs: P
 
 
 @vectorized
-def find_floors(shop: Shop, pairs: Pairs, count: int, work: Records) -> None:
+def find_floors(shop: FlowShop, pairs: Pairs, count: int, work: Records) -> None:
     """Try each free task, by falling run time, as the smallest of the large ones."""
     sums, by_task = pairs.sums, pairs.by_task
     for p in range(count):

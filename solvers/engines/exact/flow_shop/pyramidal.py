@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import Shop, lane_cost
+from mecopt.solvers.engines.convex.closed_form import FlowShop, lane_cost
 from mecopt.solvers.engines.core.best_response import price_ratio
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record, vectorized
 from mecopt.solvers.engines.exact.flow_shop.paired_cells import PAIR, pair_cells
@@ -49,7 +49,7 @@ class Pyramid(NamedTuple):
 
 
 def new_pyramid(tasks: int) -> Pyramid:
-    """Room for a search."""
+    """A workspace for a search."""
     cells = min(_CELLS_A_TASK * tasks, _MOST_CELLS, _MOST_ENTRIES // tasks)
     width = cells + 4
     return Pyramid(
@@ -66,7 +66,7 @@ def new_pyramid(tasks: int) -> Pyramid:
 
 
 @kernel
-def is_pyramid(shop: Shop) -> bool:
+def is_pyramid(shop: FlowShop) -> bool:
     """Whether run times are proportional to one device's loads."""
     largest = FIRST
     for i in range(len(shop.tasks)):
@@ -80,7 +80,7 @@ def is_pyramid(shop: Shop) -> bool:
 
 
 @inner
-def _spread_edges(shop: Shop, peak: int, edges: Floats) -> int:
+def _spread_edges(shop: FlowShop, peak: int, edges: Floats) -> int:
     """Put edges around the price at which radio and server keep step. Returns their count."""
     task, count, a_side = shop.tasks[peak], FIRST + 1, (len(edges) - 3) // 2
     device, crowding = shop.devices[task.device], math.log(len(shop.tasks) + 1.0)
@@ -95,7 +95,7 @@ def _spread_edges(shop: Shop, peak: int, edges: Floats) -> int:
 
 
 @inner
-def _set_pairs(shop: Shop, peak: int, total: float, pyramid: Pyramid) -> None:
+def _set_pairs(shop: FlowShop, peak: int, total: float, pyramid: Pyramid) -> None:
     task, state, pairs = shop.tasks[peak], pyramid.state[0], pyramid.pairs
     edges = pyramid.edges[: _spread_edges(shop, peak, pyramid.edges)]
     fill_paces(shop.devices[task.device : task.device + 1], edges, pyramid.paces)
@@ -127,7 +127,7 @@ def _bound(pyramid: Pyramid, depth: int, child: int, parent: int, in_front: floa
 
 
 @kernel
-def plant_pyramid(shop: Shop, rising: Records, pyramid: Pyramid) -> None:
+def start_pyramid(shop: FlowShop, rising: Records, pyramid: Pyramid) -> None:
     """Start a search at the root. `rising` has the tasks by size."""
     levels, pairs, reach, last = pyramid.levels, pyramid.pairs, pyramid.reach, len(rising) - 1
     state, total = pyramid.state[0], 0.0
@@ -152,7 +152,7 @@ def plant_pyramid(shop: Shop, rising: Records, pyramid: Pyramid) -> None:
 
 
 @inner
-def _cost_of_leaf(shop: Shop, pyramid: Pyramid) -> float:
+def _cost_of_leaf(shop: FlowShop, pyramid: Pyramid) -> float:
     levels, order = pyramid.levels, pyramid.order
     front, back = FIRST, len(order) - 1
     for j in range(len(order)):
@@ -164,7 +164,7 @@ def _cost_of_leaf(shop: Shop, pyramid: Pyramid) -> float:
 
 
 @kernel
-def search_pyramid(shop: Shop, pyramid: Pyramid, best_order: Ints, score: Records) -> bool:
+def search_pyramid(shop: FlowShop, pyramid: Pyramid, best_order: Ints, score: Records) -> bool:
     """Search on while `score` has steps left. Returns whether the search has ended."""
     levels, state, best = pyramid.levels, pyramid.state[0], score[0]
     while best.steps > 0 and state.depth >= 0:

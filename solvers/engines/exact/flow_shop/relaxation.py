@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import Shop, flow_shop_cost, lane_cost
+from mecopt.solvers.engines.convex.closed_form import FlowShop, flow_shop_cost, lane_cost
 from mecopt.solvers.engines.core.best_response import efficiency, surplus
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel
 
@@ -31,7 +31,7 @@ def fill_paces(devices: Records, edges: Floats, paces: Floats) -> None:
 
 
 @kernel
-def fixed_cost(shop: Shop) -> float:
+def fixed_cost(shop: FlowShop) -> float:
     """What no order can avoid: Σ g(0), and the server's work."""
     cost = 0.0
     for task in shop.tasks:
@@ -49,8 +49,8 @@ def _cell_of(edges: Floats, count: int, price: float) -> int:
 
 
 @inner
-def _costliest_block(shop: Shop, edges: Floats, count: int) -> tuple[float, float]:
-    """The block that the cells underrate most: its price, and roughly by how much."""
+def _costliest_block(shop: FlowShop, edges: Floats, count: int) -> tuple[float, float]:
+    """The block that the cells underestimate most: its price, and roughly by how much."""
     worst_price = worst = time = 0.0
     for j in range(len(shop.slots)):
         slot = shop.slots[j]
@@ -68,7 +68,7 @@ def _costliest_block(shop: Shop, edges: Floats, count: int) -> tuple[float, floa
 
 
 @kernel
-def add_edges(shop: Shop, order: Ints, edges: Floats, count: int, gap: float) -> int:
+def add_edges(shop: FlowShop, order: Ints, edges: Floats, count: int, gap: float) -> int:
     """Add an order's prices to the first `count` edges, those that matter most first.
 
     Returns their new count.
@@ -115,7 +115,7 @@ def _argsort(values: Floats) -> Ints:
     return keys.take(values.take(keys).argsort(kind="stable"))
 
 
-def sort_tasks(shop: Shop) -> Sorted:
+def sort_tasks(shop: FlowShop) -> Sorted:
     """Sort once, so that a cell costs O(N log U)."""
     tasks, several = shop.tasks, len(shop.devices) > 1
     by_load = tasks.take(_argsort(tasks["load"].copy()))
@@ -193,7 +193,7 @@ def johnson(presorted: Sorted, pace: Floats) -> None:
 
 @kernel
 def sweep_cells(
-    shop: Shop, presorted: Sorted, edges: Floats, paces: Floats, best_order: Ints, best: float
+    shop: FlowShop, presorted: Sorted, edges: Floats, paces: Floats, best_order: Ints, best: float
 ) -> tuple[float, float]:
     """Returns these cells' share of the price bound, and the best cost among their orders."""
     share, order = 0.0, presorted.order

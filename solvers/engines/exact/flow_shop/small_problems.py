@@ -14,7 +14,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
 from mecopt.solvers.contract.result import target_gap
-from mecopt.solvers.engines.convex.closed_form import Shop, empty_shop, lane_cost
+from mecopt.solvers.engines.convex.closed_form import FlowShop, empty_shop, lane_cost
 from mecopt.solvers.engines.core.best_response import describe_devices
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
 from mecopt.solvers.engines.exact.flow_shop.branch_and_bound import Tree, new_tree, search_tree
@@ -25,8 +25,8 @@ from mecopt.solvers.engines.exact.flow_shop.pyramidal import (
     Pyramid,
     is_pyramid,
     new_pyramid,
-    plant_pyramid,
     search_pyramid,
+    start_pyramid,
 )
 from mecopt.solvers.engines.exact.flow_shop.relaxation import (
     MOST_CELLS,
@@ -45,7 +45,7 @@ STEPS, _STEPS_AN_EDGE = 24_000_000, 600_000
 _STEPS_A_CALL = 4 * STEPS
 
 
-class Opened(NamedTuple):
+class Answers(NamedTuple):
     """A row for each problem. Its numbers are the cost, bound, nodes, steps, and 1 if proven."""
 
     orders: Ints
@@ -53,16 +53,16 @@ class Opened(NamedTuple):
     numbers: Floats
 
 
-class _Desk(NamedTuple):
-    """Work space for any problem of one size. Nothing in it outlasts a call."""
+class _Workspace(NamedTuple):
+    """Workspace for any problem of one size. Nothing in it outlasts a call."""
 
-    shop: Shop
+    shop: FlowShop
     presorted: Sorted
     score: Records
 
 
 class _Cells(NamedTuple):
-    """More work space: cells, what the moves need, and the table of dominance."""
+    """More workspace: cells, what the moves need, and the table of dominance."""
 
     edges: Floats
     paces: Floats
@@ -73,11 +73,11 @@ class _Cells(NamedTuple):
 
 
 def is_small(problem: Problem) -> bool:
-    """Whether `open_all` takes a problem."""
+    """Whether `solve_all` takes a problem."""
     return problem.is_flow_shop and max(len(problem.load), len(problem.devices)) <= MOST_TASKS
 
 
-def open_all(problems: Sequence[Problem], gap: float) -> Opened:
+def solve_all(problems: Sequence[Problem], gap: float) -> Answers:
     """Open flow shops that have the same numbers of tasks and of devices."""
     rows, tasks, parts = len(problems), len(problems[0].load), list[Any]()
     for problem in problems:
@@ -85,30 +85,37 @@ def open_all(problems: Sequence[Problem], gap: float) -> Opened:
         parts += problem.load, problem.run_times, problem.device
         parts += radio.eta, radio.noise_power, radio.max_efficiency, radio.max_power
     data, size = np.concatenate(parts).reshape(rows, -1), (tasks, len(problems[0].devices))
-    opened = Opened(np.empty((rows, tasks), np.int64), np.empty((rows, tasks)), np.empty((rows, 5)))
-    (desk, cells, tree, pyramid), gap, row = _room(*size), target_gap(gap), 0
+    answers = Answers(
+        np.empty((rows, tasks), np.int64), np.empty((rows, tasks)), np.empty((rows, 5))
+    )
+    (workspace, cells, tree, pyramid), gap, row = _workspace(*size), target_gap(gap), 0
     while row < rows:
-        row = _open_rows(data, row, gap, STEPS, desk, cells, tree, opened)
+        row = _solve_rows(data, row, gap, STEPS, workspace, cells, tree, answers)
         if row < 0:
-            row = _open_pyramids(data, ~row, gap, STEPS, desk, pyramid, opened)
-    return opened
+            row = _solve_pyramids(data, ~row, gap, STEPS, workspace, pyramid, answers)
+    return answers
 
 
 # A kernel holds the interpreter's lock, so threads can share the room.
 @functools.lru_cache(maxsize=8)
-def _room(tasks: int, devices: int) -> tuple[_Desk, _Cells, Tree, Pyramid]:
+def _workspace(tasks: int, devices: int) -> tuple[_Workspace, _Cells, Tree, Pyramid]:
     shop, orders = empty_shop(tasks, devices, 1), np.empty((2, tasks), np.int64)
     presorted = Sorted(*(np.empty_like(shop.tasks) for _ in Sorted._fields))
     edges, paces = np.empty(MOST_CELLS + 1), np.empty((MOST_CELLS, devices))
     places, table = np.empty(tasks, PLACE), np.empty((devices, devices))
     cells = _Cells(edges, paces, places, orders[0], orders[1], table)
-    desk = _Desk(shop, presorted, np.empty(1, SCORE))
-    return desk, cells, new_tree(tasks, MOST_CELLS), new_pyramid(tasks)
+    workspace = _Workspace(shop, presorted, np.empty(1, SCORE))
+    return workspace, cells, new_tree(tasks, MOST_CELLS), new_pyramid(tasks)
 
 
 @inner
-def _take_up(given: Floats, gap: float, steps: int, desk: _Desk, order: Ints) -> None:
-    shop, best, tasks, devices = desk.shop, desk.score[0], len(order), len(desk.shop.devices)
+def _load(given: Floats, gap: float, steps: int, workspace: _Workspace, order: Ints) -> None:
+    shop, best, tasks, devices = (
+        workspace.shop,
+        workspace.score[0],
+        len(order),
+        len(workspace.shop.devices),
+    )
     for i in range(tasks):
         task = shop.tasks[i]
         task.load, task.run, task.device = given[i], given[tasks + i], given[2 * tasks + i]
@@ -118,20 +125,20 @@ def _take_up(given: Floats, gap: float, steps: int, desk: _Desk, order: Ints) ->
         device = shop.devices[u]
         device.cost, device.top = radio[u] * radio[devices + u], radio[2 * devices + u]
     describe_devices(shop.devices)
-    sort_few(shop.tasks, desk.presorted)
+    sort_few(shop.tasks, workspace.presorted)
     best.cost, best.bound, best.fixed, best.gap = math.inf, 0.0, fixed_cost(shop), gap
     best.nodes, best.steps = 0, steps
 
 
 @inner
-def _hand_in(given: Floats, steps: int, shop: Shop, best: Any, opened: Opened, row: int) -> int:
+def _store(given: Floats, steps: int, shop: FlowShop, best: Any, answers: Answers, row: int) -> int:
     """Write a row's answer, and return the steps that it took."""
-    radio, devices, out = given[3 * len(shop.tasks) :], len(shop.devices), opened.numbers[row]
-    best.cost = lane_cost(shop, opened.orders[row])
+    radio, devices, out = given[3 * len(shop.tasks) :], len(shop.devices), answers.numbers[row]
+    best.cost = lane_cost(shop, answers.orders[row])
     for slot in shop.slots:
         u, limit = slot.device, radio[3 * devices + slot.device]
         power = min(radio[devices + u] * math.expm1(slot.efficiency), limit)
-        opened.powers[row, slot.task] = limit if slot.efficiency >= shop.devices[u].top else power
+        answers.powers[row, slot.task] = limit if slot.efficiency >= shop.devices[u].top else power
     out[0], out[1], out[2] = best.cost, min(best.bound, best.cost), best.nodes
     out[3], out[4] = steps - best.steps, _is_proven(best)
     return int(steps - best.steps)
@@ -143,22 +150,22 @@ def _is_proven(best: Any) -> bool:
 
 
 @kernel
-def _open_rows(
+def _solve_rows(
     data: Floats,
     first: int,
     gap: float,
     steps: int,
-    desk: _Desk,
+    workspace: _Workspace,
     cells: _Cells,
     tree: Tree,
-    opened: Opened,
+    answers: Answers,
 ) -> int:
     """Open the rows from `first` on. Returns the next, or its complement if it is a pyramid."""
-    (shop, presorted, score), (edges, paces, places, trial, movers, table) = desk, cells
+    (shop, presorted, score), (edges, paces, places, trial, movers, table) = workspace, cells
     best, spent = score[0], 0
     for row in range(first, len(data)):
-        order = opened.orders[row]
-        _take_up(data[row], gap, steps, desk, order)
+        order = answers.orders[row]
+        _load(data[row], gap, steps, workspace, order)
         if spent > _STEPS_A_CALL or is_pyramid(shop):
             return row if spent > _STEPS_A_CALL else ~row
         edges[0], edges[1], best.edges = 0.0, 1.0, 2
@@ -197,21 +204,27 @@ def _open_rows(
             best.steps = _STEPS_AN_EDGE
             ended = search_tree(shop, presorted, edges, paces, table, tree, order, score)
             best.steps = left = left - _STEPS_AN_EDGE + best.steps
-        spent += _hand_in(data[row], steps, shop, best, opened, row)
+        spent += _store(data[row], steps, shop, best, answers, row)
     return len(data)
 
 
 @kernel
-def _open_pyramids(
-    data: Floats, first: int, gap: float, steps: int, desk: _Desk, pyramid: Pyramid, opened: Opened
+def _solve_pyramids(
+    data: Floats,
+    first: int,
+    gap: float,
+    steps: int,
+    workspace: _Workspace,
+    pyramid: Pyramid,
+    answers: Answers,
 ) -> int:
     """Open the rows from `first` on, for as long as they are pyramids. Returns the next."""
-    shop, spent = desk.shop, 0
+    shop, spent = workspace.shop, 0
     for row in range(first, len(data)):
-        _take_up(data[row], gap, steps, desk, opened.orders[row])
+        _load(data[row], gap, steps, workspace, answers.orders[row])
         if spent > _STEPS_A_CALL or not is_pyramid(shop):
             return row
-        plant_pyramid(shop, desk.presorted.by_device_and_load, pyramid)
-        search_pyramid(shop, pyramid, opened.orders[row], desk.score)
-        spent += _hand_in(data[row], steps, shop, desk.score[0], opened, row)
+        start_pyramid(shop, workspace.presorted.by_device_and_load, pyramid)
+        search_pyramid(shop, pyramid, answers.orders[row], workspace.score)
+        spent += _store(data[row], steps, shop, workspace.score[0], answers, row)
     return len(data)

@@ -14,16 +14,16 @@ from mecopt.solvers.engines.exact.flow_shop import pyramidal
 from mecopt.solvers.engines.exact.flow_shop.branch_and_bound import new_tree, search_tree
 from mecopt.solvers.engines.exact.flow_shop.dominance import new_memo, ranking, slowdowns
 from mecopt.solvers.engines.exact.flow_shop.incumbent import SCORE, STEPS_BETWEEN_CHECKS, Incumbent
-from mecopt.solvers.engines.exact.flow_shop.local_search import CellModel
+from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
 from mecopt.solvers.engines.exact.flow_shop.pyramidal import is_pyramid
 from mecopt.solvers.engines.exact.flow_shop.relaxation import MOST_CELLS
 
 
 def search_one_lane(best: Incumbent) -> None:
     """Close the gap with ever costlier means, and stop as soon as it is closed."""
-    cells = CellModel(best)
+    cells = Relaxation(best)
     if is_pyramid(best.shop):
-        _deal_to_both_slopes(cells)
+        _offer_pyramids(cells)
     cells.sweep_until_settled()
     if not best.over:
         cells.move_tasks(best.order)
@@ -31,7 +31,7 @@ def search_one_lane(best: Incumbent) -> None:
         prove(cells)
 
 
-def _deal_to_both_slopes(cells: CellModel) -> None:
+def _offer_pyramids(cells: Relaxation) -> None:
     """With equal cycles per bit, Johnson's rule puts all tasks on one slope, which is far worse."""
     rising = cells.presorted.by_device_and_load["index"]
     for share in (0.5, 0.3, 0.7):
@@ -52,7 +52,7 @@ _MOST_TASKS_FOR_PIVOTS = 150
 _Turn = Callable[[float], None]
 
 
-def prove(cells: CellModel) -> None:
+def prove(cells: Relaxation) -> None:
     """Close the gap with ever costlier means, and stop as soon as it is closed."""
     best, tasks = cells.best, len(cells.best.order)
     if tasks <= pyramidal.MOST_TASKS and pyramidal.is_pyramid(cells.shop):
@@ -70,7 +70,7 @@ def prove(cells: CellModel) -> None:
     turn(math.inf)
 
 
-def _take_turns(cells: CellModel, turn: _Turn) -> None:
+def _take_turns(cells: Relaxation, turn: _Turn) -> None:
     """The search and the pivots each stall where the other succeeds."""
     with clock.paused():
         from mecopt.solvers.engines.exact.flow_shop.milp_bound import pivot_rounds
@@ -81,15 +81,15 @@ def _take_turns(cells: CellModel, turn: _Turn) -> None:
             return
 
 
-def pyramid_search(cells: CellModel) -> _Turn:
+def pyramid_search(cells: Relaxation) -> _Turn:
     """The search for equal cycles per bit."""
     shop, order = cells.shop, cells.best.order
     pyramid = pyramidal.new_pyramid(len(order))
-    pyramidal.plant_pyramid(shop, cells.presorted.by_device_and_load, pyramid)
+    pyramidal.start_pyramid(shop, cells.presorted.by_device_and_load, pyramid)
     return _turns(cells, lambda score: pyramidal.search_pyramid(shop, pyramid, order, score))
 
 
-def tree_search(cells: CellModel) -> _Turn:
+def tree_search(cells: Relaxation) -> _Turn:
     """The search from both ends. It refines a copy of the cells, so that it can always go on."""
     shop, order = cells.shop, cells.best.order
     most = min(max(_MOST_TREE_ENTRIES // len(order), len(cells.paces)), MOST_CELLS)
@@ -103,7 +103,7 @@ def tree_search(cells: CellModel) -> _Turn:
     return _turns(cells, search)
 
 
-def _turns(cells: CellModel, search: Callable[[Records], bool]) -> _Turn:
+def _turns(cells: Relaxation, search: Callable[[Records], bool]) -> _Turn:
     best, score = cells.best, np.zeros(1, SCORE)
     score["fixed"], score["gap"], score["edges"] = cells.fixed, best.gap, len(cells.edges)
 

@@ -14,24 +14,24 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
-from mecopt.solvers.engines.exact.parallel_servers.plans import Fan
+from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 from mecopt.solvers.engines.exact.parallel_servers.relaxation import Fluid
 
 PAUSED, LEAF, FINISHED = range(3)
 # Nodes whose bound reaches `limit` are cut, and `least` is the lowest of those bounds.
 STATE = record("limit least", "depth work nodes")
-# The next branch to try, and the option taken.
+# The next branch to try, and the mode taken.
 LEVEL = record("", "cursor pick")
 SERVER = record("load latency sent end", "waiting")
 
 
 class Tables(NamedTuple):
-    """`regrets` are by option and set of fluid prices, `sends` and `johnson` by cell and option.
+    """`regrets` are by mode and set of fluid prices, `sends` and `johnson` by cell and mode.
 
-    `tasks` is the order of placing. An option that `leads` another goes before it.
+    `tasks` is the order of placing. A mode that `dominates` another goes before it.
     """
 
-    options: Records
+    modes: Records
     starts: Ints
     tasks: Ints
     twins: Ints
@@ -39,7 +39,7 @@ class Tables(NamedTuple):
     floors: Floats
     sends: Floats
     johnson: Ints
-    leads: Ints
+    dominates: Ints
     widths: Floats
 
 
@@ -56,7 +56,7 @@ class Stack(NamedTuple):
 
 
 @inner
-def _line_up(tables: Tables, stack: Stack) -> None:
+def _sort_queues(tables: Tables, stack: Stack) -> None:
     count = len(tables.tasks)
     _mark(tables, stack, count)
     for c in range(len(tables.widths)):
@@ -64,14 +64,14 @@ def _line_up(tables: Tables, stack: Stack) -> None:
         for pick in tables.johnson[c]:
             if stack.is_waiting[pick]:
                 stack.queues[c, k], k = pick, k + 1
-    stack.state[0].work += len(tables.options)
+    stack.state[0].work += len(tables.modes)
 
 
 @inner
 def _mark(tables: Tables, stack: Stack, depth: int) -> int:
-    """Find the options still to be sent, and their servers' loads. Returns the next server."""
+    """Find the modes still to be sent, and their servers' loads. Returns the next server."""
     count, servers = len(tables.tasks), stack.servers
-    for pick in range(len(tables.options)):
+    for pick in range(len(tables.modes)):
         stack.is_waiting[pick] = 0
     for d in range(depth):
         stack.is_waiting[stack.levels[d].pick] = d < count
@@ -79,9 +79,9 @@ def _mark(tables: Tables, stack: Stack, depth: int) -> int:
         server.load, server.waiting = server.latency, 0
     for d in range(count):
         if stack.is_waiting[stack.levels[d].pick]:
-            option = tables.options[stack.levels[d].pick]
-            servers[option.server].load += option.run
-            servers[option.server].waiting += 1
+            mode = tables.modes[stack.levels[d].pick]
+            servers[mode.server].load += mode.run
+            servers[mode.server].waiting += 1
     fullest, most = 0, -1.0
     for s in range(len(servers)):
         if servers[s].waiting and servers[s].load > most:
@@ -99,7 +99,7 @@ def _bound(tables: Tables, stack: Stack, depth: int) -> float:
         pick = stack.levels[d].pick
         bound += tables.floors[pick]
         if stack.is_waiting[pick]:
-            shortest = min(shortest, tables.options[pick].run + tables.options[pick].latency)
+            shortest = min(shortest, tables.modes[pick].run + tables.modes[pick].latency)
     for c in range(len(tables.widths)):
         sends, sent, end = tables.sends[c], 0.0, 0.0
         for d in range(count, depth):
@@ -111,11 +111,11 @@ def _bound(tables: Tables, stack: Stack, depth: int) -> float:
             start, quickest = sent, math.inf
             for pick in stack.queues[c]:
                 if stack.is_waiting[pick]:
-                    server = servers[tables.options[pick].server]
+                    server = servers[tables.modes[pick].server]
                     sent, server.sent = sent + sends[pick], server.sent + sends[pick]
                     end = max(end, server.sent + server.end)
-                    server.end -= tables.options[pick].run
-                    if tables.options[pick].server == fullest:
+                    server.end -= tables.modes[pick].run
+                    if tables.modes[pick].server == fullest:
                         quickest = min(quickest, sends[pick])
             end = max(end, sent + shortest, start + quickest + servers[fullest].load)
         bound += end * tables.widths[c]
@@ -125,7 +125,7 @@ def _bound(tables: Tables, stack: Stack, depth: int) -> float:
 
 @inner
 def _place(tables: Tables, stack: Stack, depth: int) -> float:
-    """Take the next option of this level's task, and return its bound, or −1 if none is left."""
+    """Take the next mode of this level's task, and return its bound, or −1 if none is left."""
     level, task = stack.levels[depth], tables.tasks[depth]
     level.pick = tables.starts[task] + level.cursor
     twin = tables.twins[depth]
@@ -141,7 +141,7 @@ def _place(tables: Tables, stack: Stack, depth: int) -> float:
         here[p] = above[p] + regrets[p]
         bound = max(bound, here[p])
     if bound < limit and depth + 1 == len(tables.tasks):
-        _line_up(tables, stack)
+        _sort_queues(tables, stack)
         return max(bound, _bound(tables, stack, depth + 1))
     return bound
 
@@ -153,23 +153,23 @@ def _send(tables: Tables, stack: Stack, depth: int) -> float:
     while level.cursor < count:
         pick = level.pick = stack.levels[count - 1 - level.cursor].pick
         level.cursor += 1
-        if stack.is_waiting[pick] and tables.options[pick].server == fullest:
-            led = 0
+        if stack.is_waiting[pick] and tables.modes[pick].server == fullest:
+            dominated = 0
             for d in range(count):
                 other = stack.levels[d].pick
-                led |= stack.is_waiting[other] & tables.leads[other, pick]
-            if not led:
+                dominated |= stack.is_waiting[other] & tables.dominates[other, pick]
+            if not dominated:
                 stack.tails[depth] = stack.servers[fullest].load
                 return _bound(tables, stack, depth + 1)
     return -1.0
 
 
 @kernel
-def descend(tables: Tables, stack: Stack, most_work: int) -> int:
+def explore(tables: Tables, stack: Stack, most_work: int) -> int:
     """Go on with the search. The cells may change between calls."""
     state, count = stack.state[0], len(tables.tasks)
     if state.depth >= count:
-        _line_up(tables, stack)
+        _sort_queues(tables, stack)
     while state.depth >= 0:
         if state.work >= most_work:
             return PAUSED
@@ -194,9 +194,9 @@ _WORK_A_TURN = 200_000
 _WORK_A_LEAF = 5_000
 
 
-def branch(fan: Fan, fluid: Fluid) -> Stage:
+def branch(plans: Plans, fluid: Fluid) -> Stage:
     """Raise the limit by steps that make each pass a few times the work of the last."""
-    tree, best = _Tree(fan, fluid), fan.best
+    tree, best = _Tree(plans, fluid), plans.best
     step, last = (best.cost - best.bound) / 8, 1
     while True:
         limit = best.bound + step if best.bound + 1.5 * step < best.cutoff else math.inf
@@ -211,41 +211,41 @@ def branch(fan: Fan, fluid: Fluid) -> Stage:
 
 
 class _Tree:
-    def __init__(self, fan: Fan, fluid: Fluid) -> None:
-        self._fan, count, options = fan, fan.count, fan.options
+    def __init__(self, plans: Plans, fluid: Fluid) -> None:
+        self._plans, count, modes = plans, plans.count, plans.modes
         spreads = np.linspace(0.0, 1.0, _PRICE_SETS)[:, None] ** 1.5 * 2
         random = np.random.default_rng(0)
         sets = fluid.prices + 0.02 * spreads / len(fluid.prices)
         sets *= np.exp(spreads * random.normal(size=sets.shape))
         sets /= sets.sum(axis=1, keepdims=True)
         costs = np.stack([fluid.costs(prices)[0] for prices in sets], axis=1)
-        least = fan.least(costs)
-        self._regrets = costs - least[options["task"]]
+        least = plans.least(costs)
+        self._regrets = costs - least[modes["task"]]
         self._tasks = np.argsort(-least[:, 0], kind="stable")
         self._twins = self._find_twins()
         self._stack = Stack(
             np.zeros(2 * count, LEVEL),
             np.tile(least.sum(axis=0) + sets @ fluid.ends, (count + 1, 1)),
-            np.zeros(len(options), np.int64),
+            np.zeros(len(modes), np.int64),
             np.zeros((0, count), np.int64),
             np.zeros(2 * count),
-            np.zeros(len(fan.latencies), SERVER),
+            np.zeros(len(plans.latencies), SERVER),
             np.zeros(1, STATE),
         )
-        self._stack.servers["latency"] = fan.latencies
-        self._leads = self._find_leads()
+        self._stack.servers["latency"] = plans.latencies
+        self._dominates = self._find_dominance()
 
     def _traits(self) -> Floats:
-        options = self._fan.options
-        senders = self._fan.lane.senders[options["link"]]
+        modes = self._plans.modes
+        senders = self._plans.lane.senders[modes["link"]]
         keys = [senders[key] for key in ("unit", "cost", "circuit", "low", "top")]
         return np.column_stack(
-            [*keys, *(options[key] for key in ("bits", "run", "waiting", "server"))]
+            [*keys, *(modes[key] for key in ("bits", "run", "waiting", "server"))]
         )
 
     def _find_twins(self) -> Ints:
         """For each level, the last before it whose task is just the same, or −1."""
-        traits, starts, twins = self._traits(), self._fan.starts, []
+        traits, starts, twins = self._traits(), self._plans.starts, []
         seen: dict[bytes, int] = {}
         for depth, task in enumerate(self._tasks):
             key = traits[starts[task] : starts[task + 1]].tobytes()
@@ -253,51 +253,51 @@ class _Tree:
             seen[key] = depth
         return np.array(twins, np.int64)
 
-    def _find_leads(self) -> Ints:
-        """Where an option sends no longer than another of its server, and runs no less."""
-        options = self._fan.options
-        senders = self._fan.lane.senders[options["link"]]
+    def _find_dominance(self) -> Ints:
+        """Where a mode sends no longer than another of its server, and runs no less."""
+        modes = self._plans.modes
+        senders = self._plans.lane.senders[modes["link"]]
         # Each of these, if smaller, makes the send shorter or leaves it alone.
         keys = [senders["cost"], -senders["circuit"], -senders["low"], -senders["top"]]
-        traits = np.array([*keys, senders["unit"] * options["bits"], -options["run"]])
-        leads = (traits[:, :, None] <= traits[:, None, :]).all(axis=0)
-        leads &= options["server"][:, None] == options["server"]
-        leads &= ~leads.T | ~np.tri(len(options), dtype=bool)
-        return np.ascontiguousarray(leads, np.int64)
+        traits = np.array([*keys, senders["unit"] * modes["bits"], -modes["run"]])
+        dominates = (traits[:, :, None] <= traits[:, None, :]).all(axis=0)
+        dominates &= modes["server"][:, None] == modes["server"]
+        dominates &= ~dominates.T | ~np.tri(len(modes), dtype=bool)
+        return np.ascontiguousarray(dominates, np.int64)
 
     def _tables(self, exact: Floats) -> Tables:
-        fan, options = self._fan, self._fan.options
-        edges = fan.lane.edges(1.0, _CELLS, np.append(exact, fan.lane.prices))
+        plans, modes = self._plans, self._plans.modes
+        edges = plans.lane.edges(1.0, _CELLS, np.append(exact, plans.lane.prices))
         edges[-1] = 1.0
-        charges, paces = fan.lane.cells(edges)
-        sends = np.ascontiguousarray(paces[options["link"]].T * options["bits"])
-        early = sends < options["run"]
-        johnson = np.lexsort((np.where(early, sends, -options["run"]), ~early))
-        floors = charges[options["link"], 0] * options["bits"] + options["waiting"]
-        self._stack = self._stack._replace(queues=np.zeros((len(sends), fan.count), np.int64))
+        charges, paces = plans.lane.cells(edges)
+        sends = np.ascontiguousarray(paces[modes["link"]].T * modes["bits"])
+        early = sends < modes["run"]
+        johnson = np.lexsort((np.where(early, sends, -modes["run"]), ~early))
+        floors = charges[modes["link"], 0] * modes["bits"] + modes["waiting"]
+        self._stack = self._stack._replace(queues=np.zeros((len(sends), plans.count), np.int64))
         return Tables(
-            options,
-            fan.starts,
+            modes,
+            plans.starts,
             self._tasks,
             self._twins,
             self._regrets,
             floors,
             sends,
             np.ascontiguousarray(johnson),
-            self._leads,
+            self._dominates,
             np.diff(edges),
         )
 
     def search(self, limit: float) -> Stage:
         """One pass. Its last turn raises the bound."""
-        fan, best, tables = self._fan, self._fan.best, self._tables(np.empty(0))
+        plans, best, tables = self._plans, self._plans.best, self._tables(np.empty(0))
         state, levels = self._stack.state[0], self._stack.levels
         state["depth"], state["least"], levels["cursor"], ending = 0, math.inf, 0, PAUSED
         while ending != FINISHED:
             state["limit"] = min(limit, best.cutoff)
-            ending = descend(tables, self._stack, _WORK_A_TURN)
+            ending = explore(tables, self._stack, _WORK_A_TURN)
             if ending == LEAF:
-                bound, prices = fan.offer(levels["pick"][fan.count :])
+                bound, prices = plans.offer(levels["pick"][plans.count :])
                 state["least"], state["work"] = (
                     min(state["least"], bound),
                     state["work"] + _WORK_A_LEAF,

@@ -12,31 +12,31 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.annealing import below, uniform
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
-from mecopt.solvers.engines.exact.parallel_servers.plans import Fan
+from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 from mecopt.solvers.engines.exact.parallel_servers.relaxation import Fluid
 
-# `charge` is the sum of the picks' `charges`, and `rent` what the servers' prices sum to.
+# `charge` is the sum of the picks' `charges`, and `server_prices` what the servers' prices sum to.
 # `shuffling` is the share of moves that keep every place.
-STATE = record("heat cost least charge rent shuffling", "seed")
+STATE = record("temperature cost least charge server_prices shuffling", "seed")
 SERVER = record("latency load trial tail", "head")
-# A position of the trial: its option, its tail, and the next position at its server.
+# A position of the trial: its mode, its tail, and the next position at its server.
 ENTRY = record("tail", "pick next")
 
 
 class Model(NamedTuple):
-    """`floors` and `charges` are each option's g at 0 and at the fluid price. `doubtful` lists the
-    options that are nearly the cheapest of their task.
+    """`floors` and `charges` are each mode's g at 0 and at the fluid price. `undecided` lists the
+    modes that are nearly the cheapest of their task.
     """
 
-    options: Records
+    modes: Records
     floors: Floats
     charges: Floats
-    doubtful: Ints
+    undecided: Ints
     paces: Floats
     widths: Floats
 
 
-class Walk(NamedTuple):
+class Annealer(NamedTuple):
     """The present picks by position, each task's position, the best picks, and room to work."""
 
     picks: Ints
@@ -51,17 +51,17 @@ class Walk(NamedTuple):
 
 
 @inner
-def _cost(model: Model, walk: Walk) -> float:
+def _cost(model: Model, annealer: Annealer) -> float:
     """Merge the entries by falling tails, and cost them."""
-    entries, servers, sent, ends = walk.entries, walk.servers, walk.sent, walk.ends
+    entries, servers, sent, ends = annealer.entries, annealer.servers, annealer.sent, annealer.ends
     for server in servers:
         server.tail, server.head = server.latency, -1
     cost = 0.0
     for j in range(len(entries) - 1, -1, -1):
         entry = entries[j]
-        option = model.options[entry.pick]
-        server = servers[option.server]
-        entry.tail = server.tail = server.tail + option.run
+        mode = model.modes[entry.pick]
+        server = servers[mode.server]
+        entry.tail = server.tail = server.tail + mode.run
         entry.next, server.head = server.head, j
         cost += model.floors[entry.pick]
     for server in servers:
@@ -76,8 +76,8 @@ def _cost(model: Model, walk: Walk) -> float:
         entry = entries[servers[s].head]
         servers[s].head = entry.next
         servers[s].tail = entries[entry.next].tail if entry.next >= 0 else -1.0
-        walk.merged[j], option = entry.pick, model.options[entry.pick]
-        bits, paces = option.bits, model.paces[option.link]
+        annealer.merged[j], mode = entry.pick, model.modes[entry.pick]
+        bits, paces = mode.bits, model.paces[mode.link]
         for c in range(len(sent)):
             sent[c] += bits * paces[c]
             end = sent[c] + tail
@@ -88,21 +88,21 @@ def _cost(model: Model, walk: Walk) -> float:
 
 
 @inner
-def _accept(model: Model, walk: Walk, cost: float) -> None:
-    state = walk.state[0]
+def _accept(model: Model, annealer: Annealer, cost: float) -> None:
+    state = annealer.state[0]
     state.cost, state.charge = cost, 0.0
-    for server in walk.servers:
+    for server in annealer.servers:
         server.load = 0.0
-    for j in range(len(walk.picks)):
-        pick = walk.picks[j] = walk.merged[j]
-        option = model.options[pick]
-        walk.positions[option.task] = j
-        walk.servers[option.server].load += option.run
+    for j in range(len(annealer.picks)):
+        pick = annealer.picks[j] = annealer.merged[j]
+        mode = model.modes[pick]
+        annealer.positions[mode.task] = j
+        annealer.servers[mode.server].load += mode.run
         state.charge += model.charges[pick]
     if cost < state.least:
         state.least = cost
-        for j in range(len(walk.picks)):
-            walk.best[j] = walk.picks[j]
+        for j in range(len(annealer.picks)):
+            annealer.best[j] = annealer.picks[j]
 
 
 @inner
@@ -112,55 +112,58 @@ def _near_an_end(state: Any, count: int) -> int:
 
 
 @inner
-def _fluid_cost(model: Model, walk: Walk, changes: Ints, count: int) -> float:
+def _fluid_cost(model: Model, annealer: Annealer, changes: Ints, count: int) -> float:
     """A bound on the cost after these changes of place, whatever the order."""
-    state, charge, longest = walk.state[0], walk.state[0].charge, 0.0
-    for server in walk.servers:
+    state, charge, longest = annealer.state[0], annealer.state[0].charge, 0.0
+    for server in annealer.servers:
         server.trial = server.load
     for k in range(count):
-        new = model.options[changes[k]]
-        pick = walk.picks[walk.positions[new.task]]
+        new = model.modes[changes[k]]
+        pick = annealer.picks[annealer.positions[new.task]]
         charge += model.charges[changes[k]] - model.charges[pick]
-        walk.servers[new.server].trial += new.run
-        walk.servers[model.options[pick].server].trial -= model.options[pick].run
-    for server in walk.servers:
+        annealer.servers[new.server].trial += new.run
+        annealer.servers[model.modes[pick].server].trial -= model.modes[pick].run
+    for server in annealer.servers:
         if server.trial > 1e-9 * server.load:
             longest = max(longest, server.trial + server.latency)
-    return float(charge + state.rent * longest)
+    return float(charge + state.server_prices * longest)
 
 
 @inner
-def _draw_changes(model: Model, walk: Walk, changes: Ints) -> int:
-    """New options for up to three tasks. Returns how many."""
-    state, count = walk.state[0], 0
+def _draw_changes(model: Model, annealer: Annealer, changes: Ints) -> int:
+    """New modes for up to three tasks. Returns how many."""
+    state, count = annealer.state[0], 0
     for _ in range(1 + below(state, 3)):
         listed = uniform(state) < 0.9
-        new = below(state, len(model.doubtful) if listed else len(model.options))
-        new = model.doubtful[new] if listed else new
-        task = model.options[new].task
-        fresh = walk.picks[walk.positions[task]] != new
+        new = below(state, len(model.undecided) if listed else len(model.modes))
+        new = model.undecided[new] if listed else new
+        task = model.modes[new].task
+        fresh = annealer.picks[annealer.positions[task]] != new
         for k in range(count):
-            fresh &= model.options[changes[k]].task != task
+            fresh &= model.modes[changes[k]].task != task
         if fresh:
             changes[count], count = new, count + 1
     return count
 
 
 @kernel
-def wander(model: Model, walk: Walk, changes: Ints, work: int) -> None:
+def try_moves(model: Model, annealer: Annealer, changes: Ints, work: int) -> None:
     """Make moves until that many positions are costed. An infinite `cost` takes up `picks`."""
-    state, entries, count = walk.state[0], walk.entries, len(walk.picks)
+    state, entries, count = annealer.state[0], annealer.entries, len(annealer.picks)
     while work > 0:
-        limit, changed = state.cost - state.heat * math.log(1 - uniform(state)), 0
+        limit, changed = state.cost - state.temperature * math.log(1 - uniform(state)), 0
         if limit < math.inf and uniform(state) >= state.shuffling:
-            changed, work = _draw_changes(model, walk, changes), work - 4 - len(walk.servers) // 4
-            if not changed or _fluid_cost(model, walk, changes, changed) > limit:
+            changed, work = (
+                _draw_changes(model, annealer, changes),
+                work - 4 - len(annealer.servers) // 4,
+            )
+            if not changed or _fluid_cost(model, annealer, changes, changed) > limit:
                 continue
         for j in range(count):
-            entries[j].pick = walk.picks[j]
+            entries[j].pick = annealer.picks[j]
         source = _near_an_end(state, count) if uniform(state) < 0.5 else below(state, count)
         for k in range(changed):
-            source = walk.positions[model.options[changes[k]].task]
+            source = annealer.positions[model.modes[changes[k]].task]
             entries[source].pick = changes[k]
         if limit < math.inf and (not changed or uniform(state) < 0.3):
             target, pick = _near_an_end(state, count), entries[source].pick
@@ -171,32 +174,32 @@ def wander(model: Model, walk: Walk, changes: Ints, work: int) -> None:
                 for j in range(source, target, step):
                     entries[j].pick = entries[j + step].pick
             entries[target].pick = pick
-        cost = _cost(model, walk)
-        work -= 8 + count * (1 + len(walk.servers) // 10)
+        cost = _cost(model, annealer)
+        work -= 8 + count * (1 + len(annealer.servers) // 10)
         if cost <= limit:
-            _accept(model, walk, cost)
+            _accept(model, annealer, cost)
 
 
 _WORK_A_TURN = 2_000_000
-_HEATS = 10
+_TEMPERATURES = 10
 # As shares of the gap.
 _HOT, _COLD = 0.15, 0.004
 _CELLS = 16
 
 
-def anneal(fan: Fan, fluid: Fluid, coolings: int) -> Stage:
+def anneal(plans: Plans, fluid: Fluid, coolings: int) -> Stage:
     """Cool that many times, more and more slowly."""
-    best, count, state = fan.best, fan.count, np.zeros(1, STATE)
-    servers, changes = np.zeros(len(fan.latencies), SERVER), np.zeros(3, np.int64)
-    servers["latency"] = fan.latencies
-    state["rent"], state["shuffling"] = 1 - fluid.prices[-1], min(0.5, 4 / count)
+    best, count, state = plans.best, plans.count, np.zeros(1, STATE)
+    servers, changes = np.zeros(len(plans.latencies), SERVER), np.zeros(3, np.int64)
+    servers["latency"] = plans.latencies
+    state["server_prices"], state["shuffling"] = 1 - fluid.prices[-1], min(0.5, 4 / count)
     for cooling in range(coolings):
         gap = best.cost - fluid.value
-        model, picks = _model(fan, fluid, gap), fan.best_picks()
+        model, picks = _model(plans, fluid, gap), plans.best_picks()
         if cooling % 2:
-            picks = fan.in_order(picks, float(fluid.prices[-1]))
+            picks = plans.in_order(picks, float(fluid.prices[-1]))
         lists, cells = np.zeros((3, count), np.int64), np.zeros((2, _CELLS))
-        walk = Walk(
+        annealer = Annealer(
             picks,
             lists[0],
             lists[1],
@@ -210,33 +213,33 @@ def anneal(fan: Fan, fluid: Fluid, coolings: int) -> Stage:
         state["cost"] = state["least"] = math.inf
         work = int(min(500 * count**2, _WORK_A_TURN) * 1.5**cooling)
         turns = -(-work // _WORK_A_TURN)
-        heats = np.geomspace(_HOT, _COLD, turns * _HEATS) * gap
-        for stretch in heats.reshape(turns, _HEATS):
+        temperatures = np.geomspace(_HOT, _COLD, turns * _TEMPERATURES) * gap
+        for stretch in temperatures.reshape(turns, _TEMPERATURES):
             least = float(state["least"][0])
-            for state["heat"] in stretch:
-                wander(model, walk, changes, work // len(heats))
+            for state["temperature"] in stretch:
+                try_moves(model, annealer, changes, work // len(temperatures))
                 # With this many, a single move is a whole turn's work.
                 if count * len(servers) > 10 * _WORK_A_TURN:
                     yield
             if state["least"][0] < least:
-                fan.offer(walk.best)
+                plans.offer(annealer.best)
             yield
 
 
-def _model(fan: Fan, fluid: Fluid, gap: float) -> Model:
-    options, price = fan.options, float(fluid.prices[-1])
-    link, costs = options["link"], fluid.costs(fluid.prices)[0]
+def _model(plans: Plans, fluid: Fluid, gap: float) -> Model:
+    modes, price = plans.modes, float(fluid.prices[-1])
+    link, costs = modes["link"], fluid.costs(fluid.prices)[0]
     # Cells are narrow around the price that most of the best schedule pays.
-    middle = min(max(float(np.median(fan.lane.prices)), price / 4, 1e-9), 0.9)
-    finest = min(0.4 / math.sqrt(fan.count), -math.log(middle) / 8)
+    middle = min(max(float(np.median(plans.lane.prices)), price / 4, 1e-9), 0.9)
+    finest = min(0.4 / math.sqrt(plans.count), -math.log(middle) / 8)
     above = np.geomspace(finest, -math.log(middle), _CELLS // 2)
-    under = np.geomspace(5.0, 0.4 / math.sqrt(fan.count), _CELLS // 2 - 1)
+    under = np.geomspace(5.0, 0.4 / math.sqrt(plans.count), _CELLS // 2 - 1)
     edges = np.append(0.0, middle * np.exp(np.concatenate((-under, [0.0], above))))
-    charges = fan.lane.answer(np.array([0.0, price]))[0]
-    floors, charged = (charges[link, k] * options["bits"] + options["waiting"] for k in range(2))
-    regrets = costs - fan.least(costs)[options["task"]]
+    charges = plans.lane.answer(np.array([0.0, price]))[0]
+    floors, charged = (charges[link, k] * modes["bits"] + modes["waiting"] for k in range(2))
+    regrets = costs - plans.least(costs)[modes["task"]]
     near = regrets <= gap
-    torn = np.bincount(options["task"], near) > 1
-    doubtful = np.flatnonzero(near & (torn[options["task"]] | ~torn.any()))
-    paces = fan.lane.cells(edges)[1]
-    return Model(options, floors, charged, doubtful, paces, np.diff(edges))
+    torn = np.bincount(modes["task"], near) > 1
+    undecided = np.flatnonzero(near & (torn[modes["task"]] | ~torn.any()))
+    paces = plans.lane.cells(edges)[1]
+    return Model(modes, floors, charged, undecided, paces, np.diff(edges))

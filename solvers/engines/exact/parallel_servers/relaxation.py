@@ -14,7 +14,7 @@ from scipy.special import softmax
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.dual_ascent import ascend
 from mecopt.solvers.engines.exact.parallel_servers import level
-from mecopt.solvers.engines.exact.parallel_servers.plans import Fan
+from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 
 _SMOOTHINGS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 # No price falls further than this below the largest, as a logarithm, so that none is 0.
@@ -24,37 +24,37 @@ _WIDEST_LOGIT = 40.0
 class Fluid:
     """`prices` are the best so far: the servers', then the lane's. `ends` go with them."""
 
-    def __init__(self, fan: Fan) -> None:
-        self._fan, options, senders = fan, fan.options, fan.lane.senders
+    def __init__(self, plans: Plans) -> None:
+        self._plans, modes, senders = plans, plans.modes, plans.lane.senders
         self._task, self._link, self._server, self._bits, self._run, self._waiting = (
-            options[key].copy() for key in ("task", "link", "server", "bits", "run", "waiting")
+            modes[key].copy() for key in ("task", "link", "server", "bits", "run", "waiting")
         )
-        ready = self._bits * (senders["unit"] / senders["top"])[self._link] + options["latency"]
+        ready = self._bits * (senders["unit"] / senders["top"])[self._link] + modes["latency"]
         # A server may stay unused, so its head must be no more than the makespan in any case.
-        floor = max(float(fan.least(ready + self._run).max()), level(fan.best.plant))
-        self.ends: Floats = np.full(len(fan.latencies) + 1, floor)
+        floor = max(float(plans.least(ready + self._run).max()), level(plans.best.instance))
+        self.ends: Floats = np.full(len(plans.latencies) + 1, floor)
         np.minimum.at(self.ends, self._server, ready)
-        self.ends[-1] = (options["latency"] + self._run).min()
-        speeds = fan.best.plant.servers["speed"]
+        self.ends[-1] = (modes["latency"] + self._run).min()
+        speeds = plans.best.instance.servers["speed"]
         self.prices: Floats = np.append(speeds / speeds.sum(), 0.5) / 1.5
         self.value = 0.0
         self._measure(np.log(self.prices), 1.0)
 
     def costs(self, prices: Floats) -> tuple[Floats, Floats]:
-        """What each option costs at these prices, and how long it then sends."""
-        charges, paces = self._fan.lane.answer(prices[-1:])
+        """What each mode costs at these prices, and how long it then sends."""
+        charges, paces = self._plans.lane.answer(prices[-1:])
         costs = self._bits * charges[self._link, 0] + prices[self._server] * self._run
         return costs + self._waiting, self._bits * paces[self._link, 0]
 
     def _measure(self, logits: Floats, smoothing: float) -> tuple[float, Floats]:
         """Take in the bound at these prices. Returns a smoothed one, and its slope."""
-        fan, prices, starts = self._fan, softmax(logits), self._fan.starts[:-1]
+        plans, prices, starts = self._plans, softmax(logits), self._plans.starts[:-1]
         costs, sends = self.costs(prices)
-        least = fan.least(costs)
+        least = plans.least(costs)
         value = float(least.sum() + prices @ self.ends)
         if value > self.value:
             self.prices, self.value = prices, value
-            fan.best.raise_bound(value)
+            plans.best.raise_bound(value)
         odds = np.exp(np.maximum((least[self._task] - costs) / smoothing, -50.0))
         totals = np.add.reduceat(odds, starts)
         shares = odds / totals[self._task]
@@ -66,7 +66,7 @@ class Fluid:
         """Climb ever less smoothed bounds, and offer the plan that each suggests."""
         logits, scale = np.log(self.prices), self.value or 1.0
         for smoothing in _SMOOTHINGS:
-            blur = smoothing * scale / self._fan.count
+            blur = smoothing * scale / self._plans.count
             logits = self._climb(logits, blur, scale / len(logits))
             self.offer(blur)
             yield
@@ -84,15 +84,15 @@ class Fluid:
             return value / unit, slope / unit
 
         for _ in islice(ascend(height, logits + _WIDEST_LOGIT), 40 + 4 * len(logits)):
-            if self._fan.best.over:
+            if self._plans.best.over:
                 break
         return summit
 
     def offer(self, blur: float) -> None:
-        """Offer the plan in which each task takes its cheapest option, with ties spread out."""
-        fan = self._fan
+        """Offer the plan in which each task takes its cheapest mode, with ties spread out."""
+        plans = self._plans
         noise = np.random.default_rng(0).gumbel(size=len(self._task))
         costs = self.costs(self.prices)[0] - blur * noise
-        cheapest: Ints = np.flatnonzero(costs == fan.least(costs)[self._task])
+        cheapest: Ints = np.flatnonzero(costs == plans.least(costs)[self._task])
         picks = cheapest[np.diff(self._task[cheapest], prepend=-1) > 0]
-        fan.offer(fan.in_order(picks, float(self.prices[-1])))
+        plans.offer(plans.in_order(picks, float(self.prices[-1])))

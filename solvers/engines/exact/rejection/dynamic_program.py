@@ -13,7 +13,7 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
 from mecopt.solvers.engines.exact.rejection.jobs import FIXED, sending
-from mecopt.solvers.engines.exact.rejection.relaxation import Market, paid
+from mecopt.solvers.engines.exact.rejection.relaxation import Relaxation, paid
 
 _LABEL = record("work cost bound", "parent task")
 # `found` is the parent that ends the cheapest plan so far, which costs `ceiling`.
@@ -99,19 +99,19 @@ def _twins(jobs: Records) -> Ints:
     return twin
 
 
-class Subsets:
-    """Looks for the span's cheapest plan under a ceiling, with `breadth` sets a layer.
+class DynamicProgram:
+    """Looks for the interval's cheapest plan under a ceiling, with `beam` sets a layer.
 
     Once `search` has ended, `floor` is a bound, and `sent` is the best plan found, if any.
     """
 
-    def __init__(self, market: Market, ceiling: float, breadth: int) -> None:
-        least, jobs = market.least_by_cell(), market.jobs
-        regret = least[:, 0] - np.minimum(least[:, 0], jobs["outside"])
-        doubtful = market.bound + regret < ceiling
-        self._index, self._breadth, self._market = market.index[doubtful], breadth, market
-        self._base = market.base + float(jobs["outside"][~doubtful].sum())
-        jobs, self._least = jobs[doubtful], least[doubtful]
+    def __init__(self, relaxation: Relaxation, ceiling: float, beam: int) -> None:
+        least, jobs = relaxation.least_by_cell(), relaxation.jobs
+        regret = least[:, 0] - np.minimum(least[:, 0], jobs["rejected"])
+        undecided = relaxation.bound + regret < ceiling
+        self._index, self._beam, self._relaxation = relaxation.index[undecided], beam, relaxation
+        self._base = relaxation.base + float(jobs["rejected"][~undecided].sum())
+        jobs, self._least = jobs[undecided], least[undecided]
         self._jobs, self.cost, self.floor, self.steps = jobs, ceiling, math.inf, 0
         self.sent: Ints | None = None
 
@@ -121,12 +121,12 @@ class Subsets:
         return len(self._jobs) <= _MOST_TASKS
 
     def _table(self) -> _Table:
-        jobs, knots = self._jobs, self._market.knots
-        least = np.vstack((np.minimum(self._least.T, jobs["outside"]), jobs["outside"]))
+        jobs, knots = self._jobs, self._relaxation.knots
+        least = np.vstack((np.minimum(self._least.T, jobs["rejected"]), jobs["rejected"]))
         # A finite stand-in for "impossible" can be taken out of a sum again, and is still a bound.
         least[:-1] = least[:-1].clip(0.0, self.cost + knots["paid"][-2])
-        room = np.empty(len(least)), np.empty(len(jobs), np.int64)
-        return _Table(jobs, _twins(jobs), knots, np.ascontiguousarray(least), *room)
+        spare = np.empty(len(least)), np.empty(len(jobs), np.int64)
+        return _Table(jobs, _twins(jobs), knots, np.ascontiguousarray(least), *spare)
 
     def _thin(self, layer: _Layer, filled: int) -> int:
         """Keep each set's cheapest label, and of those the most promising."""
@@ -135,27 +135,29 @@ class Subsets:
         ranked, first = sets[kept], np.ones(filled, bool)
         first[1:] = (ranked[1:] != ranked[:-1]).any(axis=1)
         kept = kept[first]
-        if len(kept) > self._breadth:
-            kept = kept[np.argpartition(labels["bound"][kept], self._breadth)]
-            self.floor = min(self.floor, float(labels["bound"][kept[self._breadth]]))
-            kept = kept[: self._breadth]
+        if len(kept) > self._beam:
+            kept = kept[np.argpartition(labels["bound"][kept], self._beam)]
+            self.floor = min(self.floor, float(labels["bound"][kept[self._beam]]))
+            kept = kept[: self._beam]
         labels[: len(kept)], sets[: len(kept)] = labels[kept], sets[kept]
         self.steps += 20 * filled + 2000
         return len(kept)
 
     def search(self) -> Stage:
         """Layer by layer, until none is left."""
-        market, table, words = self._market, self._table(), len(self._jobs) // _BITS + 1
-        states = np.array([(market.top, market.width, market.step, self.cost, 0, 0, -1)], _STATE)
+        relaxation, table, words = self._relaxation, self._table(), len(self._jobs) // _BITS + 1
+        states = np.array(
+            [(relaxation.top, relaxation.width, relaxation.step, self.cost, 0, 0, -1)], _STATE
+        )
         old = _Layer(np.array([(0, self._base, 0, -1, -1)], _LABEL), np.zeros((1, words), np.int64))
-        room, state = 3 * self._breadth + 2 * len(self._jobs), states[0]
-        new = _Layer(np.empty(room, _LABEL), np.empty((room, words), np.int64))
+        spare, state = 3 * self._beam + 2 * len(self._jobs), states[0]
+        new = _Layer(np.empty(spare, _LABEL), np.empty((spare, words), np.int64))
         trail: list[tuple[Ints, Ints]] = []
         while len(old.labels):
             trail.append((old.labels["parent"].astype("i4"), old.labels["task"].astype("i2")))
             state["next"], state["filled"], state["found"] = 0, 0, -1
             while state["next"] < len(old.labels):
-                if state["filled"] + len(self._jobs) > room:
+                if state["filled"] + len(self._jobs) > spare:
                     state["filled"] = self._thin(new, int(state["filled"]))
                 _expand(table, old, new, states)
                 yield

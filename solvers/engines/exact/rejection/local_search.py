@@ -15,15 +15,15 @@ _GAIN = 1 - 1e-12
 
 
 @kernel
-def span_cost(jobs: Records, order: Ints, sent: int, top: float, width: float) -> float:
-    """The plan's cost in the span at hand."""
+def interval_cost(jobs: Records, order: Ints, sent: int, top: float, width: float) -> float:
+    """The plan's cost in the interval at hand."""
     total, start = top - width, top
     for j in range(len(order)):
         job = jobs[order[j]]
         if j < sent:
             start -= job.run
-            job.cost, job.urge = sending(job, start, width)
-        total += job.cost if j < sent else job.outside
+            job.cost, job.marginal = sending(job, start, width)
+        total += job.cost if j < sent else job.rejected
     return total
 
 
@@ -35,26 +35,26 @@ def _at(jobs: Records, order: Ints, sent: int, makespan: float) -> tuple[float, 
         job = jobs[order[j]]
         if j < sent:
             start -= job.run
-            cost, urge = sending(job, start, 0.0)
+            cost, marginal = sending(job, start, 0.0)
         elif job.dropped:
-            cost, urge = job.penalty, 0.0
+            cost, marginal = job.penalty, 0.0
         else:
-            cost, urge = keeping(job, makespan, 0.0)
-        total, saving = total + cost, saving + urge
+            cost, marginal = keeping(job, makespan, 0.0)
+        total, saving = total + cost, saving + marginal
     return total, saving
 
 
 @kernel
-def settle(jobs: Records, order: Ints, sent: int) -> tuple[float, float]:
-    """The plan's least objective and its makespan, with the drops of the span at hand."""
+def best_makespan(jobs: Records, order: Ints, sent: int) -> tuple[float, float]:
+    """The plan's least objective and its makespan, with the drops of the interval at hand."""
     low = work = 0.0
     for j in range(len(order)):
         job = jobs[order[j]]
         if j < sent:
             work += job.run
-            low = max(low, work + job.lead + job.quick)
+            low = max(low, work + job.lead + job.shortest)
         elif not job.dropped:
-            low = max(low, job.arrival + job.cpu_quick)
+            low = max(low, job.arrival + job.cpu_shortest)
     # Room for the rounding of a sum taken in the other direction.
     low *= 1 + 2.3e-16 * (sent + 4)
     high, saving = _at(jobs, order, sent, low)
@@ -93,44 +93,44 @@ def _flip(jobs: Records, order: Ints, sent: int, source: int, top: float, width:
     job, behind = jobs[order[source]], 0.0
     if source < sent:
         for j in range(source + 1, sent):
-            behind += jobs[order[j]].urge
-        return sent - 1 if job.outside < job.cost + job.run * behind else -1
-    start, least, target = top - job.run, job.outside, -1
+            behind += jobs[order[j]].marginal
+        return sent - 1 if job.rejected < job.cost + job.run * behind else -1
+    start, least, target = top - job.run, job.rejected, -1
     for j in range(sent):
-        behind += jobs[order[j]].urge
+        behind += jobs[order[j]].marginal
     for j in range(sent + 1):
         cost = sending(job, start, width)[0] + job.run * behind
         if cost < least:
             least, target = cost, j
-        start, behind = start - jobs[order[j]].run, behind - jobs[order[j]].urge
+        start, behind = start - jobs[order[j]].run, behind - jobs[order[j]].marginal
     return target
 
 
 @kernel
 def descend(jobs: Records, order: Ints, sent: int, top: float, width: float) -> tuple[float, int]:
-    """Swap neighbours, and send or keep single tasks, while that pays in the span at hand."""
+    """Swap neighbours, and send or keep single tasks, while that pays in the interval at hand."""
     cost, before, steps = math.inf, math.inf, 0
     while steps < _STEPS:
         steps += _swap_neighbours(jobs, order, sent, top, width) + len(order)
-        cost = span_cost(jobs, order, sent, top, width)
+        cost = interval_cost(jobs, order, sent, top, width)
         if not cost < before * _GAIN:
             break
         before = cost
         for source in range(len(order)):
             job = jobs[order[source]]
-            if job.outside == math.inf or (source >= sent and job.outside <= job.alone):
+            if job.rejected == math.inf or (source >= sent and job.rejected <= job.alone):
                 continue
             target = _flip(jobs, order, sent, source, top, width)
             steps += sent
             if target >= 0:
                 shift(order, source, target)
                 flipped = sent - 1 if source < sent else sent + 1
-                trial = span_cost(jobs, order, flipped, top, width)
+                trial = interval_cost(jobs, order, flipped, top, width)
                 if trial < cost:
                     cost, sent = trial, flipped
                 else:
                     shift(order, target, source)
-                    span_cost(jobs, order, sent, top, width)
+                    interval_cost(jobs, order, sent, top, width)
                 steps += len(order)
             if steps > _STEPS:
                 break

@@ -1,9 +1,9 @@
-"""The bound of a span at given prices for the server's time, minimized in continuous time.
+"""The bound of an interval at given prices for the server's time, minimized in continuous time.
 
 The price is linear between evenly spaced knots, and 0 from the last but one. A task's cell k
 holds the runs that end between knots k and k + 1, counted back from the makespan.
 
-Tunes the prices of one span. Any prices give a valid bound, so none is trusted.
+Tunes the prices of one interval. Any prices give a valid bound, so none is trusted.
 """
 
 import math
@@ -21,8 +21,8 @@ from mecopt.solvers.engines.exact.rejection.jobs import sending
 # The price, its slope and its integral; the gradient by the price and by the integral.
 KNOT = record("price slope paid excess through")
 # A tangent under the task's cost; its least cost with the price, and where in the cell that is.
-CELL = record("cost slope least offset odds")
-# An option that is dearer by this many times the softness has no weight.
+CELL = record("cost slope least offset weight")
+# An option that is costlier by this many times the smoothing has no weight.
 _FAR = 18.0
 
 
@@ -66,8 +66,8 @@ def _use(knots: Records, step: float, time: float, weight: float) -> None:
 
 
 @kernel
-def priced(
-    jobs: Records, cells: Records, knots: Records, top: float, step: float, softness: float
+def dual_value(
+    jobs: Records, cells: Records, knots: Records, top: float, step: float, smoothing: float
 ) -> tuple[float, float]:
     """A bound on the tasks' costs, and a smooth function below it whose gradient is `excess`."""
     last, total = len(knots) - 2, 0.0
@@ -77,49 +77,49 @@ def priced(
         knot.excess = knot.through = 0.0
         total += step * (knot.price + knots[k + 1].price) / 2
     # Each task's payment is a difference of two integrals, which rounds.
-    bound, smoothing = -total * (1 + 1e-15 * len(jobs)), 0.0
+    bound, loss = -total * (1 + 1e-15 * len(jobs)), 0.0
     for i in range(len(jobs)):
         job, count = jobs[i], 0
         whole = int(min(job.run / step, float(last)))
-        rest, room = min(job.run - whole * step, step), top - job.lead - job.quick - job.run
-        job.inside = math.inf
+        rest, spare = min(job.run - whole * step, step), top - job.lead - job.shortest - job.run
+        job.accepted = math.inf
         for k in range(last + 1):
             cell = cells[i, k]
-            if cell.cost >= min(job.inside, job.outside) + _FAR * softness:
+            if cell.cost >= min(job.accepted, job.rejected) + _FAR * smoothing:
                 break
             cell.least, count = math.inf, k + 1
-            high = max(min(step, room - k * step), 0.0)
+            high = max(min(step, spare - k * step), 0.0)
             far = knots[min(k + whole, last)]
             _least(cell, knots[k], far, rest, 0.0, min(high, step - rest))
             if high > step - rest:
                 far = knots[min(k + whole + 1, last)]
                 _least(cell, knots[k], far, rest - step, step - rest, high)
-            job.inside = min(job.inside, cell.least)
-        least = min(job.inside, job.outside)
+            job.accepted = min(job.accepted, cell.least)
+        least = min(job.accepted, job.rejected)
         bound += least
-        if softness == math.inf:
+        if smoothing == math.inf:
             continue
-        odds = 0.0
+        weight = 0.0
         for k in range(count):
-            regret = (cells[i, k].least - least) / softness
-            cells[i, k].odds = math.exp(-regret) if regret < _FAR else 0.0
-            odds += cells[i, k].odds
-        every = odds + math.exp((least - job.outside) / softness)
-        smoothing += softness * math.log(every)
-        job.share, job.middle = odds / every, job.run / 2
+            regret = (cells[i, k].least - least) / smoothing
+            cells[i, k].weight = math.exp(-regret) if regret < _FAR else 0.0
+            weight += cells[i, k].weight
+        every = weight + math.exp((least - job.rejected) / smoothing)
+        loss += smoothing * math.log(every)
+        job.share, job.middle = weight / every, job.run / 2
         for k in range(count):
             cell = cells[i, k]
-            if cell.odds > 0:
+            if cell.weight > 0:
                 time = k * step + cell.offset
-                job.middle += time * cell.odds / odds
-                _use(knots, step, time, -cell.odds / every)
-                _use(knots, step, time + job.run, cell.odds / every)
+                job.middle += time * cell.weight / weight
+                _use(knots, step, time, -cell.weight / every)
+                _use(knots, step, time + job.run, cell.weight / every)
     through = -1.0
     for k in range(last, 0, -1):
         through += knots[k].through
         knots[k].excess += through * step / 2
         knots[k - 1].excess += through * step / 2
-    return bound, bound - smoothing
+    return bound, bound - loss
 
 
 _MOST_KNOTS, _MOST_CELLS = 96, 1_000_000
@@ -137,18 +137,18 @@ class Prices(NamedTuple):
 def prices_of(sent: Records) -> Prices:
     """What a delay at each time would cost the tasks of a plan that run before it."""
     ends = np.concatenate(([0.0], sent["run"].cumsum()))
-    values = np.append(sent["urge"][::-1].cumsum()[::-1], 0.0)
+    values = np.append(sent["marginal"][::-1].cumsum()[::-1], 0.0)
     return Prices(ends, values, float(1.05 * ends[-1] + sent["run"].max(initial=0.0)))
 
 
-class Market:
-    """The span at hand. Only `jobs`, the tasks at `index`, can gain by being sent."""
+class Relaxation:
+    """The interval at hand. Only `jobs`, the tasks at `index`, can gain by being sent."""
 
     def __init__(self, every: Records, top: float, width: float, horizon: float) -> None:
-        gains = (every["alone"] < every["outside"]) | np.isinf(every["outside"])
+        gains = (every["alone"] < every["rejected"]) | np.isinf(every["rejected"])
         self.index, self.others = np.flatnonzero(gains), np.flatnonzero(~gains)
         self.jobs, self.top, self.width = every[self.index], top, width
-        self.base = top - width + float(every["outside"][self.others].sum())
+        self.base = top - width + float(every["rejected"][self.others].sum())
         count = min(_MOST_KNOTS, 8 + 4 * len(self.jobs), _MOST_CELLS // (len(self.jobs) + 1))
         horizon = min(horizon or math.inf, top, float(self.jobs["run"].sum()) or math.inf)
         self.step = horizon / count
@@ -157,11 +157,13 @@ class Market:
         self.cells = np.empty((len(self.jobs), count + 1), CELL)
         tabulate(self.jobs, top, width, self.step, self.cells)
         self.values, self.bound, self.steps = np.zeros(count), -math.inf, 0
-        self._softness = 1e-9 * top
+        self._smoothing = 1e-9 * top
 
-    def _at(self, values: Floats, softness: float) -> float:
+    def _at(self, values: Floats, smoothing: float) -> float:
         self.knots["price"][:-2] = values
-        bound, smooth = priced(self.jobs, self.cells, self.knots, self.top, self.step, softness)
+        bound, smooth = dual_value(
+            self.jobs, self.cells, self.knots, self.top, self.step, smoothing
+        )
         self.steps += self.cells.size + 5000
         if self.base + bound > self.bound:
             self.bound, self.values = self.base + bound, values.copy()
@@ -175,11 +177,11 @@ class Market:
         """One round of ascent, smoothed in proportion to what is missing to the target."""
         run = float(self.jobs["run"].mean()) or self.step
         sent = min(len(self.jobs), 1 + self.times[-1] / run)
-        self._softness = softness = 0.2 * (target - self.bound) / sent
-        unit, origin = softness / run, self.bound - self.base
+        self._smoothing = smoothing = 0.2 * (target - self.bound) / sent
+        unit, origin = smoothing / run, self.bound - self.base
 
         def smooth(scaled: Floats) -> tuple[float, Floats]:
-            gain = self._at(scaled * unit, softness) - origin
+            gain = self._at(scaled * unit, smoothing) - origin
             return gain / (unit * self.step), self.knots["excess"][:-2] / self.step
 
         for _ in islice(ascend(smooth, self.values / unit), _TRIALS):
@@ -188,7 +190,7 @@ class Market:
 
     def rounded(self) -> tuple[Ints, int, Prices]:
         """The plan that the best prices suggest, and those prices."""
-        self._at(self.values, self._softness)
+        self._at(self.values, self._smoothing)
         ranked = np.argsort(self.jobs["middle"], kind="stable")
         share, run = self.jobs["share"][ranked], self.jobs["run"][ranked]
         # Of tasks that tie, only their share is sent.

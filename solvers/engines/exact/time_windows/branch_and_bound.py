@@ -13,10 +13,10 @@ from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel,
 from mecopt.solvers.engines.exact.time_windows import labels
 from mecopt.solvers.engines.exact.time_windows.completion_bound import (
     FREE,
-    Outlook,
-    level,
+    CompletionBound,
+    apply_rules,
     lift,
-    survey,
+    normalize,
 )
 from mecopt.solvers.engines.exact.time_windows.labels import BACK, CAP, DONE, OPEN, Cells
 
@@ -84,7 +84,7 @@ def new_tree(cells: Cells, paths: int, dive: float) -> Tree:
 
 
 @inner
-def _settle_in(heap: Records, hole: int, key: float, parent: int, move: int) -> None:
+def _sift_up(heap: Records, hole: int, key: float, parent: int, move: int) -> None:
     while hole > 0 and heap[(hole - 1) // 2].key > key:
         heap[hole] = heap[(hole - 1) // 2]
         hole = (hole - 1) // 2
@@ -102,7 +102,7 @@ def _pop(heap: Records, state: Any) -> None:
         heap[hole] = heap[child]
         hole = child
     last = heap[state.waiting]
-    _settle_in(heap, hole, last.key, last.parent, last.move)
+    _sift_up(heap, hole, last.key, last.parent, last.move)
 
 
 @inner
@@ -170,7 +170,7 @@ def _is_new(tree: Tree, index: int) -> bool:
 
 @inner
 def _branch(
-    cells: Cells, outlook: Outlook, tree: Tree, index: int, bound: float, cutoff: float
+    cells: Cells, completion: CompletionBound, tree: Tree, index: int, bound: float, cutoff: float
 ) -> None:
     """Queue the children at the end where they leave less to search."""
     state, side, label, child = tree.state[0], tree.side, tree.labels[index], tree.spare[1]
@@ -187,28 +187,28 @@ def _branch(
                     labels.prepend(cells, task, child)
                 else:
                     labels.append(cells, task, child)
-                lift(cells, outlook, task, child)
+                lift(cells, completion, task, child)
                 if child[DONE, -1] <= 0:
                     key = max(labels.value(cells, child), bound)
-            room = ((cutoff - key) / (cutoff - bound)) ** 4 if key < cutoff else 0.0
+            spare = ((cutoff - key) / (cutoff - bound)) ** 4 if key < cutoff else 0.0
             if at_back:
-                entry.back, room_at_back = key, room_at_back + room * _BACK_HANDICAP
+                entry.back, room_at_back = key, room_at_back + spare * _BACK_HANDICAP
                 if room_at_back >= room_at_front:
                     break
             else:
-                entry.front, room_at_front = key, room_at_front + room
+                entry.front, room_at_front = key, room_at_front + spare
     backwards = cutoff < math.inf and room_at_back < room_at_front
     head_start = state.dive * (tree.nodes[index].fronts + tree.nodes[index].backs)
     for task in range(len(side)):
         key = tree.tasks[task].back if backwards else tree.tasks[task].front
         if side[task] == FREE and key < cutoff:
             move = ~task if backwards else task
-            _settle_in(tree.heap, state.waiting, key - head_start, index, move)
+            _sift_up(tree.heap, state.waiting, key - head_start, index, move)
             state.waiting += 1
 
 
 @kernel
-def grow(cells: Cells, outlook: Outlook, tree: Tree, cutoff: float, work: int) -> int:
+def explore(cells: Cells, completion: CompletionBound, tree: Tree, cutoff: float, work: int) -> int:
     """Search below the cutoff, for about so many tasks in cells."""
     state, heap, lifted, count = tree.state[0], tree.heap, tree.spare[0], len(tree.order)
     while work > 0:
@@ -223,15 +223,15 @@ def grow(cells: Cells, outlook: Outlook, tree: Tree, cutoff: float, work: int) -
         whole = labels.score(cells, tree.order, lifted)
         found = whole < min(cutoff, state.least) and lifted[DONE, -1] == 0
         if placed < count:
-            survey(cells, outlook, tree.side, label)
+            apply_rules(cells, completion, tree.side, label)
             labels.copy(label, lifted)
-            lift(cells, outlook, FIRST - 1, lifted)
+            lift(cells, completion, FIRST - 1, lifted)
             bound = max(labels.value(cells, lifted), key)
             if bound < cutoff and lifted[DONE, -1] <= 0:
-                level(cells, outlook, label, lifted, cutoff)
+                normalize(cells, completion, label, lifted, cutoff)
                 if _is_new(tree, index):
                     state.nodes += 1
-                    _branch(cells, outlook, tree, index, bound, cutoff)
+                    _branch(cells, completion, tree, index, bound, cutoff)
         work -= (count - placed + 3) * label.size // (DONE + 1) + state.visits - visits
         state.visits += 1
         if found:

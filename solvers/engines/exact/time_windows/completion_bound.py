@@ -21,7 +21,7 @@ _SUMS = record("second least_first least_tail most_tail threshold lead")
 _STEP = record("along across leave before longest", "task")
 
 
-class Outlook(NamedTuple):
+class CompletionBound(NamedTuple):
     """`longest[rule, task, cell]` is the rule's bound without that task, or with all at −1."""
 
     orders: Ints
@@ -36,11 +36,11 @@ def johnson_orders(cells: Cells) -> Ints:
     return np.lexsort((np.where(first < second, first, -second), first >= second))
 
 
-def new_outlook(cells: Cells) -> Outlook:
+def new_completion_bound(cells: Cells) -> CompletionBound:
     """Each rule's order in each cell, and room for its bounds."""
     count, columns = cells.first.shape
     by_tail = np.argsort(-cells.tail.T), np.argsort(-(cells.tail + cells.second).T)
-    return Outlook(
+    return CompletionBound(
         np.ascontiguousarray(np.stack((*by_tail, johnson_orders(cells)))),
         np.zeros((3, count + 1, columns)),
         np.zeros(columns, _SUMS),
@@ -49,15 +49,15 @@ def new_outlook(cells: Cells) -> Outlook:
 
 
 @inner
-def survey(cells: Cells, outlook: Outlook, side: Ints, label: Floats) -> None:
+def apply_rules(cells: Cells, completion: CompletionBound, side: Ints, label: Floats) -> None:
     """Apply each rule in each cell, to all free tasks and to all but each one."""
-    steps = outlook.steps
+    steps = completion.steps
     for c in range(len(cells.width)):
-        sums, cap = outlook.sums[c], label[CAP, c]
+        sums, cap = completion.sums[c], label[CAP, c]
         ones = twos = shared = largest = overlap = 0.0
         least_first, most_tail, tail = math.inf, -math.inf, -math.inf
         threshold, tightest = -math.inf, -math.inf
-        for task in outlook.orders[SECOND, c]:
+        for task in completion.orders[SECOND, c]:
             if side[task] == FREE:
                 one, two = cells.first[task, c], cells.second[task, c]
                 tail = max(cells.tail[task, c], cap)
@@ -71,7 +71,7 @@ def survey(cells: Cells, outlook: Outlook, side: Ints, label: Floats) -> None:
         sums.least_tail, sums.most_tail, sums.threshold = tail, most_tail, threshold
         for rule in range(3):
             count, before, longest = 0, 0.0, -math.inf
-            for task in outlook.orders[rule, c]:
+            for task in completion.orders[rule, c]:
                 if side[task] != FREE:
                     continue
                 along, across, leave = cells.first[task, c], 0.0, cells.tail[task, c]
@@ -88,22 +88,22 @@ def survey(cells: Cells, outlook: Outlook, side: Ints, label: Floats) -> None:
                 step.before, step.longest = before, longest
                 count, before = count + 1, before + along
                 longest = max(longest, before + leave) + across
-            outlook.longest[rule, -1, c] = longest
+            completion.longest[rule, -1, c] = longest
             after, longest = 0.0, -math.inf
             for k in range(count - 1, -1, -1):
                 step = steps[k]
                 without = max(step.longest + after, step.before + longest)
-                outlook.longest[rule, step.task, c] = without
+                completion.longest[rule, step.task, c] = without
                 after += step.across
                 longest = step.along + max(longest, step.leave + after)
 
 
 @inner
-def lift(cells: Cells, outlook: Outlook, placed: int, label: Floats) -> None:
+def lift(cells: Cells, completion: CompletionBound, placed: int, label: Floats) -> None:
     """Turn a label's paths into bounds on the final ones. `placed` is no longer free, or is −1."""
-    longest = outlook.longest
+    longest = completion.longest
     for c in range(len(cells.width)):
-        sums, cap = outlook.sums[c], label[CAP, c]
+        sums, cap = completion.sums[c], label[CAP, c]
         left = sums.second - (cells.second[placed, c] if placed >= 0 else 0.0)
         onward = max(longest[SECOND, placed, c], left + cap)
         both = longest[BOTH, placed, c] + max(sums.threshold, cap)
@@ -135,18 +135,20 @@ def _least_makespan(cells: Cells, lifted: Floats, cutoff: float) -> float:
 
 
 @inner
-def level(cells: Cells, outlook: Outlook, label: Floats, lifted: Floats, cutoff: float) -> None:
+def normalize(
+    cells: Cells, completion: CompletionBound, label: Floats, lifted: Floats, cutoff: float
+) -> None:
     """Raise whatever no completion below the cutoff can feel, so that more labels compare."""
     last = len(label) - 1
     makespan = _least_makespan(cells, lifted, cutoff) if last > DONE else 0.0
     for c in range(len(cells.width)):
-        sums = outlook.sums[c]
+        sums = completion.sums[c]
         label[CAP, c], label[last, c] = sums.least_tail, lifted[last, c]
         # Rounding must not carry a raised path past 0 at full power, where that means late.
         reach = sums.second + sums.most_tail
         if reach > -math.inf:
             reach += _ROUNDING * (sums.second + abs(sums.most_tail))
-        merged = min(outlook.longest[SECOND, -1, c], makespan - label[FRONT, c] - sums.lead)
+        merged = min(completion.longest[SECOND, -1, c], makespan - label[FRONT, c] - sums.lead)
         done = 0.0
         for row in range(OPEN, last, 2):
             label[row, c] = max(label[row, c], done + label[FRONT, c] + sums.least_first)

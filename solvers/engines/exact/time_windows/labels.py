@@ -21,7 +21,7 @@ class Cells(NamedTuple):
     """Times by task and cell. An order costs `base` and its `value`, or more.
 
     The last cell is at full power, where a path longer than 0 misses a deadline.
-    `rows` is work space.
+    `rows` is workspace.
     """
 
     first: Floats
@@ -78,28 +78,28 @@ def value(cells: Cells, label: Floats) -> float:
         total += width[c] * label[DONE, c]
     if len(label) == DONE + 1:
         return total
-    seller = len(width) - 2
-    stock = width[seller]
+    donor = len(width) - 2
+    left = width[donor]
     for c in range(len(width)):
         rows[c] = DONE
     while True:
-        buyer, gain = -1, label[DONE, seller]
-        for c in range(seller):
+        receiver, gain = -1, label[DONE, donor]
+        for c in range(donor):
             if rows[c] + 2 < len(label) and label[rows[c] + 2, c] - label[rows[c], c] > gain:
-                buyer, gain = c, label[rows[c] + 2, c] - label[rows[c], c]
-        if buyer < 0:
+                receiver, gain = c, label[rows[c] + 2, c] - label[rows[c], c]
+        if receiver < 0:
             return total
-        rows[buyer] += 2
-        wanted = width[buyer]
+        rows[receiver] += 2
+        wanted = width[receiver]
         while wanted > 0:
-            if rows[seller] > DONE or gain <= label[DONE, seller]:
+            if rows[donor] > DONE or gain <= label[DONE, donor]:
                 return total
-            sold = min(wanted, stock)
-            total += sold * (gain - label[DONE, seller])
-            wanted, stock = wanted - sold, stock - sold
-            if stock == 0:
-                seller -= 1
-                stock = width[seller]
+            moved = min(wanted, left)
+            total += moved * (gain - label[DONE, donor])
+            wanted, left = wanted - moved, left - moved
+            if left == 0:
+                donor -= 1
+                left = width[donor]
 
 
 @kernel

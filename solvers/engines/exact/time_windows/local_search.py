@@ -12,10 +12,10 @@ from mecopt.solvers.engines.core.orders import shift
 from mecopt.solvers.engines.exact.time_windows.labels import DONE, Cells, new_label, score
 
 # `excess` is what further paths add to the present order's value.
-_STATE = record("value least heat cooling excess", "seed")
+_STATE = record("value least temperature cooling excess", "seed")
 
 
-class Walk(NamedTuple):
+class Annealer(NamedTuple):
     """`found` is the order within its deadlines that has the `least` value so far.
 
     `ahead` has the longest paths from each position on, entered on either machine.
@@ -29,19 +29,21 @@ class Walk(NamedTuple):
     state: Records
 
 
-def new_walk(cells: Cells, order: Ints, paths: int, seed: int) -> Walk:
-    """A walk from this order. The caller sets its heat."""
+def new_annealer(cells: Cells, order: Ints, paths: int, seed: int) -> Annealer:
+    """A walk from this order. The caller sets its temperature."""
     label, state = new_label(cells, paths), np.zeros(1, _STATE)
     state["value"], state["seed"] = score(cells, order, label), seed
     state["least"] = math.inf if label[DONE, -1] > 0 else state["value"]
     ahead = np.full((len(order), 2, len(cells.width)), -math.inf)
-    return Walk(order.copy(), order.copy(), label, ahead, np.zeros((4, len(cells.width))), state)
+    return Annealer(
+        order.copy(), order.copy(), label, ahead, np.zeros((4, len(cells.width))), state
+    )
 
 
 @inner
-def _propose(cells: Cells, walk: Walk, source: int, state: Any) -> tuple[int, float]:
+def _propose(cells: Cells, annealer: Annealer, source: int, state: Any) -> tuple[int, float]:
     """Another good place for a task, and the order's value there with one path a cell."""
-    order, ahead, behind = walk.order, walk.ahead, walk.behind
+    order, ahead, behind = annealer.order, annealer.ahead, annealer.behind
     first, second, tail, width = cells.first, cells.second, cells.tail, cells.width
     for position in range(len(order) - 2, -1, -1):
         i = order[position + (position >= source)]
@@ -51,7 +53,7 @@ def _propose(cells: Cells, walk: Walk, source: int, state: Any) -> tuple[int, fl
             ahead[position, 1, c] = crossed
     for c in range(len(width)):
         behind[0, c] = behind[1, c] = behind[2, c] = 0.0
-    task, noise = order[source], max(state.heat, state.excess * uniform(state) ** 2)
+    task, noise = order[source], max(state.temperature, state.excess * uniform(state) ** 2)
     target, chosen, lowest = source, math.inf, math.inf
     for position in range(len(order)):
         i = order[min(position + (position >= source), len(order) - 1)]
@@ -76,27 +78,27 @@ def _propose(cells: Cells, walk: Walk, source: int, state: Any) -> tuple[int, fl
 
 
 @kernel
-def anneal(cells: Cells, walk: Walk, moves: int) -> None:
+def anneal(cells: Cells, annealer: Annealer, moves: int) -> None:
     """Try so many moves, cooling all the while."""
-    order, state = walk.order, walk.state[0]
+    order, state = annealer.order, annealer.state[0]
     for _ in range(moves):
-        state.heat *= state.cooling
+        state.temperature *= state.cooling
         source = below(state, len(order))
         if uniform(state) < 0.4:
             # The ends matter most, however long the order.
             source = min(int((len(order) + 1.0) ** uniform(state)), len(order)) - 1
             source = source if uniform(state) < 0.7 else len(order) - 1 - source
-        target, value = _propose(cells, walk, source, state)
-        allowed = state.value - state.heat * math.log(1 - uniform(state))
+        target, value = _propose(cells, annealer, source, state)
+        allowed = state.value - state.temperature * math.log(1 - uniform(state))
         if value > allowed:
             continue
         shift(order, source, target)
-        if len(walk.label) > DONE + 1 or value < state.least:
-            value = score(cells, order, walk.label)
-            if value < state.least and walk.label[DONE, -1] == 0:
+        if len(annealer.label) > DONE + 1 or value < state.least:
+            value = score(cells, order, annealer.label)
+            if value < state.least and annealer.label[DONE, -1] == 0:
                 state.least = value
                 for position in range(len(order)):
-                    walk.found[position] = order[position]
+                    annealer.found[position] = order[position]
         if value > allowed:
             shift(order, target, source)
         else:

@@ -9,11 +9,11 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.subproblem import Settler
+from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.best_response import unlimited_efficiency
 from mecopt.solvers.engines.core.compiling import Records, kernel, record
-from mecopt.solvers.engines.core.incumbent import Best
-from mecopt.solvers.engines.core.instance import MAKESPAN, Plan, Plant
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import MAKESPAN, Instance, Plan
 from mecopt.solvers.engines.exact.time_windows.labels import Cells, new_label, score
 
 # At the efficiency z, a send takes load / z and costs `extra` + `cost` (e^z − 1) a second.
@@ -48,9 +48,9 @@ def _tabulate(radios: Records, edges: Floats, sends: Floats) -> float:
     return base
 
 
-def _radios(plant: Plant, place: Ints) -> Records:
-    tasks, links = plant.tasks, plant.links[place]
-    devices, radios = plant.devices[tasks["device"]], np.zeros(len(tasks), _RADIO)
+def _radios(instance: Instance, place: Ints) -> Records:
+    tasks, links = instance.tasks, instance.links[place]
+    devices, radios = instance.devices[tasks["device"]], np.zeros(len(tasks), _RADIO)
     fixed = (links["rate"] > 0) | (tasks["bits"] == 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         noise = links["noise"] * devices["share"]
@@ -68,27 +68,27 @@ def _distinct(prices: Floats) -> Floats:
     return prices[np.diff(prices, prepend=0.0) > _SAME_PRICE * prices]
 
 
-class Levels:
-    """Builds cell models, and settles their orders.
+class Relaxation:
+    """Builds cell models, and solves their orders.
 
     Attributes:
         prices: Those of the best schedule's sends.
         paths: How many paths a cell has needed so far.
     """
 
-    def __init__(self, best: Best) -> None:
-        plant, self.best = best.plant, best
-        tasks, devices = plant.tasks, plant.devices[plant.tasks["device"]]
+    def __init__(self, best: Incumbent) -> None:
+        instance, self.best = best.instance, best
+        tasks, devices = instance.tasks, instance.devices[instance.tasks["device"]]
         self._place = devices["first_link"].copy()
-        self._radios, self._settler = _radios(plant, self._place), Settler(plant)
-        self._runs = tasks["cycles"] / plant.servers[0]["speed"]
+        self._radios, self._subproblem = _radios(instance, self._place), Subproblem(instance)
+        self._runs = tasks["cycles"] / instance.servers[0]["speed"]
         self._idling = float((devices["eta"] * devices["idle_power"] * self._runs).sum())
-        self._timed = bool(plant.rules[0]["measure"] == MAKESPAN)
+        self._timed = bool(instance.rules[0]["measure"] == MAKESPAN)
         self._backwards = self._timed and bool(tasks["arrival"].any())
         top = self._radios["top"]
-        self._dearest = float((self._radios["cost"] * top * np.expm1(top)).max()) or 1.0
+        self._top_price = float((self._radios["cost"] * top * np.expm1(top)).max()) or 1.0
         if (tasks["deadline"] == math.inf).all():
-            self._dearest = 1.0
+            self._top_price = 1.0
         self.prices: Floats = np.empty(0)
         self.paths = 1
 
@@ -99,7 +99,7 @@ class Levels:
 
     def cells(self, prices: Floats) -> Cells:
         """A model that is exact for orders with these prices, if there is room for them all."""
-        tasks, latency = self.best.plant.tasks, float(self.best.plant.servers[0]["latency"])
+        tasks, latency = self.best.instance.tasks, float(self.best.instance.servers[0]["latency"])
         edges = self._edges(prices)
         sends = np.empty((len(tasks), len(edges)))
         base = _tabulate(self._radios, edges, sends) + self._idling + latency * self._timed
@@ -115,32 +115,34 @@ class Levels:
         return Cells(first, second, tail, width, np.zeros(len(edges), np.int64), base)
 
     def _edges(self, prices: Floats) -> Floats:
-        room = max(_MOST_ENTRIES // len(self._runs), 6)
+        most_edges = max(_MOST_ENTRIES // len(self._runs), 6)
         prices = _distinct(prices)
-        low, high = (prices[0] / 2, 8 * prices[-1]) if len(prices) else (0.0, self._dearest)
-        high = max(min(high, self._dearest), float(self._timed))
+        low, high = (prices[0] / 2, 8 * prices[-1]) if len(prices) else (0.0, self._top_price)
+        high = max(min(high, self._top_price), float(self._timed))
         spare = np.geomspace(
-            np.clip(low, 1e-4 * high, high / 4), high, min(_SPARE_EDGES, room // 2)
+            np.clip(low, 1e-4 * high, high / 4), high, min(_SPARE_EDGES, most_edges // 2)
         )
-        if len(prices) > (most := min(room // 2, 200)):
+        if len(prices) > (most := min(most_edges // 2, 200)):
             prices = prices[np.linspace(0, len(prices) - 1, most).astype(np.int64)]
         edges = np.concatenate((prices, spare))
         if self._timed:
-            edges = edges[(abs(edges - 1) > 2 * _SAME_PRICE) & ((edges < 1) | (self._dearest > 1))]
+            edges = edges[
+                (abs(edges - 1) > 2 * _SAME_PRICE) & ((edges < 1) | (self._top_price > 1))
+            ]
             edges = np.append(edges, 1.0)
         return np.append(0.0, _distinct(edges))
 
-    def settle(self, order: Ints) -> Floats:
+    def offer(self, order: Ints) -> Floats:
         """Offer an order with its best powers. Returns its prices."""
-        best, settler = self.best, self._settler
+        best, subproblem = self.best, self._subproblem
         plan = Plan(order[:: -1 if self._backwards else 1].copy(), self._place)
-        if settler.settle(plan, best.options) != driver.SETTLED:
+        if subproblem.solve(plan, best.options) != driver.SOLVED:
             return np.empty(0)
-        choices, radios = settler.room.choices, self._radios
+        decisions, radios = subproblem.workspace.decisions, self._radios
         yields = (radios["cost"] > 0) & (radios["bottom"] < radios["top"])
-        found = _distinct(choices["send_price"][yields])
+        found = _distinct(decisions["send_price"][yields])
         prices: Floats = found[found > 1e-9 * found.max(initial=0.0)]
-        if best.offer(plan, choices, settler.objective):
+        if best.offer(plan, decisions, subproblem.objective):
             self.prices = prices
         if self._backwards and not best.over:
             self._count_paths(order, self.cells(prices))

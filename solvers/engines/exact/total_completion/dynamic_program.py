@@ -14,9 +14,14 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.exact.total_completion.network_relaxation import Outlook
-from mecopt.solvers.engines.exact.total_completion.relaxation import Tariff
-from mecopt.solvers.engines.exact.total_completion.sequences import Cells, Line, append, handicap
+from mecopt.solvers.engines.exact.total_completion.network_relaxation import CompletionBound
+from mecopt.solvers.engines.exact.total_completion.relaxation import Duals
+from mecopt.solvers.engines.exact.total_completion.sequences import (
+    Cells,
+    Sequences,
+    append,
+    cost_range,
+)
 
 # `key` is a hash of its set, and `next` the label before it with the same hash slot. One that
 # another has beaten gets an infinite bound.
@@ -33,7 +38,7 @@ class Layer(NamedTuple):
     sets: Ints
 
 
-class Guide(NamedTuple):
+class Potentials(NamedTuple):
     """From position j on, a set of tasks costs at least `rest[j]` + its `worth[j]`."""
 
     prices: Floats
@@ -59,26 +64,34 @@ def _carried(cells: Cells, j: int, lags: Floats, price: float) -> tuple[float, f
 
 
 @inner
-def _foreseen(
-    cells: Cells, outlook: Outlook, j: int, lags: Floats, words: Ints, price: float, ideal: float
+def _completion_cost(
+    cells: Cells,
+    completion: CompletionBound,
+    j: int,
+    lags: Floats,
+    words: Ints,
+    price: float,
+    ideal: float,
 ) -> float:
     """The least, over the lag that the prefix hands on, of its cost for that and the outlook."""
-    weight, top, last = cells.levels[j].weight, cells.levels[j].cell, outlook.least.shape[1] - 1
+    weight, top, last = cells.levels[j].weight, cells.levels[j].cell, completion.least.shape[1] - 1
     above, least, c = 0.0, math.inf, 0
     for cell in range(top + 1):
         above += lags[cell] * (min(cells.edges[cell + 1], weight) - cells.edges[cell])
     lowest, highest = min(lags[0], ideal), max(lags[top], ideal)
     for k in range(
-        int(min(lowest / outlook.width, last)), int(min(highest / outlook.width, last)) + 1
+        int(min(lowest / completion.width, last)), int(min(highest / completion.width, last)) + 1
     ):
-        lag = max(ideal if k == last else min(ideal, (k + 1) * outlook.width), k * outlook.width)
+        lag = max(
+            ideal if k == last else min(ideal, (k + 1) * completion.width), k * completion.width
+        )
         while c <= top and lags[c] <= lag:
             above -= lags[c] * (min(cells.edges[c + 1], weight) - cells.edges[c])
             c += 1
         cost = above + (min(cells.edges[c], weight) - price) * lag
-        if cost + outlook.least[j, k] < least:
-            gone = _has(words, outlook.task[j, k])
-            least = min(least, cost + (outlook.second[j, k] if gone else outlook.least[j, k]))
+        if cost + completion.least[j, k] < least:
+            gone = _has(words, completion.task[j, k])
+            least = min(least, cost + (completion.second[j, k] if gone else completion.least[j, k]))
     return least
 
 
@@ -92,7 +105,7 @@ def _is_beaten(cells: Cells, j: int, layer: Layer, new: int, other: int) -> bool
         for word in range(layer.sets.shape[1] if same else 0):
             same &= layer.sets[new, word] == layer.sets[other, word]
         if same:
-            least, most = handicap(cells, j, layer.lags[new], layer.lags[other])
+            least, most = cost_range(cells, j, layer.lags[new], layer.lags[other])
             if label.cost + least >= rival.cost:
                 return True
             if label.cost + most <= rival.cost:
@@ -102,10 +115,10 @@ def _is_beaten(cells: Cells, j: int, layer: Layer, new: int, other: int) -> bool
 
 
 @kernel
-def lengthen(
+def extend(
     cells: Cells,
-    guide: Guide,
-    outlook: Outlook,
+    potentials: Potentials,
+    completion: CompletionBound,
     old: Layer,
     new: Layer,
     chains: Ints,
@@ -124,35 +137,37 @@ def lengthen(
         p = state.parent
         parent, lags, words = old.labels[p], old.lags[p], old.sets[p]
         state.parent, state.work = p + 1, state.work + 1 + count // 32
-        rest, values = guide.rest[j + 1], 0.0
+        rest, values = potentials.rest[j + 1], 0.0
         for i in range(count):
             if not _has(words, i):
-                rest, values = rest + guide.worth[j + 1, i], values + outlook.values[i]
-        so_far = parent.cost + _carried(cells, j, lags, guide.prices[j])[0]
+                rest, values = rest + potentials.worth[j + 1, i], values + completion.values[i]
+        so_far = parent.cost + _carried(cells, j, lags, potentials.prices[j])[0]
         for i in range(count):
-            others, twin = rest - guide.worth[j + 1, i], cells.jobs[i].twin
-            if so_far + guide.costs[j, i] + others >= state.limit or _has(words, i):
+            others, twin = rest - potentials.worth[j + 1, i], cells.jobs[i].twin
+            if so_far + potentials.costs[j, i] + others >= state.limit or _has(words, i):
                 continue
             if twin >= 0 and not _has(words, twin):
                 continue
             state.work += 1
             label, after, taken = new.labels[state.size], new.lags[state.size], new.sets[state.size]
             label.cost = parent.cost + append(cells, j, i, lags, after)
-            carried, ideal = _carried(cells, j + 1, after, guide.prices[j + 1])
+            carried, ideal = _carried(cells, j + 1, after, potentials.prices[j + 1])
             label.bound = label.cost + carried + others
             if label.bound >= state.limit:
                 continue
             for word in range(len(words)):
                 taken[word] = words[word]
             taken[i >> 6] |= 1 << (i & 63)
-            label.key, label.parent, label.task = parent.key ^ guide.keys[i], p, i
+            label.key, label.parent, label.task = parent.key ^ potentials.keys[i], p, i
             state.work += 2
             if _is_beaten(cells, j + 1, new, state.size, chains[label.key & mask]):
                 continue
-            if j + 1 < len(outlook.least):
+            if j + 1 < len(completion.least):
                 state.work += 3
-                ahead = _foreseen(cells, outlook, j + 1, after, taken, guide.prices[j + 1], ideal)
-                label.bound = max(label.bound, label.cost + ahead + values - outlook.values[i])
+                ahead = _completion_cost(
+                    cells, completion, j + 1, after, taken, potentials.prices[j + 1], ideal
+                )
+                label.bound = max(label.bound, label.cost + ahead + values - completion.values[i])
             if label.bound < state.limit:
                 label.next, chains[label.key & mask] = chains[label.key & mask], state.size
                 state.size += 1
@@ -164,46 +179,55 @@ _WORK_A_TURN = 300_000
 _MOST_BYTES = 400e6
 
 
-class Prefixes:
+class BeamSearch:
     """Makes passes. The prices of each order found become edges of the next pass's cells."""
 
-    def __init__(self, line: Line, tariff: Tariff) -> None:
-        self._line, self._guide, self._exact = line, _guide(tariff), np.empty(0)
+    def __init__(self, sequences: Sequences, duals: Duals) -> None:
+        self._sequences, self._potentials, self._exact = sequences, _potentials(duals), np.empty(0)
 
-    def search(self, width: int, outlook: Outlook) -> Generator[None, None, bool]:
+    def search(self, width: int, completion: CompletionBound) -> Generator[None, None, bool]:
         """Make passes at this width while they need only finer cells. Says if a wider may help."""
-        line, best = self._line, self._line.best
+        sequences, best = self._sequences, self._sequences.best
         while True:
-            cells = line.cells(_CELLS, np.append(self._exact, line.lane.prices))
-            most = int(_MOST_BYTES / (32 * len(cells.edges) + 9 * line.count + 250))
-            found, let_go, order = yield from self._pass(cells, outlook, min(width, most))
-            best.raise_bound(line.fixed + min(found, let_go))
+            cells = sequences.cells(_CELLS, np.append(self._exact, sequences.lane.prices))
+            most = int(_MOST_BYTES / (32 * len(cells.edges) + 9 * sequences.count + 250))
+            found, discarded, order = yield from self._pass(cells, completion, min(width, most))
+            best.raise_bound(sequences.fixed + min(found, discarded))
             known = len(self._exact)
             if order is not None:
-                prices = line.offer(order)
-                if found < let_go:
+                prices = sequences.offer(order)
+                if found < discarded:
                     self._exact = np.union1d(self._exact, prices)
             yield
-            if line.fixed + let_go < best.cutoff or len(self._exact) == known:
+            if sequences.fixed + discarded < best.cutoff or len(self._exact) == known:
                 return width < most
 
     def _pass(
-        self, cells: Cells, outlook: Outlook, width: int
+        self, cells: Cells, completion: CompletionBound, width: int
     ) -> Generator[None, None, tuple[float, float, Ints | None]]:
         """The cost on the cells of the best order found, a bound on all others, and that order."""
-        line, progress = self._line, np.zeros(1, PROGRESS)
-        state, let_go = progress[0], math.inf
-        old, new = (_layer(size, cells) for size in (1, 2 * width + line.count))
+        sequences, progress = self._sequences, np.zeros(1, PROGRESS)
+        state, discarded = progress[0], math.inf
+        old, new = (_layer(size, cells) for size in (1, 2 * width + sequences.count))
         chains = np.empty(1 << (2 * width).bit_length(), np.int64)
         history = []
-        for j in range(line.count):
+        for j in range(sequences.count):
             # A little over, so that rounding cannot leave the bound just short of the cutoff.
-            state["limit"] = line.best.cutoff * (1 + 1e-14) - line.fixed
+            state["limit"] = sequences.best.cutoff * (1 + 1e-14) - sequences.fixed
             state["position"], state["parent"], state["size"] = j, 0, 0
             while state["parent"] < len(old.labels):
                 chains[:], state["linked"] = -1, 0
                 while state["parent"] < len(old.labels) and state["size"] <= 2 * width:
-                    lengthen(cells, self._guide, outlook, old, new, chains, progress, _WORK_A_TURN)
+                    extend(
+                        cells,
+                        self._potentials,
+                        completion,
+                        old,
+                        new,
+                        chains,
+                        progress,
+                        _WORK_A_TURN,
+                    )
                     if state["work"] >= _WORK_A_TURN:
                         state["work"] = 0
                         yield
@@ -215,15 +239,15 @@ class Prefixes:
                 for column in new:
                     column[: len(kept)] = column[kept]
                 state["size"], state["work"] = len(kept), state["work"] + len(kept) + 200
-            let_go = min(let_go, float(state["limit"]))
+            discarded = min(discarded, float(state["limit"]))
             if not state["size"]:
-                return math.inf, let_go, None
+                return math.inf, discarded, None
             old = Layer._make(column[: state["size"]].copy() for column in new)
             history.append([old.labels[key].astype(np.int32) for key in ("task", "parent")])
-        order, k = np.empty(line.count, np.int64), 0
+        order, k = np.empty(sequences.count, np.int64), 0
         for j, (tasks, parents) in reversed(list(enumerate(history))):
             order[j], k = tasks[k], parents[k]
-        return float(old.labels["cost"].min()), let_go, order
+        return float(old.labels["cost"].min()), discarded, order
 
 
 def _layer(size: int, cells: Cells) -> Layer:
@@ -231,12 +255,12 @@ def _layer(size: int, cells: Cells) -> Layer:
     return Layer(np.zeros(size, LABEL), np.zeros((size, len(cells.edges) - 1)), sets)
 
 
-def _guide(tariff: Tariff) -> Guide:
-    count = len(tariff.prices)
-    rents: Floats = (tariff.costs - tariff.values).min(axis=1)
+def _potentials(duals: Duals) -> Potentials:
+    count = len(duals.prices)
+    by_position: Floats = (duals.costs - duals.values).min(axis=1)
     worth = np.zeros((count + 1, count))
-    worth[:-1] = np.minimum.accumulate((tariff.costs - rents[:, None])[::-1])[::-1]
-    rest = np.append(rents[::-1].cumsum()[::-1], 0.0)
+    worth[:-1] = np.minimum.accumulate((duals.costs - by_position[:, None])[::-1])[::-1]
+    rest = np.append(by_position[::-1].cumsum()[::-1], 0.0)
     keys = np.random.default_rng(0).integers(2**62, size=count)
-    costs = np.ascontiguousarray(tariff.costs)
-    return Guide(np.append(tariff.prices, 0.0), costs, worth, rest, keys)
+    costs = np.ascontiguousarray(duals.costs)
+    return Potentials(np.append(duals.prices, 0.0), costs, worth, rest, keys)

@@ -9,9 +9,14 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.annealing import below, uniform
 from mecopt.solvers.engines.core.compiling import Records, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
-from mecopt.solvers.engines.exact.total_completion.sequences import Cells, Line, append, handicap
+from mecopt.solvers.engines.exact.total_completion.sequences import (
+    Cells,
+    Sequences,
+    append,
+    cost_range,
+)
 
-_STATE = record("heat", "seed started")
+_STATE = record("temperature", "seed started")
 _CELLS = 20
 _FARTHEST = 40
 _STEPS_A_TURN = 400_000
@@ -19,7 +24,7 @@ _STEPS_A_TURN = 400_000
 _HOT, _COLD = 0.3, 0.005
 
 
-class _Walk(NamedTuple):
+class _Order(NamedTuple):
     """An order, the lags before each position, and what each position adds."""
 
     order: Ints
@@ -27,33 +32,34 @@ class _Walk(NamedTuple):
     costs: Floats
 
 
-def anneal(line: Line, coolings: int) -> Stage:
+def anneal(sequences: Sequences, coolings: int) -> Stage:
     """Cool from the best order that many times, each twice as slowly as the last."""
-    best, state = line.best, np.zeros(1, _STATE)
+    best, state = sequences.best, np.zeros(1, _STATE)
     for cooling in range(coolings):
-        cells = line.cells(_CELLS, np.empty(0))
-        shape = (line.count + 1, len(cells.edges) - 1)
+        cells = sequences.cells(_CELLS, np.empty(0))
+        shape = (sequences.count + 1, len(cells.edges) - 1)
         now, trial = (
-            _Walk(best.plan.order.copy(), np.zeros(shape), np.zeros(line.count)) for _ in range(2)
+            _Order(best.plan.order.copy(), np.zeros(shape), np.zeros(sequences.count))
+            for _ in range(2)
         )
-        state["started"], scale = 0, (best.cost - best.bound) / line.count
-        steps, spent = min(2000 * line.count, 5 * _STEPS_A_TURN) << cooling, 0
-        # With few moves for each task, heat does more harm than there is time to mend.
-        hot = _HOT * min(1.0, steps / (20_000 * line.count))
-        for heat in np.geomspace(hot, min(_COLD, hot / 10), max(10, steps // _STEPS_A_TURN)):
-            state["heat"], share = heat * scale, min(steps // 10, _STEPS_A_TURN)
-            _wander(cells, now, trial, state, share)
+        state["started"], scale = 0, (best.cost - best.bound) / sequences.count
+        steps, spent = min(2000 * sequences.count, 5 * _STEPS_A_TURN) << cooling, 0
+        # With few moves for each task, temperature does more harm than there is time to mend.
+        hot = _HOT * min(1.0, steps / (20_000 * sequences.count))
+        for temperature in np.geomspace(hot, min(_COLD, hot / 10), max(10, steps // _STEPS_A_TURN)):
+            state["temperature"], share = temperature * scale, min(steps // 10, _STEPS_A_TURN)
+            _anneal(cells, now, trial, state, share)
             spent += share
             if spent >= _STEPS_A_TURN:
                 spent = 0
-                line.offer(now.order)
+                sequences.offer(now.order)
                 yield
-        line.offer(now.order)
+        sequences.offer(now.order)
         yield
 
 
 @kernel
-def _wander(cells: Cells, now: _Walk, trial: _Walk, states: Records, steps: int) -> None:
+def _anneal(cells: Cells, now: _Order, trial: _Order, states: Records, steps: int) -> None:
     """Swap two tasks or move one, mostly near the front, until that many positions are costed."""
     state, count = states[0], len(now.order)
     if not state.started:
@@ -70,11 +76,11 @@ def _wander(cells: Cells, now: _Walk, trial: _Walk, states: Records, steps: int)
             trial.order[first] = now.order[last]
         if shift >= 0:
             trial.order[last] = now.order[first]
-        room, j, before = -state.heat * math.log(1 - uniform(state)), first, now.lags[first]
+        room, j, before = -state.temperature * math.log(1 - uniform(state)), first, now.lags[first]
         while j < count:
             if j > last and (j - last) % 8 == 1:
-                least, most = handicap(cells, j, before, now.lags[j])
-                if least > room or most - least <= 1e-6 * state.heat:
+                least, most = cost_range(cells, j, before, now.lags[j])
+                if least > room or most - least <= 1e-6 * state.temperature:
                     room -= least
                     break
             if j > last:

@@ -19,26 +19,26 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.dual_ascent import Ascent
 from mecopt.solvers.engines.core.incumbent import Stage
-from mecopt.solvers.engines.exact.total_completion.relaxation import Tariff
-from mecopt.solvers.engines.exact.total_completion.sequences import Line
+from mecopt.solvers.engines.exact.total_completion.relaxation import Duals
+from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
 
 # By position and task: its cost, g(ν_j) and a(ν_j); and a(W_j) with the slack of that send.
 ARC = record("cost charge send hurried hurried_slack")
-STOP = record("price idle_price wait_price")
+POSITION = record("price idle_price wait_price")
 # By task and the bins that its send takes, plus one: the least and most time that this can mean,
 # and η × the energy at each.
 SPAN = record("short long short_energy long_energy")
 # By position and bin: the cheapest way on, and the cheapest that starts with another task.
 NODE = record("least second", "task second_task next second_next")
 # By bin, for one task: the cost on from that wait, the slack of that send, and the best wait.
-WORK = record("onward slack", "choice")
+WORK = record("onward slack", "wait")
 
 
 class Graph(NamedTuple):
     """`reach` is 1 for a bound, where a lag may be anywhere in its bin, and ½ for an estimate."""
 
     arcs: Records
-    stops: Records
+    positions: Records
     spans: Records
     nodes: Records
     work: Records
@@ -59,7 +59,7 @@ def _record(node: Any, cost: float, task: int, onward: int) -> None:
 @inner
 def _relax(graph: Graph, j: int, i: int, base: float) -> None:
     """Offer task i to every bin of position j."""
-    arc, stop, work, width = graph.arcs[j, i], graph.stops[j], graph.work, graph.width
+    arc, stop, work, width = graph.arcs[j, i], graph.positions[j], graph.work, graph.width
     here, there, spans = graph.nodes[j], graph.nodes[j + 1], graph.spans[i]
     last = len(here) - 1
     whole = int(min(graph.runs[i] / width, last))
@@ -79,35 +79,36 @@ def _relax(graph: Graph, j: int, i: int, base: float) -> None:
     gap = (last + 1) // 2
     while gap:
         for k in range(gap - 1, last, 2 * gap):
-            choice = work[k - gap].choice if k >= gap else 0
-            high = work[k + gap].choice if k + gap < last else last
+            wait = work[k - gap].wait if k >= gap else 0
+            high = work[k + gap].wait if k + gap < last else last
             least = math.inf
-            for t in range(choice, min(high, k + 1 - quickest) + 1):
+            for t in range(wait, min(high, k + 1 - quickest) + 1):
                 cost = work[t].onward + work[k + 1 - t].slack
                 if cost < least:
-                    least, choice = cost, t
-            work[k].choice = choice
+                    least, wait = cost, t
+            work[k].wait = wait
             if k * width <= arc.hurried:
                 idle = max(arc.hurried - (k + graph.reach) * width, 0.0)
                 cost = work[0].onward + arc.hurried_slack + stop.idle_price * idle
                 if cost < least:
-                    least, choice = cost, 0
-            _record(here[k], least, i, min(choice + whole, last))
+                    least, wait = cost, 0
+            _record(here[k], least, i, min(wait + whole, last))
         gap //= 2
-    least, choice = math.inf, 0
+    least, wait = math.inf, 0
     for t in range(last + 1):
         d = min(last + 1 - t, last)
         cost = work[t].onward + (work[d].slack if spans[d].short > arc.send else 0.0)
         if cost < least:
-            least, choice = cost, t
-    _record(here[last], least, i, min(choice + whole, last))
+            least, wait = cost, t
+    _record(here[last], least, i, min(wait + whole, last))
 
 
 @kernel
 def sweep(graph: Graph, values: Floats, first: int, stop: int, margin: float, path: Ints) -> None:
     """Cost the positions from `stop` back to `first`. At 0, write out the cheapest path too.
 
-    A task that is dearer than the cheapest by the margin is left out, so a bound needs it infinite.
+    A task that is costlier than the cheapest by the margin is left out, so a bound needs it
+    infinite.
     """
     for j in range(stop - 1, first - 1, -1):
         for node in graph.nodes[j]:
@@ -130,13 +131,13 @@ def sweep(graph: Graph, values: Floats, first: int, stop: int, margin: float, pa
 
 
 _BINS_A_TURN = 1_000_000
-_OUTLOOK_BINS = 256
+_COMPLETION_BINS = 256
 _SLACK_FOLLOWED = 0.95
 _SPAN = 1.5
 _MARGIN = 6.0
 
 
-class Outlook(NamedTuple):
+class CompletionBound(NamedTuple):
     """By position and bin of the lag, a bound on the rest, less the values of its tasks.
 
     `second` holds where `task` is no longer to be had.
@@ -149,48 +150,64 @@ class Outlook(NamedTuple):
     width: float
 
 
-def no_outlook(count: int) -> Outlook:
+def no_completion_bound(count: int) -> CompletionBound:
     """One that covers no position."""
     nothing = np.zeros((0, 1))
-    return Outlook(nothing, nothing, np.zeros((0, 1), np.int64), np.zeros(count), 1.0)
+    return CompletionBound(nothing, nothing, np.zeros((0, 1), np.int64), np.zeros(count), 1.0)
 
 
 class Network:
-    """Follows the lag as far as the best schedule has slack. `outlook` is the best so far."""
+    """Follows the lag as far as the best schedule has slack. `completion` is the best so far."""
 
-    def __init__(self, line: Line, tariff: Tariff) -> None:
-        self._line, self._costs, self._values = line, tariff.costs, tariff.values
-        self.outlook, self._bound, self._stride = no_outlook(line.count), -math.inf, 0.1
-        prices, weights = tariff.prices, line.weights[:-1]
-        arcs = self._arcs = np.zeros(tariff.costs.shape, ARC)
-        stops = self._stops = np.zeros(line.count, STOP)
-        stops["price"], stops["idle_price"] = prices, weights - prices
-        stops["wait_price"] = prices - np.append(prices[1:], 0.0)
-        arcs["cost"], (arcs["charge"], arcs["send"]) = tariff.costs, line.answer(prices)
-        charges, arcs["hurried"] = line.answer(weights)
-        slack = charges - stops["idle_price"][:, None] * arcs["hurried"] - arcs["charge"]
+    def __init__(self, sequences: Sequences, duals: Duals) -> None:
+        self._sequences, self._costs, self._values = sequences, duals.costs, duals.values
+        self.completion, self._bound, self._stride = (
+            no_completion_bound(sequences.count),
+            -math.inf,
+            0.1,
+        )
+        prices, weights = duals.prices, sequences.weights[:-1]
+        arcs = self._arcs = np.zeros(duals.costs.shape, ARC)
+        positions = self._positions = np.zeros(sequences.count, POSITION)
+        positions["price"], positions["idle_price"] = prices, weights - prices
+        positions["wait_price"] = prices - np.append(prices[1:], 0.0)
+        arcs["cost"], (arcs["charge"], arcs["send"]) = duals.costs, sequences.answer(prices)
+        charges, arcs["hurried"] = sequences.answer(weights)
+        slack = charges - positions["idle_price"][:, None] * arcs["hurried"] - arcs["charge"]
         arcs["hurried_slack"] = np.maximum(slack, 0.0)
         self._depth, self._span = self._extent()
 
     def _extent(self) -> tuple[int, float]:
         """How many positions to follow, and up to what lag."""
-        line, stops, order = self._line, self._stops, self._line.best.plan.order
-        choices, arcs = line.best.choices[order], self._arcs[np.arange(line.count), order]
-        runs, ends = line.runs[order], choices["run_end"] - line.best.plant.servers[0]["latency"]
-        lags = ends - choices["send_end"]
-        energy = self._energies(line.best.choices["send_time"][:, None] * (1 + 1e-9))[order, 0]
-        slack = energy + stops["price"] * choices["send_time"] - arcs["charge"]
-        slack += stops["idle_price"] * (np.diff(ends, prepend=0.0) - runs)
-        slack = np.maximum(slack + stops["wait_price"] * (lags - runs), 0.0).cumsum()
-        depth = min(int(np.searchsorted(slack, _SLACK_FOLLOWED * slack[-1])) + 1, line.count)
+        sequences, positions, order = (
+            self._sequences,
+            self._positions,
+            self._sequences.best.plan.order,
+        )
+        decisions, arcs = (
+            sequences.best.decisions[order],
+            self._arcs[np.arange(sequences.count), order],
+        )
+        runs, ends = (
+            sequences.runs[order],
+            decisions["run_end"] - sequences.best.instance.servers[0]["latency"],
+        )
+        lags = ends - decisions["send_end"]
+        energy = self._energies(sequences.best.decisions["send_time"][:, None] * (1 + 1e-9))[
+            order, 0
+        ]
+        slack = energy + positions["price"] * decisions["send_time"] - arcs["charge"]
+        slack += positions["idle_price"] * (np.diff(ends, prepend=0.0) - runs)
+        slack = np.maximum(slack + positions["wait_price"] * (lags - runs), 0.0).cumsum()
+        depth = min(int(np.searchsorted(slack, _SLACK_FOLLOWED * slack[-1])) + 1, sequences.count)
         usual = np.average(lags, weights=np.diff(slack, prepend=0.0)) if slack[-1] > 0 else 0.0
         return depth, _SPAN * 2 * float(usual) or 1.0
 
     def _energies(self, times: Floats) -> Floats:
         """η × the least energy with which each task is sent within the times in its row."""
-        line = self._line
-        senders, bits = line.lane.senders[line.links, None], line.bits[:, None]
-        slowest = line.lane.answer(np.zeros(1))[1][line.links]
+        sequences = self._sequences
+        senders, bits = sequences.lane.senders[sequences.links, None], sequences.bits[:, None]
+        slowest = sequences.lane.answer(np.zeros(1))[1][sequences.links]
         with np.errstate(all="ignore"):
             pace = np.minimum(times / bits, slowest)
             rate = senders["cost"] * np.expm1(senders["unit"] / pace) + senders["circuit"]
@@ -198,14 +215,14 @@ class Network:
         return np.where(times < bits * senders["unit"] / senders["top"], math.inf, energies)
 
     def _graph(self, bins: int, reach: float) -> Graph:
-        line, width = self._line, self._span / bins
-        spans = np.zeros((line.count, bins), SPAN)
-        middles = np.arange(-1, bins - 1) * width + (line.runs % width)[:, None]
+        sequences, width = self._sequences, self._span / bins
+        spans = np.zeros((sequences.count, bins), SPAN)
+        middles = np.arange(-1, bins - 1) * width + (sequences.runs % width)[:, None]
         for end, sign in (("short", -1), ("long", 1)):
             spans[end] = middles + sign * (reach + 1e-9) * width
             spans[f"{end}_energy"] = self._energies(spans[end])
         nodes, work = np.zeros((self._depth + 1, bins), NODE), np.zeros(bins, WORK)
-        return Graph(self._arcs, self._stops, spans, nodes, work, line.runs, width, reach)
+        return Graph(self._arcs, self._positions, spans, nodes, work, sequences.runs, width, reach)
 
     def _close(self, graph: Graph, values: Floats) -> Ints:
         """Let each position that is not followed take its cheapest task, and return those."""
@@ -215,48 +232,52 @@ class Network:
         return cheapest
 
     def _total(self, graph: Graph, values: Floats) -> float:
-        return self._line.fixed + float(graph.nodes[0, 0]["least"] + values.sum())
+        return self._sequences.fixed + float(graph.nodes[0, 0]["least"] + values.sum())
 
     def tune(self, bins: int, rounds: int) -> Stage:
         """Improve the values. The bins are a power of two."""
-        line, graph, path = self._line, self._graph(bins, 0.5), np.zeros(self._depth, np.int64)
-        margin = _MARGIN * (line.best.cost - self._plain_bound()) / self._depth
+        sequences, graph, path = (
+            self._sequences,
+            self._graph(bins, 0.5),
+            np.zeros(self._depth, np.int64),
+        )
+        margin = _MARGIN * (sequences.best.cost - self._plain_bound()) / self._depth
 
         def measure(values: Floats) -> tuple[float, Floats]:
             tasks = np.append(path, self._close(graph, values))
             sweep(graph, values, 0, self._depth, margin, tasks[: self._depth])
-            uses = np.bincount(tasks, minlength=line.count).astype(np.float64)
+            uses = np.bincount(tasks, minlength=sequences.count).astype(np.float64)
             return self._total(graph, values), 1.0 - uses
 
         ascent = Ascent(measure, self._values, stride=self._stride)
         for k in range(rounds):
-            ascent.step(line.best.cost)
+            ascent.step(sequences.best.cost)
             if k % (_BINS_A_TURN // (20 * bins * self._depth) + 1) == 0:
                 yield
         self._values, self._stride = ascent.point, max(ascent.stride, 0.02)
 
     def _plain_bound(self) -> float:
         rest = (self._costs - self._values).min(axis=1).sum()
-        return self._line.fixed + float(self._values.sum() + rest)
+        return self._sequences.fixed + float(self._values.sum() + rest)
 
     def prove(self, bins: int) -> Stage:
         """Raise the bound with the present values."""
         graph, values, path = self._graph(bins, 1.0), self._values, np.zeros(0, np.int64)
         self._close(graph, values)
-        stride = _BINS_A_TURN // (bins * self._line.count) + 1
+        stride = _BINS_A_TURN // (bins * self._sequences.count) + 1
         for stop in range(self._depth, 0, -stride):
             sweep(graph, values, max(stop - stride, 0), stop, math.inf, path)
             yield
         bound = self._total(graph, values)
-        self._line.best.raise_bound(bound)
+        self._sequences.best.raise_bound(bound)
         if bound > self._bound:
-            self._bound, self.outlook = bound, _merged(graph, values)
+            self._bound, self.completion = bound, _merged(graph, values)
 
 
-def _merged(graph: Graph, values: Floats) -> Outlook:
+def _merged(graph: Graph, values: Floats) -> CompletionBound:
     """Fewer bins, so that a search reads them quickly."""
-    nodes = graph.nodes.reshape(len(graph.nodes), min(_OUTLOOK_BINS, graph.nodes.shape[1]), -1)
+    nodes = graph.nodes.reshape(len(graph.nodes), min(_COMPLETION_BINS, graph.nodes.shape[1]), -1)
     task = np.take_along_axis(nodes["task"], nodes["least"].argmin(axis=2)[..., None], axis=2)
     second = np.where(nodes["task"] == task, nodes["second"], nodes["least"]).min(axis=2)
     least, width = nodes["least"].min(axis=2), graph.width * nodes.shape[2]
-    return Outlook(least, second, np.ascontiguousarray(task[..., 0]), values, width)
+    return CompletionBound(least, second, np.ascontiguousarray(task[..., 0]), values, width)

@@ -17,48 +17,56 @@ from scipy.optimize import isotonic_regression, linear_sum_assignment
 
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.core.dual_ascent import Ascent
-from mecopt.solvers.engines.exact.total_completion.sequences import Line
+from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
 
 _SAMPLE = 1500
 _HALVINGS = 9
 _TASKS_A_TURN = 200_000
 
 
-def start(line: Line) -> None:
+def start(sequences: Sequences) -> None:
     """A first schedule, and the bound of the server alone."""
-    line.offer(np.argsort(line.runs + line.answer(line.weights[:1])[1][0] / 2, kind="stable"))
-    line.best.raise_bound(_floor(line) + float(np.sort(line.runs) @ line.weights[:-1]))
+    sequences.offer(
+        np.argsort(
+            sequences.runs + sequences.answer(sequences.weights[:1])[1][0] / 2, kind="stable"
+        )
+    )
+    sequences.best.raise_bound(
+        _floor(sequences) + float(np.sort(sequences.runs) @ sequences.weights[:-1])
+    )
 
 
-def _floor(line: Line) -> float:
-    return line.fixed + float(line.lane.answer(np.zeros(1))[0][line.links, 0] @ line.bits)
+def _floor(sequences: Sequences) -> float:
+    return sequences.fixed + float(
+        sequences.lane.answer(np.zeros(1))[0][sequences.links, 0] @ sequences.bits
+    )
 
 
-def bound_by_levels(line: Line) -> Generator[None, None, Floats]:
+def bound_by_levels(sequences: Sequences) -> Generator[None, None, Floats]:
     """Returns the price of the lane at each position that the θ imply."""
-    weights, by_run = line.weights[:-1], np.argsort(line.runs, kind="stable")
-    even = weights[:: max(line.count // 40, 1)]
-    edges = np.union1d(line.lane.edges(float(weights[0]), 20, np.empty(0)), even)
-    paces = line.lane.cells(edges)[1]
-    stride = -(-line.count // _SAMPLE)
-    sample, runs = by_run[stride // 2 :: stride], line.runs
-    bound = _floor(line) + float(runs[by_run] @ weights)
-    order, waiting, prices = by_run[:0], by_run, np.zeros(line.count)
+    weights, by_run = sequences.weights[:-1], np.argsort(sequences.runs, kind="stable")
+    even = weights[:: max(sequences.count // 40, 1)]
+    edges = np.union1d(sequences.lane.edges(float(weights[0]), 20, np.empty(0)), even)
+    paces = sequences.lane.cells(edges)[1]
+    stride = -(-sequences.count // _SAMPLE)
+    sample, runs = by_run[stride // 2 :: stride], sequences.runs
+    bound = _floor(sequences) + float(runs[by_run] @ weights)
+    order, waiting, prices = by_run[:0], by_run, np.zeros(sequences.count)
     for c in range(len(edges) - 2, -1, -1):
-        sends = line.bits * paces[line.links, c]
+        sends = sequences.bits * paces[sequences.links, c]
         shares = np.clip(weights - edges[c], 0.0, edges[c + 1] - edges[c])
         mix = _best_mix(sends[sample], runs[sample], shares[stride // 2 :: stride])
         keys = mix * sends + (1 - mix) * runs
         bound += max(float((np.sort(keys) - runs[by_run]) @ shares), 0.0)
-        line.best.raise_bound(bound)
+        sequences.best.raise_bound(bound)
         prices += mix * shares
         due = np.count_nonzero(shares) - len(order)
         if due > 0:
             waiting = waiting[np.argsort(keys[waiting], kind="stable")]
             order, waiting = np.append(order, waiting[:due]), waiting[due:]
-        if c % (_TASKS_A_TURN // (line.count + 10 * _SAMPLE) + 1) == 0:
+        if c % (_TASKS_A_TURN // (sequences.count + 10 * _SAMPLE) + 1) == 0:
             yield
-    line.offer(order)
+    sequences.offer(order)
     return prices
 
 
@@ -77,7 +85,7 @@ def _best_mix(sends: Floats, runs: Floats, shares: Floats) -> float:
 _ENTRIES_A_TURN = 150_000
 
 
-class Tariff(NamedTuple):
+class Duals(NamedTuple):
     """The lane's prices, the costs by position and task, and each task's dual value."""
 
     prices: Floats
@@ -85,44 +93,48 @@ class Tariff(NamedTuple):
     values: Floats
 
 
-def _costs(line: Line, prices: Floats) -> tuple[Floats, Floats]:
-    charges, sends = line.answer(prices)
-    return charges + np.outer(line.weights[:-1] - np.append(prices[1:], 0.0), line.runs), sends
+def _costs(sequences: Sequences, prices: Floats) -> tuple[Floats, Floats]:
+    charges, sends = sequences.answer(prices)
+    return charges + np.outer(
+        sequences.weights[:-1] - np.append(prices[1:], 0.0), sequences.runs
+    ), sends
 
 
-def bound_by_positions(line: Line, prices: Floats, rounds: int) -> Generator[None, None, Tariff]:
+def bound_by_positions(
+    sequences: Sequences, prices: Floats, rounds: int
+) -> Generator[None, None, Duals]:
     """Tune the prices, starting from these."""
-    best, caps, positions = line.best, line.weights[:-1], np.arange(line.count)
-    floor = max(float(line.lane.prices[-1]) / 100, 1e-12 * caps[-1])
-    scale = np.maximum((prices + line.lane.prices) / 2, 1e-6 * caps[-1]) ** 1.5
+    best, caps, positions = sequences.best, sequences.weights[:-1], np.arange(sequences.count)
+    floor = max(float(sequences.lane.prices[-1]) / 100, 1e-12 * caps[-1])
+    scale = np.maximum((prices + sequences.lane.prices) / 2, 1e-6 * caps[-1]) ** 1.5
     # Taking the last duals off the costs changes no assignment, and makes the next much quicker.
-    shift = np.zeros(line.count)
+    shift = np.zeros(sequences.count)
 
     def project(point: Floats) -> Floats:
         falling = isotonic_regression(np.minimum(point, caps), weights=1 / scale, increasing=False)
         return np.append(caps[0], np.minimum(np.maximum(falling.x, floor), caps)[1:])
 
     def measure(point: Floats) -> tuple[float, Floats]:
-        costs, sends = _costs(line, point)
+        costs, sends = _costs(sequences, point)
         order = linear_sum_assignment(costs - shift)[1]
-        slope = sends[positions, order] - np.append(0.0, line.runs[order[:-1]])
+        slope = sends[positions, order] - np.append(0.0, sequences.runs[order[:-1]])
         slope[0] = 0.0
-        return line.fixed + float(costs[positions, order].sum()), slope
+        return sequences.fixed + float(costs[positions, order].sum()), slope
 
     ascent = Ascent(measure, prices, stride=0.5, scale=scale, project=project)
     for k in range(rounds):
         if k % 40 == 0:
-            shift = _duals(_costs(line, ascent.point)[0], shift)
+            shift = _task_duals(_costs(sequences, ascent.point)[0], shift)
         ascent.step(best.cost)
         best.raise_bound(ascent.value)
-        if k % (_ENTRIES_A_TURN // (line.count**2 + 5000) + 1) == 0:
+        if k % (_ENTRIES_A_TURN // (sequences.count**2 + 5000) + 1) == 0:
             yield
-    costs = _costs(line, ascent.point)[0]
-    line.offer(linear_sum_assignment(costs - shift)[1].astype(np.int64))
-    return Tariff(ascent.point, costs, _duals(costs, shift))
+    costs = _costs(sequences, ascent.point)[0]
+    sequences.offer(linear_sum_assignment(costs - shift)[1].astype(np.int64))
+    return Duals(ascent.point, costs, _task_duals(costs, shift))
 
 
-def _duals(costs: Floats, guess: Floats) -> Floats:
+def _task_duals(costs: Floats, guess: Floats) -> Floats:
     """Values at which each position likes its own task best: the mean of two extreme sets."""
     reduced = costs - guess
     order = linear_sum_assignment(reduced)[1]

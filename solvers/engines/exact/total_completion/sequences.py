@@ -12,7 +12,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex.single_lane import Lane
 from mecopt.solvers.engines.core.compiling import Records, inner, record
-from mecopt.solvers.engines.core.incumbent import Best
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Plan
 
 # `twin` is the last task before it that is just the same, or −1.
@@ -31,12 +31,12 @@ class Cells(NamedTuple):
     paces: Floats
 
 
-class Line:
+class Sequences:
     """The problem's data. `fixed` is what every order pays, and other costs here leave it out."""
 
-    def __init__(self, best: Best) -> None:
-        tasks, server = best.plant.tasks, best.plant.servers[0]
-        devices = best.plant.devices[tasks["device"]]
+    def __init__(self, best: Incumbent) -> None:
+        tasks, server = best.instance.tasks, best.instance.servers[0]
+        devices = best.instance.devices[tasks["device"]]
         self.best, self.lane, self.count = best, Lane(best), len(tasks)
         self.bits, self.runs = tasks["bits"].copy(), tasks["cycles"] / server["speed"]
         self.links: Ints = devices["first_link"].copy()
@@ -92,7 +92,7 @@ def append(cells: Cells, j: int, i: int, before: Floats, after: Floats) -> float
 
 
 @inner
-def handicap(cells: Cells, j: int, these: Floats, those: Floats) -> tuple[float, float]:
+def cost_range(cells: Cells, j: int, these: Floats, those: Floats) -> tuple[float, float]:
     """The least and the most that positions from j on can cost more after these lags than those."""
     upper, total, least, most = cells.levels[j].weight, 0.0, 0.0, 0.0
     for c in range(cells.levels[j].cell, -1, -1):

@@ -1,6 +1,6 @@
 """Places and order at fixed continuous decisions, then the reverse, on the general model.
 
-`board` holds a plan and what is fixed. `building` makes a first plan and `descent` improves it,
+`workspace` holds a plan and what is fixed. `building` makes a first plan and `descent` improves it,
 both compiled on `scoring`. `search` drives them from Python, and `rounds` alternates them with P3.
-`seats` keeps to `max_devices`, and `drawing` makes random plans.
+`open_links` keeps to `max_devices`, and `drawing` makes random plans.
 """

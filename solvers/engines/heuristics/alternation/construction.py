@@ -3,7 +3,7 @@
 import math
 
 from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, MAKESPAN, Plant
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, MAKESPAN, Instance
 from mecopt.solvers.engines.core.simulation import lateness, processor_of
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
     FULL,
@@ -11,7 +11,7 @@ from mecopt.solvers.engines.heuristics.alternation.workspace import (
     PACE,
     PLACE,
     UNDECIDED,
-    Board,
+    Workspace,
     decide,
 )
 
@@ -20,94 +20,98 @@ _WORTH_OF_SLACK = 0.05
 
 
 @inner
-def _finish(plant: Plant, board: Board, i: int, place: int) -> float:
+def _finish(instance: Instance, workspace: Workspace, i: int, place: int) -> float:
     """When a task would end, if it came next."""
-    task, choice = plant.tasks[i], board.choices[i]
+    task, decision = instance.tasks[i], workspace.decisions[i]
     ready = task.arrival
     if place != LOCAL:
-        lane = plant.devices[task.device].lane
-        choice.send_end = max(ready, board.clocks[lane]) + choice.send_time
-        ready = choice.send_end + plant.servers[plant.links[place].server].latency
-    end: float = max(ready, board.clocks[processor_of(plant, task.device, place)]) + choice.run_time
-    choice.run_end = end
+        lane = instance.devices[task.device].lane
+        decision.send_end = max(ready, workspace.clocks[lane]) + decision.send_time
+        ready = decision.send_end + instance.servers[instance.links[place].server].latency
+    end: float = (
+        max(ready, workspace.clocks[processor_of(instance, task.device, place)]) + decision.run_time
+    )
+    decision.run_end = end
     return end
 
 
 @inner
-def _occupy(plant: Plant, board: Board, i: int, place: int) -> None:
-    device, choice = plant.tasks[i].device, board.choices[i]
+def _occupy(instance: Instance, workspace: Workspace, i: int, place: int) -> None:
+    device, decision = instance.tasks[i].device, workspace.decisions[i]
     if place != LOCAL:
-        board.clocks[plant.devices[device].lane] = choice.send_end
-    board.clocks[processor_of(plant, device, place)] = choice.run_end
+        workspace.clocks[instance.devices[device].lane] = decision.send_end
+    workspace.clocks[processor_of(instance, device, place)] = decision.run_end
 
 
 @inner
-def _join(plant: Plant, board: Board, i: int, place: int, sign: int) -> None:
+def _join(instance: Instance, workspace: Workspace, i: int, place: int, sign: int) -> None:
     """Add a task to the users of its link, server and band, or take it away."""
     if place >= 0:
-        use, pool = board.links[place], board.pools[plant.links[place].server]
+        use, pool = workspace.links[place], workspace.pools[instance.links[place].server]
         pool.count += (use.count + sign > 0) - (use.count > 0)
         use.count += sign
-        pool.claimed += sign * board.claims[i].server
-        board.pools[len(plant.servers)].claimed += sign * board.claims[i].band
+        pool.claimed += sign * workspace.claims[i].server
+        workspace.pools[len(instance.servers)].claimed += sign * workspace.claims[i].band
 
 
 @inner
-def _try(plant: Plant, board: Board, i: int, place: int, pace: int) -> float:
+def _try(instance: Instance, workspace: Workspace, i: int, place: int, pace: int) -> float:
     """Put a task next. Returns the seconds by which its slices would hold up the others."""
-    claim, choice, band, server = board.claims[i], board.choices[i], 1.0, 1.0
-    if plant.rules[0].slices and place >= 0:
+    claim, decision, band, server = workspace.claims[i], workspace.decisions[i], 1.0, 1.0
+    if instance.rules[0].slices and place >= 0:
         if claim.band > 0:
-            band = claim.band / (claim.band + max(board.pools[len(plant.servers)].claimed, 0.0))
+            band = claim.band / (
+                claim.band + max(workspace.pools[len(instance.servers)].claimed, 0.0)
+            )
         if claim.server > 0:
-            others = max(board.pools[plant.links[place].server].claimed, 0.0)
+            others = max(workspace.pools[instance.links[place].server].claimed, 0.0)
             server = claim.server / (claim.server + others)
-    decide(plant, board, i, place, pace, band, server)
-    _finish(plant, board, i, place)
-    return float(choice.send_time * (1 - band) + choice.run_time * (1 - server))
+    decide(instance, workspace, i, place, pace, band, server)
+    _finish(instance, workspace, i, place)
+    return float(decision.send_time * (1 - band) + decision.run_time * (1 - server))
 
 
 @kernel
-def build(plant: Plant, board: Board, slowest: int) -> None:
-    """Place the tasks in the board's order, at paces from `slowest` up. Its counts carry over."""
+def build(instance: Instance, workspace: Workspace, slowest: int) -> None:
+    """Place the tasks in the workspace's order, at paces from `slowest` up. Counts carry over."""
     makespan = 0.0
-    for i in board.plan[ORDER]:
-        task, choice = plant.tasks[i], board.choices[i]
-        device = plant.devices[task.device]
-        _join(plant, board, i, board.plan[PLACE, i], -1)
+    for i in workspace.plan[ORDER]:
+        task, decision = instance.tasks[i], workspace.decisions[i]
+        device = instance.devices[task.device]
+        _join(instance, workspace, i, workspace.plan[PLACE, i], -1)
         best, best_pace, least = DROPPED, slowest, task.penalty
         least_late = 0.0 if task.penalty < math.inf else math.inf
         for option in range(device.first_link - (device.cpu_speed > 0), device.stop_link):
             place = option if option >= device.first_link else LOCAL
-            if place >= 0 and board.links[place].count == 0:
-                server = plant.links[place].server
-                if board.pools[server].count >= plant.servers[server].max_devices:
+            if place >= 0 and workspace.links[place].count == 0:
+                server = instance.links[place].server
+                if workspace.pools[server].count >= instance.servers[server].max_devices:
                     continue
             for pace in range(slowest, FULL + 1):
-                delay = _try(plant, board, i, place, pace) + choice.run_end - task.arrival
-                if plant.rules[0].measure == MAKESPAN:
-                    delay = max(choice.run_end - makespan, 0.0) + _WORTH_OF_SLACK * delay
-                cost = choice.cost + task.weight * delay
-                late = lateness(task, choice.run_end)
+                delay = _try(instance, workspace, i, place, pace) + decision.run_end - task.arrival
+                if instance.rules[0].measure == MAKESPAN:
+                    delay = max(decision.run_end - makespan, 0.0) + _WORTH_OF_SLACK * delay
+                cost = decision.cost + task.weight * delay
+                late = lateness(task, decision.run_end)
                 if late < least_late or (late == least_late and cost < least):
                     best, best_pace, least, least_late = place, pace, cost, late
-        board.plan[PLACE, i], board.plan[PACE, i] = best, best_pace
-        board.claims[i].place = UNDECIDED
+        workspace.plan[PLACE, i], workspace.plan[PACE, i] = best, best_pace
+        workspace.claims[i].place = UNDECIDED
         if best != DROPPED:
-            _try(plant, board, i, best, best_pace)
-            _occupy(plant, board, i, best)
-            _join(plant, board, i, best, 1)
-            makespan = max(makespan, choice.run_end)
+            _try(instance, workspace, i, best, best_pace)
+            _occupy(instance, workspace, i, best)
+            _join(instance, workspace, i, best, 1)
+            makespan = max(makespan, decision.run_end)
 
 
 @kernel
-def drop_late(plant: Plant, board: Board) -> None:
-    """Play the scored plan from cleared clocks, and drop each task that is late and may go."""
-    for i in board.plan[ORDER]:
-        task, place = plant.tasks[i], board.plan[PLACE, i]
+def drop_late(instance: Instance, workspace: Workspace) -> None:
+    """Simulate the scored plan from cleared clocks, and drop each late task that may go."""
+    for i in workspace.plan[ORDER]:
+        task, place = instance.tasks[i], workspace.plan[PLACE, i]
         if place == DROPPED:
             continue
-        if _finish(plant, board, i, place) > task.in_time and task.penalty < math.inf:
-            board.plan[PLACE, i] = DROPPED
+        if _finish(instance, workspace, i, place) > task.in_time and task.penalty < math.inf:
+            workspace.plan[PLACE, i] = DROPPED
         else:
-            _occupy(plant, board, i, place)
+            _occupy(instance, workspace, i, place)

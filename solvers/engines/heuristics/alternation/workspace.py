@@ -4,7 +4,7 @@ A task holds its power, and its speed if it is local. Under slices, shares and s
 as they are when a device joins or leaves. There a task holds a *claim* on the band and one on a
 server, and each is dealt out in proportion to the claims of the tasks that use it.
 
-A plan's cost at the board's fixed decisions.
+A plan's cost at the workspace's fixed decisions.
 """
 
 import math
@@ -15,11 +15,11 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
 from mecopt.solvers.engines.core.compiling import Records, inner, record
-from mecopt.solvers.engines.core.instance import CHOICE, DROPPED, LOCAL, Plan, Plant
-from mecopt.solvers.engines.core.simulation import decide_run, decide_send, new_clocks, play
+from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Instance, Plan
+from mecopt.solvers.engines.core.simulation import decide_run, decide_send, new_clocks, simulate
 
 # A task's pace: as P3 left it, best for the task alone, or at its limits.
-HELD, THRIFTY, FULL = range(3)
+HELD, ECONOMICAL, FULL = range(3)
 PLACE, PACE, ORDER = range(3)
 UNDECIDED = DROPPED - 1
 
@@ -29,14 +29,14 @@ _USE = record("claimed", "count")
 _STATE = record("objective late", "position move idle")
 
 
-class Board(NamedTuple):
+class Workspace(NamedTuple):
     """What the kernels work on.
 
     Attributes:
         plan: The rows `PLACE` and `PACE` by task, and `ORDER` by position.
         trial: The same, for a move that is being tried.
         paces: By task and pace, a power and a local speed.
-        claims: By task, its claims, and the place and pace that its `choices` were made for.
+        claims: By task, its claims, and the place and pace that its `decisions` were made for.
         links: By link, its tasks' claims and their count.
         pools: The same by server, counting devices; then the band; then each device's part of it.
         state: One record: the plan's score, and where the descent stands.
@@ -48,33 +48,35 @@ class Board(NamedTuple):
     claims: Records
     links: Records
     pools: Records
-    choices: Records
+    decisions: Records
     clocks: Floats
     state: Records
 
 
-def new_board(problem: Problem, plant: Plant) -> Board:
-    """A board with no plan yet."""
+def new_workspace(problem: Problem, instance: Instance) -> Workspace:
+    """A workspace with no plan yet."""
     count = len(problem)
-    board = Board(
+    workspace = Workspace(
         np.zeros((3, count), np.int64),
         np.zeros((3, count), np.int64),
         np.zeros((count, 3), _PACE),
         np.zeros(count, _CLAIM),
-        np.zeros(len(plant.links), _USE),
-        np.zeros(len(plant.servers) + 1 + len(plant.devices), _USE),
-        np.zeros(count, CHOICE),
-        new_clocks(plant),
+        np.zeros(len(instance.links), _USE),
+        np.zeros(len(instance.servers) + 1 + len(instance.devices), _USE),
+        np.zeros(count, DECISION),
+        new_clocks(instance),
         np.zeros(1, _STATE),
     )
-    board.paces["power"] = problem.max_powers[:, None]
-    board.paces["speed"] = problem.hardware.cpu_speed[problem.device][:, None]
-    board.paces["power"][:, THRIFTY], board.paces["speed"][:, THRIFTY] = _thrifty(problem)
-    board.claims["band"], board.claims["server"] = usual_claims(problem)
-    return board
+    workspace.paces["power"] = problem.max_powers[:, None]
+    workspace.paces["speed"] = problem.hardware.cpu_speed[problem.device][:, None]
+    workspace.paces["power"][:, ECONOMICAL], workspace.paces["speed"][:, ECONOMICAL] = _economical(
+        problem
+    )
+    workspace.claims["band"], workspace.claims["server"] = usual_claims(problem)
+    return workspace
 
 
-def _thrifty(problem: Problem) -> tuple[Floats, Floats]:
+def _economical(problem: Problem) -> tuple[Floats, Floats]:
     """About the power and speed at which a second saved is worth its energy. Kernels clip them."""
     hardware, owner, price = problem.hardware, problem.device, problem.urgency
     if problem.delay == "makespan":
@@ -101,11 +103,15 @@ def usual_claims(problem: Problem) -> tuple[Floats, Floats]:
     return np.sqrt(weight * bits), np.sqrt(weight * problem.cycles)
 
 
-def hold(problem: Problem, board: Board, plan: Plan, choices: Records) -> None:
+def hold(problem: Problem, workspace: Workspace, plan: Plan, decisions: Records) -> None:
     """Take up a plan, and fix its decisions."""
-    board.plan[ORDER], board.plan[PLACE], board.plan[PACE] = plan.order, plan.place, HELD
-    board.paces["power"][:, HELD] = choices["power"]
-    board.paces["speed"][:, HELD] = choices["speed"]
+    workspace.plan[ORDER], workspace.plan[PLACE], workspace.plan[PACE] = (
+        plan.order,
+        plan.place,
+        HELD,
+    )
+    workspace.paces["power"][:, HELD] = decisions["power"]
+    workspace.paces["speed"][:, HELD] = decisions["speed"]
     if problem.sharing != "slices":
         return
     sent = np.flatnonzero(plan.place >= 0)
@@ -113,13 +119,13 @@ def hold(problem: Problem, board: Board, plan: Plan, choices: Records) -> None:
     for key, usual, part, holder, pool in zip(
         ("band", "server"),
         usual_claims(problem),
-        (choices["share"][sent], choices["speed"][sent]),
+        (decisions["share"][sent], decisions["speed"][sent]),
         (problem.device[sent], links),
         (np.zeros_like(links), problem.links.server[links]),
         strict=True,
     ):
-        board.claims[key] = usual
-        board.claims[key][sent] = _claims_for(part, usual[sent], holder, pool)
+        workspace.claims[key] = usual
+        workspace.claims[key][sent] = _claims_for(part, usual[sent], holder, pool)
 
 
 def _claims_for(part: Floats, usual: Floats, holder: Ints, pool: Ints) -> Floats:
@@ -131,57 +137,69 @@ def _claims_for(part: Floats, usual: Floats, holder: Ints, pool: Ints) -> Floats
 
 @inner
 def decide(
-    plant: Plant, board: Board, i: int, place: int, pace: int, band: float, server: float
+    instance: Instance,
+    workspace: Workspace,
+    i: int,
+    place: int,
+    pace: int,
+    band: float,
+    server: float,
 ) -> None:
     """Set a task's choices. Under slices, it has these fractions of the free band and server."""
-    task, choice, held = plant.tasks[i], board.choices[i], board.paces[i, pace]
+    task, decision, held = instance.tasks[i], workspace.decisions[i], workspace.paces[i, pace]
     speed = held.speed
     if place != LOCAL:
-        fixed = plant.devices[task.device].share
-        choice.share = fixed if fixed > 0 else band * plant.rules[0].free_band
-        decide_send(plant, task, place, held.power, choice)
-        speed = plant.servers[plant.links[place].server].speed * server
-    decide_run(plant, task, place, speed, choice)
+        fixed = instance.devices[task.device].share
+        decision.share = fixed if fixed > 0 else band * instance.rules[0].free_band
+        decide_send(instance, task, place, held.power, decision)
+        speed = instance.servers[instance.links[place].server].speed * server
+    decide_run(instance, task, place, speed, decision)
 
 
 @inner
-def _count_users(plant: Plant, board: Board, place: Ints) -> bool:
+def _count_users(instance: Instance, workspace: Workspace, place: Ints) -> bool:
     """Add up the claims, and say whether every server keeps to its `max_devices`."""
-    band, fits = len(plant.servers), True
-    for pool in board.pools:
+    band, fits = len(instance.servers), True
+    for pool in workspace.pools:
         pool.claimed, pool.count = 0.0, 0
     for i in range(len(place)):
         if place[i] >= 0:
-            board.links[place[i]].claimed, board.links[place[i]].count = 0.0, 0
+            workspace.links[place[i]].claimed, workspace.links[place[i]].count = 0.0, 0
     for i in range(len(place)):
         if place[i] >= 0:
-            link, use, claim = plant.links[place[i]], board.links[place[i]], board.claims[i]
-            pool = board.pools[link.server]
+            link, use, claim = (
+                instance.links[place[i]],
+                workspace.links[place[i]],
+                workspace.claims[i],
+            )
+            pool = workspace.pools[link.server]
             pool.count += use.count == 0
             use.count += 1
             use.claimed += claim.server
             pool.claimed += claim.server
-            board.pools[band].claimed += claim.band
-            board.pools[band + 1 + link.device].claimed += claim.band
-            fits = fits and pool.count <= plant.servers[link.server].max_devices
+            workspace.pools[band].claimed += claim.band
+            workspace.pools[band + 1 + link.device].claimed += claim.band
+            fits = fits and pool.count <= instance.servers[link.server].max_devices
     return fits
 
 
 @inner
-def score(plant: Plant, board: Board, plan: Ints) -> tuple[float, float]:
+def score(instance: Instance, workspace: Workspace, plan: Ints) -> tuple[float, float]:
     """The objective and the total lateness; both are infinite if a server has too many devices."""
-    place, slices, pools = plan[PLACE], plant.rules[0].slices, len(plant.servers)
-    if not _count_users(plant, board, place):
+    place, slices, pools = plan[PLACE], instance.rules[0].slices, len(instance.servers)
+    if not _count_users(instance, workspace, place):
         return math.inf, math.inf
     for i in range(len(place)):
-        claim, band, server = board.claims[i], 1.0, 1.0
+        claim, band, server = workspace.claims[i], 1.0, 1.0
         if slices and place[i] >= 0:
-            link = plant.links[place[i]]
-            band = board.pools[pools + 1 + link.device].claimed
-            band /= max(board.pools[pools].claimed, 1e-300)
-            server = board.links[place[i]].claimed / max(board.pools[link.server].claimed, 1e-300)
+            link = instance.links[place[i]]
+            band = workspace.pools[pools + 1 + link.device].claimed
+            band /= max(workspace.pools[pools].claimed, 1e-300)
+            server = workspace.links[place[i]].claimed / max(
+                workspace.pools[link.server].claimed, 1e-300
+            )
         elif place[i] == DROPPED or (claim.place == place[i] and claim.pace == plan[PACE, i]):
             continue
         claim.place, claim.pace = place[i], plan[PACE, i]
-        decide(plant, board, i, place[i], plan[PACE, i], band, server)
-    return play(plant, plan[ORDER], place, board.choices, board.clocks)
+        decide(instance, workspace, i, place[i], plan[PACE, i], band, server)
+    return simulate(instance, plan[ORDER], place, workspace.decisions, workspace.clocks)

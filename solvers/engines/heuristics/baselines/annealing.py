@@ -12,7 +12,7 @@ _FIRST_ACCEPTANCE = 0.5
 _COOLING = 1e-3
 
 
-class _Thermostat:
+class _Metropolis:
     """Takes its scale from the first rises that it sees, so that no unit matters."""
 
     def __init__(self) -> None:
@@ -36,7 +36,7 @@ def anneal(trials: Trials) -> None:
 
     order, picks = trials.queue, trials.random.integers(trials.counts)
     objective, violation = score(order, picks)
-    by_objective, by_violation = _Thermostat(), _Thermostat()
+    by_objective, by_violation = _Metropolis(), _Metropolis()
     while True:
         moved = _neighbour(trials, order, picks)
         cost, fault = score(*moved)

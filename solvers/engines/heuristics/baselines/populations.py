@@ -106,7 +106,7 @@ def evolve(trials: Trials, population: int) -> None:
     _run(algorithm, _Plans(trials, lambda picks, orders: (picks, orders)))
 
 
-def fly(trials: Trials, population: int) -> None:
+def particle_swarm(trials: Trials, population: int) -> None:
     """The genes lie in [0, 1]: an equal stretch for each place, and then keys to sort by."""
     counts = trials.counts[trials.movable]
 

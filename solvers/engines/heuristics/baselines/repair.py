@@ -3,22 +3,22 @@
 import math
 
 from mecopt.models.arrays import Ints
-from mecopt.solvers.engines.batch.violations import Tally, clear, rush, seat
+from mecopt.solvers.engines.batch.violations import Usage, admit, at_equal_shares, clear
 from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plant
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 from mecopt.solvers.engines.core.simulation import processor_of
 
 
 @inner
-def _place_with_room(plant: Plant, tally: Tally, i: int, wanted: int) -> int:
+def _place_with_capacity(instance: Instance, usage: Usage, i: int, wanted: int) -> int:
     """The link that is wanted, the device's next with room, its CPU, or else a drop."""
-    task = plant.tasks[i]
-    device = plant.devices[task.device]
+    task = instance.tasks[i]
+    device = instance.devices[task.device]
     count = device.stop_link - device.first_link
     for k in range(count):
         link: int = device.first_link + (wanted - device.first_link + k) % count
-        s = plant.links[link].server
-        if tally.linked[link] or tally.users[s] < plant.servers[s].max_devices:
+        s = instance.links[link].server
+        if usage.linked[link] or usage.users[s] < instance.servers[s].max_devices:
             return link
     if device.cpu_speed > 0:
         return LOCAL
@@ -26,41 +26,41 @@ def _place_with_room(plant: Plant, tally: Tally, i: int, wanted: int) -> int:
 
 
 @kernel
-def keep_to_seats(plant: Plant, orders: Ints, places: Ints, tally: Tally) -> None:
+def keep_to_capacity(instance: Instance, orders: Ints, places: Ints, usage: Usage) -> None:
     """Seat tasks in their order, those that must be sent first, and move on those left out."""
     for row in range(len(orders)):
-        clear(tally)
+        clear(usage)
         place = places[row]
         for turn in range(2):
             for i in orders[row]:
-                task = plant.tasks[i]
-                can_wait = plant.devices[task.device].cpu_speed > 0 or task.penalty < math.inf
+                task = instance.tasks[i]
+                can_wait = instance.devices[task.device].cpu_speed > 0 or task.penalty < math.inf
                 if place[i] >= 0 and can_wait == (turn == 1):
-                    place[i] = _place_with_room(plant, tally, i, place[i])
+                    place[i] = _place_with_capacity(instance, usage, i, place[i])
                     if place[i] >= 0:
-                        seat(plant, tally, place[i])
+                        admit(instance, usage, place[i])
 
 
 @kernel
-def drop_late(plant: Plant, orders: Ints, places: Ints, tally: Tally) -> None:
-    """Play each plan rushed, and drop each task that has a penalty and would be late."""
-    clocks = tally.clocks
+def drop_late(instance: Instance, orders: Ints, places: Ints, usage: Usage) -> None:
+    """Simulation each plan rushed, and drop each task that has a penalty and would be late."""
+    clocks = usage.clocks
     for row in range(len(orders)):
         place = places[row]
-        rush(plant, orders[row], place, tally)
+        at_equal_shares(instance, orders[row], place, usage)
         for k in range(len(clocks)):
             clocks[k] = 0.0
         for i in orders[row]:
             if place[i] == DROPPED:
                 continue
-            task, choice = plant.tasks[i], tally.choices[i]
-            lane = plant.devices[task.device].lane
+            task, decision = instance.tasks[i], usage.decisions[i]
+            lane = instance.devices[task.device].lane
             sent, ready = clocks[lane], task.arrival
             if place[i] != LOCAL:
-                sent = max(ready, sent) + choice.send_time
-                ready = sent + plant.servers[plant.links[place[i]].server].latency
-            processor = processor_of(plant, task.device, place[i])
-            end = max(ready, clocks[processor]) + choice.run_time
+                sent = max(ready, sent) + decision.send_time
+                ready = sent + instance.servers[instance.links[place[i]].server].latency
+            processor = processor_of(instance, task.device, place[i])
+            end = max(ready, clocks[processor]) + decision.run_time
             if end > task.in_time and task.penalty < math.inf:
                 place[i] = DROPPED
             else:

@@ -11,9 +11,9 @@ from mecopt.solvers.contract.infeasibility import no_schedule_found
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.batch.scorer import PlanScorer, Scores
-from mecopt.solvers.engines.batch.violations import new_tally
+from mecopt.solvers.engines.batch.violations import new_usage
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
-from mecopt.solvers.engines.heuristics.baselines.repair import drop_late, keep_to_seats
+from mecopt.solvers.engines.heuristics.baselines.repair import drop_late, keep_to_capacity
 
 BUDGET_SPENT = "budget spent"
 
@@ -39,7 +39,7 @@ class Trials:
         self.problem, self.options, self.budget, self.used = problem, options, budget, 0
         self.random = np.random.default_rng(options.seed)
         self.scorer = PlanScorer(problem, options)
-        self._tally, self._reported = new_tally(self.scorer.plant), math.inf
+        self._usage, self._reported = new_usage(self.scorer.instance), math.inf
         owner, may_drop = problem.device, np.isfinite(problem.drop_penalty)
         self._first, self._links = problem.links.start[owner], np.diff(problem.links.start)[owner]
         self._kept = self._links + (problem.hardware.cpu_speed[owner] > 0)
@@ -58,16 +58,16 @@ class Trials:
     def score(self, orders: Ints, places: Ints) -> Scores:
         """Repair copies of whole plans, and score them. This ends the run when it must end."""
         count = int(min(len(orders), self.budget - self.used))
-        plant = self.scorer.plant
+        instance = self.scorer.instance
         lines, spots = (np.array(a[:count], np.int64, order="C") for a in (orders, places))
-        if self.scorer.has_seats:
-            keep_to_seats(plant, lines, spots, self._tally)
+        if self.scorer.is_capacitated:
+            keep_to_capacity(instance, lines, spots, self._usage)
         scores = self.scorer.score(lines, spots)
         if self._may_drop and len(late := np.flatnonzero(scores.violation)):
             lines, spots = lines[late], spots[late]
-            drop_late(plant, lines, spots, self._tally)
-            for column, mended in zip(scores, self.scorer.score(lines, spots), strict=True):
-                column[late[: len(mended)]] = mended
+            drop_late(instance, lines, spots, self._usage)
+            for column, repaired in zip(scores, self.scorer.score(lines, spots), strict=True):
+                column[late[: len(repaired)]] = repaired
         self.used += len(scores.objective)
         if self.scorer.least < self._reported:
             self._reported = self.scorer.least

@@ -1,68 +1,70 @@
-"""From each device's chosen option to a schedule: the prices at which every pool just suffices."""
+"""From each device's chosen mode to a schedule: the prices at which every pool just suffices."""
 
 import math
 
 from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.simulation import decide_run, decide_send, play
-from mecopt.solvers.engines.slicing.assignment.relaxation import AT_TOP, CLIMBING, climb
-from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Deal, Market, stay
+from mecopt.solvers.engines.core.simulation import decide_run, decide_send, simulate
+from mecopt.solvers.engines.slicing.assignment.relaxation import CONVERGED, RUNNING, ascend
+from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual, Primal, unsent
 
 
 @inner
-def _hand_out(market: Market, deal: Deal) -> None:
+def _scale_to_pools(dual: Dual, primal: Primal) -> None:
     """Deal out all of each pool, in proportion to what is asked. Keep the result if it is best."""
-    plant, pools, state = market.plant, market.pools, market.state[0]
-    for i in range(len(plant.tasks)):
-        task, option, choice = (
-            plant.tasks[i],
-            market.options[market.bidders[i].chosen],
-            deal.choices[i],
+    instance, pools, state = dual.instance, dual.pools, dual.state[0]
+    for i in range(len(instance.tasks)):
+        task, mode, decision = (
+            instance.tasks[i],
+            dual.modes[dual.jobs[i].chosen],
+            primal.decisions[i],
         )
-        deal.place[i] = option.place
-        if option.pool == NONE:
-            stay(plant, task, choice)
+        primal.place[i] = mode.place
+        if mode.pool == NONE:
+            unsent(instance, task, decision)
             continue
-        device, server = plant.devices[task.device], pools[option.pool]
-        choice.share, power = device.share, math.inf
-        if option.share > 0:
-            choice.share = option.share * pools[BAND].size / pools[BAND].used
-        if choice.share > 0 and option.send_time > 0 and device.eta > 0:
-            efficiency = min(task.load / (choice.share * option.send_time), 600.0)
-            power = plant.links[option.place].noise * choice.share * math.expm1(efficiency)
-        decide_send(plant, task, option.place, power * (1 + 1e-14), choice)
-        speed = option.speed * server.size / server.used if option.speed > 0 else 0.0
-        decide_run(plant, task, option.place, speed, choice)
-    objective, late = play(plant, deal.order, deal.place, deal.choices, deal.clocks)
+        device, server = instance.devices[task.device], pools[mode.pool]
+        decision.share, power = device.share, math.inf
+        if mode.share > 0:
+            decision.share = mode.share * pools[BAND].size / pools[BAND].used
+        if decision.share > 0 and mode.send_time > 0 and device.eta > 0:
+            efficiency = min(task.load / (decision.share * mode.send_time), 600.0)
+            power = instance.links[mode.place].noise * decision.share * math.expm1(efficiency)
+        decide_send(instance, task, mode.place, power * (1 + 1e-14), decision)
+        speed = mode.speed * server.size / server.used if mode.speed > 0 else 0.0
+        decide_run(instance, task, mode.place, speed, decision)
+    objective, late = simulate(
+        instance, primal.order, primal.place, primal.decisions, primal.clocks
+    )
     if late == 0 and objective < state.best:
         state.best = objective
-        for i in range(len(plant.tasks)):
-            deal.best_place[i], deal.best_choices[i] = deal.place[i], deal.choices[i]
+        for i in range(len(instance.tasks)):
+            primal.best_place[i], primal.best_decisions[i] = primal.place[i], primal.decisions[i]
 
 
 @kernel
-def strike(market: Market, deal: Deal, steps: int, afresh: bool) -> bool:
-    """Settle the chosen options, which moves the prices. Returns whether that is done.
+def recover(dual: Dual, primal: Primal, steps: int, afresh: bool) -> bool:
+    """Solve the chosen modes, which moves the prices. Returns whether that is done.
 
     `state.bound` then holds for these choices alone. With no steps, it makes do with the last pass.
     """
-    state = market.state[0]
+    state = dual.state[0]
     if afresh:
         cost = 0.0
-        for pool in market.pools:
+        for pool in dual.pools:
             pool.used = 0.0
-        for bidder in market.bidders:
-            option = market.options[bidder.chosen]
-            cost += abs(option.cost)
-            if option.seat != NONE:
-                market.pools[option.seat].used += 1
-        for pool in market.pools:
+        for job in dual.jobs:
+            mode = dual.modes[job.chosen]
+            cost += abs(mode.cost)
+            if mode.limit != NONE:
+                dual.pools[mode.limit].used += 1
+        for pool in dual.pools:
             if pool.used > pool.size:
                 state.bound = math.inf
                 return True
         state.fixed, state.bound = 1, 0.0
-        state.softness = 2e-10 * (min(cost, state.best) or state.ceiling) / len(market.pools)
-    ending = climb(market, min(state.best, state.ceiling), steps, afresh) if steps else AT_TOP
-    if ending == AT_TOP:
-        _hand_out(market, deal)
-    state.fixed = ending == CLIMBING
-    return ending != CLIMBING
+        state.smoothing = 2e-10 * (min(cost, state.best) or state.ceiling) / len(dual.pools)
+    ending = ascend(dual, min(state.best, state.ceiling), steps, afresh) if steps else CONVERGED
+    if ending == CONVERGED:
+        _scale_to_pools(dual, primal)
+    state.fixed = ending == RUNNING
+    return ending != RUNNING

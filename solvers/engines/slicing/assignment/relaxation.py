@@ -1,9 +1,9 @@
 """The price bound, and Newton's method on a smooth function just below it.
 
-    bound = Σ over devices of its cheapest option − Σ over pools of price × size
+    bound = Σ over devices of its cheapest mode − Σ over pools of price × size
 
 It holds at any prices, so none is trusted. Smoothing takes a soft minimum, and a barrier keeps
-prices above zero. With `state.fixed`, each device has only its chosen option.
+prices above zero. With `state.fixed`, each device has only its chosen mode.
 """
 
 import math
@@ -11,141 +11,151 @@ from typing import Any
 
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.slice_response import respond
-from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Market
+from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual
 
-CLIMBING, AT_TOP, CUT_OFF = range(3)
+RUNNING, CONVERGED, CUT_OFF = range(3)
 
 # Rounding, and the deadlines' tolerance, may cost this fraction of what the pools are worth.
 _MARGIN = 2e-9
-# An option this many times the softness above the cheapest has no odds.
+# A mode this many times the smoothing above the cheapest has no probability.
 _FAR = 25.0
-_MOST_CLIMBS = 150
+_MOST_PASSES = 150
 _WIDEST_STEP = 8.0
 
 
 @inner
-def _bend(market: Market, i: int, j: int, value: float) -> None:
+def _add_curvature(dual: Dual, i: int, j: int, value: float) -> None:
     """Add to the lower triangle of minus the Hessian."""
-    if market.matrix.shape[1] > 1:
-        market.matrix[max(i, j), min(i, j)] += value
+    if dual.matrix.shape[1] > 1:
+        dual.matrix[max(i, j), min(i, j)] += value
     elif i == j:
-        market.matrix[i, 0] += value
+        dual.matrix[i, 0] += value
 
 
 @inner
-def _add_doubt(market: Market, first: int, stop: int) -> None:
-    """A device's part in the soft minimum's curvature: the covariance of what its options use."""
-    means, count, sharp = market.means, 1, 1 / market.state[0].softness
+def _add_covariance(dual: Dual, first: int, stop: int) -> None:
+    """A device's part in the soft minimum's curvature: the covariance of what its modes use."""
+    means, count, sharp = dual.means, 1, 1 / dual.state[0].smoothing
     means[0].pool, means[0].value = BAND, 0.0
     for o in range(first, stop):
-        option = market.options[o]
-        if option.odds > 1e-10 and option.pool != NONE:
-            weight = option.odds * sharp
-            means[0].value += option.odds * option.share
-            means[count].pool, means[count].value = option.pool, option.odds * option.speed
+        mode = dual.modes[o]
+        if mode.probability > 1e-10 and mode.pool != NONE:
+            weight = mode.probability * sharp
+            means[0].value += mode.probability * mode.share
+            means[count].pool, means[count].value = mode.pool, mode.probability * mode.speed
             count += 1
-            _bend(market, 0 * count, 0 * count, weight * option.share * option.share)
-            _bend(market, option.pool, 0 * count, weight * option.share * option.speed)
-            _bend(market, option.pool, option.pool, weight * option.speed * option.speed)
-            if option.seat != NONE:
-                means[count].pool, means[count].value, count = option.seat, option.odds, count + 1
-                _bend(market, option.seat, 0 * count, weight * option.share)
-                _bend(market, option.seat, option.pool, weight * option.speed)
-                _bend(market, option.seat, option.seat, weight)
+            _add_curvature(dual, 0 * count, 0 * count, weight * mode.share * mode.share)
+            _add_curvature(dual, mode.pool, 0 * count, weight * mode.share * mode.speed)
+            _add_curvature(dual, mode.pool, mode.pool, weight * mode.speed * mode.speed)
+            if mode.limit != NONE:
+                means[count].pool, means[count].value, count = (
+                    mode.limit,
+                    mode.probability,
+                    count + 1,
+                )
+                _add_curvature(dual, mode.limit, 0 * count, weight * mode.share)
+                _add_curvature(dual, mode.limit, mode.pool, weight * mode.speed)
+                _add_curvature(dual, mode.limit, mode.limit, weight)
     for a in range(count):
         for b in range(a + 1):
-            _bend(market, means[a].pool, means[b].pool, -sharp * means[a].value * means[b].value)
+            _add_curvature(
+                dual, means[a].pool, means[b].pool, -sharp * means[a].value * means[b].value
+            )
 
 
 @inner
-def _update(market: Market, option: Any, far: float) -> None:
-    """Cost an option. If that is surely over `far`, a bound will do: cost is concave in prices."""
-    pools, option.cost = market.pools, option.fixed
-    if option.pool != NONE:
-        band, server = pools[BAND].price, pools[option.pool].price
-        if option.known > 0:
-            fall = min(band / option.known_band, server / option.known_server, 1.0)
-            option.cost += option.known * fall
-        if not option.cost > far:
-            respond(market.plant, option, band, server)
-            option.known = option.cost - option.fixed
-            option.known_band, option.known_server = band, server
-    if option.seat != NONE and not market.state[0].fixed:
-        option.cost += pools[option.seat].price
+def _update(dual: Dual, mode: Any, far: float) -> None:
+    """Cost a mode. If that is surely over `far`, a bound will do: cost is concave in prices."""
+    pools, mode.cost = dual.pools, mode.fixed
+    if mode.pool != NONE:
+        band, server = pools[BAND].price, pools[mode.pool].price
+        if mode.known > 0:
+            fall = min(band / mode.known_band, server / mode.known_server, 1.0)
+            mode.cost += mode.known * fall
+        if not mode.cost > far:
+            respond(dual.instance, mode, band, server)
+            mode.known = mode.cost - mode.fixed
+            mode.known_band, mode.known_server = band, server
+    if mode.limit != NONE and not dual.state[0].fixed:
+        mode.cost += pools[mode.limit].price
 
 
 @inner
-def _bid(market: Market, bidder: Any) -> None:
-    """Cost a device's options, and add its part to the dual function and its derivatives."""
-    options, pools, state = market.options, market.pools, market.state[0]
-    first, stop = (bidder.chosen, bidder.chosen + 1) if state.fixed else (bidder.first, bidder.stop)
-    least, far, last = math.inf, math.inf, bidder.chosen
-    if state.lazy and first <= last < stop and options[last].alive:
-        _update(market, options[last], far)
-        far = options[last].cost + _FAR * state.softness
+def _add_job(dual: Dual, job: Any) -> None:
+    """Cost a device's modes, and add its part to the dual function and its derivatives."""
+    modes, pools, state = dual.modes, dual.pools, dual.state[0]
+    first, stop = (job.chosen, job.chosen + 1) if state.fixed else (job.first, job.stop)
+    least, far, last = math.inf, math.inf, job.chosen
+    if state.lazy and first <= last < stop and modes[last].active:
+        _update(dual, modes[last], far)
+        far = modes[last].cost + _FAR * state.smoothing
     for o in range(first, stop):
-        option = options[o]
-        if option.alive or state.fixed:
-            _update(market, option, far)
-            if not option.cost >= least:
-                least, bidder.chosen = option.cost, o
-    total, bidder.least = 0.0, least
+        mode = modes[o]
+        if mode.active or state.fixed:
+            _update(dual, mode, far)
+            if not mode.cost >= least:
+                least, job.chosen = mode.cost, o
+    total, job.least = 0.0, least
     for o in range(first, stop):
-        option = options[o]
-        excess = (option.cost - least) / state.softness if option.alive or state.fixed else math.inf
-        option.odds = 0.0 if excess > _FAR else math.exp(-excess) if excess > 0 else 1.0
-        total += option.odds
+        mode = modes[o]
+        excess = (mode.cost - least) / state.smoothing if mode.active or state.fixed else math.inf
+        mode.probability = 0.0 if excess > _FAR else math.exp(-excess) if excess > 0 else 1.0
+        total += mode.probability
     state.value, state.smooth = state.value + least, state.smooth + least
     for o in range(first, stop):
-        option = options[o]
-        if option.odds > 0:
-            odds = option.odds = option.odds / total
-            state.hidden += odds * (option.cost - least)
-            if option.pool != NONE:
-                pools[BAND].used += odds * option.share
-                pools[option.pool].used += odds * option.speed
-                _bend(market, 0 * o, 0 * o, -odds * option.share_slope)
-                _bend(market, option.pool, 0 * o, -odds * option.cross_slope)
-                _bend(market, option.pool, option.pool, -odds * option.speed_slope)
-            if option.seat != NONE:
-                pools[option.seat].used += odds
+        mode = modes[o]
+        if mode.probability > 0:
+            probability = mode.probability = mode.probability / total
+            state.smoothing_gap += probability * (mode.cost - least)
+            if mode.pool != NONE:
+                pools[BAND].used += probability * mode.share
+                pools[mode.pool].used += probability * mode.speed
+                _add_curvature(dual, 0 * o, 0 * o, -probability * mode.share_slope)
+                _add_curvature(dual, mode.pool, 0 * o, -probability * mode.cross_slope)
+                _add_curvature(dual, mode.pool, mode.pool, -probability * mode.speed_slope)
+            if mode.limit != NONE:
+                pools[mode.limit].used += probability
     if total > 1:
-        state.smooth -= state.softness * math.log(total)
-        _add_doubt(market, first, stop)
+        state.smooth -= state.smoothing * math.log(total)
+        _add_covariance(dual, first, stop)
 
 
 @kernel
-def appraise(market: Market) -> None:
-    """At the present prices: every option's cost, each device's cheapest, and the bound."""
-    state, matrix = market.state[0], market.matrix
-    state.value = state.smooth = state.hidden = 0.0
+def evaluate(dual: Dual) -> None:
+    """At the present prices: every mode's cost, each device's cheapest, and the bound."""
+    state, matrix = dual.state[0], dual.matrix
+    state.value = state.smooth = state.smoothing_gap = 0.0
     for k in range(len(matrix)):
-        market.pools[k].used = 0.0
+        dual.pools[k].used = 0.0
         for j in range(min(k + 1, matrix.shape[1])):
             matrix[k, j] = 0.0
-    for bidder in market.bidders:
-        _bid(market, bidder)
+    for job in dual.jobs:
+        _add_job(dual, job)
     for k in range(len(matrix)):
-        pool = market.pools[k]
+        pool = dual.pools[k]
         pool.slope, worth = 0.0, pool.price * pool.size
-        if state.fixed and (pool.is_seat or pool.used == 0):
-            _bend(market, k, k, 1.0)
+        if state.fixed and (pool.is_limit or pool.used == 0):
+            _add_curvature(dual, k, k, 1.0)
             continue
         state.value -= worth * (1 + _MARGIN)
         # It fades as the price rises, or it would drive up that of a pool which one device fills.
-        barrier = state.softness / (worth + state.softness)
-        state.smooth -= state.softness * math.log1p(state.softness / worth) + worth
-        state.hidden += pool.price * abs(pool.size - pool.used) if state.fixed else state.softness
-        pool.slope = pool.used - pool.size + barrier * state.softness / pool.price
-        _bend(market, k, k, max(state.softness / pool.price, pool.size - pool.used) / pool.price)
+        barrier = state.smoothing / (worth + state.smoothing)
+        state.smooth -= state.smoothing * math.log1p(state.smoothing / worth) + worth
+        state.smoothing_gap += (
+            pool.price * abs(pool.size - pool.used) if state.fixed else state.smoothing
+        )
+        pool.slope = pool.used - pool.size + barrier * state.smoothing / pool.price
+        _add_curvature(
+            dual, k, k, max(state.smoothing / pool.price, pool.size - pool.used) / pool.price
+        )
     if state.value > state.bound:
         state.bound = state.value
 
 
 @inner
-def _newton(market: Market) -> float:
+def _newton(dual: Dual) -> float:
     """Set each pool's step, by Cholesky's method in place. Returns the gain that it promises."""
-    matrix, pools, size, gain = market.matrix, market.pools, len(market.pools), 0.0
+    matrix, pools, size, gain = dual.matrix, dual.pools, len(dual.pools), 0.0
     if matrix.shape[1] == 1:
         for k in range(size):
             pools[k].step = pools[k].slope / max(matrix[k, 0], 1e-300)
@@ -172,33 +182,35 @@ def _newton(market: Market) -> float:
 
 
 @inner
-def _is_settled(market: Market) -> bool:
+def _is_cleared(dual: Dual) -> bool:
     """With fixed choices: whether no pool is overdrawn, and what is left over is worth nothing."""
-    state = market.state[0]
-    for pool in market.pools:
-        if pool.used > pool.size * (1 + 2e-11) and not pool.is_seat:
+    state = dual.state[0]
+    for pool in dual.pools:
+        if pool.used > pool.size * (1 + 2e-11) and not pool.is_limit:
             return False
-    return bool(state.hidden <= 5 * len(market.pools) * state.softness)
+    return bool(state.smoothing_gap <= 5 * len(dual.pools) * state.smoothing)
 
 
 @kernel
-def climb(market: Market, cutoff: float, steps: int, afresh: bool) -> int:
-    """Raise the bound, in at most `steps` passes. At the top, the options are up to date."""
-    state, pools = market.state[0], market.pools
+def ascend(dual: Dual, cutoff: float, steps: int, afresh: bool) -> int:
+    """Raise the bound, in at most `steps` passes. At the top, the modes are up to date."""
+    state, pools = dual.state[0], dual.pools
     if afresh:
-        state.climbs = state.has_base = 0
+        state.passes = state.has_base = 0
     for _ in range(steps):
-        appraise(market)
-        state.climbs += 1
+        evaluate(dual)
+        state.passes += 1
         if state.bound >= cutoff:
             return CUT_OFF
-        if state.climbs >= _MOST_CLIMBS or (state.fixed and _is_settled(market)):
-            return AT_TOP
+        if state.passes >= _MOST_PASSES or (state.fixed and _is_cleared(dual)):
+            return CONVERGED
         risen = state.smooth - state.base_smooth
         if not state.has_base or risen >= -1e-14 * abs(state.value):
-            state.gain = _newton(market)
-            if not state.gain < math.inf or (not state.fixed and state.gain < 0.3 * state.softness):
-                return AT_TOP
+            state.gain = _newton(dual)
+            if not state.gain < math.inf or (
+                not state.fixed and state.gain < 0.3 * state.smoothing
+            ):
+                return CONVERGED
             state.base_smooth, state.stride, state.has_base = state.smooth, 1.0, 1
             for pool in pools:
                 pool.base = pool.price
@@ -214,4 +226,4 @@ def climb(market: Market, cutoff: float, steps: int, afresh: bool) -> int:
         for pool in pools:
             moved = pool.base + state.stride * pool.step
             pool.price = min(max(moved, pool.base / _WIDEST_STEP), pool.base * _WIDEST_STEP)
-    return CLIMBING
+    return RUNNING

@@ -1,7 +1,7 @@
-"""Branching on the listed bundles.
+"""Branching on the listed columns.
 
-Every set of prices gives each bundle an excess over its device's cheapest, and a limit on their
-sum. So does every server's number of seats. A choice within all limits is settled exactly, and
+Every set of prices gives each column an excess over its device's cheapest, and a limit on their
+sum. So does every server's number of seats. A choice within all limits is solved exactly, and
 its own prices then become one more limit, which rules out the choices like it.
 """
 
@@ -13,11 +13,11 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.core.compiling import Records, kernel
 from mecopt.solvers.engines.slicing.device_schedules.pricing import REPRICE
-from mecopt.solvers.engines.slicing.device_schedules.relaxation import Market, plan_from
+from mecopt.solvers.engines.slicing.device_schedules.relaxation import Relaxation, plan_from
 
 _RUNNING, _AT_LEAF, _FINISHED = range(3)
 _STEPS_BETWEEN_CHECKS = 300_000
-_STEPS_PER_TASK_SETTLED = 600
+_STEPS_PER_TASK_SOLVED = 600
 _MOST_CUTS = 200
 _MOST_CELLS = 20_000_000
 
@@ -29,7 +29,7 @@ def _descend(table: Floats, limits: Floats, sums: Floats, starts: Ints, picks: I
     for _ in range(_STEPS_BETWEEN_CHECKS):
         picks[depth] += 1
         row = picks[depth]
-        # A device's bundles stand by their first excess.
+        # A device's columns stand by their first excess.
         if row == starts[depth + 1] or sums[depth, 0] + table[row, 0] >= limits[0]:
             depth -= 1
             if depth < 0:
@@ -55,31 +55,31 @@ def _descend(table: Floats, limits: Floats, sums: Floats, starts: Ints, picks: I
 class Tree:
     """All choices of these columns, one for each device. Each device must have one."""
 
-    def __init__(self, market: Market, columns: Records, target: float) -> None:
-        self._market, self._target, desk = market, target, market.desk
+    def __init__(self, relaxation: Relaxation, columns: Records, target: float) -> None:
+        self._relaxation, self._target, pool = relaxation, target, relaxation.pool
         counts = np.bincount(columns["owner"])
         # Devices with no choice come first, and then those whose choice matters most.
-        size = np.add.reduceat(market.tasks["cycles"], desk.owners["first"])
+        size = np.add.reduceat(relaxation.tasks["cycles"], pool.owners["first"])
         owners = np.lexsort((-size, counts > 1))
         self._columns = columns[np.lexsort((columns["bound"], owners.argsort()[columns["owner"]]))]
         self._starts = np.append(0, np.cumsum(counts[owners]))
         self._levels = np.arange(len(owners)).repeat(counts[owners])
-        self._sizes = market.sizes[owners]
+        self._sizes = relaxation.sizes[owners]
         self._picks = np.zeros(len(owners) + 1, np.int64)
         self._picks[0] = -1
         self._table, self._offsets = np.empty((len(columns), 0)), np.empty(0)
         self._is_cost = np.empty(0, bool)
-        self._add(self._columns["bound"], market.bill(desk.pools), is_cost=True)
+        self._add(self._columns["bound"], relaxation.worth(pool.resources), is_cost=True)
         sizes = self._sizes[self._levels]
         servers = self._entries(self._columns["first"], sizes)["server"]
         rows = np.arange(len(columns)).repeat(sizes)
-        for s in np.flatnonzero(desk.pools["seats"][:-1] < len(owners)):
-            seated = np.bincount(rows, servers == s, len(columns)).astype(float)
-            self._add(seated, desk.pools["seats"][s] + 0.5, is_cost=False)
+        for s in np.flatnonzero(pool.resources["capacity"][:-1] < len(owners)):
+            admitted = np.bincount(rows, servers == s, len(columns)).astype(float)
+            self._add(admitted, pool.resources["capacity"][s] + 0.5, is_cost=False)
 
     def _entries(self, first: Ints, sizes: Ints) -> Records:
         shift = (first - np.cumsum(sizes) + sizes).repeat(sizes)
-        return self._market.desk.listed[shift + np.arange(len(shift))]
+        return self._relaxation.pool.listed[shift + np.arange(len(shift))]
 
     def _add(self, values: Floats, allowance: float, *, is_cost: bool) -> None:
         """One more limit: the values must sum to less than the allowance, plus a cost's target."""
@@ -92,17 +92,19 @@ class Tree:
         self._sums[1 : depth + 1] = self._table[self._picks[:depth]].cumsum(axis=0)
 
     def _cut(self, prices: Floats) -> None:
-        market = self._market
-        desk = market.desk._replace(columns=self._columns.copy(), pools=market.desk.pools.copy())
-        desk.pools["root"], desk.columns["cutoff"] = np.sqrt(prices), math.inf
-        market.state["step"] = 0
-        if market.run(desk, REPRICE):
-            self._add(desk.columns["bound"], market.bill(desk.pools), is_cost=True)
+        relaxation = self._relaxation
+        pool = relaxation.pool._replace(
+            columns=self._columns.copy(), resources=relaxation.pool.resources.copy()
+        )
+        pool.resources["root"], pool.columns["cutoff"] = np.sqrt(prices), math.inf
+        relaxation.state["step"] = 0
+        if relaxation.run(pool, REPRICE):
+            self._add(pool.columns["bound"], relaxation.worth(pool.resources), is_cost=True)
 
     def search(self, work: float) -> float | None:
         """A bound on every choice, at most the target; or None if the work or the time ran out."""
-        market, best, floor = self._market, self._market.best, math.inf
-        state, count = market.state, len(market.tasks)
+        relaxation, best, floor = self._relaxation, self._relaxation.best, math.inf
+        state, count = relaxation.state, len(relaxation.tasks)
         stop, credit = state["work"] + work, 0
         cut_work = int(self._sizes[self._levels].sum())
         while state["work"] < stop and not best.done():
@@ -112,9 +114,9 @@ class Tree:
             if ending == _FINISHED:
                 return min(floor, target)
             if ending == _RUNNING:
-                state["work"] += _STEPS_BETWEEN_CHECKS // _STEPS_PER_TASK_SETTLED
+                state["work"] += _STEPS_BETWEEN_CHECKS // _STEPS_PER_TASK_SOLVED
                 continue
-            # Pricing every column is dear, so leaves have to earn a cut.
+            # Pricing every column is costly, so leaves have to earn a cut.
             best.nodes, state["work"], credit = (
                 best.nodes + 1,
                 state["work"] + count,
@@ -123,11 +125,11 @@ class Tree:
             has_room = len(limits) < min(_MOST_CUTS, _MOST_CELLS / len(self._columns))
             cuts = has_room and len(self._sizes) > 1 and 3 * credit > cut_work + 60
             entries = self._entries(self._columns["first"][self._picks[:-1]], self._sizes)
-            ending = market.settle(plan_from(entries), math.inf if cuts else best.cutoff)
-            floor = min(floor, market.settler.bound)
-            if cuts and (prices := market.settled_prices()).sum() > 0:
+            ending = relaxation.solve(plan_from(entries), math.inf if cuts else best.cutoff)
+            floor = min(floor, relaxation.subproblem.bound)
+            if cuts and (prices := relaxation.subproblem_prices()).sum() > 0:
                 # A late plan's prices only give a direction.
-                most = 30 * market.scale / prices.sum()
+                most = 30 * relaxation.scale / prices.sum()
                 self._cut(prices * (most if ending == driver.LATE else min(most, 1.0)))
                 credit = 0
         return None

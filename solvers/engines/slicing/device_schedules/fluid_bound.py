@@ -1,6 +1,6 @@
-"""A bound on all of a device's bundles at once, which needs no list of them.
+"""A bound on all of a device's columns at once, which needs no list of them.
 
-The device's bill for its share and slices, and rents on its lane and CPU, are spread over time by
+The device's charge for its share and slices, and rents on its lane and CPU, are spread over time by
 a falling density h. A task that ends at C pays at least h(C) for what it used, whatever the order.
 """
 
@@ -8,114 +8,131 @@ import math
 from typing import Any
 
 from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, TASK_SUM, Plant
+from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, TASK_SUM, Instance
 from mecopt.solvers.engines.core.task_bound import least_cost, least_times
-from mecopt.solvers.engines.slicing.device_schedules.column_pool import Desk
+from mecopt.solvers.engines.slicing.device_schedules.column_pool import ColumnPool
 
 # The CPU's rent is a multiple of the lane's, because the bound rises only if both do.
-RENT, CPU_RATIO, SPAN, TILT = range(4)
+LANE_PRICE, CPU_RATIO, HORIZON, SLOPE = range(4)
 _ROUNDING = 1e-11
-# Finishes at which the device's bill is worked out, as multiples of its span.
+# Finishes at which the device's charge is worked out, as multiples of its span.
 _STRETCHES = (8.0, 2.5, 1.5, 1.15, 1.0, 0.87, 0.67, 0.4, 0.1)
 
 
 @inner
-def paid(plant: Plant, desk: Desk, u: int, task: Any, place: int, density: float) -> float:
+def paid(
+    instance: Instance, pool: ColumnPool, u: int, task: Any, place: int, density: float
+) -> float:
     """What a task pays at a place, where the density is at least this."""
-    band, pool = desk.pools[-1], desk.pools[plant.links[place].server if place >= 0 else 0]
-    second = desk.knobs[u, RENT].value * density
-    second *= desk.knobs[u, CPU_RATIO].value if place == LOCAL else 1.0
+    band, resource = (
+        pool.resources[-1],
+        pool.resources[instance.links[place].server if place >= 0 else 0],
+    )
+    second = pool.parameters[u, LANE_PRICE].value * density
+    second *= pool.parameters[u, CPU_RATIO].value if place == LOCAL else 1.0
     hertz = density * band.root**2 / band.size if band.size > 0 else 0.0
-    return least_cost(plant, task, place, second, hertz, density * pool.root**2 / pool.size)
+    return least_cost(
+        instance, task, place, second, hertz, density * resource.root**2 / resource.size
+    )
 
 
 @inner
-def _bill(plant: Plant, desk: Desk, u: int, start: float, span: float, to_finish: bool) -> float:
+def _charge(
+    instance: Instance, pool: ColumnPool, u: int, start: float, span: float, to_finish: bool
+) -> float:
     """Each task at its cheapest. With `to_finish`, all end within the span, where h is level."""
-    owner, total = desk.owners[u], 0.0
-    tilt = 0.0 if to_finish else min(desk.knobs[u, TILT].value, 1.0)
+    owner, total = pool.owners[u], 0.0
+    fall = 0.0 if to_finish else min(pool.parameters[u, SLOPE].value, 1.0)
     for m in range(owner.first, owner.stop):
-        task = plant.tasks[desk.members[m].task]
-        device, least = plant.devices[task.device], task.penalty
-        weight = task.weight if plant.rules[0].measure == TASK_SUM else 0.0
+        task = instance.tasks[pool.members[m].task]
+        device, least = instance.devices[task.device], task.penalty
+        weight = task.weight if instance.rules[0].measure == TASK_SUM else 0.0
         for link in range(device.first_link - 1, device.stop_link):
             place = link if link >= device.first_link else LOCAL
-            send, run = least_times(plant, task, place)
+            send, run = least_times(instance, task, place)
             soonest, latest = task.arrival + send + run, task.too_late
             if not soonest <= latest or soonest == math.inf:
                 continue
             # The cost is concave in the finish, so only the ends count, and what lies beyond.
             for case in range(1 if to_finish else 3):
                 end = soonest if case == 0 else max(min(latest, start + span), soonest)
-                density = (1 + tilt - 2 * tilt * min((end - start) / span, 1.0)) / span
+                density = (1 + fall - 2 * fall * min((end - start) / span, 1.0)) / span
                 if not to_finish and (soonest > start + span or case == 2):
                     if latest <= start + span:
                         continue
                     density = 0.0
                 cost = weight * (end - task.arrival)
                 if cost < least:
-                    least = min(least, cost + paid(plant, desk, u, task, place, density))
+                    least = min(least, cost + paid(instance, pool, u, task, place, density))
         total += least
     return total
 
 
 @inner
-def _relax(plant: Plant, desk: Desk, u: int) -> float:
-    owner, span = desk.owners[u], desk.knobs[u, SPAN].value
+def _relax(instance: Instance, pool: ColumnPool, u: int) -> float:
+    owner, span = pool.owners[u], pool.parameters[u, HORIZON].value
     start, last, penalties, weight = math.inf, 0.0, 0.0, 0.0
     for m in range(owner.first, owner.stop):
-        task = plant.tasks[desk.members[m].task]
+        task = instance.tasks[pool.members[m].task]
         start, last = min(start, task.arrival), max(last, task.too_late)
         penalties, weight = penalties + task.penalty, task.weight
-    rents = desk.knobs[u, RENT].value * (1 + desk.knobs[u, CPU_RATIO].value)
-    to_finish = plant.rules[0].measure == DEVICE_SUM and weight > 0
+    capacity_cost = pool.parameters[u, LANE_PRICE].value * (1 + pool.parameters[u, CPU_RATIO].value)
+    to_finish = instance.rules[0].measure == DEVICE_SUM and weight > 0
     longest = max(last - start, 1e-100)
     span = min(span, longest)
     if not to_finish:
-        least = _bill(plant, desk, u, start, span, to_finish)
+        least = _charge(instance, pool, u, start, span, to_finish)
     else:
-        # The bill is concave in h = 1 / span, so it lies above its chords.
-        low, below, least = 1 / longest, _bill(plant, desk, u, start, longest, to_finish), math.inf
+        # The charge is concave in h = 1 / span, so it lies above its chords.
+        low, below, least = (
+            1 / longest,
+            _charge(instance, pool, u, start, longest, to_finish),
+            math.inf,
+        )
         for stretch in _STRETCHES:
             high = 1 / (stretch * span)
             if high > low and below < math.inf:
-                above = _bill(plant, desk, u, start, stretch * span, to_finish)
+                above = _charge(instance, pool, u, start, stretch * span, to_finish)
                 slope = max(above - below, 0.0) / (high - low)
                 best = min(max(math.sqrt(weight / slope), low), high) if slope > 0 else high
                 least = min(least, weight / best + below + slope * (best - low))
                 low, below = high, above
         least = min(least, below) + weight * start
-    return float(min(least * (1 - _ROUNDING) - rents, penalties))
+    return float(min(least * (1 - _ROUNDING) - capacity_cost, penalties))
 
 
 @kernel
-def relax(plant: Plant, desk: Desk, first: int, stop: int, knob: int) -> None:
-    """Turn one knob of each device, if that helps. Below 0, start afresh at the present prices."""
+def relax(instance: Instance, pool: ColumnPool, first: int, stop: int, which: int) -> None:
+    """Change one parameter of each device, if that helps. Below 0, start at the present prices."""
     for u in range(first, stop):
-        owner, turned = desk.owners[u], desk.knobs[u, max(knob, 0)]
-        before = turned.value
-        if knob >= 0:
-            turned.value *= math.exp(turned.step)
-        value = _relax(plant, desk, u)
-        if knob < 0 or value > owner.relaxed:
+        owner, parameter = pool.owners[u], pool.parameters[u, max(which, 0)]
+        before = parameter.value
+        if which >= 0:
+            parameter.value *= math.exp(parameter.step)
+        value = _relax(instance, pool, u)
+        if which < 0 or value > owner.relaxed:
             owner.relaxed = value if value > -math.inf else -math.inf
-            turned.step = min(max(1.4 * turned.step, -2.0), 2.0)
+            parameter.step = min(max(1.4 * parameter.step, -2.0), 2.0)
         else:
-            turned.value, turned.step = before, -0.7 * turned.step
+            parameter.value, parameter.step = before, -0.7 * parameter.step
 
 
 @kernel
-def set_floors(plant: Plant, desk: Desk) -> None:
-    """What each task adds at the least to any bundle: its energy, and its own part of a sum."""
-    for member in desk.members:
-        task = plant.tasks[member.task]
-        device, member.floor, member.sent_floor = plant.devices[task.device], task.penalty, math.inf
-        weight = task.weight if plant.rules[0].measure == TASK_SUM else 0.0
+def set_floors(instance: Instance, pool: ColumnPool) -> None:
+    """What each task adds at the least to any column: its energy, and its own part of a sum."""
+    for member in pool.members:
+        task = instance.tasks[member.task]
+        device, member.floor, member.sent_floor = (
+            instance.devices[task.device],
+            task.penalty,
+            math.inf,
+        )
+        weight = task.weight if instance.rules[0].measure == TASK_SUM else 0.0
         for link in range(device.first_link - 1, device.stop_link):
             place = link if link >= device.first_link else LOCAL
-            send, run = least_times(plant, task, place)
+            send, run = least_times(instance, task, place)
             if task.arrival + send + run <= task.too_late and send + run < math.inf:
-                cost = least_cost(plant, task, place, weight, -1.0, 0.0) + weight * run * (
+                cost = least_cost(instance, task, place, weight, -1.0, 0.0) + weight * run * (
                     place >= 0
                 )
                 member.floor = min(member.floor, cost * (1 - _ROUNDING))

@@ -1,47 +1,47 @@
-"""Local search on one device's bundles. It keeps the best few that differ in their places."""
+"""Local search on one device's columns. It keeps the best few that differ in their places."""
 
 import math
 
 from mecopt.solvers.engines.convex.program import NOTHING
-from mecopt.solvers.engines.convex.workspace import Room
+from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.annealing import below, uniform
 from mecopt.solvers.engines.core.compiling import inner
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plant
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import (
     NONE,
-    Desk,
-    put_down,
-    take_up,
+    ColumnPool,
+    load,
+    store,
 )
 from mecopt.solvers.engines.slicing.device_schedules.fluid_bound import paid
 
 
 @inner
-def _some_place(plant: Plant, desk: Desk, i: int) -> int:
+def _some_place(instance: Instance, pool: ColumnPool, i: int) -> int:
     """At random, with a leaning to the links that look cheap."""
-    state, task = desk.state[0], plant.tasks[i]
-    device = plant.devices[task.device]
-    links, place, least = device.stop_link - device.first_link, desk.place[i], math.inf
+    state, task = pool.state[0], instance.tasks[i]
+    device = instance.devices[task.device]
+    links, place, least = device.stop_link - device.first_link, pool.place[i], math.inf
     if task.penalty < math.inf and place != DROPPED and uniform(state) < 0.25:
         return DROPPED
     if device.cpu_speed > 0 and place != LOCAL and uniform(state) < 0.35:
         return LOCAL
     for _ in range(min(links, 1 + below(state, links // 2 + 1))):
         link = device.first_link + below(state, links)
-        cost = paid(plant, desk, state.owner, task, link, 1 / desk.owners[state.owner].span)
+        cost = paid(instance, pool, state.owner, task, link, 1 / pool.owners[state.owner].span)
         if cost < least:
             place, least = link, cost
     return int(place)
 
 
 @inner
-def _change(plant: Plant, desk: Desk, count: int) -> None:
+def _change(instance: Instance, pool: ColumnPool, count: int) -> None:
     """Move a task, or all of a slice, or swap two tasks' places; and perhaps reorder."""
-    state, order, place = desk.state[0], desk.order, desk.place
+    state, order, place = pool.state[0], pool.order, pool.place
     j, k, kind = below(state, count), below(state, count), uniform(state)
     i, other = order[j], order[k]
-    old, new = place[i], _some_place(plant, desk, i)
-    may_drop = plant.tasks[i].penalty < math.inf
+    old, new = place[i], _some_place(instance, pool, i)
+    may_drop = instance.tasks[i].penalty < math.inf
     if kind < 0.3:
         place[i] = new
     elif kind < 0.55:
@@ -57,19 +57,19 @@ def _change(plant: Plant, desk: Desk, count: int) -> None:
 
 
 @inner
-def _key(desk: Desk, count: int) -> int:
+def _key(pool: ColumnPool, count: int) -> int:
     """The same for any order of the same places."""
     key = 0
     for j in range(count):
-        mixed = (int(desk.order[j]) * 40503 + int(desk.place[desk.order[j]]) + 3) % 2147483647
+        mixed = (int(pool.order[j]) * 40503 + int(pool.place[pool.order[j]]) + 3) % 2147483647
         key += (mixed * mixed % 2147483647) * (mixed + 12345) % 2147483629
     return key
 
 
 @inner
-def rival(desk: Desk, count: int) -> int:
-    """The slot that the bundle in hand must beat: its like, or else the worst."""
-    slots, key, worst = desk.slots[desk.state[0].owner], _key(desk, count), 0
+def slot_to_beat(pool: ColumnPool, count: int) -> int:
+    """The slot that the column in hand must beat: its like, or else the worst."""
+    slots, key, worst = pool.slots[pool.state[0].owner], _key(pool, count), 0
     for k in range(len(slots)):
         if slots[k].key == key and slots[k].cost < math.inf:
             return k
@@ -78,11 +78,11 @@ def rival(desk: Desk, count: int) -> int:
 
 
 @inner
-def next_trial(plant: Plant, desk: Desk) -> int:
+def next_trial(instance: Instance, pool: ColumnPool) -> int:
     """For each device, its slots and then changes to them. Returns the tasks in hand, or NONE."""
-    state, width = desk.state[0], desk.slots.shape[1]
-    while state.owner < len(desk.owners):
-        owner, slots, step = desk.owners[state.owner], desk.slots[state.owner], state.step
+    state, width = pool.state[0], pool.slots.shape[1]
+    while state.owner < len(pool.owners):
+        owner, slots, step = pool.owners[state.owner], pool.slots[state.owner], state.step
         count: int = owner.stop - owner.first
         state.step, source = step + 1, step
         if step >= width + state.moves * count:
@@ -96,35 +96,42 @@ def next_trial(plant: Plant, desk: Desk) -> int:
             source = source if slots[source].cost < math.inf else 0
         elif step > 0 and slots[step].cost == math.inf:
             continue
-        take_up(desk, desk.entries[source], owner.first, count)
+        load(pool, pool.entries[source], owner.first, count)
         if step < width:
             state.slot, state.cutoff, slots[step].cost = step, math.inf, math.inf
             return count
         for _ in range(1 + (uniform(state) < 0.25)):
-            _change(plant, desk, count)
+            _change(instance, pool, count)
         if slots[source].cost == math.inf:
             # Nothing has been in time yet, so wander.
-            put_down(plant, desk, desk.entries[source], owner.first, count)
-        state.slot = rival(desk, count)
+            store(instance, pool, pool.entries[source], owner.first, count)
+        state.slot = slot_to_beat(pool, count)
         state.cutoff = slots[state.slot].cost * (1 - 1e-6)
         return count
     return NONE
 
 
 @inner
-def keep(plant: Plant, desk: Desk, room: Room, k: int, cost: float, rent: float) -> None:
-    """Put the bundle that was just settled into a slot, with its claims on the pools."""
-    owner, slot = desk.owners[desk.state[0].owner], desk.slots[desk.state[0].owner, k]
+def keep(
+    instance: Instance,
+    pool: ColumnPool,
+    workspace: Workspace,
+    k: int,
+    cost: float,
+    admission_price: float,
+) -> None:
+    """Put the column that was just solved into a slot, with its demands on the resources."""
+    owner, slot = pool.owners[pool.state[0].owner], pool.slots[pool.state[0].owner, k]
     count = owner.stop - owner.first
-    put_down(plant, desk, desk.entries[k], owner.first, count)
-    slot.cost, slot.base, slot.key = cost, cost - rent, _key(desk, count)
+    store(instance, pool, pool.entries[k], owner.first, count)
+    slot.cost, slot.base, slot.key = cost, cost - admission_price, _key(pool, count)
     for j in range(count + 1):
-        s = desk.entries[k, owner.first + j].server if j < count else len(plant.servers)
-        claim, pool = 0.0, desk.pools[s]
-        if s != NONE and room.pools[s].head != NOTHING:
-            claim = pool.root * room.pools[s].demand / pool.size
-        slot.base -= 2 * claim * pool.root
+        s = pool.entries[k, owner.first + j].server if j < count else len(instance.servers)
+        demand, resource = 0.0, pool.resources[s]
+        if s != NONE and workspace.pools[s].head != NOTHING:
+            demand = resource.root * workspace.pools[s].demand / resource.size
+        slot.base -= 2 * demand * resource.root
         if j < count:
-            desk.entries[k, owner.first + j].claim = claim
+            pool.entries[k, owner.first + j].demand = demand
         else:
-            slot.band_claim = claim
+            slot.band_demand = demand

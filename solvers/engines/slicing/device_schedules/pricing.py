@@ -1,39 +1,43 @@
-"""A walk through one device's bundles: dropped tasks, then local, then sent, each in order.
+"""A walk through one device's columns: dropped tasks, then local, then sent, each in order.
 
 Adding a task makes nothing cheaper. So a start is passed over once its cost, with the other tasks'
-floors, is `slack` above the device's cheapest bundle. The others are listed.
+floors, is `slack` above the device's cheapest column. The others are listed.
 
-Bundles costed by the convex solver. Only this kernel calls it, to keep compiling short.
+Columns costed by the convex solver. Only this kernel calls it, to keep compiling short.
 """
 
 import math
 
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.workspace import Room
+from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, TASK_SUM, Plant
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, TASK_SUM, Instance
 from mecopt.solvers.engines.core.task_bound import least_times
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import (
     NONE,
-    Desk,
+    ColumnPool,
+    load,
     new_server,
-    put_down,
-    take_up,
+    store,
 )
-from mecopt.solvers.engines.slicing.device_schedules.local_search import keep, next_trial, rival
+from mecopt.solvers.engines.slicing.device_schedules.local_search import (
+    keep,
+    next_trial,
+    slot_to_beat,
+)
 
 NOWHERE = DROPPED - 1
 
 
 @inner
-def _next_place(plant: Plant, desk: Desk, m: int, place: int) -> int:
-    """The next place at which a member may follow the bundle in hand, or NOWHERE."""
-    state, task = desk.state[0], plant.tasks[desk.members[m].task]
-    owner, device = desk.owners[state.owner], plant.devices[task.device]
-    before = desk.place[desk.order[state.depth - 1]] if state.depth else NOWHERE
+def _next_place(instance: Instance, pool: ColumnPool, m: int, place: int) -> int:
+    """The next place at which a member may follow the column in hand, or NOWHERE."""
+    state, task = pool.state[0], instance.tasks[pool.members[m].task]
+    owner, device = pool.owners[state.owner], instance.devices[task.device]
+    before = pool.place[pool.order[state.depth - 1]] if state.depth else NOWHERE
     ascends = True
     for later in range(m + 1, owner.stop):
-        ascends = ascends and (state.depth == 0 or desk.members[later].depth != state.depth - 1)
+        ascends = ascends and (state.depth == 0 or pool.members[later].depth != state.depth - 1)
     if place < DROPPED and before <= DROPPED and ascends and task.penalty < math.inf:
         return DROPPED
     # Local tasks that arrive together, and count only by the last finish, go best by deadline.
@@ -45,43 +49,43 @@ def _next_place(plant: Plant, desk: Desk, m: int, place: int) -> int:
 
 
 @inner
-def _rest(plant: Plant, desk: Desk, is_sending: bool) -> float:
+def _rest(instance: Instance, pool: ColumnPool, is_sending: bool) -> float:
     """The least that the other tasks add. After a send they are all sent, and wait for the lane."""
-    state, lane, rest = desk.state[0], 0.0, 0.0
+    state, lane, rest = pool.state[0], 0.0, 0.0
     for j in range(state.depth + 1):
-        task, place = plant.tasks[desk.order[j]], desk.place[desk.order[j]]
+        task, place = instance.tasks[pool.order[j]], pool.place[pool.order[j]]
         if place >= 0:
-            lane = max(lane, task.arrival) + least_times(plant, task, place)[0]
-    for m in range(desk.owners[state.owner].first, desk.owners[state.owner].stop):
-        member = desk.members[m]
+            lane = max(lane, task.arrival) + least_times(instance, task, place)[0]
+    for m in range(pool.owners[state.owner].first, pool.owners[state.owner].stop):
+        member = pool.members[m]
         if member.depth == NONE and m != state.picked:
-            task = plant.tasks[member.task]
+            task = instance.tasks[member.task]
             rest += member.sent_floor if is_sending else member.floor
-            if plant.rules[0].measure == TASK_SUM:
+            if instance.rules[0].measure == TASK_SUM:
                 rest += task.weight * max(lane * (1 - 1e-12) - task.arrival, 0.0)
     return rest
 
 
 @inner
-def next_start(plant: Plant, desk: Desk) -> int:
+def next_prefix(instance: Instance, pool: ColumnPool) -> int:
     """Returns the number of tasks in hand, or NONE once the walk is over."""
-    state = desk.state[0]
-    owner = desk.owners[state.owner]
+    state = pool.state[0]
+    owner = pool.owners[state.owner]
     while True:
         if state.picked == owner.stop:
             state.depth -= 1
             if state.depth < 0:
                 return NONE
             state.picked = owner.first
-            while desk.members[state.picked].depth != state.depth:
+            while pool.members[state.picked].depth != state.depth:
                 state.picked += 1
-            desk.members[state.picked].depth = NONE
-        member = desk.members[state.picked]
+            pool.members[state.picked].depth = NONE
+        member = pool.members[state.picked]
         if member.depth == NONE:
-            place = _next_place(plant, desk, state.picked, desk.place[member.task])
-            desk.order[state.depth], desk.place[member.task] = member.task, place
+            place = _next_place(instance, pool, state.picked, pool.place[member.task])
+            pool.order[state.depth], pool.place[member.task] = member.task, place
             if place != NOWHERE:
-                rest = _rest(plant, desk, place >= 0)
+                rest = _rest(instance, pool, place >= 0)
                 if rest < owner.least + state.slack:
                     state.cutoff = owner.least + state.slack - rest
                     return int(state.depth + 1)
@@ -90,64 +94,66 @@ def next_start(plant: Plant, desk: Desk) -> int:
 
 
 @inner
-def go_on(plant: Plant, desk: Desk, count: int, bound: float) -> None:
+def extend_or_list(instance: Instance, pool: ColumnPool, count: int, bound: float) -> None:
     """The tasks in hand are under the cutoff: add to them, or list them if they are all."""
-    state = desk.state[0]
-    owner = desk.owners[state.owner]
+    state = pool.state[0]
+    owner = pool.owners[state.owner]
     if count < owner.stop - owner.first:
-        desk.members[state.picked].depth = state.depth
+        pool.members[state.picked].depth = state.depth
         state.depth, state.picked = count, owner.first
         return
     owner.least = min(owner.least, bound)
-    if state.columns == len(desk.columns) or state.entries + count > len(desk.listed):
+    if state.columns == len(pool.columns) or state.entries + count > len(pool.listed):
         state.overflow, state.slack = 1, 0.0
         return
-    column = desk.columns[state.columns]
+    column = pool.columns[state.columns]
     column.bound, column.owner, column.first = bound, state.owner, state.entries
-    put_down(plant, desk, desk.listed, state.entries, count)
+    store(instance, pool, pool.listed, state.entries, count)
     state.columns, state.entries = state.columns + 1, state.entries + count
 
 
-# TRY goes through every device, LIST through one, and REPRICE through the desk's columns.
-TRY, LIST, REPRICE = range(3)
+# TRY goes through every device, LIST through one, and REPRICE through the pool's columns.
+IMPROVE, ENUMERATE, REPRICE = range(3)
 _ITERATIONS = 2_000
 
 
 @kernel
-def cost_bundles(plant: Plant, desk: Desk, room: Room, job: int, work: int) -> bool:
-    """Go on with a job for some work, counted in tasks settled. Says whether it is done."""
-    state, outcome = desk.state[0], room.outcome[0]
+def price_columns(
+    instance: Instance, pool: ColumnPool, workspace: Workspace, job: int, work: int
+) -> bool:
+    """Go on with a job for some work, counted in tasks solved. Says whether it is done."""
+    state, outcome = pool.state[0], workspace.outcome[0]
     stop = state.work + work
     while state.work < stop:
         count = NONE
-        if job == TRY:
-            count = next_trial(plant, desk)
-        elif job == LIST:
-            count = next_start(plant, desk)
-        elif state.step < len(desk.columns):
-            column = desk.columns[state.step]
+        if job == IMPROVE:
+            count = next_trial(instance, pool)
+        elif job == ENUMERATE:
+            count = next_prefix(instance, pool)
+        elif state.step < len(pool.columns):
+            column = pool.columns[state.step]
             state.owner, state.cutoff = column.owner, column.cutoff
-            count = desk.owners[column.owner].stop - desk.owners[column.owner].first
-            take_up(desk, desk.listed, column.first, count)
+            count = pool.owners[column.owner].stop - pool.owners[column.owner].first
+            load(pool, pool.listed, column.first, count)
         if count == NONE:
             return True
-        owner, rent = desk.owners[state.owner], 0.0
+        owner, admission_price = pool.owners[state.owner], 0.0
         for j in range(count):
-            server = new_server(plant, desk, j)
-            rent += desk.pools[server].rent if server != NONE else 0.0
+            server = new_server(instance, pool, j)
+            admission_price += pool.resources[server].admission_price if server != NONE else 0.0
         # Deadlines are met only at the full precision.
-        outcome.looseness = 0.0 if owner.timed else state.looseness
-        order, cutoff = desk.order[:count], state.cutoff - rent
-        ending = driver.settle(plant, order, desk.place, room, cutoff, _ITERATIONS + count)
-        bound, state.work = outcome.bound + rent, state.work + count
+        outcome.tolerance = 0.0 if owner.timed else state.tolerance
+        order, cutoff = pool.order[:count], state.cutoff - admission_price
+        ending = driver.solve(instance, order, pool.place, workspace, cutoff, _ITERATIONS + count)
+        bound, state.work = outcome.bound + admission_price, state.work + count
         if job == REPRICE:
-            desk.columns[state.step].bound = bound
+            pool.columns[state.step].bound = bound
             state.step += 1
         elif ending != driver.CUT_OFF and bound < state.cutoff:
-            if ending == driver.SETTLED and count == owner.stop - owner.first:
-                slot = state.slot if job == TRY else rival(desk, count)
-                if bound < desk.slots[state.owner, slot].cost:
-                    keep(plant, desk, room, slot, bound, rent)
-            if job == LIST:
-                go_on(plant, desk, count, bound)
+            if ending == driver.SOLVED and count == owner.stop - owner.first:
+                slot = state.slot if job == IMPROVE else slot_to_beat(pool, count)
+                if bound < pool.slots[state.owner, slot].cost:
+                    keep(instance, pool, workspace, slot, bound, admission_price)
+            if job == ENUMERATE:
+                extend_or_list(instance, pool, count, bound)
     return False

@@ -8,187 +8,206 @@ import numpy as np
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.program import NOTHING
-from mecopt.solvers.engines.convex.subproblem import Settler
-from mecopt.solvers.engines.convex.workspace import new_room
+from mecopt.solvers.engines.convex.subproblem import Subproblem
+from mecopt.solvers.engines.convex.workspace import new_workspace
 from mecopt.solvers.engines.core.compiling import Records
-from mecopt.solvers.engines.core.incumbent import Best
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, TASK_SUM, Plan
 from mecopt.solvers.engines.slicing.device_schedules import fluid_bound
-from mecopt.solvers.engines.slicing.device_schedules.column_pool import Desk, new_desk
-from mecopt.solvers.engines.slicing.device_schedules.master import mix
-from mecopt.solvers.engines.slicing.device_schedules.pricing import TRY, cost_bundles
+from mecopt.solvers.engines.slicing.device_schedules.column_pool import ColumnPool, new_column_pool
+from mecopt.solvers.engines.slicing.device_schedules.master import solve_master
+from mecopt.solvers.engines.slicing.device_schedules.pricing import IMPROVE, price_columns
 
 _WORK_BETWEEN_CHECKS = 2_000
 _PLACES_BETWEEN_CHECKS = 30_000
-_MOST_MOVES_IN_MIXING = 300_000
+_MOST_MASTER_MOVES = 300_000
 _MOST_TASKS_UNPRICED = 7
 
 
-class Market:
-    """One problem's desk. Prices are kept as `root`, the square root of a whole pool's."""
+class Relaxation:
+    """One problem's desk. Prices are kept as `root`, the square root of a whole resource's."""
 
-    def __init__(self, best: Best) -> None:
-        self.best, self.plant, self.options = best, best.plant, best.options
-        self.desk, self.settler = new_desk(best.plant, best.options.seed), Settler(best.plant)
-        self.room, self.state = new_room(best.plant), self.desk.state[0]
-        self.sizes = self.desk.owners["stop"] - self.desk.owners["first"]
-        self.tasks = self.plant.tasks[self.desk.members["task"]]
-        self.devices = self.plant.devices[self.tasks["device"][self.desk.owners["first"]]]
+    def __init__(self, best: Incumbent) -> None:
+        self.best, self.instance, self.options = best, best.instance, best.options
+        self.pool, self.subproblem = (
+            new_column_pool(best.instance, best.options.seed),
+            Subproblem(best.instance),
+        )
+        self.workspace, self.state = new_workspace(best.instance), self.pool.state[0]
+        self.sizes = self.pool.owners["stop"] - self.pool.owners["first"]
+        self.tasks = self.instance.tasks[self.pool.members["task"]]
+        self.devices = self.instance.devices[self.tasks["device"][self.pool.owners["first"]]]
         self.links = self.devices["stop_link"] - self.devices["first_link"]
-        fluid_bound.set_floors(self.plant, self.desk)
-        self.floors = self._by_owner(self.desk.members["floor"])
-        self._pace, self._drift = np.ones(len(self.desk.pools)), np.zeros(len(self.desk.pools))
+        fluid_bound.set_floors(self.instance, self.pool)
+        self.floors = self._by_owner(self.pool.members["floor"])
+        self._pace, self._drift = (
+            np.ones(len(self.pool.resources)),
+            np.zeros(len(self.pool.resources)),
+        )
         self.scale = 1.0
-        # The pools' own limits hold a device that is alone, so prices would only blur its list.
+        # The resources' own limits hold a device that is alone, so prices would only blur its list.
         self._is_free = len(self.sizes) == 1 and len(self.tasks) <= _MOST_TASKS_UNPRICED
 
     def _by_owner(self, values: Floats) -> Floats:
-        sums: Floats = np.add.reduceat(values, self.desk.owners["first"])
+        sums: Floats = np.add.reduceat(values, self.pool.owners["first"])
         return sums
 
-    def settle(self, plan: Plan, cutoff: float = math.inf) -> int:
-        """Settle a whole plan that is within the servers' seats, and offer it."""
-        ending = self.settler.settle(plan, self.options, cutoff)
-        if ending == driver.SETTLED:
-            self.best.offer(plan, self.settler.room.choices, self.settler.objective)
+    def solve(self, plan: Plan, cutoff: float = math.inf) -> int:
+        """Solve a whole plan that is within the servers' seats, and offer it."""
+        ending = self.subproblem.solve(plan, self.options, cutoff)
+        if ending == driver.SOLVED:
+            self.best.offer(plan, self.subproblem.workspace.decisions, self.subproblem.objective)
         return ending
 
-    def settled_prices(self) -> Floats:
-        """Each whole pool's price in the plan that was last settled."""
-        room = self.settler.room
-        used = room.pools["head"] != NOTHING
+    def subproblem_prices(self) -> Floats:
+        """Each whole pool's price in the plan that was last solved."""
+        workspace = self.subproblem.workspace
+        used = workspace.pools["head"] != NOTHING
         prices = np.zeros(len(used))
-        prices[used] = room.program.rows["price"][room.pools["row"][used]]
-        sums: Floats = np.nan_to_num(prices * self.desk.pools["size"], posinf=0.0).clip(0.0)
+        prices[used] = workspace.program.rows["price"][workspace.pools["row"][used]]
+        sums: Floats = np.nan_to_num(prices * self.pool.resources["size"], posinf=0.0).clip(0.0)
         return sums
 
     def open(self) -> None:
-        """Take the first prices, bundles and knobs from the best schedule, or from a guess."""
-        best, desk, tasks, first = self.best, self.desk, self.tasks, self.desk.owners["first"]
-        plan, count = best.plan, len(desk.pools)
+        """Take the first prices, columns and parameters from the best schedule, or from a guess."""
+        best, pool, tasks, first = self.best, self.pool, self.tasks, self.pool.owners["first"]
+        plan, count = best.plan, len(pool.resources)
         if best.cost == math.inf:
             local = np.where(self.devices["cpu_speed"] > 0, LOCAL, DROPPED)
             place = np.where(self.links > 0, self.devices["first_link"], local).repeat(self.sizes)
-            plan = Plan(desk.members["task"].copy(), np.empty_like(place))
+            plan = Plan(pool.members["task"].copy(), np.empty_like(place))
             plan.place[plan.order] = np.where(tasks["penalty"] < math.inf, DROPPED, place)
         known = min(best.cost, best.ceiling)
         self.scale = (known if known < math.inf else 10 * float(self.floors.sum())) or 1.0
         prices = np.full(count, 0.3 * self.scale / count)
         has_plan = best.cost < math.inf and not self.options.should_stop()
-        if has_plan and self.settle(plan) == driver.SETTLED:
-            prices = np.clip(self.settled_prices(), 0.01 * prices, self.scale)
-        desk.pools["root"] = np.sqrt(prices) * (desk.pools["size"] > 0) * (not self._is_free)
-        desk.pools["stiffness"] = 0.03 * self.scale / len(first)
-        order = plan.order[np.argsort(self.plant.tasks["device"][plan.order], kind="stable")]
-        desk.entries["task"][0], desk.entries["place"][0] = order, plan.place[order]
-        ends = np.where(plan.place != DROPPED, best.choices["run_end"], 0.0)[order]
+        if has_plan and self.solve(plan) == driver.SOLVED:
+            prices = np.clip(self.subproblem_prices(), 0.01 * prices, self.scale)
+        pool.resources["root"] = (
+            np.sqrt(prices) * (pool.resources["size"] > 0) * (not self._is_free)
+        )
+        pool.resources["penalty"] = 0.03 * self.scale / len(first)
+        order = plan.order[np.argsort(self.instance.tasks["device"][plan.order], kind="stable")]
+        pool.entries["task"][0], pool.entries["place"][0] = order, plan.place[order]
+        ends = np.where(plan.place != DROPPED, best.decisions["run_end"], 0.0)[order]
         start = np.minimum.reduceat(tasks["arrival"], first)
         span = np.maximum.reduceat(ends, first) - start
-        span = desk.owners["span"] = np.where(span > 0, span, max(span.max(), 0.0) or 1.0)
-        is_sum = self.plant.rules[0]["measure"] == TASK_SUM
+        span = pool.owners["span"] = np.where(span > 0, span, max(span.max(), 0.0) or 1.0)
+        is_sum = self.instance.rules[0]["measure"] == TASK_SUM
         weight = self._by_owner(tasks["weight"]) / (2 if is_sum else self.sizes)
-        rent = 0.2 * np.where(weight > 0, weight * span, self.scale / len(first))
+        admission_price = 0.2 * np.where(weight > 0, weight * span, self.scale / len(first))
         due = np.maximum.reduceat(tasks["deadline"], first) - start
-        knobs = desk.knobs["value"]
-        knobs[:, fluid_bound.RENT], knobs[:, fluid_bound.CPU_RATIO] = rent, 0.3
-        knobs[:, fluid_bound.SPAN] = np.where(
+        parameters = pool.parameters["value"]
+        parameters[:, fluid_bound.LANE_PRICE], parameters[:, fluid_bound.CPU_RATIO] = (
+            admission_price,
+            0.3,
+        )
+        parameters[:, fluid_bound.HORIZON] = np.where(
             (weight == 0) & (due < math.inf), 1.01 * due + 1e-99, span
         )
-        knobs[:, fluid_bound.TILT] = 1.0 if is_sum else 0.02
+        parameters[:, fluid_bound.SLOPE] = 1.0 if is_sum else 0.02
 
-    def run(self, desk: Desk, job: int, most_work: float = math.inf) -> bool:
-        """Do a job at the desk's prices. Says whether it was finished."""
-        pools, tolls = desk.pools, self.room.pools
-        tolls["toll"] = pools["root"] ** 2 / np.maximum(pools["size"], 1e-300)
+    def run(self, pool: ColumnPool, job: int, most_work: float = math.inf) -> bool:
+        """Do a job at the pool's prices. Says whether it was finished."""
+        resources, charged = pool.resources, self.workspace.pools
+        charged["multiplier"] = resources["root"] ** 2 / np.maximum(resources["size"], 1e-300)
         # The solver starts from the square-root rule, so it needs the others' part in that.
-        speeds, others = pools["size"][:-1], 1 - 1 / len(self.sizes)
-        tolls["crowd"][:-1] = others * np.sqrt(self.tasks["cycles"]).sum() * speeds / speeds.sum()
-        tolls["crowd"][-1] = others * np.sqrt(self.tasks["load"]).sum()
-        tolls["crowd"] *= 0.6 * (tolls["toll"] > 0)
-        self.state["looseness"] = 1e-5 if job == TRY else 0.02 * min(self.best.gap, 1e-4)
+        speeds, others = resources["size"][:-1], 1 - 1 / len(self.sizes)
+        charged["others"][:-1] = (
+            others * np.sqrt(self.tasks["cycles"]).sum() * speeds / speeds.sum()
+        )
+        charged["others"][-1] = others * np.sqrt(self.tasks["load"]).sum()
+        charged["others"] *= 0.6 * (charged["multiplier"] > 0)
+        self.state["tolerance"] = 1e-5 if job == IMPROVE else 0.02 * min(self.best.gap, 1e-4)
         stop = self.state["work"] + most_work
         while self.state["work"] < stop and not self.options.should_stop():
-            if cost_bundles(self.plant, desk, self.room, job, _WORK_BETWEEN_CHECKS):
+            if price_columns(self.instance, pool, self.workspace, job, _WORK_BETWEEN_CHECKS):
                 return True
         return False
 
-    def bill(self, pools: Records) -> float:
-        """The price of all pools and seats, rounded up."""
-        return float((pools["root"] ** 2 + pools["rent"] * pools["seats"]).sum()) * (1 + 1e-11)
+    def worth(self, resources: Records) -> float:
+        """The price of all resources and seats, rounded up."""
+        return float(
+            (resources["root"] ** 2 + resources["admission_price"] * resources["capacity"]).sum()
+        ) * (1 + 1e-11)
 
-    def try_bundles(self, moves: int) -> float:
+    def improve_columns(self, moves: int) -> float:
         """Cost the slots afresh, with some moves a task. Returns a guess at the bound."""
         self.state["owner"], self.state["step"], self.state["moves"] = 0, 0, moves
-        self.run(self.desk, TRY)
-        return float(self.desk.slots["cost"].min(axis=1).sum()) - self.bill(self.desk.pools)
+        self.run(self.pool, IMPROVE)
+        return float(self.pool.slots["cost"].min(axis=1).sum()) - self.worth(self.pool.resources)
 
     def _weigh(self) -> bool:
         """Keep each device's weights on its live slots. Says whether all have one."""
-        slots = self.desk.slots
+        slots = self.pool.slots
         slots["weight"] = slots["weight"].clip(0.0) * (slots["cost"] < math.inf)
         rows, cheapest = np.arange(len(slots)), slots["cost"].argmin(axis=1)
         slots["weight"][rows, cheapest] += (1 - slots["weight"].sum(axis=1)).clip(0.0)
         return bool((slots["cost"][rows, cheapest] < math.inf).all())
 
     def move_prices(self) -> float:
-        """Step towards prices that clear the market. Returns the part of the bill that moved."""
-        pools = self.desk.pools
+        """Step towards prices that clear the market. Returns the part of the charge that moved."""
+        resources = self.pool.resources
         if self._is_free or not self._weigh():
             return 0.0
-        mix(self.desk, min(300, _MOST_MOVES_IN_MIXING // len(self.tasks) + 1), 0, 0.0)
+        solve_master(self.pool, min(300, _MOST_MASTER_MOVES // len(self.tasks) + 1), 0, 0.0)
         least = 1e-6 * math.sqrt(self.scale)
-        drift = np.log((pools["claimed"].clip(0.0) + 1e-9 * least) / (pools["root"] + 1e-9 * least))
+        drift = np.log(
+            (resources["demanded"].clip(0.0) + 1e-9 * least) / (resources["root"] + 1e-9 * least)
+        )
         # Deadlines make demand rigid, so a price that keeps drifting one way takes longer steps.
         steady = (drift * self._drift > 0) & (abs(drift) > 0.5 * abs(self._drift))
         self._pace, self._drift = np.where(steady, np.minimum(1.5 * self._pace, 8), 1.0), drift
-        before = pools["root"] ** 2
-        root = pools["root"] * np.exp((self._pace * drift).clip(-0.7, 0.7))
-        pools["root"] = root.clip(least, 1e9 * least) * (pools["size"] > 0)
-        return float(abs(pools["root"] ** 2 - before).sum() / max(before.sum(), 1e-3 * self.scale))
+        before = resources["root"] ** 2
+        root = resources["root"] * np.exp((self._pace * drift).clip(-0.7, 0.7))
+        resources["root"] = root.clip(least, 1e9 * least) * (resources["size"] > 0)
+        return float(
+            abs(resources["root"] ** 2 - before).sum() / max(before.sum(), 1e-3 * self.scale)
+        )
 
-    def round(self, slack: float, heat: float) -> None:
-        """Anneal whole choices among bundles within `slack` of the cheapest, and settle them."""
-        desk, slots, owners = self.desk, self.desk.slots, self.desk.owners
+    def round(self, slack: float, temperature: float) -> None:
+        """Anneal whole choices among columns within `slack` of the cheapest, and solve them."""
+        pool, slots, owners = self.pool, self.pool.slots, self.pool.owners
         if not self._weigh() or self.options.should_stop():
             return
-        weights, pools = slots["weight"].copy(), desk.pools.copy()
+        weights, resources = slots["weight"].copy(), pool.resources.copy()
         owners["chosen"], owners["least"] = weights.argmax(axis=1), slots["cost"].min(axis=1)
         slots["weight"] = np.arange(slots.shape[1]) == owners["chosen"][:, None]
-        desk.pools["rent"], desk.pools["stiffness"] = 0.0, 100 * self.scale
+        pool.resources["admission_price"], pool.resources["penalty"] = 0.0, 100 * self.scale
         for reach in (slack, math.inf):
             near = (slots["cost"] < owners["least"][:, None] + reach).sum(axis=1)
-            doubtful = np.flatnonzero(near > 1)
-            desk.order[: len(doubtful)], self.state["slack"] = doubtful, reach
-            moves = min(30 * len(doubtful) ** 2, 5 * _MOST_MOVES_IN_MIXING // self.sizes.max())
-            sweeps = int(moves // max(len(doubtful), 1)) + 20 * bool(len(doubtful))
-            mix(
-                desk,
+            undecided = np.flatnonzero(near > 1)
+            pool.order[: len(undecided)], self.state["slack"] = undecided, reach
+            moves = min(30 * len(undecided) ** 2, 5 * _MOST_MASTER_MOVES // self.sizes.max())
+            sweeps = int(moves // max(len(undecided), 1)) + 20 * bool(len(undecided))
+            solve_master(
+                pool,
                 sweeps if reach == slack else sweeps // 8,
-                len(doubtful),
-                heat * (reach == slack),
+                len(undecided),
+                temperature * (reach == slack),
             )
-        is_seated = (desk.pools["seated"] < desk.pools["seats"] + 0.5).all()
-        slots["weight"], desk.pools[:] = weights, pools
-        if is_seated:
+        is_admitted = (pool.resources["admitted"] < pool.resources["capacity"] + 0.5).all()
+        slots["weight"], pool.resources[:] = weights, resources
+        if is_admitted:
             chosen = owners["chosen"].repeat(self.sizes)
-            self.settle(plan_from(desk.entries[chosen, np.arange(len(chosen))]), self.best.cutoff)
+            self.solve(plan_from(pool.entries[chosen, np.arange(len(chosen))]), self.best.cutoff)
 
     def relax(self, rounds: int) -> Floats:
-        """Each device's fluid bound at the present prices, after some turns of each knob."""
-        desk, owners = self.desk, self.desk.owners
+        """Each device's fluid bound at the present prices, after some turns of each parameter."""
+        pool, owners = self.pool, self.pool.owners
         work = np.cumsum(self.sizes * (self.links + 1)) // _PLACES_BETWEEN_CHECKS
         edges = [*np.flatnonzero(np.diff(work, prepend=-1)).tolist(), len(owners)]
-        owners["relaxed"], desk.knobs["step"] = 0.0, 0.5
-        for knob in [-1, *[0, 1, 2, 3] * rounds]:
+        owners["relaxed"], pool.parameters["step"] = 0.0, 0.5
+        for which in [-1, *[0, 1, 2, 3] * rounds]:
             for first, stop in itertools.pairwise(edges):
                 if not self.options.should_stop():
-                    fluid_bound.relax(self.plant, desk, first, stop, knob)
+                    fluid_bound.relax(self.instance, pool, first, stop, which)
         bounds: Floats = np.maximum(owners["relaxed"], self.floors)
         return bounds
 
 
 def plan_from(entries: Records) -> Plan:
-    """The plan made of one bundle for each device."""
+    """The plan made of one column for each device."""
     place = np.empty(len(entries), np.int64)
     place[entries["task"]] = entries["place"]
     return Plan(entries["task"].copy(), place)

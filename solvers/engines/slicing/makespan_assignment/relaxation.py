@@ -7,15 +7,15 @@ from numpy.typing import NDArray
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, DROPPED, LOCAL, Plant
+from mecopt.solvers.engines.core.instance import DEVICE_SUM, DROPPED, LOCAL, Instance
 from mecopt.solvers.engines.core.modes import Places
 from mecopt.solvers.engines.slicing.assignment import relaxation
-from mecopt.solvers.engines.slicing.assignment.local_search import anneal, new_floor
+from mecopt.solvers.engines.slicing.assignment.local_search import anneal, new_neighbourhood
 from mecopt.solvers.engines.slicing.assignment.workspace import (
     NONE,
-    Market,
-    new_market,
-    without_dead_options,
+    Dual,
+    new_dual,
+    without_excluded,
 )
 
 Mask = NDArray[np.bool_]
@@ -25,118 +25,124 @@ _MOVES_BETWEEN_CHECKS = 400_000
 _SAMPLE, _SAMPLE_PER_POOL = 500, 12
 
 
-class TimedMarket:
-    """Its options are the `places`. Until the first `set_horizon`, it prices the mean finish.
+class Relaxation:
+    """Its modes are the `places`. Until the first `set_horizon`, it prices the mean finish.
 
     Attributes:
-        dearest: If any schedule exists, one costs less.
-        soonest: The least makespan with each option.
+        ceiling: If any schedule exists, one costs less.
+        soonest: The least makespan with each mode.
     """
 
-    def __init__(self, plant: Plant, places: Places, options: Options) -> None:
-        self._options, self._places, count = options, places, len(plant.tasks)
-        own = plant._replace(tasks=plant.tasks.copy(), rules=plant.rules.copy())
+    def __init__(self, instance: Instance, places: Places, options: Options) -> None:
+        self._options, self._places, count = options, places, len(instance.tasks)
+        own = instance._replace(tasks=instance.tasks.copy(), rules=instance.rules.copy())
         own.tasks["weight"], own.rules["measure"] = 1 / count, DEVICE_SUM
-        market = new_market(own, options.seed, options.time_limit)[0]
-        self.state, self.pools = market.state[0], market.pools
-        self.dearest = count * float(self.state["ceiling"])
-        seats = np.full(len(plant.servers) + 1, NONE)
-        seats[market.options["pool"].clip(0)] = market.options["seat"]
-        rows = self.rows = np.zeros(len(places.task), market.options.dtype)
+        dual = new_dual(own, options.seed, options.time_limit)[0]
+        self.state, self.pools = dual.state[0], dual.pools
+        self.ceiling = count * float(self.state["ceiling"])
+        limits = np.full(len(instance.servers) + 1, NONE)
+        limits[dual.modes["pool"].clip(0)] = dual.modes["limit"]
+        rows = self.rows = np.zeros(len(places.task), dual.modes.dtype)
         rows["task"], rows["place"], rows["efficiency"] = places.task, places.place, 1.0
         rows["pool"] = np.where(places.server < 0, NONE, 1 + places.server)
-        rows["seat"], rows["alive"] = seats[1 + places.server], 1
-        market.bidders["first"], market.bidders["stop"] = places.first[:-1], places.first[1:]
-        self.market = market._replace(options=rows)
+        rows["limit"], rows["active"] = limits[1 + places.server], 1
+        dual.jobs["first"], dual.jobs["stop"] = places.first[:-1], places.first[1:]
+        self.dual = dual._replace(modes=rows)
         size = max(_SAMPLE, _SAMPLE_PER_POOL * len(self.pools))
         self._sample = np.sort(np.random.default_rng(options.seed).permutation(count)[:size])
         self.soonest = places.lead + places.busy
-        self._deadline = plant.tasks["deadline"][places.task]
+        self._deadline = instance.tasks["deadline"][places.task]
         self._local = np.flatnonzero(places.place == LOCAL)
-        tasks = plant.tasks[places.task[self._local]]
-        devices = plant.devices[tasks["device"]]
+        tasks = instance.tasks[places.task[self._local]]
+        devices = instance.devices[tasks["device"]]
         self._cycles, self._slowest = tasks["cycles"], devices["min_cpu_speed"]
-        self._thrift = devices["eta"] * devices["capacitance"]
+        self._cpu_cost = devices["eta"] * devices["capacitance"]
         dropped = places.place == DROPPED
         rows["allowed"] = np.maximum(self._deadline - places.lead, places.busy)
-        rows["fixed"][dropped] = plant.tasks["penalty"][places.task[dropped]]
-        time = self._cycles * np.cbrt(2 * count * self._thrift)
+        rows["fixed"][dropped] = instance.tasks["penalty"][places.task[dropped]]
+        time = self._cycles * np.cbrt(2 * count * self._cpu_cost)
         time = time.clip(places.busy[self._local], rows["allowed"][self._local])
         self._run_locally(time)
         rows["fixed"][self._local] += time / count
 
     @property
     def work_per_pass(self) -> int:
-        """In options costed."""
-        return len(self.rows) + self.market.matrix.size * len(self.pools) // 600
+        """In modes costed."""
+        return len(self.rows) + self.dual.matrix.size * len(self.pools) // 600
 
     def _run_locally(self, time: Floats) -> None:
         needed = self._cycles / np.maximum(time, 1e-300)
         speed = np.maximum(needed, self._slowest)
-        self.rows["fixed"][self._local] = self._thrift * speed**2 * self._cycles
-        self.rows["haste"][self._local] = 2 * self._thrift * speed**3 * (needed > self._slowest)
+        self.rows["fixed"][self._local] = self._cpu_cost * speed**2 * self._cycles
+        self.rows["deadline_price"][self._local] = (
+            2 * self._cpu_cost * speed**3 * (needed > self._slowest)
+        )
 
-    def set_horizon(self, horizon: float, alive: Mask) -> None:
-        """Let options cost only energy and penalties, and finish by the horizon."""
+    def set_horizon(self, horizon: float, active: Mask) -> None:
+        """Let modes cost only energy and penalties, and finish by the horizon."""
         places, rows = self._places, self.rows
-        self.market.plant.tasks["weight"], rows["alive"] = 0.0, alive
+        self.dual.instance.tasks["weight"], rows["active"] = 0.0, active
         rows["allowed"] = np.maximum(np.minimum(self._deadline, horizon) - places.lead, places.busy)
         self._run_locally(rows["allowed"][self._local])
 
-    def climb(self, cutoff: float, softness: float, precision: float, *, roughly: bool) -> bool:
+    def ascend(self, cutoff: float, smoothing: float, precision: float, *, roughly: bool) -> bool:
         """Tune the prices, ever more sharply. False if their bound reaches the cutoff.
 
         A large market is tuned `roughly` on a sample of its devices, and then costed once in full.
         """
-        market, part = self.market, len(self._sample) / len(self.market.bidders)
+        dual, part = self.dual, len(self._sample) / len(self.dual.jobs)
         if roughly and part < 0.5:
             pools, start = self.pools.copy(), self.pools["price"].copy()
             pools["size"] *= part
-            sample = market._replace(bidders=market.bidders[self._sample], pools=pools)
-            fits = self._climb(sample, part * cutoff, softness, part * precision)
+            sample = dual._replace(jobs=dual.jobs[self._sample], pools=pools)
+            fits = self._ascend(sample, part * cutoff, smoothing, part * precision)
             self.pools["price"], self.state["bound"] = pools["price"], -math.inf
-            relaxation.appraise(market)
+            relaxation.evaluate(dual)
             if fits or self.state["bound"] >= cutoff or self._options.should_stop():
                 return bool(self.state["bound"] < cutoff)
             self.pools["price"] = start
-        return self._climb(market, cutoff, softness, precision)
+        return self._ascend(dual, cutoff, smoothing, precision)
 
-    def _climb(self, market: Market, cutoff: float, softness: float, precision: float) -> bool:
+    def _ascend(self, dual: Dual, cutoff: float, smoothing: float, precision: float) -> bool:
         state, steps = self.state, _WORK_BETWEEN_CHECKS // self.work_per_pass + 1
         state["bound"] = -math.inf
         for _ in range(8):
-            state["softness"] = softness
-            ending = relaxation.climb(market, cutoff, steps, True)
-            while ending == relaxation.CLIMBING and not self._options.should_stop():
-                ending = relaxation.climb(market, cutoff, steps, False)
+            state["smoothing"] = smoothing
+            ending = relaxation.ascend(dual, cutoff, steps, True)
+            while ending == relaxation.RUNNING and not self._options.should_stop():
+                ending = relaxation.ascend(dual, cutoff, steps, False)
             if (
-                ending != relaxation.AT_TOP
-                or state["hidden"] <= precision
+                ending != relaxation.CONVERGED
+                or state["smoothing_gap"] <= precision
                 or self._options.should_stop()
             ):
                 break
-            softness /= 6
+            smoothing /= 6
         return ending != relaxation.CUT_OFF
 
-    def tangents(self, horizon: float, alive: Mask) -> tuple[Floats, Floats, float]:
-        """From the last pass: each option's cost, its rise as T falls, and the pools' worth."""
+    def tangents(self, horizon: float, active: Mask) -> tuple[Floats, Floats, float]:
+        """From the last pass: each mode's cost, its rise as T falls, and the pools' worth."""
         rows = self.rows
-        cost = np.where(alive, rows["cost"], math.inf)
-        worth = self.market.bidders["least"].sum() - self.state["value"]
-        return cost, np.where(alive & (self._deadline >= horizon), rows["haste"], 0.0), worth
+        cost = np.where(active, rows["cost"], math.inf)
+        worth = self.dual.jobs["least"].sum() - self.state["value"]
+        return (
+            cost,
+            np.where(active & (self._deadline >= horizon), rows["deadline_price"], 0.0),
+            worth,
+        )
 
-    def rounded(self, sweeps: float, heat: float) -> Ints:
+    def rounded(self, sweeps: float, temperature: float) -> Ints:
         """Each task's place, by annealing from the cheapest at the last prices."""
-        alive, bidders = self.rows["alive"] > 0, self.market.bidders.copy()
-        bidders["chosen"] = (alive.cumsum() - 1)[bidders["chosen"]]
-        market = without_dead_options(self.market._replace(bidders=bidders))
-        floor, hot = new_floor(market), max(heat, 1e-290)
-        moves = int(sweeps * len(floor.doubtful))
+        active, jobs = self.rows["active"] > 0, self.dual.jobs.copy()
+        jobs["chosen"] = (active.cumsum() - 1)[jobs["chosen"]]
+        dual = without_excluded(self.dual._replace(jobs=jobs))
+        floor, hot = new_neighbourhood(dual), max(temperature, 1e-290)
+        moves = int(sweeps * len(floor.undecided))
         parts = moves // _MOVES_BETWEEN_CHECKS + 1
-        heats = hot * 0.02 ** (np.arange(parts + 1) / parts)
+        temperatures = hot * 0.02 ** (np.arange(parts + 1) / parts)
         for part in range(parts):
             if not self._options.should_stop():
-                anneal(market, floor, heats[part], heats[part + 1], moves // parts)
-        quench = min(10 * len(floor.doubtful), _MOVES_BETWEEN_CHECKS)
-        anneal(market, floor, 1e-6 * hot, 1e-6 * hot, quench)
-        return np.array(market.options["place"][bidders["chosen"]])
+                anneal(dual, floor, temperatures[part], temperatures[part + 1], moves // parts)
+        quench = min(10 * len(floor.undecided), _MOVES_BETWEEN_CHECKS)
+        anneal(dual, floor, 1e-6 * hot, 1e-6 * hot, quench)
+        return np.array(dual.modes["place"][jobs["chosen"]])

@@ -2,20 +2,24 @@
 
 import numpy as np
 
-from mecopt.solvers.engines.core.incumbent import Best
-from mecopt.solvers.engines.slicing.makespan_assignment.branch_and_bound import Spans
-from mecopt.solvers.engines.slicing.makespan_schedules.branch_and_bound import Orders
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.slicing.makespan_assignment.branch_and_bound import IntervalSearch
+from mecopt.solvers.engines.slicing.makespan_schedules.branch_and_bound import BranchAndBound
 
 
-def search(best: Best) -> None:
+def search(best: Incumbent) -> None:
     """Close the gap, or do the best that the time allows."""
     _engine(best).search()
 
 
-def prove_bound(best: Best) -> None:
+def prove_bound(best: Incumbent) -> None:
     """The bound before any branching on places."""
     _engine(best).prove_bound()
 
 
-def _engine(best: Best) -> Spans | Orders:
-    return Spans(best) if np.bincount(best.plant.tasks["device"]).max() == 1 else Orders(best)
+def _engine(best: Incumbent) -> IntervalSearch | BranchAndBound:
+    return (
+        IntervalSearch(best)
+        if np.bincount(best.instance.tasks["device"]).max() == 1
+        else BranchAndBound(best)
+    )

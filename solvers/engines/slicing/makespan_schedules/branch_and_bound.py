@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mecopt.solvers.engines.core.incumbent import Best
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plan
 from mecopt.solvers.engines.core.load_bound import Fluid
 from mecopt.solvers.engines.core.modes import places_of
-from mecopt.solvers.engines.slicing.makespan_schedules.local_search import Planner, has_seats
+from mecopt.solvers.engines.slicing.makespan_schedules.local_search import (
+    LocalSearch,
+    within_capacity,
+)
 from mecopt.solvers.engines.slicing.makespan_schedules.relaxation import Relaxation
 
 _OPEN = -1
@@ -31,22 +34,22 @@ class Node(NamedTuple):
     ordered: tuple[int, ...]
 
 
-class Orders:
+class BranchAndBound:
     """The open nodes. All else is proven to cost at least the cutoff, or `_floor`."""
 
-    def __init__(self, best: Best) -> None:
-        self.best, self.places, tasks = best, places_of(best.plant), best.plant.tasks
+    def __init__(self, best: Incumbent) -> None:
+        self.best, self.places, tasks = best, places_of(best.instance), best.instance.tasks
         self._open: list[Node] = []
         self._numbers, self._floor, self._count = itertools.count(), math.inf, len(tasks)
-        self._planner = Planner(best, self.places)
+        self._local = LocalSearch(best, self.places)
 
     def prove_bound(self) -> None:
         """The fluid bound, and that of the tasks which have only one place."""
-        best, places, tasks = self.best, self.places, self.best.plant.tasks
+        best, places, tasks = self.best, self.places, self.best.instance.tasks
         if places.strands_a_task:
             best.raise_bound(math.inf)
             return
-        fluid = Fluid(best.plant, places)
+        fluid = Fluid(best.instance, places)
         steps = min(10 * self._count, 400, 20 + 5_000_000 // len(places.task))
         self._pricing = fluid.tune(steps, best.options)
         # What a task adds to each bound; for an open one, at the least.
@@ -56,7 +59,7 @@ class Orders:
         best.raise_bound(fluid.without_queues())
         if best.over or self._count > _MOST_TASKS_TO_MERGE:
             return
-        self._relaxation = Relaxation(best.plant, best.options)
+        self._relaxation = Relaxation(best.instance, best.options)
         self._owner = tasks["device"].tolist()
         self._times = tasks[["arrival", "deadline"]].tolist()
         self._kinds = tasks.tolist()
@@ -67,13 +70,13 @@ class Orders:
 
     def search(self) -> None:
         """Branch and change the best plan by turns, for as long as either may help."""
-        best, planner = self.best, self._planner
+        best, local = self.best, self._local
         if not self.places.strands_a_task:
-            planner.alternate()
+            local.alternate()
         self.prove_bound()
         if best.done():
             return
-        planner.draw(self._pricing.odds)
+        local.draw(self._pricing.weights_by_mode)
         room = _MOST_BYTES // (400 + 16 * self._count) * (self._count <= _MOST_TASKS_TO_BRANCH)
         fruitless, patience = 0, _FRUITLESS_CHANGES_PER_TASK * self._count
         while not best.done():
@@ -86,7 +89,7 @@ class Orders:
             changes = max((best.nodes - nodes) * self._count // 20, not branches)
             for _ in range(changes if fruitless <= patience else 0):
                 if not best.over:
-                    planner.change(self._pricing.odds)
+                    local.change(self._pricing.weights_by_mode)
             fruitless = (fruitless + changes) * (best.cost >= before * (1 - best.gap))
 
     def _raise_bound(self) -> None:
@@ -154,11 +157,11 @@ class Orders:
         place = np.where(is_open, DROPPED, self.places.place[index])
         priced, energy, finish = np.where(is_open, self._least, self._adds[:, index])
         bound = max(bound, self._pricing.base + priced.sum())
-        if bound >= best.cutoff or not has_seats(best.plant, place):
+        if bound >= best.cutoff or not within_capacity(best.instance, place):
             return None
         known, unknown = self._queues(chosen, listed := place.tolist(), ordered)
         if len(known) == self._count:
-            own = self._planner.settle(Plan(np.array(known, np.int64), place), best.cutoff)
+            own = self._local.solve(Plan(np.array(known, np.int64), place), best.cutoff)
             self._floor = min(self._floor, max(own, bound))
             return None
         rest = float(energy[is_open].sum())

@@ -10,31 +10,36 @@ from typing import Any
 import numpy as np
 
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.engines.convex.subproblem import Settler
-from mecopt.solvers.engines.core.instance import LOCAL, Plan, Plant
+from mecopt.solvers.engines.convex.subproblem import Subproblem
+from mecopt.solvers.engines.core.instance import LOCAL, Instance, Plan
 
 _DUE = ["deadline", "in_time", "too_late"]
 
 
 class Relaxation:
-    """The plant with room for the merged tasks, and a spare device that marks a least makespan."""
+    """The instance with space for merged tasks, and a spare device that marks a least makespan."""
 
-    def __init__(self, plant: Plant, options: Options) -> None:
-        self._options, self._count = options, len(plant.tasks)
-        devices = np.concatenate((plant.devices, np.zeros(1, plant.devices.dtype)))
-        devices["cpu_speed"][-1], devices["lane"][-1] = 1.0, len(plant.devices)
-        self._tasks = np.concatenate((plant.tasks, plant.tasks, plant.tasks, plant.tasks[:1]))
-        self._settler = Settler(plant._replace(tasks=self._tasks, devices=devices))
+    def __init__(self, instance: Instance, options: Options) -> None:
+        self._options, self._count = options, len(instance.tasks)
+        devices = np.concatenate((instance.devices, np.zeros(1, instance.devices.dtype)))
+        devices["cpu_speed"][-1], devices["lane"][-1] = 1.0, len(instance.devices)
+        self._tasks = np.concatenate(
+            (instance.tasks, instance.tasks, instance.tasks, instance.tasks[:1])
+        )
+        self._subproblem = Subproblem(instance._replace(tasks=self._tasks, devices=devices))
         self._place = np.zeros(len(self._tasks), np.int64)
         self._order: list[int] = []
-        self._bits, self._cycles = plant.tasks["bits"].tolist(), plant.tasks["cycles"].tolist()
-        self._arrival = plant.tasks["arrival"].tolist()
-        self._due = plant.tasks[_DUE].tolist()
-        self._latency = plant.servers["latency"][plant.links["server"]].tolist()
-        self._load = float(plant.tasks["load"].sum() / (plant.tasks["bits"].sum() or 1.0))
-        self._tasks["device"][-1], self._place[-1] = len(plant.devices), LOCAL
-        self._recut: Any = self._tasks[["bits", "load", "cycles", "arrival", *_DUE]]
-        self._recut[-1] = (0, 0, 0, 0, np.inf, np.inf, np.inf)
+        self._bits, self._cycles = (
+            instance.tasks["bits"].tolist(),
+            instance.tasks["cycles"].tolist(),
+        )
+        self._arrival = instance.tasks["arrival"].tolist()
+        self._due = instance.tasks[_DUE].tolist()
+        self._latency = instance.servers["latency"][instance.links["server"]].tolist()
+        self._load = float(instance.tasks["load"].sum() / (instance.tasks["bits"].sum() or 1.0))
+        self._tasks["device"][-1], self._place[-1] = len(instance.devices), LOCAL
+        self._merged: Any = self._tasks[["bits", "load", "cycles", "arrival", *_DUE]]
+        self._merged[-1] = (0, 0, 0, 0, np.inf, np.inf, np.inf)
 
     def bound(
         self,
@@ -50,12 +55,12 @@ class Relaxation:
             self._merge(place, queue)
         self._tasks["arrival"][-1] = floor
         order = np.array([*self._order, len(self._tasks) - 1], np.int64)
-        self._settler.settle(Plan(order, self._place), self._options, cutoff)
-        return self._settler.bound
+        self._subproblem.solve(Plan(order, self._place), self._options, cutoff)
+        return self._subproblem.bound
 
     def _add(self, slot: int, place: int, bits: float, cycles: float, *times: float) -> None:
         """Slots N + i and 2 N + i belong to the device of task i."""
-        self._recut[slot], self._place[slot] = (bits, bits * self._load, cycles, *times), place
+        self._merged[slot], self._place[slot] = (bits, bits * self._load, cycles, *times), place
         self._order.append(slot)
 
     def _last_due(self, tasks: list[int]) -> Iterator[float]:

@@ -1,4 +1,4 @@
-"""The ways to serve each task. A way is a place, and two steps: the send and then the run.
+"""The modes to serve each task. A mode is a place, and two steps: the send and then the run.
 
 A local task's send takes no time. Nor does either step of a dropped one, which costs its penalty.
 
@@ -22,27 +22,27 @@ from mecopt.solvers.engines.core.instance import (
     LOCAL,
     MAKESPAN,
     TASK_SUM,
-    Plant,
+    Instance,
 )
 
 NONE = -1
 
 STEP = record(
     # Its energy's curve; its time and energy from `top_price` up; and those from `low_price` down.
-    "size factor offset top_price fastest dearest low_price slowest cheapest "
+    "size factor offset top_price fastest most_energy low_price slowest least_energy "
     # A send's `release` is the arrival, and a run's is the latency. Delay counts from `origin`.
     "release deadline weight origin "
     # Flows in from its own task and from its queue, and out to the measure and to the deadline.
     "own queue paid due "
     # Their sum; what the step takes at that price; the time saved per unit of price; its end.
-    "price time energy give end "
+    "price time energy sensitivity end "
     # At full speed: its earliest end, and the latest start that the deadlines allow.
     "soonest start_by",
     # Tasks whose latest finish is paid for as one have the same `leader`, the first of them.
-    "sends task way place resource seats leader "
-    # Its neighbours on its resource, and whether it waits for the one before. A run is `seated`
+    "sends task mode place resource capacity leader "
+    # Its neighbours on its resource, and whether it waits for the one before. A run is `admitted`
     # if it was the first of its device on its server.
-    "before after waits rank seated marked",
+    "before after waits rank admitted marked",
 )
 
 # Next to standing still: what a slower step would save is lost in rounding.
@@ -50,20 +50,20 @@ _LEAST_EFFICIENCY = 1e-15
 _LEAST_SPEED = 1e-12
 
 
-def leaders_of(plant: Plant, tasks: Ints) -> Ints:
+def leaders_of(instance: Instance, tasks: Ints) -> Ints:
     """For each of these tasks, the position of the first with which it shares its weight."""
-    measure = plant.rules[0]["measure"]
+    measure = instance.rules[0]["measure"]
     if measure == DEVICE_SUM:
-        devices = plant.tasks["device"][tasks]
+        devices = instance.tasks["device"][tasks]
         _, first, group = np.unique(devices, return_index=True, return_inverse=True)
         return first[group]
     return np.arange(len(tasks)) * int(measure != MAKESPAN)
 
 
-def places_of(plant: Plant, tasks: Ints) -> tuple[Ints, Ints]:
-    """For each way in turn, its task's position in `tasks`, and its place."""
-    chosen = plant.tasks[tasks]
-    devices = plant.devices[chosen["device"]]
+def places_of(instance: Instance, tasks: Ints) -> tuple[Ints, Ints]:
+    """For each mode in turn, its task's position in `tasks`, and its place."""
+    chosen = instance.tasks[tasks]
+    devices = instance.devices[chosen["device"]]
     counts = devices["stop_link"] - devices["first_link"]
     sent = np.repeat(np.arange(len(tasks)), counts)
     links = np.arange(len(sent)) + (devices["stop_link"] - np.cumsum(counts))[sent]
@@ -75,27 +75,27 @@ def places_of(plant: Plant, tasks: Ints) -> tuple[Ints, Ints]:
     return owner[order], place[order]
 
 
-def ways_of(plant: Plant, tasks: Ints, *, free: bool = False) -> Records:
-    """Way w has the steps 2w and 2w + 1. If `free`, all is at full speed and costs nothing."""
-    owner, place = places_of(plant, tasks)
-    steps, task = np.zeros(2 * len(owner), STEP), plant.tasks[tasks[owner]]
+def steps_of(instance: Instance, tasks: Ints, *, feasibility: bool = False) -> Records:
+    """Mode m has the steps 2m and 2m + 1. For `feasibility`, all is at full speed and free."""
+    owner, place = places_of(instance, tasks)
+    steps, task = np.zeros(2 * len(owner), STEP), instance.tasks[tasks[owner]]
     sends, runs = steps[::2], steps[1::2]
     steps["task"], steps["place"] = owner.repeat(2), place.repeat(2)
-    steps["way"], steps["deadline"] = np.arange(len(steps)) // 2, math.inf
+    steps["mode"], steps["deadline"] = np.arange(len(steps)) // 2, math.inf
     steps["resource"] = steps["leader"] = NONE
-    sends["sends"], sends["release"], runs["seats"] = 1, task["arrival"], len(plant.devices)
+    sends["sends"], sends["release"], runs["capacity"] = 1, task["arrival"], len(instance.devices)
     sent, local, served = place >= 0, place == LOCAL, place != DROPPED
-    sends[sent] = _sends(plant, task[sent], place[sent], sends[sent])
-    runs[sent] = _server_runs(plant, task[sent], place[sent], runs[sent])
-    runs[local] = _local_runs(plant, task[local], runs[local])
-    runs["dearest"][~served] = task["penalty"][~served]
+    sends[sent] = _sends(instance, task[sent], place[sent], sends[sent])
+    runs[sent] = _server_runs(instance, task[sent], place[sent], runs[sent])
+    runs[local] = _local_runs(instance, task[local], runs[local])
+    runs["most_energy"][~served] = task["penalty"][~served]
     runs["deadline"][served] = task["too_late"][served]
-    if free:
-        steps["top_price"] = steps["dearest"] = 0.0
+    if feasibility:
+        steps["top_price"] = steps["most_energy"] = 0.0
     else:
         runs["weight"] = task["weight"] * served
-        runs["leader"] = np.where(runs["weight"] > 0, leaders_of(plant, tasks)[owner], NONE)
-        runs["origin"] = task["arrival"] * (plant.rules[0]["measure"] == TASK_SUM)
+        runs["leader"] = np.where(runs["weight"] > 0, leaders_of(instance, tasks)[owner], NONE)
+        runs["origin"] = task["arrival"] * (instance.rules[0]["measure"] == TASK_SUM)
     return steps
 
 
@@ -103,8 +103,8 @@ def _price_ratio(z: Floats) -> Floats:
     return np.where(z < 1e-3, z * z * (1 / 2 + z / 3), (z - 1) * np.exp(z) + 1)
 
 
-def _sends(plant: Plant, task: Records, place: Ints, steps: Records) -> Records:
-    device, link = plant.devices[task["device"]], plant.links[place]
+def _sends(instance: Instance, task: Records, place: Ints, steps: Records) -> Records:
+    device, link = instance.devices[task["device"]], instance.links[place]
     shannon = (link["rate"] == 0) & (task["bits"] > 0)
     share = np.where(shannon, device["share"], 1.0)
     noise = np.where(shannon, link["noise"] * share, 1.0)
@@ -116,35 +116,35 @@ def _sends(plant: Plant, task: Records, place: Ints, steps: Records) -> Records:
     steps["resource"] = device["lane"]
     steps["fastest"], steps["slowest"] = size / top, size / low
     np.divide(task["bits"], link["rate"], out=steps["fastest"], where=link["rate"] > 0)
-    steps["dearest"] = (device["eta"] * task["max_power"] + offset) * steps["fastest"]
-    steps["cheapest"] = (factor * np.expm1(low) + offset) * steps["slowest"]
+    steps["most_energy"] = (device["eta"] * task["max_power"] + offset) * steps["fastest"]
+    steps["least_energy"] = (factor * np.expm1(low) + offset) * steps["slowest"]
     steps["top_price"] = np.where(shannon & (low < top), factor * _price_ratio(top) - offset, 0.0)
     steps["low_price"] = factor * _price_ratio(low) - offset
     return steps
 
 
-def _server_runs(plant: Plant, task: Records, place: Ints, steps: Records) -> Records:
-    device, index = plant.devices[task["device"]], plant.links["server"][place]
-    server = plant.servers[index]
+def _server_runs(instance: Instance, task: Records, place: Ints, steps: Records) -> Records:
+    device, index = instance.devices[task["device"]], instance.links["server"][place]
+    server = instance.servers[index]
     steps["fastest"] = task["cycles"] / np.where(task["speed"] > 0, task["speed"], server["speed"])
-    steps["dearest"] = device["eta"] * device["idle_power"] * steps["fastest"]
-    steps["release"], steps["seats"] = server["latency"], server["max_devices"]
-    steps["resource"] = 2 * len(plant.devices) + index
+    steps["most_energy"] = device["eta"] * device["idle_power"] * steps["fastest"]
+    steps["release"], steps["capacity"] = server["latency"], server["max_devices"]
+    steps["resource"] = 2 * len(instance.devices) + index
     return steps
 
 
-def _local_runs(plant: Plant, task: Records, steps: Records) -> Records:
-    device, size = plant.devices[task["device"]], task["cycles"]
+def _local_runs(instance: Instance, task: Records, steps: Records) -> Records:
+    device, size = instance.devices[task["device"]], task["cycles"]
     top, factor = device["cpu_speed"], device["eta"] * device["capacitance"]
     low = np.maximum(device["min_cpu_speed"], _LEAST_SPEED * top)
     pinned = np.clip(task["speed"], low, top)
     low, top = np.where(task["speed"] > 0, pinned, (low, top))
     steps["size"], steps["factor"] = size, factor
-    steps["fastest"], steps["dearest"] = size / top, factor * size * top**2
-    steps["slowest"], steps["cheapest"] = size / low, factor * size * low**2
+    steps["fastest"], steps["most_energy"] = size / top, factor * size * top**2
+    steps["slowest"], steps["least_energy"] = size / low, factor * size * low**2
     steps["top_price"] = 2 * factor * top**3 * ((size > 0) & (low < top))
     steps["low_price"] = 2 * factor * low**3
-    steps["resource"] = len(plant.devices) + task["device"]
+    steps["resource"] = len(instance.devices) + task["device"]
     return steps
 
 
@@ -160,9 +160,9 @@ _MOST_TRIALS = 30
 def respond(step: Any, price: float) -> tuple[float, float, float]:
     """The time and energy that cost least at a price, and the time saved per unit of price."""
     if price >= step.top_price:
-        return step.fastest, step.dearest, 0.0
+        return step.fastest, step.most_energy, 0.0
     if price <= step.low_price:
-        return step.slowest, step.cheapest, 0.0
+        return step.slowest, step.least_energy, 0.0
     if step.sends:
         z = unlimited_efficiency((price + step.offset) / step.factor)
         time, power = step.size / z, step.factor * math.expm1(z)
@@ -190,12 +190,12 @@ def _balance(steps: Records, order: Ints, count: int, tasks: Records) -> float:
         # The error of a price this near is of second order.
         if abs(out - step.price) > 1e-9 * out:
             step.price = out
-            step.time, step.energy, step.give = respond(step, out)
+            step.time, step.energy, step.sensitivity = respond(step, out)
         step.rank = rank
         gross += step.energy + out * step.time + step.own * step.release
         credit += step.paid * step.origin + (step.due * step.deadline if step.due > 0 else 0.0)
         if step.leader != NONE:
-            # The first of its group to be played.
+            # The first of its group to be simulated.
             tasks[step.leader].last = v
     return gross - credit * (1 + _ROUNDING)
 
@@ -204,7 +204,7 @@ def _balance(steps: Records, order: Ints, count: int, tasks: Records) -> float:
 def _worst(
     steps: Records, order: Ints, count: int, tasks: Records, value: float
 ) -> tuple[float, int, int]:
-    """Play the steps. Returns the duality gap, and the step and arc that add most to it."""
+    """Simulation the steps. Returns the duality gap, and the step and arc that add most to it."""
     gap, most, where, kind = 0.0, 0.0, NONE, _OWN
     for rank in range(2 * count):
         v = 2 * order[rank >> 1] + (rank & 1)
@@ -270,10 +270,10 @@ def _trace(steps: Records, tasks: Records, arcs: Records, v: int, kind: int) -> 
             # Trade with an earlier deadline that binds, and leave the steps before it as they are.
             _note(arcs[used], u, kind, -sign)
             return used + 1
-        way_in = step.waits if rising else int(step.queue > step.own)
-        _note(arcs[used], u, way_in, sign)
+        arc_in = step.waits if rising else int(step.queue > step.own)
+        _note(arcs[used], u, arc_in, sign)
         arcs[used].passes, arcs[used].price, used = 1, step.price, used + 1
-        u = _tail(steps, u, way_in)
+        u = _tail(steps, u, arc_in)
         up, down = (u, down) if rising else (up, u)
     return used
 
@@ -293,18 +293,18 @@ def _amount(steps: Records, arcs: Records, used: int) -> float:
     most = enough if most == math.inf else most
     low, high, amount, overshot = 0.0, most, 0.0, False
     for trial in range(_MOST_TRIALS):
-        slope, give = lead, 0.0
+        slope, sensitivity = lead, 0.0
         for a in range(used):
             arc, step = arcs[a], steps[arcs[a].step]
             if arc.passes:
                 if trial:
                     step.price = max(arc.price + arc.sign * amount, 0.0)
-                    step.time, step.energy, step.give = respond(step, step.price)
-                slope, give = slope + arc.sign * step.time, give + step.give
+                    step.time, step.energy, step.sensitivity = respond(step, step.price)
+                slope, sensitivity = slope + arc.sign * step.time, sensitivity + step.sensitivity
         if slope == 0 or (slope > 0 and amount == most):
             return amount
         low, high, overshot = (amount, high, overshot) if slope > 0 else (low, amount, True)
-        move = slope / give
+        move = slope / sensitivity
         if abs(move) < 0.3 * min(amount, most - amount) and low <= amount + move <= high:
             return amount + move
         creeps = trial > 0 and amount < move and amount + move < 1e-4 * high

@@ -18,16 +18,16 @@ TASK = record(
     # Its least cost in any plan, and the least that it adds here.
     "alone adds "
     # By how much its best child's bound has passed that, on average, and how often it was tried.
-    "surprise tries",
-    # An earlier task just like it; whether others share its weight; its way in the last good plan;
+    "pseudocost tries",
+    # An earlier task just like it; whether others share its weight; its mode in the last good plan;
     # and, if it is a leader, the step in which its group ends.
-    "first_way stop_way twin shares liked slot last",
+    "first_mode stop_mode twin shares preferred slot last",
 )
-# A way, and the steps that its send and its run come between.
-CHILD = record("bound value", "way send_before send_after run_before run_after")
+# A mode, and the steps that its send and its run come between.
+CHILD = record("bound value", "mode send_before send_after run_before run_after")
 
 
-class Survey(NamedTuple):
+class Precedence(NamedTuple):
     """Of the plan at hand: each resource's first step, and whether slot i is or follows slot j."""
 
     heads: Ints
@@ -35,9 +35,11 @@ class Survey(NamedTuple):
 
 
 @inner
-def take_survey(steps: Records, order: Ints, count: int, tasks: Records, survey: Survey) -> None:
+def find_precedence(
+    steps: Records, order: Ints, count: int, tasks: Records, precedence: Precedence
+) -> None:
     """Also note each task's slot, and each step's limits at full speed."""
-    follows = survey.follows
+    follows = precedence.follows
     for k in range(len(tasks)):
         tasks[k].slot = tasks[k].last = NONE
     for rank in range(2 * count):
@@ -54,7 +56,7 @@ def take_survey(steps: Records, order: Ints, count: int, tasks: Records, survey:
             for j in range(count):
                 follows[s, j] |= follows[earlier, j]
         elif step.resource != NONE:
-            survey.heads[step.resource] = v
+            precedence.heads[step.resource] = v
         step.soonest = ready + step.fastest
         if step.leader != NONE:
             tasks[step.leader].last = v
@@ -68,14 +70,14 @@ def take_survey(steps: Records, order: Ints, count: int, tasks: Records, survey:
 
 
 @inner
-def _has_seat(steps: Records, v: int, run: Any) -> bool:
+def _has_capacity(steps: Records, v: int, run: Any) -> bool:
     """Whether the processor whose first step is v has a seat for this run's device."""
     taken = 0
     while v != NONE:
         if steps[v].place == run.place:
             return True
-        taken, v = taken + steps[v].seated, steps[v].after
-    return bool(taken < run.seats)
+        taken, v = taken + steps[v].admitted, steps[v].after
+    return bool(taken < run.capacity)
 
 
 @inner
@@ -100,30 +102,35 @@ def _held_up(after: Any, arrival: float, later_arrival: float, step: Any) -> tup
 
 @inner
 def list_children(
-    steps: Records, ways: Records, tasks: Records, survey: Survey, k: int, children: Records
+    steps: Records,
+    modes: Records,
+    tasks: Records,
+    precedence: Precedence,
+    k: int,
+    children: Records,
 ) -> tuple[float, int]:
     """Each timely insertion of task k, with what it adds. Returns the least, and how many."""
-    task, follows, least, found = tasks[k], survey.follows, math.inf, 0
-    # Twins can trade places, so the later takes no earlier way, and on the same way goes second.
-    twin, first_way = NONE if task.twin == NONE else tasks[task.twin].slot, task.first_way
+    task, follows, least, found = tasks[k], precedence.follows, math.inf, 0
+    # Twins can trade places, so the later takes no earlier mode, and on the same mode goes second.
+    twin, first_mode = NONE if task.twin == NONE else tasks[task.twin].slot, task.first_mode
     if twin != NONE:
-        first_way += steps[2 * twin].way - tasks[task.twin].first_way
-    for way in range(first_way, task.stop_way):
-        send, run = ways[2 * way], ways[2 * way + 1]
-        head = NONE if run.resource == NONE else survey.heads[run.resource]
-        if not _has_seat(steps, head, run):
+        first_mode += steps[2 * twin].mode - tasks[task.twin].first_mode
+    for mode in range(first_mode, task.stop_mode):
+        send, run = modes[2 * mode], modes[2 * mode + 1]
+        head = NONE if run.resource == NONE else precedence.heads[run.resource]
+        if not _has_capacity(steps, head, run):
             continue
         weight = run.weight if run.leader == k and task.last == NONE else 0.0
-        behind = twin if way == first_way and head != NONE else NONE
-        a, b = NONE, NONE if send.resource == NONE else survey.heads[send.resource]
+        behind = twin if mode == first_mode and head != NONE else NONE
+        a, b = NONE, NONE if send.resource == NONE else precedence.heads[send.resource]
         while True:
             start = send.release if a == NONE else max(send.release, steps[a].soonest)
             landed, price, rebate, end_by = start + send.fastest + run.release, 0.0, 0.0, math.inf
             if b != NONE:
                 price, rebate = _held_up(steps[b], send.release, steps[b].release, send)
                 price, end_by = price + steps[b].queue, steps[b].start_by
-            urged = respond(send, price + weight)
-            easy = respond(send, price) if weight > 0 and head != NONE else urged
+            weighted = respond(send, price + weight)
+            unweighted = respond(send, price) if weight > 0 and head != NONE else weighted
             c, d, paid = NONE, head, 0.0
             while c == NONE or b == NONE or not follows[c >> 1, b >> 1]:
                 free = 0.0 if c == NONE else steps[c].soonest
@@ -133,18 +140,18 @@ def list_children(
                 fits = behind == NONE or (c != NONE and follows[c >> 1, behind])
                 fits = fits and (a == NONE or d == NONE or not follows[a >> 1, d >> 1])
                 if fits and send_room >= send.fastest and run_room >= run.fastest:
-                    adds = _within(send, price + weight, urged, send_room)
+                    adds = _within(send, price + weight, weighted, send_room)
                     adds += weight * (start - run.origin + run.release)
                     if weight > 0 and free > landed:
                         waiting = weight * (free - run.origin)
-                        adds = max(adds, _within(send, price, easy, send_room) + waiting)
-                    toll = weight + paid + (0.0 if d == NONE else steps[d].queue)
+                        adds = max(adds, _within(send, price, unweighted, send_room) + waiting)
+                    run_price = weight + paid + (0.0 if d == NONE else steps[d].queue)
                     if d != NONE and run.place == LOCAL:
                         more, less = _held_up(steps[d], send.release, steps[d - 1].release, run)
-                        toll, adds = toll + more, adds - less
-                    adds += _within(run, toll, respond(run, toll), run_room) - rebate
+                        run_price, adds = run_price + more, adds - less
+                    adds += _within(run, run_price, respond(run, run_price), run_room) - rebate
                     child, least, found = children[found], min(least, adds), found + 1
-                    child.bound, child.way = adds, way
+                    child.bound, child.mode = adds, mode
                     child.send_before, child.send_after = a, b
                     child.run_before, child.run_after = c, d
                 if d == NONE:
@@ -168,17 +175,17 @@ def _link(steps: Records, v: int, before: int, after: int) -> None:
 
 
 @inner
-def insert(plans: Records, orders: Ints, ways: Records, count: int, child: Any) -> None:
+def insert(plans: Records, orders: Ints, modes: Records, count: int, child: Any) -> None:
     """Make the plan of count + 1 tasks. The first of a group to be served carries its weight."""
     old, steps = plans[count], plans[count + 1]
     for v in range(2 * count + 2):
-        steps[v] = old[v] if v < 2 * count else ways[2 * child.way + (v & 1)]
+        steps[v] = old[v] if v < 2 * count else modes[2 * child.mode + (v & 1)]
     run = steps[2 * count + 1]
-    pays, run.seated = True, 1
+    pays, run.admitted = True, 1
     for v in range(1, 2 * count, 2):
         steps[v].marked = 0
         pays = pays and steps[v].leader != run.leader
-        run.seated &= steps[v].place != run.place
+        run.admitted &= steps[v].place != run.place
     run.paid = run.own = steps[2 * count].own = run.weight if pays else 0.0
     _link(steps, 2 * count, child.send_before, child.send_after)
     _link(steps, 2 * count + 1, child.run_before, child.run_after)

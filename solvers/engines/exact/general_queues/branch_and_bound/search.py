@@ -11,10 +11,10 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.subproblem import Settler
-from mecopt.solvers.engines.core.incumbent import Best, Stage
-from mecopt.solvers.engines.core.instance import Plant
-from mecopt.solvers.engines.exact.general_queues.branch_and_bound.flows import ways_of
+from mecopt.solvers.engines.convex.subproblem import Subproblem
+from mecopt.solvers.engines.core.incumbent import Incumbent, Stage
+from mecopt.solvers.engines.core.instance import Instance
+from mecopt.solvers.engines.exact.general_queues.branch_and_bound.flows import steps_of
 from mecopt.solvers.engines.exact.general_queues.branch_and_bound.tree import (
     AT_LEAF,
     FINISHED,
@@ -27,61 +27,61 @@ _SIZES = (4, 8, 16, 32)
 _MOST_GROUPS = 40
 _MOST_STARTS = 100
 _WAYS_AT_ONCE = 20_000
-_WORK_TO_PLANT = 100_000
+_WORK_TO_SET_UP = 100_000
 
 
-def look_for_clash(best: Best) -> Stage:
+def prove_conflict(best: Incumbent) -> Stage:
     """By overload, and then by trees over the few tasks that are packed most tightly."""
-    plant = best.plant
-    kept = np.flatnonzero(np.isinf(plant.tasks["penalty"]))
-    due = kept[np.isfinite(plant.tasks["deadline"][kept])]
-    due = due[np.argsort(plant.tasks["deadline"][due], kind="stable")]
+    instance = best.instance
+    kept = np.flatnonzero(np.isinf(instance.tasks["penalty"]))
+    due = kept[np.isfinite(instance.tasks["deadline"][kept])]
+    due = due[np.argsort(instance.tasks["deadline"][due], kind="stable")]
     sends, stays = np.empty(len(due)), np.empty(len(due))
-    batch = _WAYS_AT_ONCE // (len(plant.servers) + 1) + 1
+    batch = _WAYS_AT_ONCE // (len(instance.servers) + 1) + 1
     for start in range(0, len(due), batch):
         part = slice(start, start + batch)
-        sends[part], stays[part] = _least_times(plant, due[part])
+        sends[part], stays[part] = _least_times(instance, due[part])
         if start:
             yield
-    for overloaded in _overloads(plant, due, sends, stays):
+    for overloaded in _overloads(instance, due, sends, stays):
         if overloaded:
             best.raise_bound(math.inf)
             return
         yield
     work = 0
-    for tasks in _groups(plant, kept, due, stays):
-        tree = Tree(plant, tasks, free=True)
-        if tree.walk(math.inf, TURN) == FINISHED:
+    for tasks in _groups(instance, kept, due, stays):
+        tree = Tree(instance, tasks, feasibility=True)
+        if tree.search(math.inf, TURN) == FINISHED:
             best.raise_bound(math.inf)
             return
-        work += tree.work + _WORK_TO_PLANT
+        work += tree.work + _WORK_TO_SET_UP
         if work >= TURN:
             work = 0
             yield
 
 
-def look_for_schedule(best: Best) -> Stage:
+def find_feasible(best: Incumbent) -> Stage:
     """A tree over all tasks that cannot be dropped, with no thought of cost."""
-    kept = np.flatnonzero(np.isinf(best.plant.tasks["penalty"]))
+    kept = np.flatnonzero(np.isinf(best.instance.tasks["penalty"]))
     if not 0 < len(kept) <= MOST_TASKS:
         return
-    kept = kept[np.argsort(best.plant.tasks["deadline"][kept], kind="stable")]
-    tree, settler = Tree(best.plant, kept, free=True), Settler(best.plant)
-    while (ending := tree.walk(math.inf, tree.work + TURN)) != FINISHED:
+    kept = kept[np.argsort(best.instance.tasks["deadline"][kept], kind="stable")]
+    tree, subproblem = Tree(best.instance, kept, feasibility=True), Subproblem(best.instance)
+    while (ending := tree.search(math.inf, tree.work + TURN)) != FINISHED:
         if ending == AT_LEAF:
             plan = tree.leaf()
-            if settler.settle(plan, best.options) == driver.SETTLED:
-                best.offer(plan, settler.room.choices, settler.objective)
+            if subproblem.solve(plan, best.options) == driver.SOLVED:
+                best.offer(plan, subproblem.workspace.decisions, subproblem.objective)
                 return
-            tree.close_leaf(settler.bound)
+            tree.close_leaf(subproblem.bound)
         yield
     if tree.bound() == math.inf:
         best.raise_bound(math.inf)
 
 
-def _least_times(plant: Plant, tasks: Ints) -> tuple[Floats, Floats]:
+def _least_times(instance: Instance, tasks: Ints) -> tuple[Floats, Floats]:
     """Each task's least time on its lane, and from its arrival to its finish."""
-    steps = ways_of(plant, tasks, free=True)
+    steps = steps_of(instance, tasks, feasibility=True)
     sends, runs = steps[::2], steps[1::2]
     least = np.full((2, len(tasks)), math.inf)
     np.minimum.at(least[0], sends["task"], sends["fastest"])
@@ -89,15 +89,15 @@ def _least_times(plant: Plant, tasks: Ints) -> tuple[Floats, Floats]:
     return least[0], least[1]
 
 
-def _overloads(plant: Plant, due: Ints, sends: Floats, stays: Floats) -> Iterator[bool]:
-    """Whether a task is late alone, or a span of time has more work than a lane or all CPUs do."""
-    tasks = plant.tasks[due]
+def _overloads(instance: Instance, due: Ints, sends: Floats, stays: Floats) -> Iterator[bool]:
+    """Whether a task is late alone, or an interval has more work than a lane or all CPUs do."""
+    tasks = instance.tasks[due]
     arrivals, deadlines = tasks["arrival"].copy(), tasks["too_late"]
     if (arrivals + stays > deadlines).any():
         yield True
-    speed = plant.servers["speed"].sum()
-    speed += plant.devices["cpu_speed"][np.unique(tasks["device"])].sum()
-    lanes = plant.devices["lane"][tasks["device"]]
+    speed = instance.servers["speed"].sum()
+    speed += instance.devices["cpu_speed"][np.unique(tasks["device"])].sum()
+    lanes = instance.devices["lane"][tasks["device"]]
     by_lane = np.argsort(lanes, kind="stable")
     heads = np.searchsorted(lanes[by_lane], lanes[by_lane])
     starts, work = np.unique(arrivals), 0
@@ -114,12 +114,14 @@ def _overloads(plant: Plant, due: Ints, sends: Floats, stays: Floats) -> Iterato
             yield overloaded
 
 
-def _groups(plant: Plant, kept: Ints, due: Ints, stays: Floats) -> Iterator[Ints]:
+def _groups(instance: Instance, kept: Ints, due: Ints, stays: Floats) -> Iterator[Ints]:
     """Tasks that are due one after another, among all or on one device; or short of seats."""
-    arrivals, deadlines, devices = (plant.tasks[key] for key in ("arrival", "deadline", "device"))
-    if (plant.servers["max_devices"] < len(plant.devices)).any():
+    arrivals, deadlines, devices = (
+        instance.tasks[key] for key in ("arrival", "deadline", "device")
+    )
+    if (instance.servers["max_devices"] < len(instance.devices)).any():
         one_each = kept[np.unique(devices[kept], return_index=True)[1]]
-        owners = plant.devices[devices[one_each]]
+        owners = instance.devices[devices[one_each]]
         reach = (owners["stop_link"] - owners["first_link"])[owners["cpu_speed"] == 0]
         if len(reach):
             yield one_each[owners["cpu_speed"] == 0][np.argsort(reach, kind="stable")[:MOST_TASKS]]
@@ -134,17 +136,17 @@ def _groups(plant: Plant, kept: Ints, due: Ints, stays: Floats) -> Iterator[Ints
 
 
 # With more tasks a proof is unlikely, so the tree lets some turns pass after each that it takes.
-_MOST_HOPEFUL_TASKS = 60
+_MOST_TASKS_FOR_A_PROOF = 60
 _TURNS_PASSED = 5
 
 
-def branch(best: Best) -> Stage:
+def branch(best: Incumbent) -> Stage:
     """Close the gap, or prove that there is no schedule. With many tasks, only try the latter."""
     proof = _prove(best)
     # One turn is enough for a small problem.
     yield from islice(proof, 1)
-    rescue = chain(look_for_clash(best), look_for_schedule(best))
-    while best.cost == math.inf and not best.proven and list(islice(rescue, 1)):
+    feasibility = chain(prove_conflict(best), find_feasible(best))
+    while best.cost == math.inf and not best.proven and list(islice(feasibility, 1)):
         yield
         # Under a ceiling, it is the costs that may rule every schedule out.
         if best.ceiling < math.inf:
@@ -152,21 +154,23 @@ def branch(best: Best) -> Stage:
     yield from proof
 
 
-def _prove(best: Best) -> Stage:
-    """The tree of all tasks. Its leaves are settled exactly."""
-    count = len(best.plant.tasks)
+def _prove(best: Incumbent) -> Stage:
+    """The tree of all tasks. Its leaves are solved exactly."""
+    count = len(best.instance.tasks)
     if count > MOST_TASKS:
         return
-    tree, settler = Tree(best.plant, np.arange(count)), Settler(best.plant)
+    tree, subproblem = Tree(best.instance, np.arange(count)), Subproblem(best.instance)
     while True:
         until, nodes = tree.work + TURN, int(tree.state["nodes"])
-        while (ending := tree.walk(best.cutoff, until)) == AT_LEAF:
+        while (ending := tree.search(best.cutoff, until)) == AT_LEAF:
             plan = tree.leaf()
-            settled = settler.settle(plan, cutoff=best.cutoff) == driver.SETTLED
-            better = settled and best.offer(plan, settler.room.choices, settler.objective)
-            tree.close_leaf(settler.bound, liked=better)
+            settled = subproblem.solve(plan, cutoff=best.cutoff) == driver.SOLVED
+            better = settled and best.offer(
+                plan, subproblem.workspace.decisions, subproblem.objective
+            )
+            tree.close_leaf(subproblem.bound, preferred=better)
         best.nodes += int(tree.state["nodes"]) - nodes
         best.raise_bound(tree.bound())
         if ending == FINISHED:
             return
-        yield from [None] * (1 + _TURNS_PASSED * (count > _MOST_HOPEFUL_TASKS))
+        yield from [None] * (1 + _TURNS_PASSED * (count > _MOST_TASKS_FOR_A_PROOF))

@@ -1,6 +1,7 @@
 """Local search for any problem with queues.
 
-`web` holds a plan as linked queues, `timing` plays one task, `laying` builds or plays a whole plan
-and `annealing` changes it. `walker` drives those from Python. `starts` has the greedy plans,
-`polishing` calls the convex solver, `episodes` decides what to try, and `stage` takes the turns.
+`graph` holds a plan as linked queues, `timing` simulates one task, `laying` builds or simulates a
+whole plan and `annealing` changes it. `annealer` drives those from Python. `starts` has the greedy
+plans, `polishing` calls the convex solver, `episodes` decides what to try, and `stage` takes the
+turns.
 """

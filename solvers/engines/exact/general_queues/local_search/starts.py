@@ -9,51 +9,51 @@ from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.engines.core.capacity import limited_servers, reserved_links
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, MAKESPAN, TASK_SUM, Plant
+from mecopt.solvers.engines.core.instance import DEVICE_SUM, MAKESPAN, TASK_SUM, Instance
 from mecopt.solvers.engines.exact.general_queues.local_search.annealer import (
-    HURRIED,
-    Recipe,
-    Walker,
+    FULL_SPEED,
+    Annealer,
+    Rule,
 )
 
 _FEW = 10
 
 
-def recipes(walker: Walker) -> Iterator[Recipe]:
+def dispatching_rules(annealer: Annealer) -> Iterator[Rule]:
     """A few that suit light and heavy loads. The first go at full pace, to be in time."""
-    orders, weight = _orders(walker), walker.plant.tasks["weight"]
-    usual = np.where(weight > 0, weight, usual_price(walker))
+    orders, weight = _orders(annealer), annealer.instance.tasks["weight"]
+    usual = np.where(weight > 0, weight, usual_price(annealer))
     for order in orders:
-        yield Recipe(order, np.full(len(order), HURRIED))
+        yield Rule(order, np.full(len(order), FULL_SPEED))
     for order in reversed(orders):
-        yield Recipe(order, usual)
+        yield Rule(order, usual)
         if len(order) <= _FEW:
             continue
-        yield Recipe(order, 1.3 * usual, 0.5)
-        yield Recipe(order, 3 * usual, 0.5)
-        if np.isfinite(walker.plant.tasks["penalty"]).any():
+        yield Rule(order, 1.3 * usual, 0.5)
+        yield Rule(order, 3 * usual, 0.5)
+        if np.isfinite(annealer.instance.tasks["penalty"]).any():
             # Under overload, the tasks that take up most time should be dropped first.
-            yield from (Recipe(order, 3 * usual, crowding) for crowding in (2.0, 6.0, 18.0))
-        if walker.plant.rules[0]["measure"] == TASK_SUM:
+            yield from (Rule(order, 3 * usual, congestion) for congestion in (2.0, 6.0, 18.0))
+        if annealer.instance.rules[0]["measure"] == TASK_SUM:
             # In a full queue, a task holds up its share of all that come later.
             behind = np.empty(len(order))
             behind[order[::-1]] = usual[order[::-1]].cumsum()
-            yield Recipe(order, usual + behind / _lanes(walker.plant), 0.7)
-            yield Recipe(order, usual + 0.2 * behind / _lanes(walker.plant), 1.0)
+            yield Rule(order, usual + behind / _lanes(annealer.instance), 0.7)
+            yield Rule(order, usual + 0.2 * behind / _lanes(annealer.instance), 1.0)
         else:
-            yield Recipe(order, usual, 0.7, 0.1)
-            yield Recipe(order, usual / _lanes(walker.plant), 0.7, 0.02)
+            yield Rule(order, usual, 0.7, 0.1)
+            yield Rule(order, usual / _lanes(annealer.instance), 0.7, 0.02)
 
 
-def usual_price(walker: Walker) -> float:
+def usual_price(annealer: Annealer) -> float:
     """A typical worth of a second: the mean weight, or else a part of what full pace costs."""
-    for prices in (walker.plant.tasks["weight"], 0.1 * walker.web.ways["top_price"]):
+    for prices in (annealer.instance.tasks["weight"], 0.1 * annealer.graph.modes["top_price"]):
         if prices.any():
             return float(prices[prices > 0].mean())
     return 1.0
 
 
-def random_seats(problem: Problem, random: np.random.Generator) -> Ints | None:
+def random_admissions(problem: Problem, random: np.random.Generator) -> Ints | None:
     """The seats that some devices need, and the other scarce seats dealt out at random."""
     needed = reserved_links(problem, random)
     if needed is None:
@@ -65,23 +65,29 @@ def random_seats(problem: Problem, random: np.random.Generator) -> Ints | None:
     links = np.concatenate((needed, others))
     links = links[server[links].argsort(kind="stable")]
     turn = np.arange(len(links)) - np.searchsorted(server[links], server[links])
-    seated: Ints = links[turn < problem.capacity.max_devices[server[links]]]
-    return seated
+    admitted: Ints = links[turn < problem.capacity.max_devices[server[links]]]
+    return admitted
 
 
-def _lanes(plant: Plant) -> int:
-    return int(plant.devices["lane"].max()) + 1
+def _lanes(instance: Instance) -> int:
+    return int(instance.devices["lane"].max()) + 1
 
 
-def _orders(walker: Walker) -> list[Ints]:
+def _orders(annealer: Annealer) -> list[Ints]:
     """By deadline and by arrival, with ties broken by the rule that suits the measure."""
-    plant = walker.plant
-    tasks, ways, measure = plant.tasks, walker.web.ways[walker.link_ways], plant.rules[0]["measure"]
-    rate = np.zeros(len(plant.devices))
-    shannon = ways["share"] * ways["top"] * tasks["bits"].sum() / max(tasks["load"].sum(), 1e-300)
-    np.maximum.at(rate, plant.links["device"], np.where(ways["rate"] > 0, ways["rate"], shannon))
-    send = tasks["bits"] / np.where(rate > 0, rate, math.inf)[tasks["device"]] / _lanes(plant)
-    run = tasks["cycles"] / plant.servers["speed"].sum()
+    instance = annealer.instance
+    tasks, modes, measure = (
+        instance.tasks,
+        annealer.graph.modes[annealer.link_modes],
+        instance.rules[0]["measure"],
+    )
+    rate = np.zeros(len(instance.devices))
+    shannon = modes["share"] * modes["top"] * tasks["bits"].sum() / max(tasks["load"].sum(), 1e-300)
+    np.maximum.at(
+        rate, instance.links["device"], np.where(modes["rate"] > 0, modes["rate"], shannon)
+    )
+    send = tasks["bits"] / np.where(rate > 0, rate, math.inf)[tasks["device"]] / _lanes(instance)
+    run = tasks["cycles"] / instance.servers["speed"].sum()
     if measure in (DEVICE_SUM, TASK_SUM):
         size = send + run
         size = (

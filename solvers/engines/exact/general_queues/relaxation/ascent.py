@@ -9,9 +9,9 @@ from collections.abc import Generator
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.incumbent import Best, Stage
+from mecopt.solvers.engines.core.incumbent import Incumbent, Stage
 from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, MAKESPAN, NO_DELAY
-from mecopt.solvers.engines.exact.general_queues.relaxation.dual import Dual, Span
+from mecopt.solvers.engines.exact.general_queues.relaxation.dual import Dual, Interval
 from mecopt.solvers.engines.exact.general_queues.relaxation.grid import Grid, first_grid, free_grid
 from mecopt.solvers.engines.exact.general_queues.relaxation.limits import limits_of
 
@@ -19,14 +19,14 @@ from mecopt.solvers.engines.exact.general_queues.relaxation.limits import limits
 _FIRST_STEP, _FLOOR = 0.3, 0.2
 # The direction is a running mean of each piece's excess of use, as a part of its length.
 # A low cap on that excess would hide the many tasks that crowd into one cheap piece.
-_NEWS, _MOST_EXCESS = 0.3, 10.0
+_SMOOTHING, _MOST_EXCESS = 0.3, 10.0
 # The step decays within a round, and each round is longer and finer than the last.
 _FIRST_LENGTH, _LONGER, _FINER, _DECAY = 30.0, 1.5, 0.6, 0.25
 _MOST_PIECES_A_TASK = 8
 
 
-class Climb:
-    """`bound` holds for every schedule whose makespan is in the span."""
+class Ascent:
+    """`bound` holds for every schedule whose makespan is in the interval."""
 
     def __init__(self, dual: Dual, usual: Floats, point: Floats, bound: float) -> None:
         self.dual, self.usual, self.point, self.bound = dual, usual, point, bound
@@ -50,7 +50,7 @@ class Climb:
             if turn == 0:
                 floor, unit = self._scales()
             excess = np.clip(dual.slope() * unit, -_MOST_EXCESS, _MOST_EXCESS)
-            direction += _NEWS * (excess - direction)
+            direction += _SMOOTHING * (excess - direction)
             step = self.step * _DECAY ** (turn / count)
             point += step * (point + floor) * direction
             if 2 * turn >= count:
@@ -67,22 +67,25 @@ class Climb:
     def _scales(self) -> tuple[Floats, Floats]:
         """For each price, the floor of its steps, and what makes its slope a pure number."""
         dual = self.dual
-        ways = dual.market.ways
-        placed = ways[ways["place"] >= LOCAL]
+        responses = dual.priced.responses
+        placed = responses[responses["place"] >= LOCAL]
         time = (placed["finish"] - placed["run"] + placed["end"] - placed["start"]).sum()
         worth = max(placed["cost"].sum(), 1e-200)
         if dual.measure == MAKESPAN:
-            worth += dual.span.low
+            worth += dual.interval.low
         floor, unit = np.zeros(dual.size), np.zeros(dual.size)
-        pieces = slice(dual.seats.start)
+        pieces = slice(dual.admission.start)
         floor[pieces] = worth / max(time, self.usual.max(), 1e-100)
         np.divide(1.0, dual.width, out=unit[pieces], where=dual.width > 0)
-        floor[dual.seats], unit[dual.seats] = worth / len(ways), 1 / np.maximum(dual.room, 1)
+        floor[dual.admission], unit[dual.admission] = (
+            worth / len(responses),
+            1 / np.maximum(dual.capacity, 1),
+        )
         if dual.measure == MAKESPAN:
-            floor[dual.weights] = 1 / len(ways)
-            unit[dual.weights] = 1 / max(dual.span.high - dual.span.low, 1e-100)
+            floor[dual.weights] = 1 / len(responses)
+            unit[dual.weights] = 1 / max(dual.interval.high - dual.interval.low, 1e-100)
         elif dual.measure == DEVICE_SUM:
-            floor[dual.weights] = dual.plant.tasks["weight"] * ways["seat"]
+            floor[dual.weights] = dual.instance.tasks["weight"] * responses["admission_share"]
             unit[dual.weights] = 1 / max(
                 float(np.median(placed["finish"])) if len(placed) else 1, 1e-100
             )
@@ -91,7 +94,7 @@ class Climb:
     def _refine(self) -> None:
         """Halve the pieces that are long and whose price differs most from their neighbours'."""
         dual, grid = self.dual, self.dual.grid
-        prices = self.point[: dual.seats.start]
+        prices = self.point[: dual.admission.start]
         jump = np.abs(np.diff(prices, append=0.0)) * np.isfinite(grid.stop)
         score = dual.width * (jump + np.roll(jump, 1) + 0.05 * prices)
         score *= dual.width > 1.4 * self.usual[grid.resource] / _MOST_PIECES_A_TASK
@@ -99,39 +102,41 @@ class Climb:
             return
         split = score > 0.3 * score[score > 0].mean()
         finer, origin = grid.cut(grid.resource[split], (grid.start + dual.width / 2)[split])
-        self._move(finer, origin, dual.span)
+        self._move(finer, origin, dual.interval)
 
-    def _move(self, grid: Grid, origin: Ints, span: Span) -> None:
+    def _move(self, grid: Grid, origin: Ints, interval: Interval) -> None:
         old = self.dual
-        self.dual = Dual(old.plant, grid, span, old.due)
-        for field in ("place", "first", "second", "start", "end", "run", "finish", "fee"):
-            self.dual.market.ways[field] = old.market.ways[field]
-        kept = np.append(origin, np.arange(old.seats.start, old.size))
+        self.dual = Dual(old.instance, grid, interval, old.due)
+        for field in ("place", "first", "second", "start", "end", "run", "finish", "fixed"):
+            self.dual.priced.responses[field] = old.priced.responses[field]
+        kept = np.append(origin, np.arange(old.admission.start, old.size))
         self.point, self.direction = self.point[kept], self.direction[kept]
         self.point[: len(origin)] *= self.dual.width > 0
         self.direction[: len(origin)] *= self.dual.width > 0
 
-    def within(self, span: Span) -> "Climb":
-        """A copy for a part of the span."""
-        part = Climb(self.dual, self.usual, self.point, self.bound)
+    def within(self, interval: Interval) -> "Ascent":
+        """A copy for a part of the interval."""
+        part = Ascent(self.dual, self.usual, self.point, self.bound)
         grid = self.dual.grid
-        priced = np.unique(grid.resource[(grid.start < span.high) & (self.dual.stop > span.high)])
-        part._move(*grid.cut(priced, np.full(len(priced), span.high)), span)
+        priced = np.unique(
+            grid.resource[(grid.start < interval.high) & (self.dual.stop > interval.high)]
+        )
+        part._move(*grid.cut(priced, np.full(len(priced), interval.high)), interval)
         part.step = _FIRST_STEP / 2
         return part
 
 
 _TURN, _TURN_A_TASK = 2_000_000, 20_000
-_ROUNDS_BEFORE_A_SPLIT, _MOST_ROUNDS, _MOST_SPANS = 2, 12, 24
+_ROUNDS_BEFORE_A_SPLIT, _MOST_ROUNDS, _MOST_INTERVALS = 2, 12, 24
 
 
-def raise_bound(best: Best) -> Stage:
+def raise_bound(best: Incumbent) -> Stage:
     """The first turn gives the bounds of each task alone and of the total work."""
-    plant = best.plant
-    limits = limits_of(plant)
-    by_makespan = plant.rules[0]["measure"] == MAKESPAN
-    whole = Span(0.0, math.inf)
-    alone = Dual(plant, free_grid(plant), whole, limits.due)
+    instance = best.instance
+    limits = limits_of(instance)
+    by_makespan = instance.rules[0]["measure"] == MAKESPAN
+    whole = Interval(0.0, math.inf)
+    alone = Dual(instance, free_grid(instance), whole, limits.due)
     point = np.zeros(alone.size)
     alone.project(point)
     if by_makespan:
@@ -141,8 +146,8 @@ def raise_bound(best: Best) -> Stage:
     if value == math.inf:
         return
     # With no weights, what is left is each task's least energy or penalty.
-    alone.market.ways["weight"] = 0.0
-    alone.market.ways["due"] = 0.0
+    alone.priced.responses["weight"] = 0.0
+    alone.priced.responses["due"] = 0.0
     alone.measure = NO_DELAY
     energy = yield from alone.evaluate(0 * point)
     best.raise_bound(energy + limits.delay)
@@ -150,31 +155,38 @@ def raise_bound(best: Best) -> Stage:
     if by_makespan:
         # A longer schedule costs more than one that is known, is of no interest, or is not best.
         high = min(best.cost, best.ceiling, limits.cost) - energy
-        whole = Span(limits.delay, max(high, limits.delay) * (1 + 1e-9))
-    grid, usual = first_grid(plant, limits, min(whole.high, 4 * limits.horizon))
-    dual = Dual(plant, grid, whole, limits.due)
-    climbs = [Climb(dual, usual, np.zeros(dual.size), best.bound)]
-    work, turn = 0, min(_TURN, _TURN_A_TASK * len(plant.tasks))
-    dearest = limits.cost * (1 + 1e-6)
+        whole = Interval(limits.delay, max(high, limits.delay) * (1 + 1e-9))
+    grid, usual = first_grid(instance, limits, min(whole.high, 4 * limits.horizon))
+    dual = Dual(instance, grid, whole, limits.due)
+    ascents = [Ascent(dual, usual, np.zeros(dual.size), best.bound)]
+    work, turn = 0, min(_TURN, _TURN_A_TASK * len(instance.tasks))
+    ceiling = limits.cost * (1 + 1e-6)
     while True:
-        climb = min(climbs, key=lambda each: each.bound)
-        for _ in climb.round():
-            bound = min(best.ceiling, *(each.bound for each in climbs))
-            best.raise_bound(math.inf if bound > dearest else bound)
+        ascent = min(ascents, key=lambda each: each.bound)
+        for _ in ascent.round():
+            bound = min(best.ceiling, *(each.bound for each in ascents))
+            best.raise_bound(math.inf if bound > ceiling else bound)
             if best.proven:
                 return
-            work += climb.dual.work
+            work += ascent.dual.work
             if work >= turn:
                 work = 0
                 yield
-            # An empty span's prices would grow without limit.
-            if climb.bound > min(best.cutoff, dearest):
+            # An empty interval's prices would grow without limit.
+            if ascent.bound > min(best.cutoff, ceiling):
                 break
         else:
-            if by_makespan and climb.rounds >= _ROUNDS_BEFORE_A_SPLIT and len(climbs) < _MOST_SPANS:
-                low, high = climb.dual.span
+            if (
+                by_makespan
+                and ascent.rounds >= _ROUNDS_BEFORE_A_SPLIT
+                and len(ascents) < _MOST_INTERVALS
+            ):
+                low, high = ascent.dual.interval
                 middle = math.sqrt(max(low, high / 100) * high)
-                climbs.remove(climb)
-                climbs += [climb.within(Span(low, middle)), climb.within(Span(middle, high))]
-            elif climb.rounds >= _MOST_ROUNDS:
+                ascents.remove(ascent)
+                ascents += [
+                    ascent.within(Interval(low, middle)),
+                    ascent.within(Interval(middle, high)),
+                ]
+            elif ascent.rounds >= _MOST_ROUNDS:
                 return

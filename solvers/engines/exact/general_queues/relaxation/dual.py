@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, MAKESPAN, TASK_SUM, Plant
+from mecopt.solvers.engines.core.instance import DEVICE_SUM, MAKESPAN, TASK_SUM, Instance
 from mecopt.solvers.engines.exact.general_queues.relaxation.grid import Grid
 from mecopt.solvers.engines.exact.general_queues.relaxation.pricing import (
     CORNER,
     MEMO,
     NOWHERE,
     PIECE,
-    WAY,
-    Market,
+    RESPONSE,
+    Prices,
     respond,
 )
 
@@ -25,7 +25,7 @@ _OVERHEAD = 8_000
 _ROUNDING = 2e-15
 
 
-class Span(NamedTuple):
+class Interval(NamedTuple):
     """A range of makespans."""
 
     low: float
@@ -38,32 +38,34 @@ class Dual:
     The weights are there only where the measure leaves them open.
     """
 
-    def __init__(self, plant: Plant, grid: Grid, span: Span, due: Floats) -> None:
-        self.plant, self.grid, self.span, self.due = plant, grid, span, due
-        tasks, self.measure = plant.tasks, plant.rules[0]["measure"]
+    def __init__(self, instance: Instance, grid: Grid, interval: Interval, due: Floats) -> None:
+        self.instance, self.grid, self.interval, self.due = instance, grid, interval, due
+        tasks, self.measure = instance.tasks, instance.rules[0]["measure"]
         self._owner = np.ascontiguousarray(tasks["device"])
-        pieces, ways = np.zeros(len(grid.start), PIECE), np.zeros(len(tasks), WAY)
+        pieces, responses = np.zeros(len(grid.start), PIECE), np.zeros(len(tasks), RESPONSE)
         pieces["start"], pieces["stop"] = grid.start, grid.stop
-        self.stop = np.where(np.isinf(grid.stop), grid.start, np.minimum(grid.stop, span.high))
+        self.stop = np.where(np.isinf(grid.stop), grid.start, np.minimum(grid.stop, interval.high))
         self.width = np.maximum(self.stop - grid.start, 0.0)
-        ways["place"], ways["due"] = NOWHERE, np.maximum(due, span.low)
-        ways["deadline"] = np.minimum(tasks["too_late"], span.high * (1 + 1e-14))
-        ways["weight"] = tasks["weight"] * (self.measure == TASK_SUM)
-        ways["seat"] = 1 / np.bincount(self._owner)[self._owner]
+        responses["place"], responses["due"] = NOWHERE, np.maximum(due, interval.low)
+        responses["deadline"] = np.minimum(tasks["too_late"], interval.high * (1 + 1e-14))
+        responses["weight"] = tasks["weight"] * (self.measure == TASK_SUM)
+        responses["admission_share"] = 1 / np.bincount(self._owner)[self._owner]
         first = np.searchsorted(grid.resource, np.arange(grid.resource[-1] + 2))
         corners = np.zeros(9 * int(np.diff(first).max()) + 32, CORNER)
         memo = np.zeros(1 << min(len(pieces).bit_length() + 3, 18), MEMO)
-        self.market = Market(pieces, first, np.zeros(len(plant.servers)), ways, corners, memo)
-        self.seats = slice(len(pieces), len(pieces) + len(plant.servers))
+        self.priced = Prices(
+            pieces, first, np.zeros(len(instance.servers)), responses, corners, memo
+        )
+        self.admission = slice(len(pieces), len(pieces) + len(instance.servers))
         free = len(tasks) * (self.measure in (MAKESPAN, DEVICE_SUM))
-        self.weights = slice(self.seats.stop, self.seats.stop + free)
+        self.weights = slice(self.admission.stop, self.admission.stop + free)
         self.size = self.weights.stop
-        callers = np.bincount(plant.links["server"], minlength=len(plant.servers))
-        self.room = np.minimum(plant.servers["max_devices"], callers).astype(float)
-        self.scarce = self.room < callers
-        self.makespan, self.work = span.high, 0
+        reaching = np.bincount(instance.links["server"], minlength=len(instance.servers))
+        self.capacity = np.minimum(instance.servers["max_devices"], reaching).astype(float)
+        self.is_binding = self.capacity < reaching
+        self.makespan, self.work = interval.high, 0
         if self.measure == MAKESPAN:
-            times = np.concatenate((grid.start, self.stop, span)).clip(*span)
+            times = np.concatenate((grid.start, self.stop, interval)).clip(*interval)
             self._times, self._slot = np.unique(times, return_inverse=True)
 
     def project(self, point: Floats) -> None:
@@ -71,66 +73,76 @@ class Dual:
         np.maximum(point, 0.0, out=point)
         if self.measure == DEVICE_SUM:
             weights = point[self.weights]
-            weights += 1e-9 * self.plant.tasks["weight"] + 1e-200
-            weights *= self.plant.tasks["weight"] / np.bincount(self._owner, weights)[self._owner]
+            weights += 1e-9 * self.instance.tasks["weight"] + 1e-200
+            weights *= (
+                self.instance.tasks["weight"] / np.bincount(self._owner, weights)[self._owner]
+            )
 
     def evaluate(self, point: Floats, budget: int = _TURN) -> Generator[None, None, float]:
         """The bound at a point. Yields wherever that takes more than a turn."""
-        market, prices = self.market, point[: self.seats.start]
-        ways, self.work, task = market.ways, _OVERHEAD + 2 * self.size + 2 * len(market.ways), 0
-        market.pieces["price"], market.seats[:] = prices, point[self.seats]
+        priced, prices = self.priced, point[: self.admission.start]
+        responses, self.work, task = (
+            priced.responses,
+            _OVERHEAD + 2 * self.size + 2 * len(priced.responses),
+            0,
+        )
+        priced.pieces["price"], priced.admission[:] = prices, point[self.admission]
         if self.size > self.weights.start:
-            ways["weight"] = point[self.weights]
+            responses["weight"] = point[self.weights]
         while True:
-            task, work = respond(self.plant, market, task, budget)
+            task, work = respond(self.instance, priced, task, budget)
             self.work += work
-            if task == len(ways):
+            if task == len(responses):
                 break
             yield
-        paid, rent = float(ways["cost"].sum()), float(prices @ self.width)
+        paid, worth = float(responses["cost"].sum()), float(prices @ self.width)
         if paid == math.inf:
             return paid
         # Sums of prices are rounded, and so are times on the clock.
-        blur = len(ways) * (rent + 4 * float((prices * self.stop).max()))
-        blur += float(ways["weight"] @ ways["due"]) + 30 * paid
+        rounding = len(responses) * (worth + 4 * float((prices * self.stop).max()))
+        rounding += float(responses["weight"] @ responses["due"]) + 30 * paid
         if self.measure == MAKESPAN:
-            paid, blur = paid + self._close(prices, rent), blur + self.span.high
+            paid, rounding = paid + self._close(prices, worth), rounding + self.interval.high
         elif self.measure == DEVICE_SUM:
-            paid += float(ways["weight"] @ ways["due"])
-        return paid - rent - float(market.seats @ self.room) - _ROUNDING * blur
+            paid += float(responses["weight"] @ responses["due"])
+        return paid - worth - float(priced.admission @ self.capacity) - _ROUNDING * rounding
 
-    def _close(self, prices: Floats, rent: float) -> float:
+    def _close(self, prices: Floats, worth: float) -> float:
         """The least that a makespan costs, less the weights and the rent that it spares."""
         times, count = self._times, len(prices)
         change = np.bincount(self._slot[:count], prices, len(times))
         change -= np.bincount(self._slot[count : 2 * count], prices, len(times))
         spared = np.zeros(len(times))
         spared[:-1] = np.cumsum((np.cumsum(change[:-1]) * np.diff(times))[::-1])[::-1]
-        weight = self.market.ways["weight"].sum()
+        weight = self.priced.responses["weight"].sum()
         costs = times - weight * (times - times[0]) + spared
         self.makespan = float(times[costs.argmin()])
-        blur = len(prices) * (rent + prices.max() * (times[-1] - times[0])) + weight * times[-1]
-        return float(costs.min() - _ROUNDING * blur)
+        rounding = (
+            len(prices) * (worth + prices.max() * (times[-1] - times[0])) + weight * times[-1]
+        )
+        return float(costs.min() - _ROUNDING * rounding)
 
     def slope(self) -> Floats:
-        """A supergradient at the last point: what the ways use, less what there is."""
-        market, slope = self.market, np.zeros(self.size)
-        ways, width = market.ways, self.width
+        """A supergradient at the last point: what the modes use, less what there is."""
+        priced, slope = self.priced, np.zeros(self.size)
+        responses, width = priced.responses, self.width
         if self.measure == MAKESPAN:
             width = np.maximum(np.minimum(self.stop, self.makespan) - self.grid.start, 0.0)
-            slope[self.weights] = np.maximum(ways["finish"], ways["due"]) - self.makespan
+            slope[self.weights] = np.maximum(responses["finish"], responses["due"]) - self.makespan
         elif self.measure == DEVICE_SUM:
-            weight = ways["weight"]
-            finish = np.where(weight > 0, np.maximum(ways["finish"], ways["due"]), 0.0)
+            weight = responses["weight"]
+            finish = np.where(weight > 0, np.maximum(responses["finish"], responses["due"]), 0.0)
             total = np.maximum(np.bincount(self._owner, weight), 1e-300)
             slope[self.weights] = (
                 finish - (np.bincount(self._owner, weight * finish) / total)[self._owner]
             )
-        slope[: len(width)] = (market.pieces["used"] - width) * (self.width > 0)
-        if self.scarce.any():
-            sent = ways[ways["place"] >= 0]
+        slope[: len(width)] = (priced.pieces["used"] - width) * (self.width > 0)
+        if self.is_binding.any():
+            sent = responses[responses["place"] >= 0]
             taken = np.bincount(
-                self.plant.links["server"][sent["place"]], sent["seat"], len(self.room)
+                self.instance.links["server"][sent["place"]],
+                sent["admission_share"],
+                len(self.capacity),
             )
-            slope[self.seats] = (taken - self.room) * self.scarce
+            slope[self.admission] = (taken - self.capacity) * self.is_binding
         return slope

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.instance import Plant
+from mecopt.solvers.engines.core.instance import Instance
 from mecopt.solvers.engines.exact.general_queues.relaxation.limits import Limits
 
 # Larger problems place their servers' pieces by a sample of their tasks.
@@ -37,18 +37,18 @@ class Grid(NamedTuple):
         return Grid(resource[new], time[new]), origin[new]
 
 
-def free_grid(plant: Plant) -> Grid:
+def free_grid(instance: Instance) -> Grid:
     """No prices at all."""
-    count = 2 * len(plant.devices) + len(plant.servers) + 1
+    count = 2 * len(instance.devices) + len(instance.servers) + 1
     return Grid(np.arange(count), np.zeros(count))
 
 
-def first_grid(plant: Plant, limits: Limits, horizon: float) -> tuple[Grid, Floats]:
+def first_grid(instance: Instance, limits: Limits, horizon: float) -> tuple[Grid, Floats]:
     """Pieces about a task long where tasks arrive, which double in length until more arrive.
 
     Also returns the usual length of a task on each resource.
     """
-    grid, (task, resource, length) = free_grid(plant), _uses(plant, limits)
+    grid, (task, resource, length) = free_grid(instance), _uses(instance, limits)
     count = len(grid.start)
     users = np.bincount(resource, minlength=count)
     usual = np.bincount(resource, length, count) / np.maximum(users, 1)
@@ -57,8 +57,8 @@ def first_grid(plant: Plant, limits: Limits, horizon: float) -> tuple[Grid, Floa
     if not len(task):
         return grid, usual
     ends = np.zeros(count)
-    np.maximum.at(ends, resource, np.minimum(plant.tasks["deadline"][task], horizon))
-    arrival, unit = plant.tasks["arrival"][task], usual[resource]
+    np.maximum.at(ends, resource, np.minimum(instance.tasks["deadline"][task], horizon))
+    arrival, unit = instance.tasks["arrival"][task], usual[resource]
     order = np.lexsort((arrival, resource))
     resource, arrival, unit = resource[order], arrival[order], unit[order]
     cell = np.floor(arrival / unit)
@@ -74,16 +74,16 @@ def first_grid(plant: Plant, limits: Limits, horizon: float) -> tuple[Grid, Floa
     return grid.cut(resource, np.append(times[inside], ends))[0], usual
 
 
-def _uses(plant: Plant, limits: Limits) -> tuple[Ints, Ints, Floats]:
+def _uses(instance: Instance, limits: Limits) -> tuple[Ints, Ints, Floats]:
     """Each task with each resource that it may use, and its least time there."""
-    tasks, devices = plant.tasks, plant.devices
+    tasks, devices = instance.tasks, instance.devices
     owner = tasks["device"]
     reach = (devices["stop_link"] - devices["first_link"])[owner]
     sent, local = np.flatnonzero(reach), np.flatnonzero(devices["cpu_speed"][owner] > 0)
     sample = sent[:: 1 + int(reach.sum()) // _MOST_PAIRS]
     which, offset = _spread(reach[sample])
     served = sample[which]
-    server = plant.links["server"][devices["first_link"][owner[served]] + offset]
+    server = instance.links["server"][devices["first_link"][owner[served]] + offset]
     task = np.concatenate((sent, local, served))
     resource = np.concatenate(
         (devices["lane"][owner[sent]], len(devices) + owner[local], 2 * len(devices) + server)
@@ -92,7 +92,7 @@ def _uses(plant: Plant, limits: Limits) -> tuple[Ints, Ints, Floats]:
         (
             limits.least_send[sent],
             tasks["cycles"][local] / devices["cpu_speed"][owner[local]],
-            tasks["cycles"][served] / plant.servers["speed"][server],
+            tasks["cycles"][served] / instance.servers["speed"][server],
         )
     )
     return task[length > 0], resource[length > 0], length[length > 0]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, MAKESPAN, NO_DELAY, TASK_SUM, Plant
+from mecopt.solvers.engines.core.instance import DEVICE_SUM, MAKESPAN, NO_DELAY, TASK_SUM, Instance
 
 
 class Limits(NamedTuple):
@@ -21,9 +21,14 @@ class Limits(NamedTuple):
     cost: float
 
 
-def limits_of(plant: Plant) -> Limits:
+def limits_of(instance: Instance) -> Limits:
     """In a few passes over the tasks and the links."""
-    tasks, devices, links, servers = plant.tasks, plant.devices, plant.links, plant.servers
+    tasks, devices, links, servers = (
+        instance.tasks,
+        instance.devices,
+        instance.links,
+        instance.servers,
+    )
     owner, cycles = tasks["device"], tasks["cycles"]
 
     def own(field: str) -> Floats:
@@ -52,17 +57,17 @@ def limits_of(plant: Plant) -> Limits:
     kept = np.isinf(tasks["penalty"])
     cost = (own("eta") * energy).sum() + tasks["penalty"][~kept].sum()
     finish = np.minimum(tasks["deadline"], horizon)
-    measure = plant.rules[0]["measure"]
+    measure = instance.rules[0]["measure"]
     cost += (
         finish.max() if measure == MAKESPAN else (measure != NO_DELAY) * tasks["weight"] @ finish
     )
 
     # All processors together do no more than one of their total speed.
     pooled = cycles / (servers["speed"].sum() + devices["cpu_speed"].sum())
-    delay = _one_machine(plant, np.flatnonzero(kept), pooled)
+    delay = _one_machine(instance, np.flatnonzero(kept), pooled)
     lane = own("lane")
     on_lane = kept & (cpu == 0) & (lane == np.bincount(lane).argmax())
-    delay = max(delay, _one_machine(plant, np.flatnonzero(on_lane), least))
+    delay = max(delay, _one_machine(instance, np.flatnonzero(on_lane), least))
     due = tasks["arrival"] * (measure == TASK_SUM)
     if measure in (MAKESPAN, DEVICE_SUM):
         sent = least + over_links(np.fmin, servers["latency"][links["server"]], np.inf)
@@ -75,9 +80,9 @@ def limits_of(plant: Plant) -> Limits:
     return Limits(least, due, delay, float(horizon), float(cost))
 
 
-def _one_machine(plant: Plant, chosen: np.ndarray, length: Floats) -> float:
+def _one_machine(instance: Instance, chosen: np.ndarray, length: Floats) -> float:
     """A floor under the delay of some tasks that share one machine and may be interrupted."""
-    measure, tasks, length = plant.rules[0]["measure"], plant.tasks[chosen], length[chosen]
+    measure, tasks, length = instance.rules[0]["measure"], instance.tasks[chosen], length[chosen]
     if measure == NO_DELAY or not len(tasks):
         return 0.0
     arrival, weight = tasks["arrival"], tasks["weight"]

@@ -1,10 +1,10 @@
-"""Each resource's price over time, and what a way pays at those prices.
+"""Each resource's price over time, and what a mode pays at those prices.
 
 What a send or a local run costs in energy, against its length.
 
-Each task's cheapest way at given prices, exactly and in continuous time.
+Each task's cheapest mode at given prices, exactly and in continuous time.
 
-A way has a stretch whose length is a decision (a send, or a local run), and then a run of fixed
+A mode has a stretch whose length is a decision (a send, or a local run), and then a run of fixed
 length, which for a local task is empty and free. The docs' section on time prices has the proof.
 """
 
@@ -16,15 +16,16 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.best_response import unlimited_efficiency
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plant
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 
-# `paid` is the integral of the resource's price up to `start`. `used` is the time that ways take.
+# `paid` is the integral of the resource's price up to `start`. `used` is the time that modes take.
 PIECE = record("start stop price paid used")
-WAY = record(
-    # A task pays `weight` for each second after `due`, and `seat` × its server's seat price.
-    "weight due deadline seat "
-    # `fee` is the part of `cost` that neither prices nor the weight change.
-    "start end run finish fee cost",
+RESPONSE = record(
+    # A task pays `weight` for each second after `due`, and `admission_share` × its server's seat
+    # price.
+    "weight due deadline admission_share "
+    # `fixed` is the part of `cost` that neither prices nor the weight change.
+    "start end run finish fixed cost",
     "place first second",
 )
 # A corner of a piecewise linear cost. The run that goes with it starts no earlier than `run`.
@@ -33,7 +34,7 @@ MEMO = record("ratio time energy")
 NOWHERE = -3
 
 
-class Market(NamedTuple):
+class Prices(NamedTuple):
     """Resource r has `pieces[first[r]:first[r + 1]]`, from 0 to infinity, the last one free.
 
     Resources are numbered: lanes, CPUs, servers, and one that is always free.
@@ -41,8 +42,8 @@ class Market(NamedTuple):
 
     pieces: Records
     first: Ints
-    seats: Floats
-    ways: Records
+    admission: Floats
+    responses: Records
     corners: Records
     memo: Records
 
@@ -81,13 +82,13 @@ def _hold(pieces: Records, k: int, start: float, end: float, count: float) -> fl
 
 
 @inner
-def charge(pieces: Records, first: Ints, way: Any, count: float) -> float:
-    """What a way pays for its time."""
-    k = piece_at(pieces, first, way.first, way.start)
-    total = _hold(pieces, k, way.start, way.end, count)
-    k = piece_at(pieces, first, way.second, way.run)
-    total += _hold(pieces, k, way.run, way.finish, count)
-    return float(total + way.weight * max(way.finish - way.due, 0.0))
+def charge(pieces: Records, first: Ints, response: Any, count: float) -> float:
+    """What a mode pays for its time."""
+    k = piece_at(pieces, first, response.first, response.start)
+    total = _hold(pieces, k, response.start, response.end, count)
+    k = piece_at(pieces, first, response.second, response.run)
+    total += _hold(pieces, k, response.run, response.finish, count)
+    return float(total + response.weight * max(response.finish - response.due, 0.0))
 
 
 class Curve(NamedTuple):
@@ -131,13 +132,19 @@ def best_length(curve: Curve, price: float, memo: Any) -> tuple[float, float]:
 
 @inner
 def _runs(
-    pieces: Records, k: int, way: Any, time: float, last: float, length: float, corners: Records
+    pieces: Records,
+    k: int,
+    response: Any,
+    time: float,
+    last: float,
+    length: float,
+    corners: Records,
 ) -> int:
     """The least cost of a run that starts at a time or later, up to `last`.
 
     Its corners fill the end of `corners`. Returns the index of the first.
     """
-    count, j, bend = 0, k, way.due - length
+    count, j, bend = 0, k, response.due - length
     while True:
         while pieces[k].stop <= time:
             k += 1
@@ -145,7 +152,10 @@ def _runs(
             j += 1
         end = time + length
         cost = paid_until(pieces[j], end) - paid_until(pieces[k], time)
-        corners[count].time, corners[count].cost = time, cost + way.weight * max(end - way.due, 0.0)
+        corners[count].time, corners[count].cost = (
+            time,
+            cost + response.weight * max(end - response.due, 0.0),
+        )
         count += 1
         if time >= last:
             break
@@ -195,15 +205,15 @@ def _ends(pieces: Records, k: int, latency: float, top: int, corners: Records) -
 
 
 @inner
-def _stretch(
-    market: Market, k: int, slot: int, curve: Curve, arrival: float, count: int, least: float
+def _first_stage(
+    priced: Prices, k: int, slot: int, curve: Curve, arrival: float, count: int, least: float
 ) -> tuple[float, float, float, float, float, int]:
     """The cheapest stretch under `least`: its cost, start, end, energy and run, and the work.
 
     A best stretch starts inside a piece and has the length that answers that piece's price, or it
     starts where the price falls and has a length between the two answers.
     """
-    pieces, corners, memo = market.pieces, market.corners, market.memo
+    pieces, corners, memo = priced.pieces, priced.corners, priced.memo
     shortest, longest, last = curve.shortest, curve.longest, corners[count].time
     most_energy, least_energy = energy_of(curve, shortest), energy_of(curve, longest)
     start = end = energy = run = 0.0
@@ -252,23 +262,31 @@ def _stretch(
 
 
 @inner
-def _try_place(plant: Plant, market: Market, i: int, place: int) -> int:
-    """Move task i to its cheapest way at a place, if that is cheaper. Returns the work."""
-    task, way, pieces, first = plant.tasks[i], market.ways[i], market.pieces, market.first
-    device, local = plant.devices[task.device], place == LOCAL
-    latency = length = fee = seat = scale = circuit = shortest = 0.0
+def _try_place(instance: Instance, priced: Prices, i: int, place: int) -> int:
+    """Move task i to its cheapest mode at a place, if that is cheaper. Returns the work."""
+    task, response, pieces, first = (
+        instance.tasks[i],
+        priced.responses[i],
+        priced.pieces,
+        priced.first,
+    )
+    device, local = instance.devices[task.device], place == LOCAL
+    latency = length = fixed = admission_share = scale = circuit = shortest = 0.0
     if local:
-        one, two, size = len(plant.devices) + task.device, len(first) - 2, task.cycles
+        one, two, size = len(instance.devices) + task.device, len(first) - 2, task.cycles
         fastest, slowest = device.cpu_speed, device.min_cpu_speed
         if task.speed > 0:
             fastest = slowest = min(max(task.speed, slowest), fastest)
         scale = device.eta * device.capacitance
     else:
-        link = plant.links[place]
-        server, size = plant.servers[link.server], task.bits
-        one, two = device.lane, 2 * len(plant.devices) + link.server
+        link = instance.links[place]
+        server, size = instance.servers[link.server], task.bits
+        one, two = device.lane, 2 * len(instance.devices) + link.server
         latency, length = server.latency, task.cycles / server.speed
-        fee, seat = device.eta * device.idle_power * length, way.seat * market.seats[link.server]
+        fixed, admission_share = (
+            device.eta * device.idle_power * length,
+            response.admission_share * priced.admission[link.server],
+        )
         fastest = slowest = link.rate
         circuit = device.eta * (device.circuit_power + (task.max_power if link.rate > 0 else 0.0))
         if link.rate == 0 and size > 0:
@@ -281,75 +299,96 @@ def _try_place(plant: Plant, market: Market, i: int, place: int) -> int:
     else:
         scale = longest = 0.0
     soonest = task.arrival + shortest + latency
-    if soonest + length > way.deadline:
+    if soonest + length > response.deadline:
         return 1
     curve = Curve(local, size, scale, circuit, shortest, longest)
     if circuit > 0 or scale == 0:
-        longest = max(min(best_length(curve, 0.0, market.memo[1])[0], longest), shortest)
-    floor = fee + seat + energy_of(curve, longest)
-    if way.weight == 0 and way.deadline == math.inf:
+        longest = max(min(best_length(curve, 0.0, priced.memo[1])[0], longest), shortest)
+    floor = fixed + admission_share + energy_of(curve, longest)
+    if response.weight == 0 and response.deadline == math.inf:
         # It can wait until all is free.
-        if floor < way.cost:
-            way.cost, way.place = floor, NOWHERE
+        if floor < response.cost:
+            response.cost, response.place = floor, NOWHERE
         return 1
-    last = way.deadline
-    if way.weight > 0:
-        spare = way.cost - floor
-        if way.cost == math.inf:
-            way.first, way.second, way.run, way.finish = one, two, soonest, soonest + length
-            way.start, way.end = task.arrival, task.arrival + shortest
-            spare = 2 * (charge(pieces, first, way, 0.0) + energy_of(curve, shortest))
-        last = min(last, (way.due + spare / way.weight) * (1 + 1e-14))
-    if floor >= way.cost or last < soonest + length:
+    last = response.deadline
+    if response.weight > 0:
+        spare = response.cost - floor
+        if response.cost == math.inf:
+            response.first, response.second, response.run, response.finish = (
+                one,
+                two,
+                soonest,
+                soonest + length,
+            )
+            response.start, response.end = task.arrival, task.arrival + shortest
+            spare = 2 * (charge(pieces, first, response, 0.0) + energy_of(curve, shortest))
+        last = min(last, (response.due + spare / response.weight) * (1 + 1e-14))
+    if floor >= response.cost or last < soonest + length:
         return 2
     last = max(last - length, soonest)
     k = piece_at(pieces, first, two, soonest)
-    top = _runs(pieces, k, way, soonest, last, length, market.corners)
+    top = _runs(pieces, k, response, soonest, last, length, priced.corners)
     work = 6 + 2 * (piece_at(pieces, first, two, last) - k)
-    if floor + market.corners[top].cost >= way.cost:
+    if floor + priced.corners[top].cost >= response.cost:
         return work
     k = piece_at(pieces, first, one, task.arrival)
-    count = _ends(pieces, k, latency, top, market.corners)
+    count = _ends(pieces, k, latency, top, priced.corners)
     # Rounding must not leave the shortest stretch without a corner to end at.
     for c in range(count + 1):
-        market.corners[c].time = max(market.corners[c].time, task.arrival + shortest)
+        priced.corners[c].time = max(priced.corners[c].time, task.arrival + shortest)
     longest = max(min(longest, last * (1 + 1e-15) - latency - task.arrival), shortest)
-    curve, least = Curve(local, size, scale, circuit, shortest, longest), way.cost - fee - seat
-    cost, start, end, energy, run, steps = _stretch(
-        market, k, place + 3, curve, task.arrival, count, least
+    curve, least = (
+        Curve(local, size, scale, circuit, shortest, longest),
+        response.cost - fixed - admission_share,
+    )
+    cost, start, end, energy, run, steps = _first_stage(
+        priced, k, place + 3, curve, task.arrival, count, least
     )
     if cost < least:
-        way.place, way.first, way.second, way.start, way.end = place, one, two, start, end
-        way.run = max(run, end + latency)
-        way.finish, way.fee, way.cost = way.run + length, fee + energy, cost + fee + seat
+        response.place, response.first, response.second, response.start, response.end = (
+            place,
+            one,
+            two,
+            start,
+            end,
+        )
+        response.run = max(run, end + latency)
+        response.finish, response.fixed, response.cost = (
+            response.run + length,
+            fixed + energy,
+            cost + fixed + admission_share,
+        )
     return work + count + steps
 
 
 @kernel
-def respond(plant: Plant, market: Market, i: int, budget: int) -> tuple[int, int]:
-    """Give tasks their cheapest ways, from task i on. Returns the next task, and the work done."""
-    pieces, work = market.pieces, np.int64(0)
+def respond(instance: Instance, priced: Prices, i: int, budget: int) -> tuple[int, int]:
+    """Give tasks their cheapest modes, from task i on. Returns the next task, and the work done."""
+    pieces, work = priced.pieces, np.int64(0)
     if i == 0:
         paid = 0.0
         for piece in pieces:
             piece.paid, piece.used = paid, 0.0
             paid = paid + piece.price * (piece.stop - piece.start) if piece.stop < math.inf else 0.0
-    while i < len(plant.tasks) and work < budget:
-        task, way = plant.tasks[i], market.ways[i]
-        device, cost = plant.devices[task.device], math.inf
-        # Its last way is still open, and narrows the search.
-        if way.place >= LOCAL and way.finish <= way.deadline * (1 + 1e-15):
-            cost = way.fee + charge(pieces, market.first, way, 0.0)
-            if way.place != LOCAL:
-                cost += way.seat * market.seats[plant.links[way.place].server]
-        way.cost = min(cost, task.penalty)
+    while i < len(instance.tasks) and work < budget:
+        task, response = instance.tasks[i], priced.responses[i]
+        device, cost = instance.devices[task.device], math.inf
+        # Its last mode is still open, and narrows the search.
+        if response.place >= LOCAL and response.finish <= response.deadline * (1 + 1e-15):
+            cost = response.fixed + charge(pieces, priced.first, response, 0.0)
+            if response.place != LOCAL:
+                cost += (
+                    response.admission_share
+                    * priced.admission[instance.links[response.place].server]
+                )
+        response.cost = min(cost, task.penalty)
         if task.penalty <= cost:
-            way.place = DROPPED
+            response.place = DROPPED
         for place in range(device.first_link - (device.cpu_speed > 0), device.stop_link):
-            work += _try_place(plant, market, i, place if place >= device.first_link else LOCAL)
-        if way.place >= LOCAL:
-            charge(pieces, market.first, way, 1.0)
+            work += _try_place(instance, priced, i, place if place >= device.first_link else LOCAL)
+        if response.place >= LOCAL:
+            charge(pieces, priced.first, response, 1.0)
         else:
-            way.finish = way.due if way.place == DROPPED else math.inf
+            response.finish = response.due if response.place == DROPPED else math.inf
         i, work = i + 1, work + 8
     return i, int(work)
