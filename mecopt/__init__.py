@@ -59,9 +59,9 @@ if TYPE_CHECKING:
         plot_slices,
         plot_tradeoff,
     )
-    from mecopt.solvers.backends.custom.solving import solve_model
     from mecopt.solvers.backends.ipopt import solve_with_ipopt
     from mecopt.solvers.backends.scip import solve_with_scip
+    from mecopt.solvers.user_models.solve import solve_model
     from mecopt.studies.reporting.redrawing import report
     from mecopt.studies.running import study
 
@@ -129,7 +129,7 @@ __all__ = [
 # These need Pyomo, pandas or Matplotlib, which take longer to import than most solves take.
 _ON_FIRST_USE = {
     "Formulation": "formulas.formulation",
-    "solve_model": "solvers.backends.custom.solving",
+    "solve_model": "solvers.user_models.solve",
     "reproduce_paper": "paper.reproduce",
     "study": "studies.running",
     "report": "studies.reporting.redrawing",

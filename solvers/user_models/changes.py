@@ -19,9 +19,9 @@ from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.backends.components import active_objective
-from mecopt.solvers.backends.custom.demands import largest_term, number
-from mecopt.solvers.backends.custom.kinds import Kind
 from mecopt.solvers.backends.variables import interval
+from mecopt.solvers.user_models.adapters import Kind
+from mecopt.solvers.user_models.feasibility_check import largest_term, number
 
 # One of P1's rows: its component's name, and its index.
 Key: TypeAlias = tuple[str, Any]

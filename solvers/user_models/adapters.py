@@ -20,7 +20,6 @@ from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.models.schedule.placement import Placement
-from mecopt.solvers.backends.custom.exactness import pin_energy, pin_times
 from mecopt.solvers.backends.general import BRANCH_EARLY
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
@@ -28,9 +27,10 @@ from mecopt.solvers.contract.result import net_bound
 from mecopt.solvers.contract.run import solve
 from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_of
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
+from mecopt.solvers.user_models.tightening import pin_energy, pin_times
 
 if TYPE_CHECKING:
-    from mecopt.solvers.backends.custom.changes import Changes
+    from mecopt.solvers.user_models.changes import Changes
 
 # A solver meets a deadline less exactly than the evaluator asks, so stages are cut a little short.
 _HASTES = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Model, Typical
 from mecopt.models.problem import Problem
-from mecopt.solvers.backends.custom.changes import Key
+from mecopt.solvers.user_models.changes import Key
 
 _AROUND = (0.0, *(sign * step for step in (5e-4, 2e-3, 8e-3, 3e-2) for sign in (-1, 1)))
 _NEGLIGIBLE = 3e-8

@@ -16,10 +16,6 @@ from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import LateError, simulate
 from mecopt.solvers.backends import arguments, other
-from mecopt.solvers.backends.custom.changes import Changes, refusal
-from mecopt.solvers.backends.custom.demands import Breach, Demands, number
-from mecopt.solvers.backends.custom.kinds import Kind
-from mecopt.solvers.backends.custom.tangents import Tangents, add_energy_floors
 from mecopt.solvers.backends.flat import FlatModel
 from mecopt.solvers.backends.holding import solve_held
 from mecopt.solvers.backends.outcome import Outcome, without_offset
@@ -36,6 +32,10 @@ from mecopt.solvers.contract.result import (
     refutes,
     relative_gap,
 )
+from mecopt.solvers.user_models.adapters import Kind
+from mecopt.solvers.user_models.changes import Changes, refusal
+from mecopt.solvers.user_models.feasibility_check import Breach, Demands, number
+from mecopt.solvers.user_models.outer_approximation import Tangents, add_energy_floors
 
 _MOST_ROUNDS = 40
 # A miss this small comes from the solver's tolerances, and not from slack in the model.

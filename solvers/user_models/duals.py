@@ -10,11 +10,11 @@ import pyomo.environ as pyo
 from mecopt.models.errors import MecoptError, SolverError, warn
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.solvers.backends.components import suffixes
-from mecopt.solvers.backends.custom.demands import number
 from mecopt.solvers.backends.flat import flatten
 from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.backends.outcome import without_offset
 from mecopt.solvers.backends.variables import interval, saved_values
+from mecopt.solvers.user_models.feasibility_check import number
 
 # Rows that meet, as at a fixed power, leave no interior unless bounds give a little.
 _IPOPT = ({"bound_relax_factor": 1e-10, "tol": 1e-9}, {"bound_relax_factor": 1e-8, "tol": 1e-7})

@@ -14,16 +14,16 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.backends import other
 from mecopt.solvers.backends.components import suffixes
-from mecopt.solvers.backends.custom.changes import Changes
-from mecopt.solvers.backends.custom.demands import Demands
-from mecopt.solvers.backends.custom.kinds import kind_of
-from mecopt.solvers.backends.custom.prices import fill_duals
-from mecopt.solvers.backends.custom.rounds import Rounds
 from mecopt.solvers.backends.screening import screen
 from mecopt.solvers.backends.silence import exclusive
 from mecopt.solvers.backends.variables import values_kept_on_failure
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Restriction, Result
+from mecopt.solvers.user_models.adapters import kind_of
+from mecopt.solvers.user_models.changes import Changes
+from mecopt.solvers.user_models.duals import fill_duals
+from mecopt.solvers.user_models.feasibility_check import Demands
+from mecopt.solvers.user_models.refinement import Rounds
 
 _SECONDS_FOR_PRICES = 2.0
 
