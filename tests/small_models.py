@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import mecopt
-from mecopt.solvers.backends.other import solve_with
+from mecopt.solvers.backends.by_name import solve_with
 
 SCIP, IPOPT = mecopt.solve_with_scip, mecopt.solve_with_ipopt
 BOTH = pytest.mark.parametrize("solve", [SCIP, IPOPT])

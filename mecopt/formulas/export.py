@@ -15,10 +15,10 @@ from mecopt.models.formulations.general.horizon import Data
 from mecopt.models.formulations.general.scales import check_resolvable
 from mecopt.models.formulations.joint.build import build_model
 from mecopt.models.problem import Problem
-from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.misses import big_ms, finest_sizes
-from mecopt.solvers.backends.scaled import ScaledCopy
-from mecopt.solvers.backends.sizes import sized
+from mecopt.solvers.backends.feasibility.violations import big_ms, finest_sizes
+from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
+from mecopt.solvers.backends.scaling.typical_sizes import sized
 
 _TANGENTS = 40
 # Solvers meet a row to about 1e-6 of its largest number.

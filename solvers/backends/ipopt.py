@@ -12,17 +12,18 @@ import pyomo.environ as pyo
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, bad_input, quoted
 from mecopt.models.formulations.algebra import Model
-from mecopt.solvers.backends import arguments, variables
+from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import missing
-from mecopt.solvers.backends.callbacks import Callbacks
-from mecopt.solvers.backends.components import refusal, suffixes
-from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.holding import response_to_a_miss, solve_held
+from mecopt.solvers.backends.derivatives.callbacks import Callbacks
+from mecopt.solvers.backends.feasibility.checked_solve import response_to_a_miss, solve_held
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome, with_offset
+from mecopt.solvers.backends.reading import variables
+from mecopt.solvers.backends.reading.components import refusal, suffixes
+from mecopt.solvers.backends.reading.expressions import KINKED
+from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.reading.variables import values_kept_on_failure
+from mecopt.solvers.backends.scaling.typical_sizes import sized
 from mecopt.solvers.backends.silence import exclusive, silenced
-from mecopt.solvers.backends.sizes import sized
-from mecopt.solvers.backends.terms import KINKED
-from mecopt.solvers.backends.variables import values_kept_on_failure
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import TIME_LIMIT
 

@@ -20,11 +20,11 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities import units
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import missing
-from mecopt.solvers.backends.components import refusal
-from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.holding import response_to_a_miss, solve_held
+from mecopt.solvers.backends.feasibility.checked_solve import response_to_a_miss, solve_held
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
-from mecopt.solvers.backends.scaled import ScaledCopy
+from mecopt.solvers.backends.reading.components import refusal
+from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
 from mecopt.solvers.backends.silence import silenced
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
@@ -34,6 +34,13 @@ PARAMETERS: dict[str, Any] = {
     # By default SCIP cuts off every point at which a logarithm's argument is below 1e-9.
     "expr/log/minzerodistance": 0.0,
     "display/verblevel": 0,
+}
+# Cuts gain little against big Ms, and by default SCIP spends seconds on them before it branches.
+BRANCH_EARLY = {
+    "separating/maxroundsroot": 5,
+    "separating/aggregation/freq": -1,
+    "presolving/maxrestarts": 0,
+    "heuristics/mpec/freq": -1,
 }
 _STOPS = {
     TerminationCondition.convergenceCriteriaSatisfied: GAP_REACHED,

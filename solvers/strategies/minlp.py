@@ -83,8 +83,9 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
     with clock.paused():
         from mecopt.models.formulations.general.horizon import limited
         from mecopt.models.formulations.general.values import read_plan, write_schedule
-        from mecopt.solvers.backends.general import BRANCH_EARLY, clash, resolvable_model
-        from mecopt.solvers.backends.scip import solve_with_scip
+        from mecopt.solvers.backends.p1.infeasibility import clash
+        from mecopt.solvers.backends.p1.precision import resolvable_model
+        from mecopt.solvers.backends.scip import BRANCH_EARLY, solve_with_scip
 
     best, least = general_start(problem, options), math.inf
     if best is None:

@@ -60,7 +60,8 @@ def relaxation(problem: Problem, options: Options, power_solver: PowerSolver = "
 def _general(problem: Problem, options: Options, power_solver: PowerSolver) -> Solution:
     with clock.paused():
         from mecopt.models.formulations.general.horizon import limited
-        from mecopt.solvers.backends.general import resolvable_model, roundings, solve_relaxed
+        from mecopt.solvers.backends.p1.precision import resolvable_model
+        from mecopt.solvers.backends.p1.rounding import roundings, solve_relaxed
 
     data = limited(problem)
     model = resolvable_model(data, relax=True)

@@ -5,7 +5,7 @@ It becomes one when a solution breaks it, because no schedule then has that solu
 """
 
 from collections.abc import Hashable, Iterator
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -18,13 +18,11 @@ from mecopt.models.errors import UnsupportedError, bad_input, quoted
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
-from mecopt.solvers.backends.components import active_objective
-from mecopt.solvers.backends.variables import interval
+from mecopt.solvers.backends.p1.outer_approximation import Key
+from mecopt.solvers.backends.reading.components import active_objective
+from mecopt.solvers.backends.reading.variables import interval
 from mecopt.solvers.user_models.adapters import Kind
 from mecopt.solvers.user_models.feasibility_check import largest_term, number
-
-# One of P1's rows: its component's name, and its index.
-Key: TypeAlias = tuple[str, Any]
 
 _TOLERANCE = 1e-6
 _NUDGE = 1e-5

@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 
 from mecopt.models.errors import MecoptError, SolverError, warn
 from mecopt.models.formulations.algebra import Model, Relation
-from mecopt.solvers.backends.components import suffixes
-from mecopt.solvers.backends.flat import flatten
 from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.backends.outcome import without_offset
-from mecopt.solvers.backends.variables import interval, saved_values
+from mecopt.solvers.backends.reading.components import suffixes
+from mecopt.solvers.backends.reading.standard_form import flatten
+from mecopt.solvers.backends.reading.variables import interval, saved_values
 from mecopt.solvers.user_models.feasibility_check import number
 
 # Rows that meet, as at a fixed power, leave no interior unless bounds give a little.

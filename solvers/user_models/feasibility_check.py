@@ -11,9 +11,9 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation, definitions
-from mecopt.solvers.backends.components import active_objective
-from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.variables import interval, settle, start
+from mecopt.solvers.backends.reading.components import active_objective
+from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.reading.variables import interval, settle, start
 
 # Half of what we promise, so that a user's own check passes too.
 _TOLERANCE = 5e-7

@@ -15,10 +15,11 @@ from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import LateError, simulate
-from mecopt.solvers.backends import arguments, other
-from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.holding import solve_held
+from mecopt.solvers.backends import arguments, by_name
+from mecopt.solvers.backends.feasibility.checked_solve import solve_held
 from mecopt.solvers.backends.outcome import Outcome, without_offset
+from mecopt.solvers.backends.p1.outer_approximation import Tangents, add_energy_floors
+from mecopt.solvers.backends.reading.standard_form import FlatModel
 from mecopt.solvers.backends.scip import scip_solver
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_found
@@ -35,7 +36,6 @@ from mecopt.solvers.contract.result import (
 from mecopt.solvers.user_models.adapters import Kind
 from mecopt.solvers.user_models.changes import Changes, refusal
 from mecopt.solvers.user_models.feasibility_check import Breach, Demands, number
-from mecopt.solvers.user_models.outer_approximation import Tangents, add_energy_floors
 
 _MOST_ROUNDS = 40
 # A miss this small comes from the solver's tolerances, and not from slack in the model.
@@ -174,7 +174,7 @@ class Rounds:
                 scip = scip_solver(deadline, limits["gap"], self.convex, True, settings)
                 outcome = solve_held(self.model, scip, deadline)
             else:
-                outcome = other.solve_with(self.solver, self.model, **limits)
+                outcome = by_name.solve_with(self.solver, self.model, **limits)
         except InfeasibleError:
             if not whole or self.best is not None:
                 return None

@@ -12,11 +12,11 @@ from pyomo.common.modeling import unique_component_name
 from mecopt.models.errors import bad_input
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities.units import Quantity
-from mecopt.solvers.backends import other
-from mecopt.solvers.backends.components import suffixes
-from mecopt.solvers.backends.screening import screen
+from mecopt.solvers.backends import by_name
+from mecopt.solvers.backends.reading.components import suffixes
+from mecopt.solvers.backends.reading.standard_form import flatten
+from mecopt.solvers.backends.reading.variables import values_kept_on_failure
 from mecopt.solvers.backends.silence import exclusive
-from mecopt.solvers.backends.variables import values_kept_on_failure
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Restriction, Result
 from mecopt.solvers.user_models.adapters import kind_of
@@ -58,10 +58,10 @@ def solve_model(
         SolverError: None was found in time, or the solver failed.
     """
     with exclusive():
-        flat = screen(model)
+        flat = flatten(model)
         kind = kind_of(model)
         if solver != "scip":
-            other.check_solver(solver)
+            by_name.check_solver(solver)
         options = Options(time_limit, gap)
         kind.check_resolvable()
         with values_kept_on_failure(model), options.interruptible():

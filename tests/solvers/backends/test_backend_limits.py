@@ -10,7 +10,7 @@ import pytest
 from small_models import BOTH, IPOPT, SCIP, highs, near, two_variables
 
 import mecopt
-from mecopt.solvers.backends.other import solve_with
+from mecopt.solvers.backends.by_name import solve_with
 
 
 @pytest.fixture

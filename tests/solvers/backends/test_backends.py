@@ -4,8 +4,8 @@ import pytest
 from reference import OPTIMA, case
 
 import mecopt
-from mecopt.solvers.backends.callbacks import Callbacks
-from mecopt.solvers.backends.flat import flatten
+from mecopt.solvers.backends.derivatives.callbacks import Callbacks
+from mecopt.solvers.backends.reading.standard_form import flatten
 
 BOTH = pytest.mark.parametrize("solve", [mecopt.solve_with_ipopt, mecopt.solve_with_scip])
 

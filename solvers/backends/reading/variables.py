@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from mecopt.models.errors import InfeasibleError, quoted
-from mecopt.solvers.backends.components import refusal
+from mecopt.solvers.backends.reading.components import refusal
 
 _ROUNDING = 1e-9
 # Users fix integers at the values that a solver gave them.

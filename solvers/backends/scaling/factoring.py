@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 
 from mecopt.models.formulations.algebra import Expression
-from mecopt.solvers.backends.terms import is_number
+from mecopt.solvers.backends.reading.expressions import is_number
 
 # A factor, and what it multiplies.
 Factored = tuple[float, Expression]

@@ -12,11 +12,11 @@ from pyomo.core.expr.visitor import evaluate_expression
 
 from mecopt.models.errors import quoted
 from mecopt.models.formulations.algebra import Expression
-from mecopt.solvers.backends.components import refusal
-from mecopt.solvers.backends.flat import FlatModel, Row
-from mecopt.solvers.backends.rewriting import Factored, factored
-from mecopt.solvers.backends.terms import is_number
-from mecopt.solvers.backends.variables import WHOLE_WITHIN, start
+from mecopt.solvers.backends.reading.components import refusal
+from mecopt.solvers.backends.reading.expressions import is_number
+from mecopt.solvers.backends.reading.standard_form import FlatModel, Row
+from mecopt.solvers.backends.reading.variables import WHOLE_WITHIN, start
+from mecopt.solvers.backends.scaling.factoring import Factored, factored
 
 # SCIP and HiGHS drop a coefficient this small.
 _READ_AS_ZERO = 1e-9

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.backends.derivatives import Jet, families
-from mecopt.solvers.backends.flat import FlatModel
+from mecopt.solvers.backends.derivatives.forward_mode import Jet, families
+from mecopt.solvers.backends.reading.standard_form import FlatModel
 
 
 class _Pattern:

@@ -1,6 +1,5 @@
-"""The general P1 by SCIP, and its relaxation by Ipopt."""
+"""The general P1's continuous relaxation by Ipopt, and its randomized rounding."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,64 +8,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from mecopt.models.arrays import Ints
-from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.algebra import Model
-from mecopt.models.formulations.general.build import build_general
-from mecopt.models.formulations.general.horizon import Data, limited
-from mecopt.models.formulations.general.scales import check_resolvable
-from mecopt.models.problem import Problem
 from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.backends.outcome import Outcome
-from mecopt.solvers.backends.scip import solve_with_scip
-from mecopt.solvers.contract.options import Options
 
 # Rows that meet, as at a fixed power, leave Ipopt no interior. The bound holds at any iterate.
 _IPOPT = {"tol": 1e-8, "bound_relax_factor": 1e-10, "max_iter": 500}
-# Cuts gain little against big Ms, and by default SCIP spends seconds on them before it branches.
-BRANCH_EARLY = {
-    "separating/maxroundsroot": 5,
-    "separating/aggregation/freq": -1,
-    "presolving/maxrestarts": 0,
-    "heuristics/mpec/freq": -1,
-}
-
-
-def resolvable_model(data: Data, *, relax: bool = False) -> Model:
-    """The model, unless its numbers lie too far apart for a general solver."""
-    check_resolvable(data)
-    return build_general(data, relax=relax)
-
-
-def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
-    """Whether SCIP proves that these tasks cannot all be run.
-
-    The others may be dropped, and those with no deadline keep only their need for a place. That
-    loosens the problem, and leaves a horizon that holds every schedule.
-    """
-    needed = np.isin(np.arange(len(problem)), tasks)
-    timed = needed & np.isfinite(problem.deadline)
-    workload = dataclasses.replace(
-        problem.workload,
-        bits=problem.bits * timed,
-        cycles=problem.cycles * timed,
-        arrival=problem.arrival * timed,
-        deadline=np.where(timed, problem.workload.latest_finish(0.0), math.inf),
-        max_delay=None,
-        drop_penalty=np.where(needed, math.inf, 0.0),
-    )
-    data = limited(Problem._of(workload, problem.setting), math.inf)
-    if data.holds != "every schedule" or options.should_stop():
-        return False
-    try:
-        model = resolvable_model(data)
-        model.objective.expr = 0.0
-        solve_with_scip(model, time_limit=options.remaining(), convex=True)
-    except InfeasibleError:
-        return True
-    except SolverError:
-        return False
-    return False
+_LOCAL, _DROPPED = -1, -2
 
 
 def solve_relaxed(model: Model, time_limit: float) -> Outcome:
@@ -98,9 +46,6 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
                     "dropped": [i for i in ranked if places[i] == _DROPPED],
                     "servers": [max(place, -1) for place in places],
                 }
-
-
-_LOCAL, _DROPPED = -1, -2
 
 
 def _places(model: Model, random: np.random.Generator | None, drops: float) -> list[int]:

@@ -16,7 +16,7 @@ from pyomo.core.expr.visitor import evaluate_expression, replace_expressions
 
 from mecopt.models.errors import InputError, describe, quoted
 from mecopt.models.formulations.algebra import Expression
-from mecopt.solvers.backends.components import refusal
+from mecopt.solvers.backends.reading.components import refusal
 
 KINKED = frozenset({"abs", "max", "min"})
 _SMOOTH = frozenset({"exp", "log", "log10", "sqrt"}) | {

@@ -11,9 +11,9 @@ from pyomo.core.expr.visitor import evaluate_expression, identify_variables, rep
 
 from mecopt.models.errors import quoted
 from mecopt.models.formulations.algebra import Model
-from mecopt.solvers.backends.components import refusal, suffixes
-from mecopt.solvers.backends.flat import FlatModel, Row, flatten
-from mecopt.solvers.backends.rewriting import factored
+from mecopt.solvers.backends.reading.components import refusal, suffixes
+from mecopt.solvers.backends.reading.standard_form import FlatModel, Row, flatten
+from mecopt.solvers.backends.scaling.factoring import factored
 
 # Below this, a solver's absolute tolerances begin to show.
 _TINY = 1e-4

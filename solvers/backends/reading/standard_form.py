@@ -10,10 +10,15 @@ from mecopt.models.errors import InfeasibleError, quoted
 from mecopt.models.formulations.algebra import Expression, Model
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
-from mecopt.solvers.backends.components import active_objective, check_components, refusal, suffixes
-from mecopt.solvers.backends.dimensions import check_units
-from mecopt.solvers.backends.terms import Definition, Terms, rounding
-from mecopt.solvers.backends.variables import check_variable, interval, settle
+from mecopt.solvers.backends.reading.components import (
+    active_objective,
+    check_components,
+    refusal,
+    suffixes,
+)
+from mecopt.solvers.backends.reading.expressions import Definition, Terms, rounding
+from mecopt.solvers.backends.reading.units import check_units
+from mecopt.solvers.backends.reading.variables import check_variable, interval, settle
 
 
 @dataclass
@@ -100,7 +105,11 @@ class FlatModel:
 
 
 def flatten(model: Model) -> FlatModel:
-    """Read a model's active part, with every size at 1."""
+    """Read a model's active part, with every size at 1.
+
+    It refuses, by name, whatever no backend would carry. It raises `InfeasibleError` for a row or a
+    bound that is false whatever the free variables are.
+    """
     check_components(model)
     objective = active_objective(model)
     flat = FlatModel(Row(objective, 0.0, [], None), 1.0 if objective.is_minimizing() else -1.0)

@@ -14,7 +14,7 @@ from pyomo.core.expr import numeric_expr as nodes
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.formulations.algebra import Expression
-from mecopt.solvers.backends.terms import is_number
+from mecopt.solvers.backends.reading.expressions import is_number
 
 Shape = tuple[Any, ...]
 

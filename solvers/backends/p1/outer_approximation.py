@@ -6,13 +6,16 @@ and a linear solver can take P1 at all. Tangents lie below the energy, so every 
 
 import math
 from collections.abc import Container
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Model, Typical
 from mecopt.models.problem import Problem
-from mecopt.solvers.user_models.changes import Key
+
+# One of P1's rows: its component's name, and its index.
+Key: TypeAlias = tuple[str, Any]
 
 _AROUND = (0.0, *(sign * step for step in (5e-4, 2e-3, 8e-3, 3e-2) for sign in (-1, 1)))
 _NEGLIGIBLE = 3e-8

@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 from pyomo.core.base.units_container import UnitsError
 
 from mecopt.models.formulations.algebra import Expression
-from mecopt.solvers.backends.components import refusal
-from mecopt.solvers.backends.terms import is_number
+from mecopt.solvers.backends.reading.components import refusal
+from mecopt.solvers.backends.reading.expressions import is_number
 
 
 def check_units(row: Any) -> None:

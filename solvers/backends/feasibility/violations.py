@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pyomo.core.expr.visitor import evaluate_expression, identify_variables
 
-from mecopt.solvers.backends.flat import FlatModel, Row
+from mecopt.solvers.backends.reading.standard_form import FlatModel, Row
 
 _TOLERANCE = 1e-6
 # The share of an integer's coefficient that a solver's tolerances can let through.

@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 from mecopt.models.errors import InfeasibleError, SolverError, quoted, warn
 from mecopt.models.formulations.algebra import Model
-from mecopt.solvers.backends.components import check_is_model
-from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.misses import Miss, first_miss
+from mecopt.solvers.backends.feasibility.violations import Miss, first_miss
 from mecopt.solvers.backends.outcome import Outcome, with_offset
-from mecopt.solvers.backends.sizes import sized
-from mecopt.solvers.backends.variables import interval, saved_values, values_kept_on_failure
+from mecopt.solvers.backends.reading.components import check_is_model
+from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.reading.variables import interval, saved_values, values_kept_on_failure
+from mecopt.solvers.backends.scaling.typical_sizes import sized
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT
 

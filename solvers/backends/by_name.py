@@ -21,12 +21,12 @@ from mecopt.models.errors import (
 )
 from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends import arguments
-from mecopt.solvers.backends.components import refusal
-from mecopt.solvers.backends.flat import FlatModel
-from mecopt.solvers.backends.holding import solve_held
+from mecopt.solvers.backends.feasibility.checked_solve import solve_held
 from mecopt.solvers.backends.option_files import without_stray_options
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
-from mecopt.solvers.backends.scaled import ScaledCopy
+from mecopt.solvers.backends.reading.components import refusal
+from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
 from mecopt.solvers.backends.scip import PARAMETERS, check_functions
 from mecopt.solvers.backends.silence import silenced
 from mecopt.solvers.contract import clock

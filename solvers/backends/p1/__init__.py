@@ -1,0 +1,7 @@
+"""What general solvers need for our own formulations of P1.
+
+precision             refuses numbers that their tolerances would lose
+outer_approximation   tangent cuts under the positional P1's energies
+rounding              the general P1's relaxation, and plans near its solution
+infeasibility         a proof that some tasks cannot all be run
+"""
