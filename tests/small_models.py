@@ -4,14 +4,14 @@ import pyomo.environ as pyo
 import pytest
 
 import mecopt
-from mecopt.solvers.backends.by_name import solve_with
+from mecopt.solvers.backends.by_name import solve_by_name
 
 SCIP, IPOPT = mecopt.solve_with_scip, mecopt.solve_with_ipopt
 BOTH = pytest.mark.parametrize("solve", [SCIP, IPOPT])
 
 
 def highs(model, options=None):
-    return solve_with("highs", model, time_limit=30, gap=1e-9, options=options)
+    return solve_by_name("highs", model, time_limit=30, gap=1e-9, options=options)
 
 
 def near(value, rel=1e-6):

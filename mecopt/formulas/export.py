@@ -16,9 +16,9 @@ from mecopt.models.formulations.general.scales import check_resolvable
 from mecopt.models.formulations.joint.build import build_model
 from mecopt.models.problem import Problem
 from mecopt.solvers.backends.feasibility.violations import big_ms, finest_sizes
-from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
-from mecopt.solvers.backends.scaling.typical_sizes import sized
+from mecopt.solvers.backends.scaling.typical_sizes import with_typical_sizes
 
 _TANGENTS = 40
 # Solvers meet a row to about 1e-6 of its largest number.
@@ -50,20 +50,20 @@ def nl_files(model: Model) -> dict[str, str]:
     scaled as for our own backends, and the objective alone keeps its unit.
     """
     with _early_clock_kept(model):
-        flat = sized(model)
-    _check_precision(model, flat)
-    copy, text = ScaledCopy(flat), io.StringIO()
+        form = with_typical_sizes(model)
+    _check_precision(model, form)
+    copy, text = ScaledCopy(form), io.StringIO()
     objective = copy.model.objective
-    objective.expr = flat.objective.size * objective.expr + flat.offset
-    if not flat.variables:
+    objective.expr = form.objective.size * objective.expr + form.offset
+    if not form.variables:
         # The format has no way to say that there are none.
         copy.model.one = pyo.Var(bounds=(1, 1))
         copy.model.is_one = pyo.Constraint(expr=copy.model.one == 1)
     written = NLWriter().write(copy.model, text, linear_presolve=False, scale_model=False)
     names = []
-    for column in (x.index() for x in written.variables if flat.variables):
-        size = flat.sizes[column]
-        names.append(printable(flat.variables[column].name) + f"/{float(size)!r}" * (size != 1))
+    for column in (x.index() for x in written.variables if form.variables):
+        size = form.sizes[column]
+        names.append(printable(form.variables[column].name) + f"/{float(size)!r}" * (size != 1))
     return {".nl": text.getvalue(), ".col": "".join(f"{name}\n" for name in names or ["one"])}
 
 
@@ -80,7 +80,7 @@ def _early_clock_kept(model: Model) -> Iterator[None]:
         yield
 
 
-def _check_precision(model: Model, flat: FlatModel) -> None:
+def _check_precision(model: Model, form: StandardForm) -> None:
     """Nothing checks another solver's point, so what its tolerances would lose is named here."""
     if isinstance(getattr(model, "limits", None), Data):
         check_resolvable(model.limits)
@@ -88,12 +88,12 @@ def _check_precision(model: Model, flat: FlatModel) -> None:
         Typical.of(model.problem).check_resolvable(model.problem)
     faults = [
         (ratio, row.source.name, f"gives {quoted(integer.name)} a coefficient that is")
-        for ratio, row, integer in big_ms(flat)
+        for ratio, row, integer in big_ms(form)
     ]
     faults += [
         (size / finest, variable.name, "has a limit, and solvers' unit for it is")
         for variable, size, finest in zip(
-            flat.variables, flat.sizes, finest_sizes(flat), strict=True
+            form.variables, form.sizes, finest_sizes(form), strict=True
         )
     ]
     ratio, name, fault = max(faults, default=(0.0, "", ""))

@@ -21,11 +21,11 @@ from mecopt.models.errors import (
 )
 from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends import arguments
-from mecopt.solvers.backends.feasibility.checked_solve import solve_held
+from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
 from mecopt.solvers.backends.option_files import without_stray_options
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.reading.components import refusal
-from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
 from mecopt.solvers.backends.scip import PARAMETERS, check_functions
 from mecopt.solvers.backends.silence import silenced
@@ -72,21 +72,21 @@ def check_solver(name: str) -> None:
         raise UnsupportedError(f"Pyomo cannot find the solver {quoted(name)}. Install it first.")
 
 
-def solve_with(
+def solve_by_name(
     name: str, model: Model, *, time_limit: float, gap: float, options: Mapping[str, Any] | None
 ) -> Outcome:
     """Solve a scaled copy through Pyomo's classic interface, and load the point that it finds."""
     deadline = clock.now() + time_limit
     settings = without_stray_options(name) | arguments.settings(options)
-    return solve_held(model, partial(_solve, name, deadline, gap, settings), deadline)
+    return solve_checked(model, partial(_solve, name, deadline, gap, settings), deadline)
 
 
 def _solve(
-    name: str, deadline: float, gap: float, settings: dict[str, Any], flat: FlatModel
+    name: str, deadline: float, gap: float, settings: dict[str, Any], form: StandardForm
 ) -> Outcome:
-    copy, solver = ScaledCopy(flat), pyo.SolverFactory(name)
+    copy, solver = ScaledCopy(form), pyo.SolverFactory(name)
     time_limit = max(deadline - clock.now(), 1e-3)
-    _check_reach(name, copy.flat)
+    _check_supported(name, copy.form)
     for word, (gap_option, tolerances) in _KNOWN.items():
         if word in name:
             settings = {gap_option: gap, **tolerances, **settings}
@@ -113,26 +113,26 @@ def _solve(
     if ending not in _ENDINGS and not found:
         raise SolverError(f"{name} stopped with the status {ending}.")
     stopped, objective = _ENDINGS.get(ending, SOLVER_LIMIT), None
-    if found and (ignored := copy.ignored()) is None:
+    if found and (ignored := copy.violated_discrete()) is None:
         copy.load_back()
         objective = copy.objective()
     elif found and stopped in (GAP_REACHED, "converged"):
         raise refusal(
             ignored, f"is discrete (an integer or an SOS), which {name} ignored. Use SCIP."
         )
-    bound = results.problem.lower_bound if copy.flat.sign > 0 else results.problem.upper_bound
+    bound = results.problem.lower_bound if copy.form.sign > 0 else results.problem.upper_bound
     return Outcome(stopped, objective, copy.unscaled(bound), 1)
 
 
-def _check_reach(name: str, flat: FlatModel) -> None:
+def _check_supported(name: str, form: StandardForm) -> None:
     """Name the part that a solver is known not to take. Its own error would name the copy's."""
     if "scip" in name:
-        check_functions(flat)
-    if flat.ordered_sets and any(word in name for word in _WITHOUT_SOS):
-        raise refusal(flat.ordered_sets[0].source, f"is an SOS, which {name} lacks. Use SCIP.")
+        check_functions(form)
+    if form.ordered_sets and any(word in name for word in _WITHOUT_SOS):
+        raise refusal(form.ordered_sets[0].source, f"is an SOS, which {name} lacks. Use SCIP.")
     if any(word in name for word in _LINEAR_ONLY):
         # HiGHS takes a quadratic objective, but not with integers.
-        has_integers = any(variable.is_integer() for variable in flat.variables)
-        for row in [flat.objective, *flat.rows] if has_integers else flat.rows:
+        has_integers = any(variable.is_integer() for variable in form.variables)
+        for row in [form.objective, *form.rows] if has_integers else form.rows:
             if row.nonlinear is not None:
                 raise refusal(row.source, f"is not linear, as {name} needs it to be. Use SCIP.")

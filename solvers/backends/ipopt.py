@@ -15,14 +15,13 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.derivatives.callbacks import Callbacks
-from mecopt.solvers.backends.feasibility.checked_solve import response_to_a_miss, solve_held
+from mecopt.solvers.backends.feasibility.checked_solve import solve_checked, violation_policy
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome, with_offset
-from mecopt.solvers.backends.reading import variables
 from mecopt.solvers.backends.reading.components import refusal, suffixes
-from mecopt.solvers.backends.reading.expressions import KINKED
-from mecopt.solvers.backends.reading.standard_form import FlatModel
-from mecopt.solvers.backends.reading.variables import values_kept_on_failure
-from mecopt.solvers.backends.scaling.typical_sizes import sized
+from mecopt.solvers.backends.reading.expressions import NONSMOOTH
+from mecopt.solvers.backends.reading.standard_form import StandardForm
+from mecopt.solvers.backends.reading.variables import finite_value, values_kept_on_failure
+from mecopt.solvers.backends.scaling.typical_sizes import with_typical_sizes
 from mecopt.solvers.backends.silence import exclusive, silenced
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import TIME_LIMIT
@@ -76,7 +75,7 @@ def solve_with_ipopt(
     deadline = clock.now() + arguments.seconds(time_limit)
     convex, settings = arguments.switch(convex, "convex"), arguments.settings(options)
     solve = _ipopt(model, deadline, convex, settings)
-    return solve_held(model, solve, deadline, response_to_a_miss(settings))
+    return solve_checked(model, solve, deadline, violation_policy(settings))
 
 
 def solve_unchecked(
@@ -89,56 +88,56 @@ def solve_unchecked(
     """`solve_with_ipopt` for a model of ours, whose point goes to the evaluator or is rounded."""
     solve = _ipopt(model, clock.now() + time_limit, convex, options or {})
     with values_kept_on_failure(model):
-        flat = sized(model)
-        return with_offset(solve(flat), flat.offset)
+        form = with_typical_sizes(model)
+        return with_offset(solve(form), form.offset)
 
 
 def _ipopt(
     model: Model, deadline: float, convex: bool, settings: Mapping[str, Any]
-) -> Callable[[FlatModel], Outcome]:
+) -> Callable[[StandardForm], Outcome]:
     if reason := missing("cyipopt"):
         raise UnsupportedError(reason)
     return partial(_solve, model, deadline, convex, settings)
 
 
 def _solve(
-    model: Model, deadline: float, convex: bool, settings: Mapping[str, Any], flat: FlatModel
+    model: Model, deadline: float, convex: bool, settings: Mapping[str, Any], form: StandardForm
 ) -> Outcome:
     import cyipopt
 
-    _check_smooth(flat)
-    constant = flat.objective.constant
-    if not flat.variables:
-        flat.load([])
+    _check_smooth(form)
+    constant = form.objective.constant
+    if not form.variables:
+        form.load([])
         return Outcome("converged", constant, constant, 0)
-    _add_freedom(flat)
+    _add_dummy_variables(form)
     with np.errstate(all="ignore"):
-        callbacks = Callbacks(flat, lambda: clock.now() < deadline)
+        callbacks = Callbacks(form, lambda: clock.now() < deadline)
         box, limits = callbacks.box, callbacks.limits
         nlp = cyipopt.Problem(len(box), len(limits), callbacks, *box.T.copy(), *limits.T.copy())
         with silenced():
             for key, value in {**_DEFAULTS, **settings}.items():
                 _set_option(nlp, key, value)
-        start = np.clip(_start(flat), *box.T)
+        start = np.clip(_start(form), *box.T)
         callbacks.objective(start)
         with exclusive():
             x, info = nlp.solve(start)
         stopped = _ending(info, convex, settings)
         bound = _dual_bound(callbacks, x, info["mult_g"], box, limits) if convex else -math.inf
-        solved, unit = stopped == "converged", flat.sign * flat.objective.size
+        solved, unit = stopped == "converged", form.sign * form.objective.size
         if not solved:
             callbacks.objective(x)
             x = x if callbacks.best is None else callbacks.best
         objective = float(callbacks.values(x)[0] * unit)
 
-    flat.load(x.tolist())
+    form.load(x.tolist())
     for duals in suffixes(model, "dual") if solved else ():
         below = duals.parent_block().component_data_objects(pyo.Constraint, active=True)
-        prices = {
+        by_row = {
             id(row.source): -multiplier * unit / row.size
-            for row, multiplier in zip(flat.rows, info["mult_g"].tolist(), strict=True)
+            for row, multiplier in zip(form.rows, info["mult_g"].tolist(), strict=True)
         }
-        duals.update((constraint, prices.get(id(constraint), 0.0)) for constraint in below)
+        duals.update((constraint, by_row.get(id(constraint), 0.0)) for constraint in below)
     return Outcome(
         stopped=stopped,
         objective=objective + constant if solved or callbacks.best is not None else None,
@@ -147,25 +146,25 @@ def _solve(
     )
 
 
-def _add_freedom(flat: FlatModel) -> None:
+def _add_dummy_variables(form: StandardForm) -> None:
     """With as many equalities as variables, Ipopt ignores the objective. But rows may repeat."""
-    free = sum(low < high for low, high in map(flat.bounds, range(len(flat.variables))))
-    for _ in range(sum(row.lower == row.upper for row in flat.rows) + 1 - free):
-        idle = pyo.Var(bounds=(0, 2), initialize=1)
-        idle.construct()
-        flat.column(idle)
+    free = sum(low < high for low, high in map(form.bounds, range(len(form.variables))))
+    for _ in range(sum(row.lower == row.upper for row in form.rows) + 1 - free):
+        dummy = pyo.Var(bounds=(0, 2), initialize=1)
+        dummy.construct()
+        form.column(dummy)
 
 
-def _check_smooth(flat: FlatModel) -> None:
-    for ordered_set in flat.ordered_sets:
+def _check_smooth(form: StandardForm) -> None:
+    for ordered_set in form.ordered_sets:
         raise refusal(ordered_set.source, "is an SOS, which is discrete. Use SCIP, not Ipopt.")
-    for variable in flat.variables:
+    for variable in form.variables:
         if variable.is_integer():
             raise refusal(variable, "is discrete, and Ipopt is not. Relax it, fix it, or use SCIP.")
-    for row in (flat.objective, *flat.rows):
-        if kinks := row.functions & KINKED:
+    for row in (form.objective, *form.rows):
+        if nonsmooth := row.functions & NONSMOOTH:
             raise refusal(
-                row.source, f"uses {min(kinks)}, which is not smooth. Use SCIP, not Ipopt."
+                row.source, f"uses {min(nonsmooth)}, which is not smooth. Use SCIP, not Ipopt."
             )
 
 
@@ -185,9 +184,9 @@ def _set_option(nlp: Any, key: str, value: Any) -> None:
     )
 
 
-def _start(flat: FlatModel) -> Floats:
+def _start(form: StandardForm) -> Floats:
     """The variables' values, or their typical sizes."""
-    pairs = zip(map(variables.start, flat.variables), flat.sizes, strict=True)
+    pairs = zip(map(finite_value, form.variables), form.sizes, strict=True)
     return np.array([1.0 if value is None else value / size for value, size in pairs])
 
 

@@ -20,10 +20,10 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities import units
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import missing
-from mecopt.solvers.backends.feasibility.checked_solve import response_to_a_miss, solve_held
+from mecopt.solvers.backends.feasibility.checked_solve import solve_checked, violation_policy
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.reading.components import refusal
-from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
 from mecopt.solvers.backends.silence import silenced
 from mecopt.solvers.contract import clock
@@ -88,13 +88,13 @@ def solve_with_scip(
     convex = arguments.switch(convex, "convex")
     warm_start = arguments.switch(warm_start, "warm_start")
     solve = scip_solver(deadline, gap, convex, warm_start, settings)
-    return solve_held(model, solve, deadline, response_to_a_miss(settings))
+    return solve_checked(model, solve, deadline, violation_policy(settings))
 
 
 def scip_solver(
     deadline: float, gap: float, convex: bool, warm_start: bool, settings: Mapping[str, Any]
-) -> Callable[[FlatModel], Outcome]:
-    """What `solve_held` takes."""
+) -> Callable[[StandardForm], Outcome]:
+    """What `solve_checked` takes."""
     if reason := missing("pyscipopt"):
         raise UnsupportedError(reason)
     _check_parameters(settings)
@@ -107,13 +107,13 @@ def _solve(
     convex: bool,
     warm_start: bool,
     settings: Mapping[str, Any],
-    flat: FlatModel,
+    form: StandardForm,
 ) -> Outcome:
-    copy = ScaledCopy(flat, keep_convex=convex)
-    check_functions(copy.flat)
+    copy = ScaledCopy(form, keep_convex=convex)
+    check_functions(copy.form)
     starts = (x.value for x in copy.model.x.values() if x.is_integer())
     warm_start = warm_start and None not in starts
-    handover = _HANDOVER_SECONDS_PER_VARIABLE * len(copy.flat.variables)
+    handover = _HANDOVER_SECONDS_PER_VARIABLE * len(copy.form.variables)
     parameters = {
         **PARAMETERS,
         "constraints/nonlinear/assumeconvex": convex,
@@ -154,9 +154,9 @@ def _solve(
     )
 
 
-def check_functions(flat: FlatModel) -> None:
+def check_functions(form: StandardForm) -> None:
     """Refuse the functions that SCIP lacks, and that no identity gives it."""
-    for row in (flat.objective, *flat.rows):
+    for row in (form.objective, *form.rows):
         for name in sorted(row.functions & _INVERSES.keys()):
             raise refusal(
                 row.source,

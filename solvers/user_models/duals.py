@@ -12,7 +12,7 @@ from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.backends.outcome import without_offset
 from mecopt.solvers.backends.reading.components import suffixes
-from mecopt.solvers.backends.reading.standard_form import flatten
+from mecopt.solvers.backends.reading.standard_form import to_standard_form
 from mecopt.solvers.backends.reading.variables import interval, saved_values
 from mecopt.solvers.user_models.feasibility_check import number
 
@@ -40,8 +40,8 @@ def _solve_fixed(model: Model, users_rows: list[Relation], time_limit: float) ->
         for variable in _settled(model, users_rows, undo):
             variable.fix(variable.value, skip_validation=True)
             undo.callback(variable.unfix)
-        flat = flatten(model)
-        known = number(flat.expression(flat.objective)) or 0.0
+        form = to_standard_form(model)
+        known = number(form.expression(form.objective)) or 0.0
         failure = SolverError("with the discrete choices fixed, Ipopt ends at another point.")
         for options in _IPOPT:
             restore()
@@ -66,12 +66,12 @@ def _settled(model: Model, users_rows: list[Relation], undo: ExitStack) -> Itera
         yield from (v for v in ordered_set.get_variables() if not v.fixed and not v.value)
         ordered_set.deactivate()
         undo.callback(ordered_set.activate)
-    yield from [v for v in flatten(model).variables if v.is_integer() and not v.fixed]
+    yield from [v for v in to_standard_form(model).variables if v.is_integer() and not v.fixed]
     theirs = set(map(id, users_rows))
-    flat = flatten(model)
-    for row in flat.rows:
+    form = to_standard_form(model)
+    for row in form.rows:
         if len(row.linear) == 1 and row.nonlinear is None and id(row.source) not in theirs:
             [(column, a)] = row.linear
-            variable, top = flat.variables[column], row.upper if a > 0 else -row.lower
+            variable, top = form.variables[column], row.upper if a > 0 else -row.lower
             if not variable.fixed and top == 0 == interval(variable)[0] == variable.value:
                 yield variable

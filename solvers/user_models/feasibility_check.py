@@ -12,8 +12,8 @@ from pyomo.repn import generate_standard_repn
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation, definitions
 from mecopt.solvers.backends.reading.components import active_objective
-from mecopt.solvers.backends.reading.standard_form import FlatModel
-from mecopt.solvers.backends.reading.variables import interval, settle, start
+from mecopt.solvers.backends.reading.standard_form import StandardForm
+from mecopt.solvers.backends.reading.variables import finite_value, interval, project_to_domain
 
 # Half of what we promise, so that a user's own check passes too.
 _TOLERANCE = 5e-7
@@ -42,13 +42,13 @@ class Demands:
     """
 
     def __init__(
-        self, model: Model, flat: FlatModel, rows: list[Relation], played: Iterable[Any]
+        self, model: Model, form: StandardForm, rows: list[Relation], played: Iterable[Any]
     ) -> None:
         self.objective = active_objective(model)
         # Solvers see the objective and the rows without a late clock, and so must we.
-        has_clock = flat.offset or flat.defined
-        self.goal = flat.expression(flat.objective) if has_clock else self.objective.expr
-        self.offset = flat.offset
+        has_clock = form.offset or form.defined
+        self.goal = form.expression(form.objective) if has_clock else self.objective.expr
+        self.offset = form.offset
         self._factors = model.scaling_factor
         self._sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
         bodies = [self.objective.expr, *(row.body for row in rows)]
@@ -66,14 +66,14 @@ class Demands:
         self._fixed = [
             (v, round(v.value) if v.is_integer() else v.value)
             for v in self.variables
-            if v.fixed and start(v) is not None
+            if v.fixed and finite_value(v) is not None
         ]
         self._limits = [(row, row.body, row.lb, row.ub) for row in rows]
         # The other variables are within their bounds: screened if fixed, and settled if free.
         self._limits += [(v, v, *interval(v)) for v in self._played]
         if has_clock:
             read = {
-                id(r.source): (r.source, flat.expression(r), r.lower, r.upper) for r in flat.rows
+                id(r.source): (r.source, form.expression(r), r.lower, r.upper) for r in form.rows
             }
             self._limits = [read.get(id(limit[0]), limit) for limit in self._limits]
             # A time that is fixed leaves its definition as a row.
@@ -82,11 +82,11 @@ class Demands:
         self._rows = ComponentSet(rows)
         self.restore_fixed()
 
-    def settle(self) -> None:
+    def project_to_domain(self) -> None:
         """Move the user's free variables into their domains. A solver skips those in no row."""
         for v in self.variables:
             if not v.fixed and v not in self._played:
-                settle(v)
+                project_to_domain(v)
 
     def breaches(self) -> list[Breach]:
         """What the variables' present values miss, each measured by its own size."""

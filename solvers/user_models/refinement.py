@@ -16,10 +16,10 @@ from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import LateError, simulate
 from mecopt.solvers.backends import arguments, by_name
-from mecopt.solvers.backends.feasibility.checked_solve import solve_held
+from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
 from mecopt.solvers.backends.outcome import Outcome, without_offset
 from mecopt.solvers.backends.p1.outer_approximation import Tangents, add_energy_floors
-from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scip import scip_solver
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_found
@@ -57,7 +57,7 @@ class Rounds:
     def __init__(
         self,
         kind: Kind,
-        flat: FlatModel,
+        form: StandardForm,
         changes: Changes,
         solver: str,
         convex: bool,
@@ -65,7 +65,7 @@ class Rounds:
         solver_options: Mapping[str, Any] | None,
     ) -> None:
         self.kind, self.model, self.problem, self.changes = kind, kind.model, kind.problem, changes
-        self.demands = Demands(self.model, flat, changes.users_rows, changes.variables)
+        self.demands = Demands(self.model, form, changes.users_rows, changes.variables)
         self.solver, self.options, self.solver_options = solver, options, solver_options
         self.convex = convex or self.demands.are_linear
         self.sign = 1 if self.demands.objective.is_minimizing() else -1
@@ -97,7 +97,7 @@ class Rounds:
             outcome = self._solve(whole)
             if outcome is None or outcome.objective is None:
                 return
-            self.demands.settle()
+            self.demands.project_to_domain()
             loosened = self.changes.broken()
             refined = tangents is not None and tangents.refine()
             self._consider_solution(loosened)
@@ -147,7 +147,7 @@ class Rounds:
         factors.clear_value(objective)
         if value := number(self.demands.goal):
             factors[objective] = len(self.problem) / abs(value)
-        self.demands.settle()
+        self.demands.project_to_domain()
         if start is not None:
             self._consider(start)
 
@@ -172,9 +172,9 @@ class Rounds:
                 deadline = clock.now() + limits["time_limit"]
                 settings = {**self.kind.scip_options, **arguments.settings(self.solver_options)}
                 scip = scip_solver(deadline, limits["gap"], self.convex, True, settings)
-                outcome = solve_held(self.model, scip, deadline)
+                outcome = solve_checked(self.model, scip, deadline)
             else:
-                outcome = by_name.solve_with(self.solver, self.model, **limits)
+                outcome = by_name.solve_by_name(self.solver, self.model, **limits)
         except InfeasibleError:
             if not whole or self.best is not None:
                 return None

@@ -14,7 +14,7 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.backends import by_name
 from mecopt.solvers.backends.reading.components import suffixes
-from mecopt.solvers.backends.reading.standard_form import flatten
+from mecopt.solvers.backends.reading.standard_form import to_standard_form
 from mecopt.solvers.backends.reading.variables import values_kept_on_failure
 from mecopt.solvers.backends.silence import exclusive
 from mecopt.solvers.contract.options import Options
@@ -58,7 +58,7 @@ def solve_model(
         SolverError: None was found in time, or the solver failed.
     """
     with exclusive():
-        flat = flatten(model)
+        form = to_standard_form(model)
         kind = kind_of(model)
         if solver != "scip":
             by_name.check_solver(solver)
@@ -69,7 +69,7 @@ def solve_model(
             with _our_scales(model, changes):
                 with _scratch_block(model, changes) as block:
                     rounds = Rounds(
-                        kind, flat, changes, solver, bool(convex), options, solver_options
+                        kind, form, changes, solver, bool(convex), options, solver_options
                     )
                     rounds.search(block)
                 result = rounds.result()

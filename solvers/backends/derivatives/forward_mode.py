@@ -1,4 +1,4 @@
-"""Exact first and second derivatives of a flat model's nonlinear terms, many at a time.
+"""Exact first and second derivatives of a model's nonlinear terms, many at a time.
 
 Models repeat a few formulas over many indices. So summands are grouped by their shape, and each
 shape is differentiated once in forward mode, on NumPy arrays with one entry for each summand.
@@ -162,7 +162,7 @@ def _summands(node: Expression, factor: float) -> Iterator[tuple[Expression, flo
 
 
 @dataclass(frozen=True)
-class Family:
+class SummandGroup:
     """Summands of one shape. `columns` and `constants` are by slot, then by summand."""
 
     shape: Shape
@@ -176,7 +176,9 @@ class Family:
         return _evaluate(self.shape, point[self.columns], self.constants)
 
 
-def families(expressions: dict[int, Expression], column: Callable[[Any], int]) -> list[Family]:
+def group_by_shape(
+    expressions: dict[int, Expression], column: Callable[[Any], int]
+) -> list[SummandGroup]:
     """Split each row's expression into summands, and group those by shape."""
     found: dict[Shape, list[tuple[int, float, list[int], list[float]]]] = {}
     for row, expression in expressions.items():
@@ -186,7 +188,7 @@ def families(expressions: dict[int, Expression], column: Callable[[Any], int]) -
             columns = [column(variable) for variable in reader.variables]
             found.setdefault(shape, []).append((row, factor, columns, reader.constants))
     return [
-        Family(
+        SummandGroup(
             shape,
             np.array([member[0] for member in members], dtype=np.int64),
             np.array([member[1] for member in members], dtype=float),

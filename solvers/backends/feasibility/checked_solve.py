@@ -1,4 +1,4 @@
-"""A solver's point is held to the model's rows. Where a big M let it through, we branch."""
+"""Solve until a point passes the feasibility check. Where a big M let one through, we branch."""
 
 import math
 import re
@@ -8,109 +8,112 @@ from typing import Any, Literal
 
 from mecopt.models.errors import InfeasibleError, SolverError, quoted, warn
 from mecopt.models.formulations.algebra import Model
-from mecopt.solvers.backends.feasibility.violations import Miss, first_miss
+from mecopt.solvers.backends.feasibility.violations import Violation, first_violation
 from mecopt.solvers.backends.outcome import Outcome, with_offset
 from mecopt.solvers.backends.reading.components import check_is_model
-from mecopt.solvers.backends.reading.standard_form import FlatModel
+from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.reading.variables import interval, saved_values, values_kept_on_failure
-from mecopt.solvers.backends.scaling.typical_sizes import sized
+from mecopt.solvers.backends.scaling.typical_sizes import with_typical_sizes
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT
 
 # A range for each integer variable that was branched on.
 _Branch = tuple[tuple[Any, float, float], ...]
-# What becomes of a miss that cannot be mended. A caller that checks the point itself ignores it.
-Response = Literal["refuse", "warn", "ignore"]
+# What becomes of a violation that stays. A caller that checks the point itself ignores it.
+Policy = Literal["refuse", "warn", "ignore"]
 _TOLERANCE_OPTION = re.compile(r"tol$|^numerics/|bound_relax")
 
 
-def response_to_a_miss(options: Iterable[str]) -> Response:
+def violation_policy(options: Iterable[str]) -> Policy:
     """Whoever sets a solver's tolerances gets the point that they allow."""
     return "warn" if any(map(_TOLERANCE_OPTION.search, options)) else "refuse"
 
 
-def solve_held(
+def solve_checked(
     model: Model,
-    solve: Callable[[FlatModel], Outcome],
+    solve: Callable[[StandardForm], Outcome],
     deadline: float,
-    response: Response = "ignore",
+    policy: Policy = "ignore",
 ) -> Outcome:
     """Call `solve`, which loads its point, until a point meets the rows."""
     check_is_model(model)
     with values_kept_on_failure(model):
-        flat, first, miss = _solve_once(model, solve, response)
-        if miss is not None:
-            first = _branch(model, solve, deadline, response, flat, first, miss)
-    return with_offset(first, flat.offset)
+        form, first, violation = _solve_once(model, solve, policy)
+        if violation is not None:
+            first = _branch_and_bound(model, solve, deadline, policy, form, first, violation)
+    return with_offset(first, form.offset)
 
 
 def _solve_once(
-    model: Model, solve: Callable[[FlatModel], Outcome], response: Response
-) -> tuple[FlatModel, Outcome, Miss | None]:
-    """The miss, if any, has an integer to branch on."""
+    model: Model, solve: Callable[[StandardForm], Outcome], policy: Policy
+) -> tuple[StandardForm, Outcome, Violation | None]:
+    """The violation, if any, has an integer to branch on."""
     tiny: dict[int, float] = {}
     while True:
-        flat = sized(model, tiny)
-        outcome = solve(flat)
-        miss = None if outcome.objective is None else first_miss(flat)
-        if miss is None or miss.integer is not None:
-            return flat, outcome, miss
+        form = with_typical_sizes(model, tiny)
+        outcome = solve(form)
+        violation = None if outcome.objective is None else first_violation(form)
+        if violation is None or violation.integer is not None:
+            return form, outcome, violation
         # A user's own tolerances are meant in the user's own units.
-        if response == "warn" or miss.tiny.keys() <= tiny.keys():
+        if policy == "warn" or violation.tiny.keys() <= tiny.keys():
             break
-        tiny |= miss.tiny
+        tiny |= violation.tiny
     fault = (
-        f"the solver's point misses {quoted(miss.name)} by {miss.amount:.3g}, which its tolerances "
-        "let through. Give the row and its variables a scaling_factor, or use other units."
+        f"the solver's point misses {quoted(violation.name)} by {violation.amount:.3g}, which "
+        "its tolerances let through. Give the row and its variables a scaling_factor, or use other "
+        "units."
     )
-    if response == "refuse":
+    if policy == "refuse":
         raise SolverError(fault)
-    if response == "warn":
+    if policy == "warn":
         warn(fault)
-    return flat, outcome, None
+    return form, outcome, None
 
 
-def _branch(
+def _branch_and_bound(
     model: Model,
-    solve: Callable[[FlatModel], Outcome],
+    solve: Callable[[StandardForm], Outcome],
     deadline: float,
-    response: Response,
-    flat: FlatModel,
+    policy: Policy,
+    form: StandardForm,
     root: Outcome,
-    miss: Miss,
+    violation: Violation,
 ) -> Outcome:
     """Depth first. A fixed integer is a plain number to the solver, so nothing leaks past it."""
 
     def signed(bound: float | None, otherwise: float) -> float:
-        return otherwise if bound is None else flat.sign * bound
+        return otherwise if bound is None else form.sign * bound
 
-    waiting = [(signed(root.bound, -math.inf), each) for each in _split((), miss.integer)]
-    least, floor, load_best = math.inf, math.inf, None
+    open_nodes = [(signed(root.bound, -math.inf), each) for each in _split((), violation.integer)]
+    incumbent, least_bound, load_best = math.inf, math.inf, None
     stopped, nodes = root.stopped, root.iterations
-    while waiting:
-        bound, branch = waiting.pop()
-        if stopped == GAP_REACHED and bound < least and clock.now() >= deadline:
+    while open_nodes:
+        bound, branch = open_nodes.pop()
+        if stopped == GAP_REACHED and bound < incumbent and clock.now() >= deadline:
             stopped = TIME_LIMIT
-        if bound < least and stopped in (GAP_REACHED, "converged"):
+        if bound < incumbent and stopped in (GAP_REACHED, "converged"):
             try:
                 with _within(branch):
-                    _, outcome, again = _solve_once(model, solve, response)
-                    children = [] if again is None else _split(branch, again.integer)
+                    _, outcome, remaining = _solve_once(model, solve, policy)
+                    children = [] if remaining is None else _split(branch, remaining.integer)
             except InfeasibleError:
                 continue
             bound = max(bound, signed(outcome.bound, bound))
             stopped, nodes = outcome.stopped, nodes + outcome.iterations
-            if again is not None:
-                waiting += [(bound, each) for each in children]
+            if remaining is not None:
+                open_nodes += [(bound, each) for each in children]
                 continue
-            if signed(outcome.objective, math.inf) < least:
-                least, load_best = signed(outcome.objective, math.inf), saved_values(model)
-        floor = min(floor, bound)
-    if floor == math.inf:
+            if signed(outcome.objective, math.inf) < incumbent:
+                incumbent, load_best = signed(outcome.objective, math.inf), saved_values(model)
+        least_bound = min(least_bound, bound)
+    if least_bound == math.inf:
         raise InfeasibleError("the model is infeasible: no point meets all of its constraints.")
     if load_best is not None:
         load_best()
-    objective, proven = (flat.sign * x if math.isfinite(x) else None for x in (least, floor))
+    objective, proven = (
+        form.sign * x if math.isfinite(x) else None for x in (incumbent, least_bound)
+    )
     return Outcome(stopped, objective, proven, nodes)
 
 

@@ -18,7 +18,7 @@ from mecopt.models.errors import InputError, describe, quoted
 from mecopt.models.formulations.algebra import Expression
 from mecopt.solvers.backends.reading.components import refusal
 
-KINKED = frozenset({"abs", "max", "min"})
+NONSMOOTH = frozenset({"abs", "max", "min"})
 _SMOOTH = frozenset({"exp", "log", "log10", "sqrt"}) | {
     f"{inverse}{name}{hyperbolic}"
     for name in ("sin", "cos", "tan")
@@ -33,7 +33,7 @@ _ARITHMETIC: dict[type, Callable[..., Expression]] = {
     nodes.PowExpression: operator.pow,
 }
 _CALLS = (nodes.UnaryFunctionExpression, nodes.MaxExpression, nodes.MinExpression)
-_FOLDED: Any = (*_ARITHMETIC, *_CALLS, RelationalExpression)
+_FOLDABLE: Any = (*_ARITHMETIC, *_CALLS, RelationalExpression)
 _CURES = {
     "Expr_if": "Choose the branch with a binary variable, or with a Disjunction.",
     "floor": "Use an integer variable n, with n <= x and x <= n + 1 - margin.",
@@ -61,7 +61,7 @@ class Terms:
     Attributes:
         variables: Every variable that it mentions, fixed or not, by `id`.
         linear: Coefficients, by their variable's `id`.
-        curved: The free variables under its nonlinear part, by `id`.
+        nonlinear_variables: The free variables under its nonlinear part, by `id`.
         functions: The functions that it applies to free variables.
         offset: The part of the constant that came with `definitions`, which stand in for
             variables, by their `id`.
@@ -75,7 +75,7 @@ class Terms:
         self._offsets: list[float] = []
         self.variables: dict[int, Any] = {}
         self.linear: dict[int, float] = {}
-        self.curved: dict[int, Any] = {}
+        self.nonlinear_variables: dict[int, Any] = {}
         self.functions: set[str] = set()
         self._nonlinear: list[Expression] = []
         try:
@@ -91,7 +91,7 @@ class Terms:
             self._finite(coefficient)
         self.nonlinear: Expression | None = sum(self._nonlinear) if self._nonlinear else None
 
-    def _add(self, node: Expression, factor: float, is_plain: bool = False) -> None:
+    def _add(self, node: Expression, factor: float, is_folded: bool = False) -> None:
         if type(node) is nodes.MonomialTermExpression and type(node.args[0]) in (float, int):
             # Most of any model. A NaN in it shows in the totals.
             factor, node = factor * node.args[0], node.args[1]
@@ -104,18 +104,18 @@ class Terms:
             self.variables[id(node)] = node
             self.linear[id(node)] = self.linear.get(id(node), 0.0) + factor
         elif node.is_variable_type():
-            self._constants.append(factor * self._plain(node))
+            self._constants.append(factor * self._folded(node))
         elif isinstance(node, nodes.SumExpression):
             for term in node.args:
-                self._add(term, factor, is_plain)
+                self._add(term, factor, is_folded)
         elif isinstance(node, nodes.NegationExpression):
-            self._add(node.args[0], -factor, is_plain)
+            self._add(node.args[0], -factor, is_folded)
         elif isinstance(node, nodes.ProductExpression) and is_number(node.args[0]):
-            self._add(node.args[1], factor * self._number(node.args[0]), is_plain)
+            self._add(node.args[1], factor * self._number(node.args[0]), is_folded)
         elif node.is_named_expression_type():
             self._add(node.expr, factor)
-        elif not is_plain:
-            self._add(self._plain(node), factor, True)
+        elif not is_folded:
+            self._add(self._folded(node), factor, True)
         elif isinstance(node, nodes.ProductExpression) and is_number(node.args[1]):
             self._add(node.args[0], factor * node.args[1], True)
         elif isinstance(node, nodes.DivisionExpression) and is_number(node.args[1]):
@@ -123,23 +123,23 @@ class Terms:
         elif self._finite(factor):
             if self._definitions:
                 whole = {key: sum(each) for key, each in self._definitions.items()}
-                node = self._plain(replace_expressions(node, whole))
-            self._note(node)
+                node = self._folded(replace_expressions(node, whole))
+            self._record(node)
             self._nonlinear.append(factor * node)
 
-    def _note(self, node: Expression) -> None:
+    def _record(self, node: Expression) -> None:
         """Record what a nonlinear term holds."""
         if is_number(node):
             self._finite(node)
         elif node.is_variable_type():
-            self.curved[id(node)] = node
+            self.nonlinear_variables[id(node)] = node
         else:
             if isinstance(node, _CALLS):
                 self.functions.add(node.getname())
             for argument in node.args:
-                self._note(argument)
+                self._record(argument)
 
-    def _plain(self, node: Expression) -> Expression:
+    def _folded(self, node: Expression) -> Expression:
         """The same function of the free variables, with numbers for all else."""
         if is_number(node):
             return self._number(node)
@@ -147,15 +147,15 @@ class Terms:
             self.variables[id(node)] = node
             return self._value(node) if node.fixed else node
         if node.is_named_expression_type():
-            return self._plain(node.expr)
+            return self._folded(node.expr)
         if isinstance(node, nodes.Expr_ifExpression):
-            condition = self._plain(node.args[0]) if _is_fixed(node.args[0]) else None
+            condition = self._folded(node.args[0]) if _is_fixed(node.args[0]) else None
             if condition is None:
                 raise self._unknown(node)
-            return self._plain(node.args[1 if condition else 2])
-        if not isinstance(node, _FOLDED):
+            return self._folded(node.args[1 if condition else 2])
+        if not isinstance(node, _FOLDABLE):
             return self._opaque(node)
-        arguments = [self._plain(argument) for argument in node.args]
+        arguments = [self._folded(argument) for argument in node.args]
         try:
             if all(map(is_number, arguments)):
                 return self._number(node._apply_operation(arguments))
@@ -178,7 +178,7 @@ class Terms:
         for kind, operation in _ARITHMETIC.items():
             if isinstance(node, kind):
                 return operation(*arguments)
-        if isinstance(node, _CALLS) and node.getname() in _SMOOTH | KINKED:
+        if isinstance(node, _CALLS) and node.getname() in _SMOOTH | NONSMOOTH:
             return node.create_node_with_local_data(tuple(arguments))
         raise self._unknown(node)
 
@@ -189,7 +189,7 @@ class Terms:
         if isinstance(node, nodes.ExternalFunctionExpression):
             for argument in node.args:
                 if hasattr(argument, "is_numeric_type") and argument.is_numeric_type():
-                    self._plain(argument)
+                    self._folded(argument)
         return self._value(node)
 
     def _value(self, node: Expression) -> float:
@@ -244,7 +244,7 @@ def _is_fixed(node: Expression) -> bool:
     return not node.is_variable_type() or bool(getattr(node, "fixed", False))
 
 
-def rounding(node: Expression) -> float:
+def rounding_error(node: Expression) -> float:
     """How far rounding may have moved an expression whose value no free variable changes."""
     return _with_error(node)[1]
 
@@ -254,7 +254,7 @@ def _with_error(node: Expression) -> tuple[float, float]:
         return _with_error(node.expr)
     if isinstance(node, nodes.Expr_ifExpression):
         return _with_error(node.args[1 if evaluate_expression(node.args[0]) else 2])
-    if not isinstance(node, _FOLDED):
+    if not isinstance(node, _FOLDABLE):
         value = float(evaluate_expression(node)) if _is_fixed(node) else 0.0
         return value, _ROUNDING * abs(value)
     values, errors = zip(*map(_with_error, node.args), strict=True)

@@ -1,4 +1,4 @@
-"""A Pyomo model as lists of variables and rows. What they could not hold is refused."""
+"""A Pyomo model in standard form: an objective, rows between limits, and bounded variables."""
 
 import math
 from dataclasses import dataclass, field
@@ -16,9 +16,9 @@ from mecopt.solvers.backends.reading.components import (
     refusal,
     suffixes,
 )
-from mecopt.solvers.backends.reading.expressions import Definition, Terms, rounding
+from mecopt.solvers.backends.reading.expressions import Definition, Terms, rounding_error
 from mecopt.solvers.backends.reading.units import check_units
-from mecopt.solvers.backends.reading.variables import check_variable, interval, settle
+from mecopt.solvers.backends.reading.variables import check_variable, interval, project_to_domain
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Row:
     size: float = 1.0
 
 
-class OrderedSet(NamedTuple):
+class SpecialOrderedSet(NamedTuple):
     """At most `level` of these columns are not zero, and those are neighbours."""
 
     source: Any
@@ -44,7 +44,7 @@ class OrderedSet(NamedTuple):
 
 
 @dataclass
-class FlatModel:
+class StandardForm:
     """The free variables and active rows. Solvers see each divided by its size.
 
     Attributes:
@@ -57,7 +57,7 @@ class FlatModel:
     objective: Row
     sign: float
     rows: list[Row] = field(default_factory=list)
-    ordered_sets: list[OrderedSet] = field(default_factory=list)
+    ordered_sets: list[SpecialOrderedSet] = field(default_factory=list)
     variables: list[Any] = field(default_factory=list)
     sizes: list[float] = field(default_factory=list)
     mentioned: dict[int, Any] = field(default_factory=dict)
@@ -87,13 +87,13 @@ class FlatModel:
             if variable.fixed:
                 continue
             if x is None:
-                settle(variable)
+                project_to_domain(variable)
             else:
                 value = round(x) if variable.is_integer() else x * size
                 variable.set_value(value, skip_validation=True)
         for key, variable in self.mentioned.items():
             if key not in self._columns and not variable.fixed:
-                settle(variable)
+                project_to_domain(variable)
         for variable, _ in self.defined:
             value = pyo.value(sum(self.definitions[id(variable)]))
             variable.set_value(value, skip_validation=True)
@@ -104,7 +104,7 @@ class FlatModel:
         return row.constant + linear + (0.0 if row.nonlinear is None else row.nonlinear)
 
 
-def flatten(model: Model) -> FlatModel:
+def to_standard_form(model: Model) -> StandardForm:
     """Read a model's active part, with every size at 1.
 
     It refuses, by name, whatever no backend would carry. It raises `InfeasibleError` for a row or a
@@ -112,29 +112,29 @@ def flatten(model: Model) -> FlatModel:
     """
     check_components(model)
     objective = active_objective(model)
-    flat = FlatModel(Row(objective, 0.0, [], None), 1.0 if objective.is_minimizing() else -1.0)
-    defining = _read_definitions(flat, model)
-    flat.objective = _read_row(flat, objective, objective.expr)
-    if math.isinf(flat.objective.constant):
+    form = StandardForm(Row(objective, 0.0, [], None), 1.0 if objective.is_minimizing() else -1.0)
+    defining = _read_definitions(form, model)
+    form.objective = _read_row(form, objective, objective.expr)
+    if math.isinf(form.objective.constant):
         raise refusal(objective, "has an infinite term. Give a finite one, or leave it out.")
-    _take_out_the_clock(flat, model)
+    _remove_offset(form, model)
     broken = [
         constraint
         for constraint in model.component_data_objects(pyo.Constraint, active=True)
-        if id(constraint) not in defining and not _add_constraint(flat, constraint)
+        if id(constraint) not in defining and not _add_constraint(form, constraint)
     ]
-    broken += [v for v, implied in flat.defined if not _add_bounds(flat, v, implied)]
+    broken += [v for v, implied in form.defined if not _add_bounds(form, v, implied)]
     for ordered_set in model.component_data_objects(pyo.SOSConstraint, active=True):
-        _add_ordered_set(flat, ordered_set)
+        _add_ordered_set(form, ordered_set)
     declared = {id(v): v for v in model.component_data_objects(pyo.Var, active=True)}
-    for variable in (declared | flat.mentioned).values():
+    for variable in (declared | form.mentioned).values():
         check_variable(variable)
     if broken:
         raise InfeasibleError(f"the model is infeasible: {quoted(broken[0].name)} is false.")
-    return flat
+    return form
 
 
-def _read_definitions(flat: FlatModel, model: Model) -> set[int]:
+def _read_definitions(form: StandardForm, model: Model) -> set[int]:
     """Returns the `id` of each row that defines a variable, and so needs no solver."""
     pairs = [pair for suffix in suffixes(model, "defined_by") for pair in suffix.items()]
     if not pairs:
@@ -151,56 +151,56 @@ def _read_definitions(flat: FlatModel, model: Model) -> set[int]:
         is_chained = not listed.isdisjoint(terms.linear)
         if own and terms.nonlinear is None and variable.is_continuous() and not is_chained:
             rest = sum(-a / own * terms.variables[key] for key, a in terms.linear.items())
-            flat.definitions[id(variable)] = Definition(-terms.constant / own, rest)
-            flat.mentioned |= {key: terms.variables[key] for key in terms.linear}
-            flat.defined.append((variable, implied))
+            form.definitions[id(variable)] = Definition(-terms.constant / own, rest)
+            form.mentioned |= {key: terms.variables[key] for key in terms.linear}
+            form.defined.append((variable, implied))
             defining.add(id(row))
     return defining
 
 
-def _take_out_the_clock(flat: FlatModel, model: Model) -> None:
-    """A relative gap must not count it. A user's objective may have it or not."""
-    goal, problem = flat.objective, getattr(model, "problem", None)
+def _remove_offset(form: StandardForm, model: Model) -> None:
+    """A relative gap must not count a late clock. A user's objective may have it or not."""
+    goal, problem = form.objective, getattr(model, "problem", None)
     offsets = [0.0]
-    if flat.defined:
-        offsets.append(Terms(goal.source, goal.source.expr, flat.definitions).offset)
+    if form.defined:
+        offsets.append(Terms(goal.source, goal.source.expr, form.definitions).offset)
     elif isinstance(problem, Problem):
         offsets.append(origin_of(problem).constant)
-    flat.offset = min(offsets, key=lambda offset: abs(goal.constant - offset))
-    goal.constant -= flat.offset
+    form.offset = min(offsets, key=lambda offset: abs(goal.constant - offset))
+    goal.constant -= form.offset
 
 
-def _add_bounds(flat: FlatModel, variable: Any, implied: tuple[Any, Any]) -> bool:
+def _add_bounds(form: StandardForm, variable: Any, implied: tuple[Any, Any]) -> bool:
     """A defined variable's bounds are a row, if they are not those that it came with."""
     pairs = zip(variable.bounds, implied, strict=True)
     lower, upper = (None if end == usual else end for end, usual in pairs)
-    return (lower, upper) == (None, None) or _add_row(flat, variable, lower, variable, upper)
+    return (lower, upper) == (None, None) or _add_row(form, variable, lower, variable, upper)
 
 
-def _read_row(flat: FlatModel, source: Any, expression: Expression) -> Row:
-    terms = Terms(source, expression, flat.definitions)
+def _read_row(form: StandardForm, source: Any, expression: Expression) -> Row:
+    terms = Terms(source, expression, form.definitions)
     if not source.is_variable_type():
         check_units(source)
-    flat.mentioned |= terms.variables
-    linear = [(flat.column(terms.variables[key]), a) for key, a in terms.linear.items() if a]
-    for variable in terms.curved.values():
-        flat.column(variable)
+    form.mentioned |= terms.variables
+    linear = [(form.column(terms.variables[key]), a) for key, a in terms.linear.items() if a]
+    for variable in terms.nonlinear_variables.values():
+        form.column(variable)
     return Row(source, terms.constant, linear, terms.nonlinear, terms.functions)
 
 
-def _add_constraint(flat: FlatModel, constraint: Any) -> bool:
+def _add_constraint(form: StandardForm, constraint: Any) -> bool:
     """Returns False if it is false whatever the variables are."""
     constraint.expr  # noqa: B018 (Reading it expands a templated row.)
     try:
         lower, body, upper = constraint.to_bounded_expression()
     except ValueError:
         raise refusal(constraint, "is a range with a variable end. Split it in two.") from None
-    return _add_row(flat, constraint, lower, body, upper)
+    return _add_row(form, constraint, lower, body, upper)
 
 
-def _add_row(flat: FlatModel, source: Any, lower: Any, body: Expression, upper: Any) -> bool:
-    row = _read_row(flat, source, body)
-    row.lower, row.upper = _limit(flat, row, lower, -math.inf), _limit(flat, row, upper, math.inf)
+def _add_row(form: StandardForm, source: Any, lower: Any, body: Expression, upper: Any) -> bool:
+    row = _read_row(form, source, body)
+    row.lower, row.upper = _limit(form, row, lower, -math.inf), _limit(form, row, upper, math.inf)
     if row.lower == math.inf or row.upper == -math.inf:
         return False
     if math.isinf(row.constant):
@@ -210,30 +210,32 @@ def _add_row(flat: FlatModel, source: Any, lower: Any, body: Expression, upper: 
             return False
         row.lower = min(row.lower, row.upper) - row.constant
         row.upper, row.constant = row.upper - row.constant, 0.0
-        flat.rows.append(row)
+        form.rows.append(row)
         return True
-    miss = max(row.lower - row.constant, row.constant - row.upper) - 1e-9 * abs(row.constant)
-    missed = lower if row.constant < row.lower else upper
-    return miss <= 0 or miss <= rounding(body) + rounding(missed)
+    violation = max(row.lower - row.constant, row.constant - row.upper) - 1e-9 * abs(row.constant)
+    violated = lower if row.constant < row.lower else upper
+    return violation <= 0 or violation <= rounding_error(body) + rounding_error(violated)
 
 
-def _limit(flat: FlatModel, row: Row, end: Expression | None, absent: float) -> float:
+def _limit(form: StandardForm, row: Row, end: Expression | None, absent: float) -> float:
     if end is None:
         return absent
     terms = Terms(row.source, end)
-    flat.mentioned |= terms.variables
+    form.mentioned |= terms.variables
     return terms.constant
 
 
-def _add_ordered_set(flat: FlatModel, source: Any) -> None:
+def _add_ordered_set(form: StandardForm, source: Any) -> None:
     if source.level not in (1, 2):
         raise refusal(source, f"is an SOS of level {source.level}. Use level 1 or 2, or binaries.")
     members = []
     for variable, weight in source.get_items():
-        flat.mentioned |= Terms(source, variable).variables
-        members.append((Terms(source, weight).constant, flat.column(variable)))
+        form.mentioned |= Terms(source, variable).variables
+        members.append((Terms(source, weight).constant, form.column(variable)))
     weights, columns = ({member[k] for member in members} for k in (0, 1))
     if len(columns) < len(members) or (source.level == 2 and len(weights) < len(members)):
         raise refusal(source, "is an SOS that repeats a variable or a weight. Give each once.")
     if len(members) > source.level:
-        flat.ordered_sets.append(OrderedSet(source, source.level, [c for _, c in sorted(members)]))
+        form.ordered_sets.append(
+            SpecialOrderedSet(source, source.level, [c for _, c in sorted(members)])
+        )

@@ -12,7 +12,7 @@ from mecopt.solvers.backends.reading.components import refusal
 
 _ROUNDING = 1e-9
 # Users fix integers at the values that a solver gave them.
-WHOLE_WITHIN = 1e-5
+INTEGRALITY_TOLERANCE = 1e-5
 
 
 def interval(variable: Any) -> tuple[float, float]:
@@ -53,12 +53,15 @@ def check_variable(variable: Any) -> None:
         )
     lower, upper = interval(variable)
     possible = lower <= upper
-    if variable.fixed and (value := start(variable)) is not None:
+    if variable.fixed and (value := finite_value(variable)) is not None:
         slack = _ROUNDING * abs(value)
         if not is_interval:
             possible = value in variable.domain
         elif variable.is_integer():
-            slack, possible = WHOLE_WITHIN, abs(value - round(value)) <= WHOLE_WITHIN
+            slack, possible = (
+                INTEGRALITY_TOLERANCE,
+                abs(value - round(value)) <= INTEGRALITY_TOLERANCE,
+            )
         possible = possible and lower - slack <= value <= upper + slack
     if not possible:
         raise InfeasibleError(
@@ -66,7 +69,7 @@ def check_variable(variable: Any) -> None:
         )
 
 
-def start(variable: Any) -> float | None:
+def finite_value(variable: Any) -> float | None:
     """A variable's present value, if that is a finite number."""
     value = variable.value
     return float(value) if value is not None and math.isfinite(value) else None
@@ -94,8 +97,8 @@ def values_kept_on_failure(model: Any) -> Iterator[None]:
         raise
 
 
-def settle(variable: Any) -> None:
+def project_to_domain(variable: Any) -> None:
     """Give a variable that affects nothing the allowed value nearest to its own."""
-    (lower, upper), value = interval(variable), start(variable) or 0.0
+    (lower, upper), value = interval(variable), finite_value(variable) or 0.0
     value = round(value) if variable.is_integer() else value
     variable.set_value(min(max(value, lower), upper), skip_validation=True)

@@ -41,7 +41,7 @@ _IDENTITIES: dict[str, Callable[[Expression], Expression]] = {
 
 
 def factored(node: Expression, substitute: Callable[[Any], Factored]) -> Factored:
-    """A flat row's nonlinear part, with each variable replaced by `substitute(variable)`."""
+    """A row's nonlinear part, with each variable replaced by `substitute(variable)`."""
     if is_number(node):
         return node, 1
     if node.is_variable_type():
@@ -62,20 +62,20 @@ def factored(node: Expression, substitute: Callable[[Any], Factored]) -> Factore
         return size**n, (a / size * x) ** n
     if isinstance(node, nodes.UnaryFunctionExpression):
         return _call(node.getname(), a, x)
-    size = _drawn(max(abs(factor) for factor, _ in parts))
+    size = _factored_out(max(abs(factor) for factor, _ in parts))
     terms = [factor / size * term for factor, term in parts]
     if isinstance(node, nodes.SumExpression):
         return size, sum(terms)
     return size, _extreme(terms, 1 if isinstance(node, nodes.MaxExpression) else -1)
 
 
-def _drawn(factor: float) -> float:
+def _factored_out(factor: float) -> float:
     """The part of a factor that moves outwards. An ordinary one stays where it is."""
     return 1.0 if not factor or _ORDINARY[0] <= abs(factor) <= _ORDINARY[1] else abs(factor)
 
 
 def _log(factor: float, x: Expression) -> Expression:
-    size = _drawn(factor)
+    size = _factored_out(factor)
     return math.log(size) + pyo.log(factor / size * x)
 
 
@@ -85,6 +85,6 @@ def _call(name: str, factor: float, x: Expression) -> Factored:
     if name in ("log", "log10"):
         return 1.0 if name == "log" else 1 / math.log(10), _log(factor, x)
     if name == "sqrt":
-        size = _drawn(factor)
+        size = _factored_out(factor)
         return math.sqrt(size), pyo.sqrt(factor / size * x)
     return 1.0, (_IDENTITIES.get(name) or getattr(pyo, name))(factor * x)

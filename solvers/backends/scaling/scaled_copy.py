@@ -14,8 +14,8 @@ from mecopt.models.errors import quoted
 from mecopt.models.formulations.algebra import Expression
 from mecopt.solvers.backends.reading.components import refusal
 from mecopt.solvers.backends.reading.expressions import is_number
-from mecopt.solvers.backends.reading.standard_form import FlatModel, Row
-from mecopt.solvers.backends.reading.variables import WHOLE_WITHIN, start
+from mecopt.solvers.backends.reading.standard_form import Row, StandardForm
+from mecopt.solvers.backends.reading.variables import INTEGRALITY_TOLERANCE, finite_value
 from mecopt.solvers.backends.scaling.factoring import Factored, factored
 
 # SCIP and HiGHS drop a coefficient this small.
@@ -31,23 +31,23 @@ class ScaledCopy:
     convexity. With `keep_convex`, such a row gets a multiple of b that is no binary.
     """
 
-    def __init__(self, flat: FlatModel, *, keep_convex: bool = False) -> None:
-        self.flat, self._keep_convex = flat, keep_convex
+    def __init__(self, form: StandardForm, *, keep_convex: bool = False) -> None:
+        self.form, self._keep_convex = form, keep_convex
         model = self.model = pyo.ConcreteModel()
-        model.x = pyo.Var(range(len(flat.variables)))
+        model.x = pyo.Var(range(len(form.variables)))
         self._x: list[Any] = list(model.x.values())
-        for column, (variable, x) in enumerate(zip(flat.variables, self._x, strict=True)):
+        for column, (variable, x) in enumerate(zip(form.variables, self._x, strict=True)):
             if is_integer := variable.is_integer() and not variable.fixed:
                 x.domain = pyo.Binary if variable.is_binary() else pyo.Integers
-            x.bounds = lower, upper = flat.bounds(column)
-            if (value := start(variable)) is not None:
+            x.bounds = lower, upper = form.bounds(column)
+            if (value := finite_value(variable)) is not None:
                 # Within bounds, because a solver leaves a variable alone if no row needs it.
-                value = round(value) if is_integer else value / flat.sizes[column]
+                value = round(value) if is_integer else value / form.sizes[column]
                 x.set_value(min(max(value, lower), upper), skip_validation=True)
 
         model.rows, model.multiples = pyo.ConstraintList(), pyo.VarList()
         self._multiples: dict[int, Any] = {}
-        for row in flat.rows:
+        for row in form.rows:
             lower, upper = row.lower / row.size, row.upper / row.size
             body = self._scaled(row)
             if lower == upper:
@@ -59,10 +59,10 @@ class ScaledCopy:
             if upper < math.inf:
                 model.rows.add(body <= upper)
         model.objective = pyo.Objective(
-            expr=self._scaled(flat.objective) + flat.objective.constant / flat.objective.size,
-            sense=flat.objective.source.sense,
+            expr=self._scaled(form.objective) + form.objective.constant / form.objective.size,
+            sense=form.objective.source.sense,
         )
-        for number, (_, level, columns) in enumerate(flat.ordered_sets):
+        for number, (_, level, columns) in enumerate(form.ordered_sets):
             weights = {column: place for place, column in enumerate(columns, 1)}
             copy = pyo.SOSConstraint(var=model.x, index=columns, weights=weights, sos=level)
             model.add_component(f"ordered_set_{number}", copy)
@@ -70,7 +70,7 @@ class ScaledCopy:
     def _scaled(self, row: Row) -> Expression:
         terms = []
         for column, coefficient in row.linear:
-            a = coefficient * self.flat.sizes[column] / row.size
+            a = coefficient * self.form.sizes[column] / row.size
             if abs(a) <= _READ_AS_ZERO:
                 self._check_negligible(row, column, a)
             terms.append(MonomialTermExpression((a, self._x[column])))
@@ -83,41 +83,45 @@ class ScaledCopy:
         return linear + factor / row.size * nonlinear
 
     def _substitute(self, squared: set[int], variable: Any) -> Factored:
-        column = self.flat.column(variable)
+        column = self.form.column(variable)
         if id(variable) in squared:
             if column not in self._multiples:
                 multiple = self._multiples[column] = self.model.multiples.add()
                 self.model.rows.add(_NOT_WHOLE * multiple == self._x[column])
             return _NOT_WHOLE, self._multiples[column]
-        return self.flat.sizes[column], self._x[column]
+        return self.form.sizes[column], self._x[column]
 
     def _check_negligible(self, row: Row, column: int, coefficient: float) -> None:
-        ends = (abs(end) for end in self.flat.bounds(column) if math.isfinite(end))
+        ends = (abs(end) for end in self.form.bounds(column) if math.isfinite(end))
         if abs(coefficient) * max(ends, default=0.0) > _MATTERS:
             raise refusal(
                 row.source,
-                f"gives {quoted(self.flat.variables[column].name)} a coefficient that the solver "
+                f"gives {quoted(self.form.variables[column].name)} a coefficient that the solver "
                 "would read as zero. Use a larger unit for it, or give it a scaling_factor.",
             )
 
     def load_back(self) -> None:
         """Give the original's variables the copy's values."""
-        self.flat.load([x.value for x in self._x])
+        self.form.load([x.value for x in self._x])
 
     def objective(self, otherwise: float | None = None) -> float | None:
         """The objective at the point that was loaded back, where integers are whole."""
         try:
-            return float(evaluate_expression(self.flat.expression(self.flat.objective)))
+            return float(evaluate_expression(self.form.expression(self.form.objective)))
         except (ArithmeticError, TypeError, ValueError):  # A hair outside a function's domain.
             return self.unscaled(otherwise)
 
-    def ignored(self) -> Any:
+    def violated_discrete(self) -> Any:
         """An integer variable or an SOS that the copy's point does not honour, or None."""
-        for variable, x in zip(self.flat.variables, self._x, strict=True):
-            if x.is_integer() and x.value and abs(x.value - round(x.value)) > WHOLE_WITHIN:
+        for variable, x in zip(self.form.variables, self._x, strict=True):
+            if x.is_integer() and x.value and abs(x.value - round(x.value)) > INTEGRALITY_TOLERANCE:
                 return variable
-        for source, level, columns in self.flat.ordered_sets:
-            used = [k for k, c in enumerate(columns) if abs(self._x[c].value or 0) > WHOLE_WITHIN]
+        for source, level, columns in self.form.ordered_sets:
+            used = [
+                k
+                for k, c in enumerate(columns)
+                if abs(self._x[c].value or 0) > INTEGRALITY_TOLERANCE
+            ]
             if used and used[-1] - used[0] >= level:
                 return source
         return None
@@ -126,7 +130,7 @@ class ScaledCopy:
         """An objective or a bound of the copy, in the original's units. None unless finite."""
         if objective is None or not abs(objective) < 1e19:
             return None
-        return float(objective * self.flat.objective.size)
+        return float(objective * self.form.objective.size)
 
 
 def _squared(expression: Expression) -> set[int]:

@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import evaluate_expression, identify_variables, rep
 from mecopt.models.errors import quoted
 from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends.reading.components import refusal, suffixes
-from mecopt.solvers.backends.reading.standard_form import FlatModel, Row, flatten
+from mecopt.solvers.backends.reading.standard_form import Row, StandardForm, to_standard_form
 from mecopt.solvers.backends.scaling.factoring import factored
 
 # Below this, a solver's absolute tolerances begin to show.
@@ -21,20 +21,20 @@ _TINY = 1e-4
 _INFINITE = 1e19
 
 
-def sized(model: Model, tiny: Mapping[int, float] = {}) -> FlatModel:
+def with_typical_sizes(model: Model, tiny: Mapping[int, float] = {}) -> StandardForm:
     """Read a model. If it has a `scaling_factor` suffix, what that omits is inferred.
 
     Without one, `tiny` gives the sizes of variables that turned out so, by their `id`.
     """
-    flat = flatten(model)
+    form = to_standard_form(model)
     if found := suffixes(model, "scaling_factor"):
-        _complete(flat, _stated_sizes(found))
-        flat.is_scaled = True
+        _infer_sizes(form, _stated_sizes(found))
+        form.is_scaled = True
     else:
-        _tame(flat, tiny)
-    for row in flat.rows:
+        _scale_extremes(form, tiny)
+    for row in form.rows:
         _check_limits(row)
-    return flat
+    return form
 
 
 def _stated_sizes(found: list[Any]) -> Callable[[Any], float]:
@@ -59,16 +59,16 @@ def _stated_sizes(found: list[Any]) -> Callable[[Any], float]:
     return stated
 
 
-def _tame(flat: FlatModel, tiny: Mapping[int, float]) -> None:
+def _scale_extremes(form: StandardForm, tiny: Mapping[int, float]) -> None:
     """With no word from the user, only what is tiny throughout, or huge, is scaled."""
-    for column, variable in enumerate(flat.variables):
-        reach = tiny.get(id(variable)) or max(map(abs, flat.bounds(column)))
+    for column, variable in enumerate(form.variables):
+        reach = tiny.get(id(variable)) or max(map(abs, form.bounds(column)))
         if 0 < reach < _TINY and not variable.is_integer():
-            flat.sizes[column] = reach
-    for row in (flat.objective, *flat.rows):
-        factors = [a * flat.sizes[column] for column, a in row.linear]
+            form.sizes[column] = reach
+    for row in (form.objective, *form.rows):
+        factors = [a * form.sizes[column] for column, a in row.linear]
         if row.nonlinear is not None:
-            factors.append(factored(row.nonlinear, lambda v: (flat.sizes[flat.column(v)], v))[0])
+            factors.append(factored(row.nonlinear, lambda v: (form.sizes[form.column(v)], v))[0])
         largest = max(map(abs, factors), default=0.0)
         if 0 < largest < _TINY:
             row.size = min(max(largest, 1e-3 * _farthest_limit(row)), 1.0)
@@ -96,34 +96,34 @@ def _check_limits(row: Row) -> None:
         )
 
 
-def _complete(flat: FlatModel, stated: Callable[[Any], float]) -> None:
+def _infer_sizes(form: StandardForm, stated: Callable[[Any], float]) -> None:
     # Zero stands for "not known yet".
-    known = [stated(v) if v.is_continuous() else 0.0 for v in flat.variables]
+    known = [stated(v) if v.is_continuous() else 0.0 for v in form.variables]
     inferred: dict[int, float] = {}
-    rows = [flat.objective, *flat.rows]
+    rows = [form.objective, *form.rows]
     for row in rows:
-        row.size = stated(row.source) or _largest_term(flat, row, known)
+        row.size = stated(row.source) or _largest_term(form, row, known)
         for column, coefficient in row.linear:
-            variable = flat.variables[column]
+            variable = form.variables[column]
             if row.size and not known[column] and variable.is_continuous() and variable.ub != 1:
                 inferred[column] = min(inferred.get(column, math.inf), row.size / abs(coefficient))
     known = [size or inferred.get(column, 0.0) for column, size in enumerate(known)]
-    flat.sizes = [size or 1.0 for size in known]
+    form.sizes = [size or 1.0 for size in known]
     for row in rows:
         limit = min(abs(row.lower), abs(row.upper))
-        size = row.size or _largest_term(flat, row, known) or _largest_term(flat, row, flat.sizes)
+        size = row.size or _largest_term(form, row, known) or _largest_term(form, row, form.sizes)
         # A limit far below the usual size of the terms must still hold to its own precision.
         row.size = (max(min(size, limit), 1e-3 * size) if limit and not row.size else size) or 1.0
 
 
-def _largest_term(flat: FlatModel, row: Row, sizes: list[float]) -> float:
+def _largest_term(form: StandardForm, row: Row, sizes: list[float]) -> float:
     largest = max((abs(c) * sizes[column] for column, c in row.linear), default=0.0)
     if row.nonlinear is None:
         return largest
     # Two points, because one might lie where the terms cancel.
     for multiple in (1.0, 1.7):
         point = {
-            id(v): multiple * (sizes[flat.column(v)] or 0.5)
+            id(v): multiple * (sizes[form.column(v)] or 0.5)
             for v in identify_variables(row.nonlinear, include_fixed=False)
         }
         try:

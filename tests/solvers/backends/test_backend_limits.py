@@ -10,7 +10,7 @@ import pytest
 from small_models import BOTH, IPOPT, SCIP, highs, near, two_variables
 
 import mecopt
-from mecopt.solvers.backends.by_name import solve_with
+from mecopt.solvers.backends.by_name import solve_by_name
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def knapsack():
     "solve",
     [
         lambda model: highs(model, {"mip_max_nodes": 1}),
-        lambda model: solve_with(
+        lambda model: solve_by_name(
             "scip_direct", model, time_limit=30, gap=0, options={"limits/solutions": 2}
         ),
     ],

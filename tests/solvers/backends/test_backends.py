@@ -5,7 +5,7 @@ from reference import OPTIMA, case
 
 import mecopt
 from mecopt.solvers.backends.derivatives.callbacks import Callbacks
-from mecopt.solvers.backends.reading.standard_form import flatten
+from mecopt.solvers.backends.reading.standard_form import to_standard_form
 
 BOTH = pytest.mark.parametrize("solve", [mecopt.solve_with_ipopt, mecopt.solve_with_scip])
 
@@ -75,9 +75,9 @@ def test_derivatives_match_finite_differences(name):
     x = model.x = pyo.Var(range(4))
     term = getattr(pyo, name)(x[0] * x[1] + int(name == "acosh")) / (x[2] + x[0])
     model.objective = pyo.Objective(expr=term - 2 * x[1] ** x[0] + (pyo.exp(x[3]) - 3) * x[3] ** 2)
-    flat = flatten(model)
-    nlp, point, steps = Callbacks(flat, lambda: True), np.array([0.3, 0.5, 0.7, 0.9]), np.eye(4)
-    for variable, value in zip(flat.variables, point, strict=True):
+    form = to_standard_form(model)
+    nlp, point, steps = Callbacks(form, lambda: True), np.array([0.3, 0.5, 0.7, 0.9]), np.eye(4)
+    for variable, value in zip(form.variables, point, strict=True):
         variable.value = value
     hessian = np.zeros((4, 4))
     hessian[nlp.hessianstructure()] = nlp.hessian(point, np.empty(0), 1.0)

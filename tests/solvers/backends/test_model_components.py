@@ -10,7 +10,7 @@ from pyomo.core.base.component import ModelComponentFactory
 from small_models import BOTH, IPOPT, SCIP, highs, near, parameter, two_variables
 
 import mecopt
-from mecopt.solvers.backends.reading.standard_form import flatten
+from mecopt.solvers.backends.reading.standard_form import to_standard_form
 
 
 @pytest.fixture
@@ -83,14 +83,14 @@ def test_a_component_of_an_unknown_type_is_refused(m):
     m.mine = globals()["Gadget"]()
     m.mine.row = pyo.Constraint(expr=m.x >= 4)
     with pytest.raises(mecopt.UnsupportedError, match=r"mine.*Gadget"):
-        flatten(m)
+        to_standard_form(m)
 
 
 @pytest.mark.parametrize("kind", ["Disjunct", "IntervalVar", "SequenceVar"])
 def test_other_components_are_refused(m, kind):
     m.part = ModelComponentFactory.get_class(kind)()
     with pytest.raises(mecopt.UnsupportedError, match=f"part.*{kind}"):
-        flatten(m)
+        to_standard_form(m)
 
 
 @pytest.mark.parametrize("form", ["mpec.nl", "mpec.standard_form"])
@@ -98,7 +98,7 @@ def test_a_complementarity_left_for_another_solver_is_refused(m, form):
     complementarity(m)
     pyo.TransformationFactory(form).apply_to(m)
     with pytest.raises(mecopt.UnsupportedError, match=r"part.*simple_nonlinear"):
-        flatten(m)
+        to_standard_form(m)
 
 
 def test_a_boolean_fixed_without_its_binary_is_refused(m):
@@ -106,7 +106,7 @@ def test_a_boolean_fixed_without_its_binary_is_refused(m):
     m.high.associate_binary_var(m.pick)
     m.high.fix(True)
     with pytest.raises(mecopt.UnsupportedError, match="high"):
-        flatten(m)
+        to_standard_form(m)
 
 
 @pytest.mark.parametrize("form", ["SOS2", "CC", "DCC", "INC", "MC", "LOG", "BIGM_BIN"])
@@ -139,7 +139,7 @@ def test_an_ordered_set_goes_by_its_weights(m):
     m.sosno = pyo.Suffix()
     m.sosno[m.x] = 1
     with pytest.raises(mecopt.UnsupportedError, match="sosno"):
-        flatten(m)
+        to_standard_form(m)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_a_domain_with_holes_is_refused(m, domain):
     m.levels = domain()
     m.x.domain = m.levels
     with pytest.raises(mecopt.UnsupportedError, match=r'"x".*domain'):
-        flatten(m)
+        to_standard_form(m)
 
 
 @pytest.mark.parametrize("solve", [SCIP, highs])
@@ -190,11 +190,11 @@ def test_a_variable_from_elsewhere_keeps_its_bounds(m, solve, place):
 def test_a_variable_that_can_take_no_value_is_infeasible(m):
     m.n = pyo.Var(domain=pyo.Integers, bounds=(0.2, 0.8))
     with pytest.raises(mecopt.InfeasibleError, match='"n"'):
-        flatten(m)
+        to_standard_form(m)
     m.n.bounds = (0, 1)
     m.n.fix(0.5, skip_validation=True)
     with pytest.raises(mecopt.InfeasibleError, match='"n"'):
-        flatten(m)
+        to_standard_form(m)
 
 
 @BOTH

@@ -9,7 +9,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from small_models import BOTH, IPOPT, SCIP, fixed, highs, near, parameter, two_variables
 
 import mecopt
-from mecopt.solvers.backends.reading.standard_form import flatten
+from mecopt.solvers.backends.reading.standard_form import to_standard_form
 
 
 @pytest.fixture
@@ -34,9 +34,9 @@ SPOILED = [
 def test_nan_is_refused_wherever_it_reaches_an_active_row(m, row, carrier):
     m.row = pyo.Constraint(expr=row(m, carrier(m, math.nan)))
     with pytest.raises(mecopt.InputError, match=r'"row".*NaN'):
-        flatten(m)
+        to_standard_form(m)
     m.row.deactivate()
-    flatten(m)
+    to_standard_form(m)
 
 
 @BOTH
@@ -98,7 +98,7 @@ def test_an_expression_is_refused_by_its_row(m, term, word):
 def test_a_range_with_a_variable_end_is_refused(m):
     m.row = pyo.Constraint(expr=pyo.inequality(m.y, m.x, 5))
     with pytest.raises(mecopt.UnsupportedError, match=r'"row".*range'):
-        flatten(m)
+        to_standard_form(m)
     m.y.fix(3)
     assert SCIP(m).objective == near(6)
 
