@@ -27,7 +27,7 @@ from mecopt.solvers.contract.result import net_bound
 from mecopt.solvers.contract.run import solve
 from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_of
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
-from mecopt.solvers.user_models.tightening import pin_energy, pin_times
+from mecopt.solvers.user_models.tightening import tighten_energy, tighten_times
 
 if TYPE_CHECKING:
     from mecopt.solvers.user_models.changes import Changes
@@ -36,10 +36,10 @@ if TYPE_CHECKING:
 _HASTES = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
 
 
-class Kind:
+class Adapter:
     """P1 by positions, for problems of format 1. The other formulations say how they differ."""
 
-    has_tangents = True
+    has_outer_approximation = True
     holds_every_schedule = True
     scip_options: Mapping[str, Any] = {}
 
@@ -68,7 +68,7 @@ class Kind:
             return None, None
         return result.schedule, net_bound(result)
 
-    def readings(self) -> Iterator[Schedule]:
+    def read_schedules(self) -> Iterator[Schedule]:
         """The solution as a schedule, and then ever hastier ones in case it is late."""
         yield joint_values.read_schedule(self.model, self.problem)
 
@@ -80,11 +80,11 @@ class Kind:
         """Each task's index, the variable of its finish, and its deadline on the same clock."""
         return iter(())
 
-    def pins(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
+    def tightenings(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
         """Steps that close the model's slack, mildest first."""
         return [
-            partial(pin_energy, self.model, block, changes.curves.values()),
-            partial(pin_times, self.model, block, self.problem),
+            partial(tighten_energy, self.model, block, changes.nonlinear_rows.values()),
+            partial(tighten_times, self.model, block, self.problem),
         ]
 
     def bound(self, claimed: float, changes: "Changes") -> float | None:
@@ -92,14 +92,14 @@ class Kind:
         return claimed
 
 
-class _General(Kind):
-    has_tangents = False
+class _General(Adapter):
+    has_outer_approximation = False
 
-    def pins(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
+    def tightenings(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
         return []
 
 
-class _GeneralP1(_General):
+class _BigMP1(_General):
     scip_options = BRANCH_EARLY
 
     def __init__(self, model: Model) -> None:
@@ -115,7 +115,7 @@ class _GeneralP1(_General):
     def start(self, options: Options) -> Schedule | None:
         return general_start(origin_of(self.problem).searched, options)
 
-    def readings(self) -> Iterator[Schedule]:
+    def read_schedules(self) -> Iterator[Schedule]:
         return (general_values.read_schedule(self.model, self.problem, h) for h in _HASTES)
 
     def write(self, schedule: Schedule) -> None:
@@ -158,7 +158,7 @@ class _GeneralP3(_General):
         net = simulate(self.problem, schedule).net_objective
         return schedule, net - (subproblem.objective - subproblem.bound)
 
-    def readings(self) -> Iterator[Schedule]:
+    def read_schedules(self) -> Iterator[Schedule]:
         read = partial(fixed_values.read_schedule, self.model, self.problem, self.model.placed)
         return (read(haste, fill=False) for haste in _HASTES)
 
@@ -169,7 +169,7 @@ class _GeneralP3(_General):
         return ((i, self.model.finish[i], due) for i, due in self.model.deadline.items())
 
 
-def kind_of(model: Model) -> Kind:
+def adapter_for(model: Model) -> Adapter:
     """Which formulation a model is, by what its builder left on it."""
     if not isinstance(getattr(model, "problem", None), Problem):
         raise bad_input(
@@ -177,6 +177,6 @@ def kind_of(model: Model) -> Kind:
             "See solve_with_scip for others."
         )
     if model.problem.is_classic:
-        return Kind(model)
+        return Adapter(model)
     is_p3 = isinstance(getattr(model, "placed", None), Placement)
-    return _GeneralP3(model) if is_p3 else _GeneralP1(model)
+    return _GeneralP3(model) if is_p3 else _BigMP1(model)

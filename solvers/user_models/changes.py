@@ -18,11 +18,11 @@ from mecopt.models.errors import UnsupportedError, bad_input, quoted
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
-from mecopt.solvers.backends.p1.outer_approximation import Key
+from mecopt.solvers.backends.p1.outer_approximation import RowKey
 from mecopt.solvers.backends.reading.components import active_objective
 from mecopt.solvers.backends.reading.variables import interval
-from mecopt.solvers.user_models.adapters import Kind
-from mecopt.solvers.user_models.feasibility_check import largest_term, number
+from mecopt.solvers.user_models.adapters import Adapter
+from mecopt.solvers.user_models.feasibility_check import largest_term, value_of
 
 _TOLERANCE = 1e-6
 _NUDGE = 1e-5
@@ -30,7 +30,7 @@ _PROBES = 40
 _PLAIN = (tuple, int, float)
 
 
-def refusal(names: list[str], consequence: str) -> UnsupportedError:
+def changed_rule_error(names: list[str], consequence: str) -> UnsupportedError:
     """The error for a change to P1's own rows or bounds that cannot be honoured."""
     one_of_each = {name.partition("[")[0]: name for name in reversed(names)}
     listed = ", ".join(sorted(map(quoted, one_of_each.values())))
@@ -48,14 +48,14 @@ class Changes:
         variables: The model's variables that are P1's own.
         users_rows: Its active rows that P1 does not have, edited ones included.
         missing: By name, the rows of P1 that it no longer has, in the fresh model.
-        curves: For each of P1's nonlinear rows that it still states, the row that does so.
+        nonlinear_rows: For each of P1's nonlinear rows that it still states, the row that does so.
         keeps_objective: Whether it still minimizes P1's objective.
         limited: The names of P1's variables that have other bounds, or were fixed or freed.
     """
 
-    def __init__(self, kind: Kind) -> None:
-        model = kind.model
-        self._kind, self._fresh = kind, kind.fresh()
+    def __init__(self, adapter: Adapter) -> None:
+        model = adapter.model
+        self._adapter, self._fresh = adapter, adapter.fresh()
         _check_sets(model, self._fresh)
         self._twins = ComponentMap(_paired_variables(model, self._fresh))
         self.variables: list[Any] = list(self._twins.values())
@@ -64,23 +64,25 @@ class Changes:
             own.name for own, v in self._twins.items() if _is_looser(v, own) or v.fixed != own.fixed
         ]
 
-        by_form: dict[Hashable, list[Relation]] = {}
+        by_signature: dict[Hashable, list[Relation]] = {}
         for row in model.component_data_objects(pyo.Constraint, active=True):
-            by_form.setdefault(_form(row, {}), []).append(row)
+            by_signature.setdefault(_signature(row, {}), []).append(row)
         twin_ids = {id(own): id(twin) for own, twin in self._twins.items()}
         self._intact = ComponentMap()
         self.missing: dict[str, Relation] = {}
         for own in self._fresh.component_data_objects(pyo.Constraint, active=True):
-            if same := by_form.get(_form(own, twin_ids)):
+            if same := by_signature.get(_signature(own, twin_ids)):
                 self._intact[own] = same.pop()
             else:
                 self.missing[own.name] = own
-        self.users_rows = [row for rows in by_form.values() for row in rows]
-        goal, own_goal = active_objective(model), _form(self._fresh.objective, twin_ids)
-        self.keeps_objective = goal.is_minimizing() and _form(goal, {}) == own_goal
+        self.users_rows = [row for rows in by_signature.values() for row in rows]
+        goal, own_goal = active_objective(model), _signature(self._fresh.objective, twin_ids)
+        self.keeps_objective = goal.is_minimizing() and _signature(goal, {}) == own_goal
 
-        self.curves = {_key(own): row for own, row in self._intact.items() if _is_curve(own)}
-        self.curves.update(self._restated_curves())
+        self.nonlinear_rows = {
+            _key(own): row for own, row in self._intact.items() if _is_nonlinear(own)
+        }
+        self.nonlinear_rows.update(self._restated_nonlinear_rows())
         self._sizes = self._typical_sizes()
 
     @property
@@ -93,7 +95,7 @@ class Changes:
             for own, v in self._loosened
         )
 
-    def mend_scales(self, factors: Any) -> None:
+    def repair_scales(self, factors: Any) -> None:
         """Give P1's variables and rows their scales, and take them from rows that were edited."""
         usual = self._fresh.scaling_factor
         for own, twin in (*self._twins.items(), *self._intact.items()):
@@ -104,7 +106,7 @@ class Changes:
             if own is not None and factors.get(row) == usual.get(own):
                 factors.clear_value(row)
 
-    def broken(self) -> list[str]:
+    def violated(self) -> list[str]:
         """P1's rows and bounds that the model has lost, and that its present values break."""
         for own, variable in self._twins.items():
             own.set_value(variable.value, skip_validation=True)
@@ -127,14 +129,14 @@ class Changes:
             sizes[row] = 1 / usual[row] if row in usual else largest_term(row.body)
         return sizes
 
-    def _restated_curves(self) -> dict[Key, Relation]:
+    def _restated_nonlinear_rows(self) -> dict[RowKey, Relation]:
         """The user's rows that trace a missing curve: they hold on it, and fail just below it.
 
-        Tangents may then stand in for them. Those hold for every schedule, so no bound rests on
+        Tangent cuts may then stand in for them. Those hold for every schedule, so no bound rests on
         these probes, and the answer is still checked against the user's rows.
         """
-        lost = [own for own in self.missing.values() if _is_curve(own)]
-        if not lost or not self._kind.has_tangents:
+        lost = [own for own in self.missing.values() if _is_nonlinear(own)]
+        if not lost or not self._adapter.has_outer_approximation:
             return {}
         users = ComponentMap((v, []) for v in self.variables)
         for row in self.users_rows:
@@ -147,14 +149,14 @@ class Changes:
             _key(own): self._twins[generate_standard_repn(own.body, quadratic=False).linear_vars[0]]
             for own in lost
         }
-        tracing: dict[Key, list[Relation]] = {}
+        tracing: dict[RowKey, list[Relation]] = {}
         before = [variable.value for variable in self.variables]
-        for schedule in _probes(self._kind.problem):
-            self._kind.write(schedule)
+        for schedule in _probes(self._adapter.problem):
+            self._adapter.write(schedule)
             for key, height in heights.items():
                 if height.value > 0:
                     rows = tracing.get(key, users[height])
-                    tracing[key] = [row for row in rows if _is_floor(row, height)]
+                    tracing[key] = [row for row in rows if _bounds_from_below(row, height)]
         for variable, value in zip(self.variables, before, strict=True):
             variable.set_value(value, skip_validation=True)
         return {key: rows[0] for key, rows in tracing.items() if rows}
@@ -203,7 +205,7 @@ def _is_looser(variable: Any, own: Any) -> bool:
     return bool(variable.bounds != own.bounds)
 
 
-def _form(row: Relation, twin_ids: dict[int, int]) -> Hashable:
+def _signature(row: Relation, twin_ids: dict[int, int]) -> Hashable:
     """A row's expression, with named parts written out and variables swapped for their twins."""
     tokens = convert_expression_to_prefix_notation(row.expr, include_named_exprs=False)
     return tuple(
@@ -212,28 +214,28 @@ def _form(row: Relation, twin_ids: dict[int, int]) -> Hashable:
     )
 
 
-def _key(row: Relation) -> Key:
+def _key(row: Relation) -> RowKey:
     return row.parent_component().local_name, row.index()
 
 
-def _is_curve(row: Relation) -> bool:
+def _is_nonlinear(row: Relation) -> bool:
     return pyo.polynomial_degree(row.body) not in (0, 1)
 
 
 def _excess(body: Any, lower: float | None, upper: float | None) -> float:
-    if (value := number(body)) is None:
+    if (value := value_of(body)) is None:
         return np.inf
     return max(0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper)
 
 
-def _is_floor(row: Relation, variable: Any) -> bool:
+def _bounds_from_below(row: Relation, variable: Any) -> bool:
     """Whether the row allows a little more of the variable than it has, and not a little less."""
-    value, misses = variable.value, []
+    value, excesses = variable.value, []
     for share in (1 + _NUDGE, 1 - _NUDGE):
         variable.set_value(value * share, skip_validation=True)
-        misses.append(_excess(row.body, row.lb, row.ub))
+        excesses.append(_excess(row.body, row.lb, row.ub))
     variable.set_value(value, skip_validation=True)
-    return misses[0] <= 0 < misses[1]
+    return excesses[0] <= 0 < excesses[1]
 
 
 def _probes(problem: Problem) -> Iterator[Schedule]:

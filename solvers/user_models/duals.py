@@ -1,4 +1,4 @@
-"""Shadow prices: the multipliers of the convex problem that is left at fixed discrete choices."""
+"""Duals, or shadow prices: the multipliers of the problem at fixed discrete choices."""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from mecopt.solvers.backends.outcome import without_offset
 from mecopt.solvers.backends.reading.components import suffixes
 from mecopt.solvers.backends.reading.standard_form import to_standard_form
 from mecopt.solvers.backends.reading.variables import interval, saved_values
-from mecopt.solvers.user_models.feasibility_check import number
+from mecopt.solvers.user_models.feasibility_check import value_of
 
 # Rows that meet, as at a fixed power, leave no interior unless bounds give a little.
 _IPOPT = ({"bound_relax_factor": 1e-10, "tol": 1e-9}, {"bound_relax_factor": 1e-8, "tol": 1e-7})
@@ -37,11 +37,11 @@ def _solve_fixed(model: Model, users_rows: list[Relation], time_limit: float) ->
     restore = saved_values(model)
     with ExitStack() as undo:
         undo.callback(restore)
-        for variable in _settled(model, users_rows, undo):
+        for variable in _to_fix(model, users_rows, undo):
             variable.fix(variable.value, skip_validation=True)
             undo.callback(variable.unfix)
         form = to_standard_form(model)
-        known = number(form.expression(form.objective)) or 0.0
+        known = value_of(form.expression(form.objective)) or 0.0
         failure = SolverError("with the discrete choices fixed, Ipopt ends at another point.")
         for options in _IPOPT:
             restore()
@@ -51,13 +51,15 @@ def _solve_fixed(model: Model, users_rows: list[Relation], time_limit: float) ->
                 failure = error
                 continue
             found = without_offset(outcome).objective
-            miss = math.inf if found is None else abs(found - known)
-            if outcome.stopped == "converged" and miss <= (_SAME_OPTIMUM * abs(known) or 1e-9):
+            difference = math.inf if found is None else abs(found - known)
+            if outcome.stopped == "converged" and difference <= (
+                _SAME_OPTIMUM * abs(known) or 1e-9
+            ):
                 return
         raise failure
 
 
-def _settled(model: Model, users_rows: list[Relation], undo: ExitStack) -> Iterator[Any]:
+def _to_fix(model: Model, users_rows: list[Relation], undo: ExitStack) -> Iterator[Any]:
     """The discrete variables; and then those of unused stages, which our own rows hold at 0.
 
     The caller fixes each as it comes. Left free, they would give Ipopt no interior.

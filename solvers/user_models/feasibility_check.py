@@ -1,4 +1,4 @@
-"""What a user asked of a model, checked against the evaluator's own numbers."""
+"""A user's constraints, checked on the evaluator's own numbers."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -22,10 +22,10 @@ _ZERO = 1e-8
 
 
 @dataclass(frozen=True)
-class Breach:
-    """A demand that a schedule misses: by `excess` above its limit, or below if negative.
+class Violation:
+    """A constraint that a schedule violates: by `excess` above its limit, or below if negative.
 
-    The excess is infinite where a miss has no measure.
+    The excess is infinite where a violation has no measure.
     """
 
     name: str
@@ -35,14 +35,14 @@ class Breach:
     size: float = 1.0
 
 
-class Demands:
+class FeasibilityCheck:
     """The user's rows and ordered sets, and every variable's bounds, domain and fixed value.
 
-    `played` are the variables that take their values from the evaluator.
+    `evaluated` are the variables that take their values from the evaluator.
     """
 
     def __init__(
-        self, model: Model, form: StandardForm, rows: list[Relation], played: Iterable[Any]
+        self, model: Model, form: StandardForm, rows: list[Relation], evaluated: Iterable[Any]
     ) -> None:
         self.objective = active_objective(model)
         # Solvers see the objective and the rows without a late clock, and so must we.
@@ -61,7 +61,7 @@ class Demands:
         for ordered_set in self._sets:
             variables.update(ordered_set.get_variables())
         self.variables: list[Any] = list(variables)
-        self._played = ComponentSet(played)
+        self._evaluated = ComponentSet(evaluated)
         # Users fix integers at what a solver gave them, which is only nearly whole.
         self._fixed = [
             (v, round(v.value) if v.is_integer() else v.value)
@@ -69,8 +69,8 @@ class Demands:
             if v.fixed and finite_value(v) is not None
         ]
         self._limits = [(row, row.body, row.lb, row.ub) for row in rows]
-        # The other variables are within their bounds: screened if fixed, and settled if free.
-        self._limits += [(v, v, *interval(v)) for v in self._played]
+        # The other variables are within their bounds: checked if fixed, and projected if free.
+        self._limits += [(v, v, *interval(v)) for v in self._evaluated]
         if has_clock:
             read = {
                 id(r.source): (r.source, form.expression(r), r.lower, r.upper) for r in form.rows
@@ -78,23 +78,23 @@ class Demands:
             self._limits = [read.get(id(limit[0]), limit) for limit in self._limits]
             # A time that is fixed leaves its definition as a row.
             self._limits += [read[id(row)] for row in definitions(model) if id(row) in read]
-        self._limits += [(v, v, value, value) for v, value in self._fixed if v in self._played]
+        self._limits += [(v, v, value, value) for v, value in self._fixed if v in self._evaluated]
         self._rows = ComponentSet(rows)
         self.restore_fixed()
 
     def project_to_domain(self) -> None:
         """Move the user's free variables into their domains. A solver skips those in no row."""
         for v in self.variables:
-            if not v.fixed and v not in self._played:
+            if not v.fixed and v not in self._evaluated:
                 project_to_domain(v)
 
-    def breaches(self) -> list[Breach]:
-        """What the variables' present values miss, each measured by its own size."""
-        return [*self._beyond(_TOLERANCE), *self._fractions(), *self._crowded_sets()]
+    def violations(self) -> list[Violation]:
+        """What the variables' present values violate, each measured by its own size."""
+        return [*self._beyond(_TOLERANCE), *self._fractional(), *self._violated_sets()]
 
-    def overshoot(self) -> float:
-        """The present values' misses in all, each as a share of its row's size."""
-        return sum(abs(breach.excess) / breach.size for breach in self._beyond(0.0))
+    def total_violation(self) -> float:
+        """The present violations in all, each as a share of its row's size."""
+        return sum(abs(violation.excess) / violation.size for violation in self._beyond(0.0))
 
     def binding(self) -> list[Relation]:
         """The user's rows that the present values meet with no room to spare."""
@@ -102,7 +102,7 @@ class Demands:
             source
             for source, body, *ends in self._limits
             if source in self._rows
-            and (value := number(body)) is not None
+            and (value := value_of(body)) is not None
             and any(
                 end is not None
                 and abs(value - end) <= 20 * _TOLERANCE * _size(body, end) < math.inf
@@ -110,32 +110,32 @@ class Demands:
             )
         ]
 
-    def _beyond(self, tolerance: float) -> Iterator[Breach]:
+    def _beyond(self, tolerance: float) -> Iterator[Violation]:
         for source, body, lower, upper in self._limits:
-            value = number(body)
+            value = value_of(body)
             if value is None:
-                yield Breach(source.name)
+                yield Violation(source.name)
                 continue
             for limit, sign in ((lower, -1), (upper, 1)):
                 if limit is not None and sign * (value - limit) > 0:
                     size = _size(body, limit)
                     own_rounding = body is source and not limit and self._is_zero(source)
                     if abs(value - limit) > tolerance * size and not own_rounding:
-                        yield Breach(source.name, body, limit, value - limit, size)
+                        yield Violation(source.name, body, limit, value - limit, size)
 
-    def _fractions(self) -> Iterator[Breach]:
-        for v in self._played:
+    def _fractional(self) -> Iterator[Violation]:
+        for v in self._evaluated:
             if v.is_integer() and not v.fixed:
                 whole = round(v.value)
                 if abs(v.value - whole) > _TOLERANCE if whole else not self._is_zero(v):
-                    yield Breach(v.name)
+                    yield Violation(v.name)
 
-    def _crowded_sets(self) -> Iterator[Breach]:
+    def _violated_sets(self) -> Iterator[Violation]:
         for ordered_set in self._sets:
             members = sorted(ordered_set.get_items(), key=lambda member: member[1])
             used = [place for place, (v, _) in enumerate(members) if not self._is_zero(v)]
             if used and used[-1] - used[0] >= ordered_set.level:
-                yield Breach(ordered_set.name)
+                yield Violation(ordered_set.name)
 
     def _is_zero(self, variable: Any) -> bool:
         return bool(abs((variable.value or 0) * (self._factors.get(variable) or 1)) < _ZERO)
@@ -146,7 +146,7 @@ class Demands:
             variable.set_value(value, skip_validation=True)
 
 
-def number(expression: Expression) -> float | None:
+def value_of(expression: Expression) -> float | None:
     """An expression's present value, or None where it has no real and finite one."""
     try:
         value = float(pyo.value(expression, exception=False))
@@ -165,14 +165,14 @@ def largest_term(body: Expression) -> float:
         if kind in ("prod", "div") and any(v.is_continuous() for v in identify_variables(body)):
             left, right = body.args
             if kind == "prod" and pyo.is_fixed(left):
-                return abs(number(left) or 0.0) * largest_term(right)
-            if pyo.is_fixed(right) and (factor := abs(number(right) or 0.0)):
+                return abs(value_of(left) or 0.0) * largest_term(right)
+            if pyo.is_fixed(right) and (factor := abs(value_of(right) or 0.0)):
                 return largest_term(left) * (factor if kind == "prod" else 1 / factor)
-    return abs(number(body) or 0.0)
+    return abs(value_of(body) or 0.0)
 
 
 def _size(body: Expression, limit: float) -> float:
-    """What a miss is measured by. Integer terms are exact, so a big M does not widen it."""
+    """What a violation is measured by. Integer terms are exact, so a big M does not widen it."""
     if not _is_linear(body):
         return max(abs(limit), largest_term(body))
     parts = generate_standard_repn(body, quadratic=False)

@@ -1,4 +1,4 @@
-"""Solve, check the answer on the evaluator's numbers, mend, and solve again."""
+"""Solve, check the answer on the evaluator's numbers, add rows, and solve again."""
 
 import math
 from collections.abc import Mapping
@@ -15,10 +15,14 @@ from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import LateError, simulate
-from mecopt.solvers.backends import arguments, by_name
+from mecopt.solvers.backends import arguments
+from mecopt.solvers.backends.by_name import solve_by_name
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
 from mecopt.solvers.backends.outcome import Outcome, without_offset
-from mecopt.solvers.backends.p1.outer_approximation import Tangents, add_energy_floors
+from mecopt.solvers.backends.p1.outer_approximation import (
+    OuterApproximation,
+    add_energy_lower_bounds,
+)
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scip import scip_solver
 from mecopt.solvers.contract import clock
@@ -33,15 +37,15 @@ from mecopt.solvers.contract.result import (
     refutes,
     relative_gap,
 )
-from mecopt.solvers.user_models.adapters import Kind
-from mecopt.solvers.user_models.changes import Changes, refusal
-from mecopt.solvers.user_models.feasibility_check import Breach, Demands, number
+from mecopt.solvers.user_models.adapters import Adapter
+from mecopt.solvers.user_models.changes import Changes, changed_rule_error
+from mecopt.solvers.user_models.feasibility_check import FeasibilityCheck, Violation, value_of
 
 _MOST_ROUNDS = 40
-# A miss this small comes from the solver's tolerances, and not from slack in the model.
-_NEAR_MISS = 1e-3
-# A row's price, in shares of the objective for a share of the row, that a tolerated miss may earn.
-_STEEPEST = 100.0
+# A violation this small comes from the solver's tolerances, and not from slack in the model.
+_SMALL_VIOLATION = 1e-3
+# The largest dual, in shares of the objective for a share of a row, of a tolerated violation.
+_LARGEST_DUAL = 100.0
 # By this share of a deadline, a solver's tolerances may let a task be late.
 _LATENESS = 5e-8
 # Solvers whose bounds hold without convexity, by a word in their names.
@@ -51,12 +55,12 @@ _FINISHED = (GAP_REACHED, "converged")
 _SLACK_ROWS = "the optimum without the added rows meets them"
 
 
-class Rounds:
+class Refinement:
     """One call of `solve_model`. Objectives and bounds here are signed so that less is better."""
 
     def __init__(
         self,
-        kind: Kind,
+        adapter: Adapter,
         form: StandardForm,
         changes: Changes,
         solver: str,
@@ -64,42 +68,43 @@ class Rounds:
         options: Options,
         solver_options: Mapping[str, Any] | None,
     ) -> None:
-        self.kind, self.model, self.problem, self.changes = kind, kind.model, kind.problem, changes
-        self.demands = Demands(self.model, form, changes.users_rows, changes.variables)
+        self.adapter, self.changes = adapter, changes
+        self.model, self.problem = adapter.model, adapter.problem
+        self.check = FeasibilityCheck(self.model, form, changes.users_rows, changes.variables)
         self.solver, self.options, self.solver_options = solver, options, solver_options
-        self.convex = convex or self.demands.are_linear
-        self.sign = 1 if self.demands.objective.is_minimizing() else -1
-        self.best: tuple[Schedule, list[Any]] | None = None
-        self.least, self.bound = math.inf, -math.inf
+        self.convex = convex or self.check.are_linear
+        self.sign = 1 if self.check.objective.is_minimizing() else -1
+        self.incumbent: tuple[Schedule, list[Any]] | None = None
+        self.incumbent_value, self.bound = math.inf, -math.inf
         self.solves, self.iterations, self.stopped = 0, 0, GAP_REACHED
-        self.breaches: list[Breach] = []
+        self.violations: list[Violation] = []
         # What the default strategy proves without the user's rows, and how far a true bound may
         # lie above the best schedule, which meets its rows and deadlines only to a tolerance.
-        self.floor, self.leeway = -math.inf, 0.0
+        self.unconstrained_bound, self.leeway = -math.inf, 0.0
 
     def search(self, block: Model) -> None:
-        """Go round until the gap closes, a limit is reached or nothing is left to mend."""
-        tangents, curves = None, self.changes.curves
-        if self.kind.has_tangents and (self.solver != "scip" or not self.convex):
-            tangents = Tangents(self.model, block, self.problem, curves)
-            for row in curves.values():
+        """Go round until the gap closes, a limit is reached or no row is left to add."""
+        approximation, nonlinear_rows = None, self.changes.nonlinear_rows
+        if self.adapter.has_outer_approximation and (self.solver != "scip" or not self.convex):
+            approximation = OuterApproximation(self.model, block, self.problem, nonlinear_rows)
+            for row in nonlinear_rows.values():
                 row.deactivate()
-        elif self.kind.has_tangents:
-            add_energy_floors(self.model, block, self.problem, curves)
+        elif self.adapter.has_outer_approximation:
+            add_energy_lower_bounds(self.model, block, self.problem, nonlinear_rows)
         block.margins = pyo.ConstraintList()
-        pins = self.kind.pins(block, self.changes)
+        tightenings = self.adapter.tightenings(block, self.changes)
         self._start()
         if self._needs_no_solver():
             self.stopped = _SLACK_ROWS
             return
-        whole = True
+        is_relaxation = True
         for _ in range(_MOST_ROUNDS):
-            outcome = self._solve(whole)
+            outcome = self._solve(is_relaxation)
             if outcome is None or outcome.objective is None:
                 return
-            self.demands.project_to_domain()
-            loosened = self.changes.broken()
-            refined = tangents is not None and tangents.refine()
+            self.check.project_to_domain()
+            loosened = self.changes.violated()
+            refined = approximation is not None and approximation.refine()
             self._consider_solution(loosened)
             if self._is_proven():
                 return
@@ -108,25 +113,28 @@ class Rounds:
                 continue
             claimed = self.sign * outcome.objective
             if loosened and not (
-                self.best and relative_gap(self.least, claimed) <= self.options.gap
+                self.incumbent and relative_gap(self.incumbent_value, claimed) <= self.options.gap
             ):
-                raise refusal(loosened, "the solution breaks it")
+                raise changed_rule_error(loosened, "the solution breaks it")
             if out_of_time:
                 return
-            far = [b for b in self.breaches if abs(b.excess) > _NEAR_MISS * b.size]
-            if edited := [b.name for b in far if b.name in self.changes.missing]:
-                raise refusal(edited, "the schedule, played out, breaks its new form")
-            overrated = not self.breaches and self.least - claimed > _NEAR_MISS * abs(self.least)
-            if overrated or far:
-                if not pins:
+            large = [v for v in self.violations if abs(v.excess) > _SMALL_VIOLATION * v.size]
+            if edited := [v.name for v in large if v.name in self.changes.missing]:
+                raise changed_rule_error(edited, "the schedule, played out, breaks its new form")
+            overrated = (
+                not self.violations
+                and self.incumbent_value - claimed > _SMALL_VIOLATION * abs(self.incumbent_value)
+            )
+            if overrated or large:
+                if not tightenings:
                     return
-                pins.pop(0)()
-                self.convex, whole = False, whole and bool(pins)
-            elif self.breaches:
-                whole = False
-                for b in self.breaches:
-                    inside = b.limit - 2 * b.excess
-                    block.margins.add(b.body <= inside if b.excess > 0 else b.body >= inside)
+                tightenings.pop(0)()
+                self.convex, is_relaxation = False, is_relaxation and bool(tightenings)
+            elif self.violations:
+                is_relaxation = False
+                for v in self.violations:
+                    inside = v.limit - 2 * v.excess
+                    block.margins.add(v.body <= inside if v.excess > 0 else v.body >= inside)
             else:
                 return
 
@@ -136,18 +144,19 @@ class Rounds:
         if self.changes.keeps_objective:
             start, proven = self._unconstrained
             if proven is not None:
-                self.floor = proven + (origin_of(self.problem).constant - self.demands.offset)
-        start = start or self.kind.start(self.options)
+                shift = origin_of(self.problem).constant - self.check.offset
+                self.unconstrained_bound = proven + shift
+        start = start or self.adapter.start(self.options)
         if start is not None:
-            self.kind.write(start)
+            self.adapter.write(start)
         elif self.changes.keeps_objective:
             return
         # P1's own scale for its objective says nothing of one that the user has put there.
-        objective, factors = self.demands.objective, self.model.scaling_factor
+        objective, factors = self.check.objective, self.model.scaling_factor
         factors.clear_value(objective)
-        if value := number(self.demands.goal):
+        if value := value_of(self.check.goal):
             factors[objective] = len(self.problem) / abs(value)
-        self.demands.project_to_domain()
+        self.check.project_to_domain()
         if start is not None:
             self._consider(start)
 
@@ -156,8 +165,8 @@ class Rounds:
         is_usual = self.solver == "scip" and not self.solver_options
         return is_usual and bool(self.changes.users_rows) and self._is_proven()
 
-    def _solve(self, whole: bool) -> Outcome | None:
-        """`whole` says that no schedule has been cut off, so that the solver's claims hold."""
+    def _solve(self, is_relaxation: bool) -> Outcome | None:
+        """The solver's claims hold only for a relaxation, from which no schedule was cut off."""
         limits: dict[str, Any] = {
             "time_limit": self.options.remaining(),
             "gap": self.options.gap / 4,
@@ -170,15 +179,15 @@ class Rounds:
         try:
             if self.solver == "scip":
                 deadline = clock.now() + limits["time_limit"]
-                settings = {**self.kind.scip_options, **arguments.settings(self.solver_options)}
+                settings = {**self.adapter.scip_options, **arguments.settings(self.solver_options)}
                 scip = scip_solver(deadline, limits["gap"], self.convex, True, settings)
                 outcome = solve_checked(self.model, scip, deadline)
             else:
-                outcome = by_name.solve_by_name(self.solver, self.model, **limits)
+                outcome = solve_by_name(self.solver, self.model, **limits)
         except InfeasibleError:
-            if not whole or self.best is not None:
+            if not is_relaxation or self.incumbent is not None:
                 return None
-            if not self.kind.holds_every_schedule:
+            if not self.adapter.holds_every_schedule:
                 raise SolverError(
                     "no schedule was found within the model's horizon, which proves nothing. "
                     "Give build_model a horizon: a time by which every task must end."
@@ -191,17 +200,19 @@ class Rounds:
                 f'{self.solver} found no schedule, which proves nothing here. Use solver="scip".'
             ) from None
         except SolverError as error:
-            if self.solves and self.best is not None:
+            if self.solves and self.incumbent is not None:
                 self.stopped = f"failure in a later round: {error}"
                 return None
             if self.changes.missing:
-                raise refusal(list(self.changes.missing), str(error).rstrip(".")) from error
+                raise changed_rule_error(
+                    list(self.changes.missing), str(error).rstrip(".")
+                ) from error
             raise
         self.solves, outcome = self.solves + 1, without_offset(outcome)
         self.iterations += outcome.iterations
         self.stopped = self.options.should_stop() or outcome.stopped
-        if whole and trusted and outcome.bound is not None and not self._needs_leniency:
-            proven = self.kind.bound(self.sign * outcome.bound, self.changes)
+        if is_relaxation and trusted and outcome.bound is not None and not self._needs_leniency:
+            proven = self.adapter.bound(self.sign * outcome.bound, self.changes)
             self.bound = max(self.bound, -math.inf if proven is None else proven)
         return outcome
 
@@ -218,80 +229,80 @@ class Rounds:
 
     @cached_property
     def _unconstrained(self) -> tuple[Schedule | None, float | None]:
-        return self.kind.unconstrained(self.options)
+        return self.adapter.unconstrained(self.options)
 
     def _consider_solution(self, loosened: list[str]) -> None:
         try:
-            for schedule in self.kind.readings():
+            for schedule in self.adapter.read_schedules():
                 with suppress(LateError):
                     return self._consider(schedule)
         except (InputError, ArithmeticError) as error:
             if loosened:
-                raise refusal(loosened, "the solution is not a schedule") from None
+                raise changed_rule_error(loosened, "the solution is not a schedule") from None
             raise SolverError(f"the model's solution is not a schedule: {error}") from None
         # Haste cannot mend a slice that is a little too thin. An earlier deadline can.
-        self.breaches = [
-            Breach(f"ends_by_deadline[{i}]", finish, due, _LATENESS * due, due)
-            for i, finish, due in self.kind.deadlines()
+        self.violations = [
+            Violation(f"ends_by_deadline[{i}]", finish, due, _LATENESS * due, due)
+            for i, finish, due in self.adapter.deadlines()
             if math.isfinite(due)
         ]
 
     def _consider(self, schedule: Schedule) -> None:
         """Put the evaluator's numbers into the model, and keep the schedule if they pass."""
-        self.kind.write(schedule)
-        self.breaches = self.demands.breaches()
+        self.adapter.write(schedule)
+        self.violations = self.check.violations()
         timeline = simulate(self.problem, schedule)
         if overruns(self.problem, timeline):
             # Our own limits on times come from the deadlines, and share in their leniency.
             rounding = CLOCK_STEPS * math.ulp(timeline.makespan)
             theirs = {*self.changes.limited, *(row.name for row in self.changes.users_rows)}
-            self.breaches = [b for b in self.breaches if b.name in theirs or b.excess > rounding]
-        self.demands.restore_fixed()
-        value = number(self.demands.goal)
-        if not self.breaches and value is not None and self.sign * value < self.least:
-            self.least = self.sign * value
+            self.violations = [
+                v for v in self.violations if v.name in theirs or v.excess > rounding
+            ]
+        self.check.restore_fixed()
+        value = value_of(self.check.goal)
+        if not self.violations and value is not None and self.sign * value < self.incumbent_value:
+            self.incumbent_value = self.sign * value
             self.leeway = leeway(self.problem, timeline)
-            self.leeway += _STEEPEST * abs(value) * self.demands.overshoot()
-            self.best = schedule, [variable.value for variable in self.demands.variables]
+            self.leeway += _LARGEST_DUAL * abs(value) * self.check.total_violation()
+            self.incumbent = schedule, [variable.value for variable in self.check.variables]
 
     def _is_proven(self) -> bool:
         # Where a rule of ours was lost, the solver must still show that nothing gains by that.
-        bound = max(self.bound, self.floor) if self.changes.only_adds else self.bound
-        gap = relative_gap(self.least, bound)
-        return self.best is not None and gap <= self.options.gap
+        bound = max(self.bound, self.unconstrained_bound) if self.changes.only_adds else self.bound
+        gap = relative_gap(self.incumbent_value, bound)
+        return self.incumbent is not None and gap <= self.options.gap
 
     def result(self) -> Result:
         """The best schedule that passed, with the model's variables set to it."""
-        if self.best is None:
-            if self.stopped not in _FINISHED or not self.breaches:
+        if self.incumbent is None:
+            if self.stopped not in _FINISHED or not self.violations:
                 limit = "time_limit" if self.stopped == TIME_LIMIT else "the solver's limits"
                 raise SolverError(f"no schedule was found ({self.stopped}). Raise {limit}.")
-            unmet = f"no schedule was found that meets {quoted(self.breaches[0].name)}"
+            unmet = f"no schedule was found that meets {quoted(self.violations[0].name)}"
             if self.changes.missing:
-                raise refusal(list(self.changes.missing), unmet)
+                raise changed_rule_error(list(self.changes.missing), unmet)
             raise SolverError(
                 f"{unmet}. A schedule cannot wait idle or waste energy, which it may call for."
             )
-        if refutes(self.least + self.leeway, self.bound):
-            cure = "Try another solver." if self.demands.are_linear else "Is your part convex?"
+        if refutes(self.incumbent_value + self.leeway, self.bound):
+            cure = "Try another solver." if self.check.are_linear else "Is your part convex?"
             raise SolverError(f"{self.solver} gave a bound that a schedule beats. {cure}")
-        schedule, values = self.best
-        for variable, value in zip(self.demands.variables, values, strict=True):
+        schedule, values = self.incumbent
+        for variable, value in zip(self.check.variables, values, strict=True):
             variable.set_value(value, skip_validation=True)
         stopped = self.stopped if self._is_proven() or self.stopped != GAP_REACHED else "stalled"
         solution = Solution(schedule, None, self.iterations, stopped)
         result = build_result(f"model:{self.solver}", self.problem, solution, self.options)
-        objective, proven = (
-            self.sign * self.least + self.demands.offset,
-            max(self.bound, self.floor),
-        )
+        objective = self.sign * self.incumbent_value + self.check.offset
+        proven = max(self.bound, self.unconstrained_bound)
         if not math.isclose(objective, result.objective, rel_tol=1e-11):
             step = result.history[0]._replace(objective=objective)
             result = replace(result, objective=objective, objective_unit="", history=(step,))
         if proven == -math.inf:
             return result
-        gap = relative_gap(self.least, proven)
-        bound = self.sign * proven + self.demands.offset if gap else result.objective
+        gap = relative_gap(self.incumbent_value, proven)
+        bound = self.sign * proven + self.check.offset if gap else result.objective
         return replace(
             result,
             status="optimal" if gap <= self.options.gap else "feasible",

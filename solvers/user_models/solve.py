@@ -12,20 +12,20 @@ from pyomo.common.modeling import unique_component_name
 from mecopt.models.errors import bad_input
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities.units import Quantity
-from mecopt.solvers.backends import by_name
+from mecopt.solvers.backends.by_name import check_solver
 from mecopt.solvers.backends.reading.components import suffixes
 from mecopt.solvers.backends.reading.standard_form import to_standard_form
 from mecopt.solvers.backends.reading.variables import values_kept_on_failure
 from mecopt.solvers.backends.silence import exclusive
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Restriction, Result
-from mecopt.solvers.user_models.adapters import kind_of
+from mecopt.solvers.user_models.adapters import adapter_for
 from mecopt.solvers.user_models.changes import Changes
 from mecopt.solvers.user_models.duals import fill_duals
-from mecopt.solvers.user_models.feasibility_check import Demands
-from mecopt.solvers.user_models.refinement import Rounds
+from mecopt.solvers.user_models.feasibility_check import FeasibilityCheck
+from mecopt.solvers.user_models.refinement import Refinement
 
-_SECONDS_FOR_PRICES = 2.0
+_SECONDS_FOR_DUALS = 2.0
 
 
 def solve_model(
@@ -59,33 +59,33 @@ def solve_model(
     """
     with exclusive():
         form = to_standard_form(model)
-        kind = kind_of(model)
+        adapter = adapter_for(model)
         if solver != "scip":
-            by_name.check_solver(solver)
+            check_solver(solver)
         options = Options(time_limit, gap)
-        kind.check_resolvable()
+        adapter.check_resolvable()
         with values_kept_on_failure(model), options.interruptible():
-            changes = Changes(kind)
+            changes = Changes(adapter)
             with _our_scales(model, changes):
                 with _scratch_block(model, changes) as block:
-                    rounds = Rounds(
-                        kind, form, changes, solver, bool(convex), options, solver_options
+                    refinement = Refinement(
+                        adapter, form, changes, solver, bool(convex), options, solver_options
                     )
-                    rounds.search(block)
-                result = rounds.result()
-                fill_duals(model, changes.users_rows, max(options.remaining(), _SECONDS_FOR_PRICES))
-            return replace(result, _restriction=_restriction(model, changes, rounds.demands))
+                    refinement.search(block)
+                result = refinement.result()
+                fill_duals(model, changes.users_rows, max(options.remaining(), _SECONDS_FOR_DUALS))
+            return replace(result, _restriction=_restriction(model, changes, refinement.check))
 
 
-def _restriction(model: Model, changes: Changes, demands: Demands) -> Restriction | None:
+def _restriction(model: Model, changes: Changes, check: FeasibilityCheck) -> Restriction | None:
     sets = model.component_data_objects(pyo.SOSConstraint, active=True)
     names = [part.name for part in (*changes.users_rows, *sets)] + changes.limited
-    names += [] if changes.keeps_objective else [demands.objective.name]
+    names += [] if changes.keeps_objective else [check.objective.name]
     if not names:
         return None
-    prices = next(iter(suffixes(model, "dual")), None) or ComponentMap()
+    duals = next(iter(suffixes(model, "dual")), None) or ComponentMap()
     parts = tuple(dict.fromkeys(name.partition("[")[0] for name in names))
-    return Restriction(parts, {row.name: prices.get(row) for row in demands.binding()})
+    return Restriction(parts, {row.name: duals.get(row) for row in check.binding()})
 
 
 @contextmanager
@@ -103,15 +103,15 @@ def _our_scales(model: Model, changes: Changes) -> Iterator[None]:
             undo.callback(factors.deactivate)
         undo.callback(factors.update, list(factors.items()))
         undo.callback(factors.clear)
-        changes.mend_scales(factors)
+        changes.repair_scales(factors)
         yield
 
 
 @contextmanager
 def _scratch_block(model: Model, changes: Changes) -> Iterator[Model]:
-    """A place for our own rows, which may stand in for the model's curves."""
+    """A place for our own rows, which may stand in for the model's nonlinear rows."""
     with ExitStack() as undo:
-        for row in changes.curves.values():
+        for row in changes.nonlinear_rows.values():
             undo.callback(row.activate)
         block = pyo.Block()
         model.add_component(unique_component_name(model, "mecopt_scratch"), block)

@@ -1,7 +1,7 @@
-"""Rows that close P1's slack.
+"""Rows that make P1's inequalities tight.
 
 P1 only says that energy and finishing times are at least their true values, which is enough
-while less is better. A user's row can reward more, and then they must be pinned from above.
+while less is better. A user's row can reward more, and then they must be bounded from above too.
 """
 
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from mecopt.models.problem import Problem
 _SLOWEST = 30.0
 
 
-def pin_energy(model: Model, block: Model, rows: Iterable[Relation]) -> None:
+def tighten_energy(model: Model, block: Model, rows: Iterable[Relation]) -> None:
     """No energy is wasted, given the rows that bound it from below. This cuts off no schedule."""
     block.exact_energy = pyo.ConstraintList()
     for row in rows:
@@ -24,7 +24,7 @@ def pin_energy(model: Model, block: Model, rows: Iterable[Relation]) -> None:
             model.scaling_factor[exact] = model.scaling_factor[row]
 
 
-def pin_times(model: Model, block: Model, problem: Problem) -> None:
+def tighten_times(model: Model, block: Model, problem: Problem) -> None:
     """Nothing waits without cause. This cuts off very slow schedules, so it proves no bound."""
     slowest = Typical.of(problem).efficiency / _SLOWEST
     horizon = float((problem.load / slowest[problem.device] + problem.run_times).sum())

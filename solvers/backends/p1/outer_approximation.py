@@ -1,4 +1,4 @@
-"""P1's convex energies as linear tangents, added where a solution shows them to be missing.
+"""Outer approximation of P1's convex energies: tangent cuts, added where a solution needs them.
 
 A solver can then treat a user's nonlinear rows as nonconvex, without having to branch on ours,
 and a linear solver can take P1 at all. Tangents lie below the energy, so every bound holds.
@@ -15,49 +15,53 @@ from mecopt.models.formulations.algebra import Model, Typical
 from mecopt.models.problem import Problem
 
 # One of P1's rows: its component's name, and its index.
-Key: TypeAlias = tuple[str, Any]
+RowKey: TypeAlias = tuple[str, Any]
 
 _AROUND = (0.0, *(sign * step for step in (5e-4, 2e-3, 8e-3, 3e-2) for sign in (-1, 1)))
 _NEGLIGIBLE = 3e-8
 
 
-def add_energy_floors(model: Model, block: Model, problem: Problem, stated: Container[Key]) -> None:
+def add_energy_lower_bounds(
+    model: Model, block: Model, problem: Problem, stated: Container[RowKey]
+) -> None:
     """No send costs less than K w. Left to find that out, SCIP chases ever slower sends."""
-    block.floors = pyo.ConstraintList()
+    block.least_energy = pyo.ConstraintList()
     for name, noise in zip(model.devices, problem.hardware.noise_power.tolist(), strict=True):
         for j in model.positions:
             if ("pays_for_sending", (name, j)) in stated:
-                block.floors.add(model.send_energy[name, j] >= noise * model.load_sent[name, j])
+                block.least_energy.add(
+                    model.send_energy[name, j] >= noise * model.load_sent[name, j]
+                )
 
 
-class Tangents:
+class OuterApproximation:
     """Keeps its rows in `block`. The caller deactivates the rows that they stand in for.
 
     Only the energies that the model still has, `stated`, get any.
     """
 
     def __init__(
-        self, model: Model, block: Model, problem: Problem, stated: Container[Key]
+        self, model: Model, block: Model, problem: Problem, stated: Container[RowKey]
     ) -> None:
         self._model, self._hardware, self._stated = model, problem.hardware, stated
         self._rows = block.tangents = pyo.ConstraintList()
-        self._drawn: set[tuple[str, int, float]] = set()
+        self._points: set[tuple[str, int, float]] = set()
         typical = Typical.of(problem)
         for u, name in enumerate(model.devices):
             top = self._hardware.max_efficiency[u]
             for z in (0.0, *np.geomspace(typical.efficiency[u] / 20, top, 24)):
-                self._radio(u, z)
+                self._cut_sending(u, z)
             if name in model.cpus:
                 for share in np.geomspace(0.02, 1, 24):
-                    self._cpu(u, share * self._hardware.cpu_speed[u])
+                    self._cut_computing(u, share * self._hardware.cpu_speed[u])
 
     def _is_new(self, kind: str, u: int, where: float) -> bool:
         key = (kind, u, float(f"{where:.5g}"))
-        is_new = key not in self._drawn
-        self._drawn.add(key)
+        is_new = key not in self._points
+        self._points.add(key)
         return is_new
 
-    def _radio(self, u: int, z: float) -> bool:
+    def _cut_sending(self, u: int, z: float) -> bool:
         """K a (exp(w / a) − 1) ≥ K (e^z w − (z e^z − e^z + 1) a), with equality at w / a = z."""
         if not self._is_new("radio", u, z):
             return False
@@ -70,7 +74,7 @@ class Tangents:
             self._rows.add(m.send_energy[name, j] >= tangent)
         return bool(positions)
 
-    def _cpu(self, u: int, speed: float) -> bool:
+    def _cut_computing(self, u: int, speed: float) -> bool:
         """κ W³ / T² ≥ κ φ² (3 W − 2 φ T), with equality at W / T = φ."""
         m, name, speed = self._model, self._model.devices.at(u + 1), float(speed)
         if ("pays_for_computing", name) not in self._stated or not self._is_new("cpu", u, speed):
@@ -95,11 +99,11 @@ class Tangents:
                     z = min(load / time, hardware.max_efficiency[u])
                     joules = hardware.noise_power[u] * time * math.expm1(z)
                     if m.send_energy[name, j].value < joules * (1 - _NEGLIGIBLE):
-                        added += [self._radio(u, z * (1 + step)) for step in _AROUND]
+                        added += [self._cut_sending(u, z * (1 + step)) for step in _AROUND]
             cycles = m.local_cycles[name].value if name in m.cpus else 0
             if cycles > 0 and m.delay.value > 0:
                 speed = cycles / m.delay.value
                 joules = hardware.capacitance[u] * speed**2 * cycles
                 if m.local_energy[name].value < joules * (1 - _NEGLIGIBLE):
-                    added += [self._cpu(u, speed * (1 + step / 2)) for step in _AROUND]
+                    added += [self._cut_computing(u, speed * (1 + step / 2)) for step in _AROUND]
         return any(added)
