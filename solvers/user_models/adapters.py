@@ -1,11 +1,12 @@
 """What `solve_model` must know of each formulation: how schedules enter it, and what it proves."""
 
-from collections.abc import Callable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mecopt.models.errors import SolverError, UnsupportedError, bad_input
-from mecopt.models.formulations.algebra import Model, Typical
+from mecopt.models.formulations.algebra import Model, Relation, Typical
 from mecopt.models.formulations.fixed_plan import values as fixed_values
 from mecopt.models.formulations.fixed_plan.build import general_p3
 from mecopt.models.formulations.general import values as general_values
@@ -29,35 +30,36 @@ from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
 from mecopt.solvers.user_models.tightening import tighten_energy, tighten_times
 
-if TYPE_CHECKING:
-    from mecopt.solvers.user_models.changes import Changes
-
 # A solver meets a deadline less exactly than the evaluator asks, so stages are cut a little short.
 _HASTES = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
 
 
-class Adapter:
-    """P1 by positions, for problems of format 1. The other formulations say how they differ."""
+class Adapter(ABC):
+    """A model that one of our builders made.
 
-    has_outer_approximation = True
+    Attributes:
+        has_outer_approximation: Whether tangent cuts can stand in for its nonlinear rows.
+        holds_every_schedule: Whether its infeasibility proves the problem's.
+    """
+
+    has_outer_approximation = False
     holds_every_schedule = True
     scip_options: Mapping[str, Any] = {}
 
     def __init__(self, model: Model) -> None:
         self.model, self.problem = model, model.problem
 
+    @abstractmethod
     def check_resolvable(self) -> None:
         """Fail, rather than let a general solver prove something false."""
-        Typical.of(self.problem).check_resolvable(self.problem)
 
+    @abstractmethod
     def fresh(self) -> Model:
         """The model as it was built."""
-        return build_model(self.problem)
 
+    @abstractmethod
     def start(self, options: Options) -> Schedule | None:
         """A schedule to begin with."""
-        *_, (start, _) = alternate(self.problem, options, "closed-form")
-        return start
 
     def unconstrained(self, options: Options) -> tuple[Schedule | None, float | None]:
         """The best schedule and net bound without the user's part, in half of the time."""
@@ -68,38 +70,54 @@ class Adapter:
             return None, None
         return result.schedule, net_bound(result)
 
+    @abstractmethod
     def read_schedules(self) -> Iterator[Schedule]:
         """The solution as a schedule, and then ever hastier ones in case it is late."""
-        yield joint_values.read_schedule(self.model, self.problem)
 
+    @abstractmethod
     def write(self, schedule: Schedule) -> None:
         """Set the formulation's own variables to what the evaluator says of a schedule."""
-        joint_values.write_schedule(self.model, self.problem, schedule)
 
     def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
         """Each task's index, the variable of its finish, and its deadline on the same clock."""
         return iter(())
 
-    def tightenings(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
+    def tightenings(self, block: Model, nonlinear: Iterable[Relation]) -> list[Callable[[], None]]:
         """Steps that close the model's slack, mildest first."""
-        return [
-            partial(tighten_energy, self.model, block, changes.nonlinear_rows.values()),
-            partial(tighten_times, self.model, block, self.problem),
-        ]
+        return []
 
-    def bound(self, claimed: float, changes: "Changes") -> float | None:
+    def bound(self, claimed: float, keeps_objective: bool) -> float | None:
         """What a solver's bound on the model proves of all schedules."""
         return claimed
 
 
-class _General(Adapter):
-    has_outer_approximation = False
+class _PositionalP1(Adapter):
+    has_outer_approximation = True
 
-    def tightenings(self, block: Model, changes: "Changes") -> list[Callable[[], None]]:
-        return []
+    def check_resolvable(self) -> None:
+        Typical.of(self.problem).check_resolvable(self.problem)
+
+    def fresh(self) -> Model:
+        return build_model(self.problem)
+
+    def start(self, options: Options) -> Schedule | None:
+        *_, (start, _) = alternate(self.problem, options, "closed-form")
+        return start
+
+    def read_schedules(self) -> Iterator[Schedule]:
+        yield joint_values.read_schedule(self.model, self.problem)
+
+    def write(self, schedule: Schedule) -> None:
+        joint_values.write_schedule(self.model, self.problem, schedule)
+
+    def tightenings(self, block: Model, nonlinear: Iterable[Relation]) -> list[Callable[[], None]]:
+        return [
+            partial(tighten_energy, self.model, block, nonlinear),
+            partial(tighten_times, self.model, block, self.problem),
+        ]
 
 
-class _BigMP1(_General):
+class _GeneralP1(Adapter):
     scip_options = BRANCH_EARLY
 
     def __init__(self, model: Model) -> None:
@@ -125,9 +143,9 @@ class _BigMP1(_General):
         finish = elapsed(self.model, "finish")
         return ((i, finish[i], task.deadline) for i, task in self.model.limits.elapsed.items())
 
-    def bound(self, claimed: float, changes: "Changes") -> float | None:
+    def bound(self, claimed: float, keeps_objective: bool) -> float | None:
         # A horizon that comes from the cost says nothing of another objective.
-        if not (self.holds_every_schedule or changes.keeps_objective):
+        if not (self.holds_every_schedule or keeps_objective):
             return None
         # Rows that count from time 0 have the clock's constant in their objective.
         shift = 0.0 if self.model.limits.origin else origin_of(self.problem).constant
@@ -135,7 +153,7 @@ class _BigMP1(_General):
         return None if bound is None else bound + shift
 
 
-class _GeneralP3(_General):
+class _GeneralP3(Adapter):
     def check_resolvable(self) -> None:
         check_resolvable(limited(origin_of(self.problem).rebased))
 
@@ -177,6 +195,6 @@ def adapter_for(model: Model) -> Adapter:
             "See solve_with_scip for others."
         )
     if model.problem.is_classic:
-        return Adapter(model)
+        return _PositionalP1(model)
     is_p3 = isinstance(getattr(model, "placed", None), Placement)
-    return _GeneralP3(model) if is_p3 else _BigMP1(model)
+    return _GeneralP3(model) if is_p3 else _GeneralP1(model)

@@ -92,7 +92,7 @@ class Refinement:
         elif self.adapter.has_outer_approximation:
             add_energy_lower_bounds(self.model, block, self.problem, nonlinear_rows)
         block.margins = pyo.ConstraintList()
-        tightenings = self.adapter.tightenings(block, self.changes)
+        tightenings = self.adapter.tightenings(block, nonlinear_rows.values())
         self._start()
         if self._needs_no_solver():
             self.stopped = _SLACK_ROWS
@@ -212,7 +212,7 @@ class Refinement:
         self.iterations += outcome.iterations
         self.stopped = self.options.should_stop() or outcome.stopped
         if is_relaxation and trusted and outcome.bound is not None and not self._needs_leniency:
-            proven = self.adapter.bound(self.sign * outcome.bound, self.changes)
+            proven = self.adapter.bound(self.sign * outcome.bound, self.changes.keeps_objective)
             self.bound = max(self.bound, -math.inf if proven is None else proven)
         return outcome
 
