@@ -12,10 +12,10 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from mecopt.models.errors import UnsupportedError, printable, quoted, warn
 from mecopt.models.formulations.algebra import Model, Typical
 from mecopt.models.formulations.general.horizon import Data
-from mecopt.models.formulations.general.scales import check_resolvable
 from mecopt.models.formulations.joint.build import build_model
 from mecopt.models.problem import Problem
 from mecopt.solvers.backends.feasibility.violations import big_ms, finest_sizes
+from mecopt.solvers.backends.p1.precision import check_model_resolvable
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
 from mecopt.solvers.backends.scaling.typical_sizes import with_typical_sizes
@@ -82,10 +82,7 @@ def _early_clock_kept(model: Model) -> Iterator[None]:
 
 def _check_precision(model: Model, form: StandardForm) -> None:
     """Nothing checks another solver's point, so what its tolerances would lose is named here."""
-    if isinstance(getattr(model, "limits", None), Data):
-        check_resolvable(model.limits)
-    elif isinstance(getattr(model, "problem", None), Problem) and model.problem.is_classic:
-        Typical.of(model.problem).check_resolvable(model.problem)
+    check_model_resolvable(model)
     faults = [
         (ratio, row.source.name, f"gives {quoted(integer.name)} a coefficient that is")
         for ratio, row, integer in big_ms(form)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from mecopt.models.errors import SolverError, UnsupportedError, bad_input
-from mecopt.models.formulations.algebra import Model, Relation, Typical
+from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.formulations.fixed_plan import values as fixed_values
 from mecopt.models.formulations.fixed_plan.build import general_p3
 from mecopt.models.formulations.general import values as general_values
@@ -21,6 +21,7 @@ from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.models.schedule.placement import Placement
+from mecopt.solvers.backends.p1.precision import check_model_resolvable
 from mecopt.solvers.backends.scip import BRANCH_EARLY
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
@@ -49,9 +50,9 @@ class Adapter(ABC):
     def __init__(self, model: Model) -> None:
         self.model, self.problem = model, model.problem
 
-    @abstractmethod
     def check_resolvable(self) -> None:
         """Fail, rather than let a general solver prove something false."""
+        check_model_resolvable(self.model)
 
     @abstractmethod
     def fresh(self) -> Model:
@@ -94,9 +95,6 @@ class Adapter(ABC):
 class _PositionalP1(Adapter):
     has_outer_approximation = True
 
-    def check_resolvable(self) -> None:
-        Typical.of(self.problem).check_resolvable(self.problem)
-
     def fresh(self) -> Model:
         return build_model(self.problem)
 
@@ -123,9 +121,6 @@ class _GeneralP1(Adapter):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.holds_every_schedule = model.limits.holds == "every schedule"
-
-    def check_resolvable(self) -> None:
-        check_resolvable(self.model.limits)
 
     def fresh(self) -> Model:
         return build_general(self.model.limits)
