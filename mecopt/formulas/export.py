@@ -1,46 +1,23 @@
 """A model in AMPL's .nl format, which nearly every nonlinear solver reads."""
 
 import io
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from mecopt.models.errors import UnsupportedError, printable, quoted, warn
-from mecopt.models.formulations.algebra import Model, Typical
+from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.general.horizon import Data
-from mecopt.models.formulations.joint.build import build_model
-from mecopt.models.problem import Problem
 from mecopt.solvers.backends.feasibility.violations import big_ms, finest_sizes
 from mecopt.solvers.backends.p1.precision import check_model_resolvable
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
 from mecopt.solvers.backends.scaling.typical_sizes import with_typical_sizes
 
-_TANGENTS = 40
 # Solvers meet a row to about 1e-6 of its largest number.
 _AT_RISK, _LOST = 1e5, 1e7
-
-
-def with_tangents(problem: Problem) -> Model:
-    """P1 of a problem of format 1, with redundant linear rows under the energy of sending.
-
-    A solver does not see that the perspective is convex, and without these it never closes its gap.
-    """
-    model, radio = build_model(problem), problem.hardware
-    # Far beyond the usual efficiency, a tangent would only add huge coefficients.
-    top = np.minimum(radio.max_efficiency, 3 * Typical.of(problem).efficiency)
-    model.tangents = pyo.ConstraintList()
-    for u, j in model.send_time:
-        k, load, time = model.devices.ord(u) - 1, model.load_sent[u, j], model.send_time[u, j]
-        for z in np.linspace(0, top[k], _TANGENTS).tolist():
-            slope = math.exp(z)
-            under = slope * load + (math.expm1(z) - z * slope) * time
-            model.tangents.add(model.send_energy[u, j] >= float(radio.noise_power[k]) * under)
-    return model
 
 
 def nl_files(model: Model) -> dict[str, str]:

@@ -9,11 +9,12 @@ import pyomo.environ as pyo
 from mecopt.display.tables import problem_summary
 from mecopt.files.atomic import check_destination, write_atomically
 from mecopt.formulas import typesetting
-from mecopt.formulas.export import nl_files, with_tangents
+from mecopt.formulas.export import nl_files
 from mecopt.formulas.reading import index_legend, sections_of, size_of
 from mecopt.models.errors import bad_input, printable, quoted, unknown
 from mecopt.models.formulations.joint.build import build_model
 from mecopt.models.problem import Problem
+from mecopt.solvers.backends.p1.outer_approximation import with_tangents
 
 _SUFFIXES = (".txt", ".md", ".tex", ".nl")
 

@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyomo.environ as pyo
 
-from mecopt.models.formulations.algebra import Model, Typical
+from mecopt.models.formulations.algebra import Model, Relation, Typical
+from mecopt.models.formulations.joint.build import build_model
 from mecopt.models.problem import Problem
 
 # One of P1's rows: its component's name, and its index.
@@ -19,6 +20,31 @@ RowKey: TypeAlias = tuple[str, Any]
 
 _AROUND = (0.0, *(sign * step for step in (5e-4, 2e-3, 8e-3, 3e-2) for sign in (-1, 1)))
 _NEGLIGIBLE = 3e-8
+_EXPORTED_TANGENTS = 40
+
+
+def _sending_tangent(model: Model, name: str, j: int, noise: float, z: float) -> Relation:
+    """K a (exp(w / a) − 1) ≥ K (e^z w − (z e^z − e^z + 1) a), with equality at w / a = z."""
+    per_load = float(noise * math.exp(z))
+    per_second = float(noise * (z * math.exp(z) - math.expm1(z)))
+    tangent = per_load * model.load_sent[name, j] - per_second * model.send_time[name, j]
+    return model.send_energy[name, j] >= tangent
+
+
+def with_tangents(problem: Problem) -> Model:
+    """P1 of a problem of format 1, with redundant linear rows under the energy of sending.
+
+    A solver does not see that the perspective is convex, and without these it never closes its gap.
+    """
+    model, hardware = build_model(problem), problem.hardware
+    # Far beyond the usual efficiency, a tangent would only add huge coefficients.
+    top = np.minimum(hardware.max_efficiency, 3 * Typical.of(problem).efficiency)
+    model.tangents = pyo.ConstraintList()
+    for name, j in model.send_time:
+        u = model.devices.ord(name) - 1
+        for z in np.linspace(0, top[u], _EXPORTED_TANGENTS).tolist():
+            model.tangents.add(_sending_tangent(model, name, j, hardware.noise_power[u], z))
+    return model
 
 
 def add_energy_lower_bounds(
@@ -62,16 +88,12 @@ class OuterApproximation:
         return is_new
 
     def _cut_sending(self, u: int, z: float) -> bool:
-        """K a (exp(w / a) − 1) ≥ K (e^z w − (z e^z − e^z + 1) a), with equality at w / a = z."""
         if not self._is_new("radio", u, z):
             return False
         m, name, noise = self._model, self._model.devices.at(u + 1), self._hardware.noise_power[u]
-        per_load = float(noise * math.exp(z))
-        per_second = float(noise * (z * math.exp(z) - math.expm1(z)))
         positions = [j for j in m.positions if ("pays_for_sending", (name, j)) in self._stated]
         for j in positions:
-            tangent = per_load * m.load_sent[name, j] - per_second * m.send_time[name, j]
-            self._rows.add(m.send_energy[name, j] >= tangent)
+            self._rows.add(_sending_tangent(m, name, j, noise, z))
         return bool(positions)
 
     def _cut_computing(self, u: int, speed: float) -> bool:
