@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from mecopt.models.errors import UnsupportedError
 from mecopt.solvers.contract import clock
 
 _CURES = {
@@ -19,3 +20,9 @@ def missing(module: str) -> str | None:
     except ImportError as error:
         return f"{module} does not import ({error}). Run: {_CURES[module]}"
     return None
+
+
+def require(module: str) -> None:
+    """Raise `UnsupportedError` if the solver's module does not import."""
+    if reason := missing(module):
+        raise UnsupportedError(reason)

@@ -23,7 +23,7 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
 from mecopt.solvers.backends.option_files import without_stray_options
-from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
+from mecopt.solvers.backends.outcome import CONVERGED, FINISHED, SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.reading.components import refusal
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
@@ -35,8 +35,8 @@ from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 _ENDINGS = {
     pyo.TerminationCondition.optimal: GAP_REACHED,
     pyo.TerminationCondition.globallyOptimal: GAP_REACHED,
-    pyo.TerminationCondition.locallyOptimal: "converged",
-    pyo.TerminationCondition.feasible: "converged",
+    pyo.TerminationCondition.locallyOptimal: CONVERGED,
+    pyo.TerminationCondition.feasible: CONVERGED,
     pyo.TerminationCondition.maxTimeLimit: TIME_LIMIT,
     pyo.TerminationCondition.userInterrupt: INTERRUPTED,
     pyo.TerminationCondition.maxIterations: SOLVER_LIMIT,
@@ -116,7 +116,7 @@ def _solve(
     if found and (ignored := copy.violated_discrete()) is None:
         copy.load_back()
         objective = copy.objective()
-    elif found and stopped in (GAP_REACHED, "converged"):
+    elif found and stopped in FINISHED:
         raise refusal(
             ignored, f"is discrete (an integer or an SOS), which {name} ignored. Use SCIP."
         )

@@ -10,13 +10,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mecopt.models.arrays import Floats
-from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, bad_input, quoted
+from mecopt.models.errors import InfeasibleError, SolverError, bad_input, quoted
 from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends import arguments
-from mecopt.solvers.backends.availability import missing
+from mecopt.solvers.backends.availability import require
 from mecopt.solvers.backends.derivatives.callbacks import Callbacks
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked, violation_policy
-from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome, with_offset
+from mecopt.solvers.backends.outcome import CONVERGED, SOLVER_LIMIT, Outcome, with_offset
 from mecopt.solvers.backends.reading.components import refusal, suffixes
 from mecopt.solvers.backends.reading.expressions import NONSMOOTH
 from mecopt.solvers.backends.reading.standard_form import StandardForm
@@ -45,7 +45,7 @@ _DEFAULTS = {
 # From ApplicationReturnStatus, in Ipopt's IpReturnCodes_inc.h.
 _INFEASIBLE, _MOST_ITERATIONS = 2, -1
 # Solved, acceptable, stopped by our callback, out of CPU time, and out of wall time.
-_ENDINGS = {0: "converged", 1: "converged", 5: TIME_LIMIT, -4: TIME_LIMIT, -5: TIME_LIMIT}
+_ENDINGS = {0: CONVERGED, 1: CONVERGED, 5: TIME_LIMIT, -4: TIME_LIMIT, -5: TIME_LIMIT}
 
 
 def solve_with_ipopt(
@@ -95,8 +95,7 @@ def solve_unchecked(
 def _ipopt(
     model: Model, deadline: float, convex: bool, settings: Mapping[str, Any]
 ) -> Callable[[StandardForm], Outcome]:
-    if reason := missing("cyipopt"):
-        raise UnsupportedError(reason)
+    require("cyipopt")
     return partial(_solve, model, deadline, convex, settings)
 
 
@@ -109,7 +108,7 @@ def _solve(
     constant = form.objective.constant
     if not form.variables:
         form.load([])
-        return Outcome("converged", constant, constant, 0)
+        return Outcome(CONVERGED, constant, constant, 0)
     _add_dummy_variables(form)
     with np.errstate(all="ignore"):
         callbacks = Callbacks(form, lambda: clock.now() < deadline)
@@ -124,7 +123,7 @@ def _solve(
             x, info = nlp.solve(start)
         stopped = _ending(info, convex, settings)
         bound = _dual_bound(callbacks, x, info["mult_g"], box, limits) if convex else -math.inf
-        solved, unit = stopped == "converged", form.sign * form.objective.size
+        solved, unit = stopped == CONVERGED, form.sign * form.objective.size
         if not solved:
             callbacks.objective(x)
             x = x if callbacks.best is None else callbacks.best

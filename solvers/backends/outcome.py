@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from mecopt.solvers.contract.options import GAP_REACHED
+
+CONVERGED = "converged"
 SOLVER_LIMIT = "solver's limit"
+# Any other reason for stopping is a limit.
+FINISHED = (GAP_REACHED, CONVERGED)
 
 
 @dataclass(frozen=True)

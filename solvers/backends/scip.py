@@ -7,19 +7,11 @@ from typing import Any
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
-from mecopt.models.errors import (
-    InfeasibleError,
-    SolverError,
-    UnsupportedError,
-    bad_input,
-    describe,
-    quoted,
-    unknown,
-)
+from mecopt.models.errors import InfeasibleError, SolverError, bad_input, describe, quoted, unknown
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities import units
 from mecopt.solvers.backends import arguments
-from mecopt.solvers.backends.availability import missing
+from mecopt.solvers.backends.availability import require
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked, violation_policy
 from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.reading.components import refusal
@@ -95,8 +87,7 @@ def scip_solver(
     deadline: float, gap: float, convex: bool, warm_start: bool, settings: Mapping[str, Any]
 ) -> Callable[[StandardForm], Outcome]:
     """What `solve_checked` takes."""
-    if reason := missing("pyscipopt"):
-        raise UnsupportedError(reason)
+    require("pyscipopt")
     _check_parameters(settings)
     return partial(_solve, deadline, gap, convex, warm_start, settings)
 

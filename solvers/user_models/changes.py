@@ -20,9 +20,9 @@ from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.backends.p1.outer_approximation import RowKey
 from mecopt.solvers.backends.reading.components import active_objective
-from mecopt.solvers.backends.reading.variables import interval
+from mecopt.solvers.backends.reading.variables import interval, saved_values
 from mecopt.solvers.user_models.adapters import Adapter
-from mecopt.solvers.user_models.feasibility_check import largest_term, value_of
+from mecopt.solvers.user_models.feasibility_check import is_linear, largest_term, value_of
 
 _TOLERANCE = 1e-6
 _NUDGE = 1e-5
@@ -80,7 +80,7 @@ class Changes:
         self.keeps_objective = goal.is_minimizing() and _signature(goal, {}) == own_goal
 
         self.nonlinear_rows = {
-            _key(own): row for own, row in self._intact.items() if _is_nonlinear(own)
+            _key(own): row for own, row in self._intact.items() if not is_linear(own.body)
         }
         self.nonlinear_rows.update(self._restated_nonlinear_rows())
         self._sizes = self._typical_sizes()
@@ -135,7 +135,7 @@ class Changes:
         Tangent cuts may then stand in for them. Those hold for every schedule, so no bound rests on
         these probes, and the answer is still checked against the user's rows.
         """
-        lost = [own for own in self.missing.values() if _is_nonlinear(own)]
+        lost = [own for own in self.missing.values() if not is_linear(own.body)]
         if not lost or not self._adapter.has_outer_approximation:
             return {}
         users = ComponentMap((v, []) for v in self.variables)
@@ -150,15 +150,14 @@ class Changes:
             for own in lost
         }
         tracing: dict[RowKey, list[Relation]] = {}
-        before = [variable.value for variable in self.variables]
+        restore = saved_values(self.variables)
         for schedule in _probes(self._adapter.problem):
             self._adapter.write(schedule)
             for key, height in heights.items():
                 if height.value > 0:
                     rows = tracing.get(key, users[height])
                     tracing[key] = [row for row in rows if _bounds_from_below(row, height)]
-        for variable, value in zip(self.variables, before, strict=True):
-            variable.set_value(value, skip_validation=True)
+        restore()
         return {key: rows[0] for key, rows in tracing.items() if rows}
 
 
@@ -216,10 +215,6 @@ def _signature(row: Relation, twin_ids: dict[int, int]) -> Hashable:
 
 def _key(row: Relation) -> RowKey:
     return row.parent_component().local_name, row.index()
-
-
-def _is_nonlinear(row: Relation) -> bool:
-    return pyo.polynomial_degree(row.body) not in (0, 1)
 
 
 def _excess(body: Any, lower: float | None, upper: float | None) -> float:

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from mecopt.models.errors import MecoptError, SolverError, warn
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.solvers.backends.ipopt import solve_unchecked
-from mecopt.solvers.backends.outcome import without_offset
+from mecopt.solvers.backends.outcome import CONVERGED, without_offset
 from mecopt.solvers.backends.reading.components import suffixes
 from mecopt.solvers.backends.reading.standard_form import to_standard_form
 from mecopt.solvers.backends.reading.variables import interval, saved_values
@@ -34,7 +34,7 @@ def fill_duals(model: Model, users_rows: list[Relation], time_limit: float) -> N
 
 
 def _solve_fixed(model: Model, users_rows: list[Relation], time_limit: float) -> None:
-    restore = saved_values(model)
+    restore = saved_values(model.component_data_objects(pyo.Var))
     with ExitStack() as undo:
         undo.callback(restore)
         for variable in _to_fix(model, users_rows, undo):
@@ -52,9 +52,7 @@ def _solve_fixed(model: Model, users_rows: list[Relation], time_limit: float) ->
                 continue
             found = without_offset(outcome).objective
             difference = math.inf if found is None else abs(found - known)
-            if outcome.stopped == "converged" and difference <= (
-                _SAME_OPTIMUM * abs(known) or 1e-9
-            ):
+            if outcome.stopped == CONVERGED and difference <= (_SAME_OPTIMUM * abs(known) or 1e-9):
                 return
         raise failure
 

@@ -52,7 +52,7 @@ class FeasibilityCheck:
         self._factors = model.scaling_factor
         self._sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
         bodies = [self.objective.expr, *(row.body for row in rows)]
-        self.are_linear = all(_is_linear(body) for body in bodies)
+        self.are_linear = all(is_linear(body) for body in bodies)
 
         # A variable of a deactivated block counts only if something active uses it.
         variables = ComponentSet(model.component_data_objects(pyo.Var, active=True))
@@ -173,7 +173,7 @@ def largest_term(body: Expression) -> float:
 
 def _size(body: Expression, limit: float) -> float:
     """What a violation is measured by. Integer terms are exact, so a big M does not widen it."""
-    if not _is_linear(body):
+    if not is_linear(body):
         return max(abs(limit), largest_term(body))
     parts = generate_standard_repn(body, quadratic=False)
     terms = [
@@ -184,5 +184,6 @@ def _size(body: Expression, limit: float) -> float:
     return float(max(inexact, 1e-8 * size) if inexact else size)
 
 
-def _is_linear(body: Expression) -> bool:
+def is_linear(body: Expression) -> bool:
+    """Whether it is linear in the variables that are free."""
     return pyo.polynomial_degree(body) in (0, 1)

@@ -1,7 +1,7 @@
 """Solve, check the answer on the evaluator's numbers, add rows, and solve again."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -18,12 +18,13 @@ from mecopt.models.schedule.evaluator import LateError, simulate
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.by_name import solve_by_name
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
-from mecopt.solvers.backends.outcome import Outcome, without_offset
+from mecopt.solvers.backends.outcome import FINISHED, Outcome, without_offset
 from mecopt.solvers.backends.p1.outer_approximation import (
     OuterApproximation,
     add_energy_lower_bounds,
 )
 from mecopt.solvers.backends.reading.standard_form import StandardForm
+from mecopt.solvers.backends.reading.variables import saved_values
 from mecopt.solvers.backends.scip import scip_solver
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_found
@@ -50,8 +51,6 @@ _LARGEST_DUAL = 100.0
 _LATENESS = 5e-8
 # Solvers whose bounds hold without convexity, by a word in their names.
 _GLOBAL_SOLVERS = ("scip", "baron", "couenne", "gurobi")
-# Any other reason for stopping is a limit.
-_FINISHED = (GAP_REACHED, "converged")
 _SLACK_ROWS = "the optimum without the added rows meets them"
 
 
@@ -74,7 +73,7 @@ class Refinement:
         self.solver, self.options, self.solver_options = solver, options, solver_options
         self.convex = convex or self.check.are_linear
         self.sign = 1 if self.check.objective.is_minimizing() else -1
-        self.incumbent: tuple[Schedule, list[Any]] | None = None
+        self.incumbent: tuple[Schedule, Callable[[], None]] | None = None
         self.incumbent_value, self.bound = math.inf, -math.inf
         self.solves, self.iterations, self.stopped = 0, 0, GAP_REACHED
         self.violations: list[Violation] = []
@@ -167,23 +166,12 @@ class Refinement:
 
     def _solve(self, is_relaxation: bool) -> Outcome | None:
         """The solver's claims hold only for a relaxation, from which no schedule was cut off."""
-        limits: dict[str, Any] = {
-            "time_limit": self.options.remaining(),
-            "gap": self.options.gap / 4,
-            "options": self.solver_options,
-        }
         if self.solves and (stopped := self.options.should_stop()):
             self.stopped = stopped
             return None
         trusted = self.convex or any(word in self.solver for word in _GLOBAL_SOLVERS)
         try:
-            if self.solver == "scip":
-                deadline = clock.now() + limits["time_limit"]
-                settings = {**self.adapter.scip_options, **arguments.settings(self.solver_options)}
-                scip = scip_solver(deadline, limits["gap"], self.convex, True, settings)
-                outcome = solve_checked(self.model, scip, deadline)
-            else:
-                outcome = solve_by_name(self.solver, self.model, **limits)
+            outcome = self._call_solver()
         except InfeasibleError:
             if not is_relaxation or self.incumbent is not None:
                 return None
@@ -215,6 +203,17 @@ class Refinement:
             proven = self.adapter.bound(self.sign * outcome.bound, self.changes.keeps_objective)
             self.bound = max(self.bound, -math.inf if proven is None else proven)
         return outcome
+
+    def _call_solver(self) -> Outcome:
+        time_limit, gap = self.options.remaining(), self.options.gap / 4
+        if self.solver != "scip":
+            return solve_by_name(
+                self.solver, self.model, time_limit=time_limit, gap=gap, options=self.solver_options
+            )
+        deadline = clock.now() + time_limit
+        settings = {**self.adapter.scip_options, **arguments.settings(self.solver_options)}
+        scip = scip_solver(deadline, gap, self.convex, warm_start=True, settings=settings)
+        return solve_checked(self.model, scip, deadline)
 
     @cached_property
     def _needs_leniency(self) -> bool:
@@ -265,7 +264,7 @@ class Refinement:
             self.incumbent_value = self.sign * value
             self.leeway = leeway(self.problem, timeline)
             self.leeway += _LARGEST_DUAL * abs(value) * self.check.total_violation()
-            self.incumbent = schedule, [variable.value for variable in self.check.variables]
+            self.incumbent = schedule, saved_values(self.check.variables)
 
     def _is_proven(self) -> bool:
         # Where a rule of ours was lost, the solver must still show that nothing gains by that.
@@ -276,7 +275,7 @@ class Refinement:
     def result(self) -> Result:
         """The best schedule that passed, with the model's variables set to it."""
         if self.incumbent is None:
-            if self.stopped not in _FINISHED or not self.violations:
+            if self.stopped not in FINISHED or not self.violations:
                 limit = "time_limit" if self.stopped == TIME_LIMIT else "the solver's limits"
                 raise SolverError(f"no schedule was found ({self.stopped}). Raise {limit}.")
             unmet = f"no schedule was found that meets {quoted(self.violations[0].name)}"
@@ -288,9 +287,8 @@ class Refinement:
         if refutes(self.incumbent_value + self.leeway, self.bound):
             cure = "Try another solver." if self.check.are_linear else "Is your part convex?"
             raise SolverError(f"{self.solver} gave a bound that a schedule beats. {cure}")
-        schedule, values = self.incumbent
-        for variable, value in zip(self.check.variables, values, strict=True):
-            variable.set_value(value, skip_validation=True)
+        schedule, load_values = self.incumbent
+        load_values()
         stopped = self.stopped if self._is_proven() or self.stopped != GAP_REACHED else "stalled"
         solution = Solution(schedule, None, self.iterations, stopped)
         result = build_result(f"model:{self.solver}", self.problem, solution, self.options)

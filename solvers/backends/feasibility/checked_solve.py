@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, Literal
 
+import pyomo.environ as pyo
+
 from mecopt.models.errors import InfeasibleError, SolverError, quoted, warn
 from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends.feasibility.violations import Violation, first_violation
-from mecopt.solvers.backends.outcome import Outcome, with_offset
+from mecopt.solvers.backends.outcome import FINISHED, Outcome, with_offset
 from mecopt.solvers.backends.reading.components import check_is_model
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.reading.variables import interval, saved_values, values_kept_on_failure
@@ -92,7 +94,7 @@ def _branch_and_bound(
         bound, branch = open_nodes.pop()
         if stopped == GAP_REACHED and bound < incumbent and clock.now() >= deadline:
             stopped = TIME_LIMIT
-        if bound < incumbent and stopped in (GAP_REACHED, "converged"):
+        if bound < incumbent and stopped in FINISHED:
             try:
                 with _within(branch):
                     _, outcome, remaining = _solve_once(model, solve, policy)
@@ -105,7 +107,8 @@ def _branch_and_bound(
                 open_nodes += [(bound, each) for each in children]
                 continue
             if signed(outcome.objective, math.inf) < incumbent:
-                incumbent, load_best = signed(outcome.objective, math.inf), saved_values(model)
+                incumbent = signed(outcome.objective, math.inf)
+                load_best = saved_values(model.component_data_objects(pyo.Var))
         least_bound = min(least_bound, bound)
     if least_bound == math.inf:
         raise InfeasibleError("the model is infeasible: no point meets all of its constraints.")

@@ -1,7 +1,7 @@
 """A variable's domain and bounds, as an interval of real or of whole numbers."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -75,9 +75,9 @@ def finite_value(variable: Any) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def saved_values(model: Any) -> Callable[[], None]:
-    """A function that gives every variable its present value again, the fixed ones too."""
-    values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+def saved_values(variables: Iterable[Any]) -> Callable[[], None]:
+    """A function that gives the variables their present values again, the fixed ones too."""
+    values = [(variable, variable.value) for variable in variables]
 
     def restore() -> None:
         for variable, value in values:
@@ -89,7 +89,7 @@ def saved_values(model: Any) -> Callable[[], None]:
 @contextmanager
 def values_kept_on_failure(model: Any) -> Iterator[None]:
     """After an error, every variable has its old value."""
-    restore = saved_values(model)
+    restore = saved_values(model.component_data_objects(pyo.Var))
     try:
         yield
     except BaseException:
