@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from mecopt.models.errors import SolverError, UnsupportedError, bad_input
 from mecopt.models.formulations.algebra import Model, Relation
@@ -16,7 +16,7 @@ from mecopt.models.formulations.general.scales import check_resolvable
 from mecopt.models.formulations.general.times import elapsed
 from mecopt.models.formulations.joint import values as joint_values
 from mecopt.models.formulations.joint.build import build_model
-from mecopt.models.problem import Problem
+from mecopt.models.problem import Problem, features
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
@@ -39,15 +39,18 @@ class Adapter(ABC):
     """A model that one of our builders made.
 
     Attributes:
+        supports: The features of a problem that the formulation states.
         has_outer_approximation: Whether tangent cuts can stand in for its nonlinear rows.
         holds_every_schedule: Whether its infeasibility proves the problem's.
     """
 
+    supports: ClassVar[frozenset[str]]
     has_outer_approximation = False
     holds_every_schedule = True
     scip_options: Mapping[str, Any] = {}
 
     def __init__(self, model: Model) -> None:
+        features.require(model.problem, self.supports, "solve_model")
         self.model, self.problem = model, model.problem
 
     def check_resolvable(self) -> None:
@@ -93,6 +96,7 @@ class Adapter(ABC):
 
 
 class _PositionalP1(Adapter):
+    supports = features.CLASSIC
     has_outer_approximation = True
 
     def fresh(self) -> Model:
@@ -116,6 +120,7 @@ class _PositionalP1(Adapter):
 
 
 class _GeneralP1(Adapter):
+    supports = features.GENERAL
     scip_options = BRANCH_EARLY
 
     def __init__(self, model: Model) -> None:
@@ -149,6 +154,8 @@ class _GeneralP1(Adapter):
 
 
 class _GeneralP3(Adapter):
+    supports = features.GENERAL
+
     def check_resolvable(self) -> None:
         check_resolvable(limited(origin_of(self.problem).rebased))
 

@@ -171,3 +171,20 @@ def test_what_cannot_be_solved_is_refused(model):
     model.second = pyo.Objective(expr=model.delay)
     with pytest.raises(mecopt.InputError, match="2 active objectives"):
         mecopt.solve_model(model)
+
+
+@pytest.mark.parametrize(
+    ("fields", "build", "feature"),
+    [
+        ({}, mecopt.build_model, "made-up"),
+        ({}, mecopt.build_model, "deadlines"),
+        ({"max_delay": 1}, mecopt.build_model, "made-up"),
+        ({"max_delay": 1}, lambda problem: mecopt.p3_model(problem, range(4)), "made-up"),
+    ],
+)
+def test_a_feature_that_the_formulation_lacks_is_refused(fields, build, feature, monkeypatch):
+    problem = mecopt.Problem(BITS, CYCLES_PER_BIT, **fields)
+    model, features = build(problem), problem.features | {feature}
+    monkeypatch.setattr(mecopt.Problem, "features", property(lambda _: features))
+    with pytest.raises(mecopt.UnsupportedError, match=f'solve_model.*"{feature}"'):
+        mecopt.solve_model(model)
