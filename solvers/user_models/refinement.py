@@ -45,7 +45,7 @@ from mecopt.solvers.user_models.feasibility_check import FeasibilityCheck, Viola
 _MOST_ROUNDS = 40
 # A violation this small comes from the solver's tolerances, and not from slack in the model.
 _SMALL_VIOLATION = 1e-3
-# The largest dual, in shares of the objective for a share of a row, of a tolerated violation.
+# The most that a tolerated violation may gain, in shares of the objective for a share of its row.
 _LARGEST_DUAL = 100.0
 # By this share of a deadline, a solver's tolerances may let a task be late.
 _LATENESS = 5e-8
