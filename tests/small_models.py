@@ -1,5 +1,6 @@
-"""What the tests of the backends share."""
+"""What the tests of the backends and of users' models share."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -8,6 +9,13 @@ from mecopt.solvers.backends.by_name import solve_by_name
 
 SCIP, IPOPT = mecopt.solve_with_scip, mecopt.solve_with_ipopt
 BOTH = pytest.mark.parametrize("solve", [SCIP, IPOPT])
+# Those that both solvers take.
+FUNCTIONS = ["exp", "log", "log10", "sqrt", "sin", "cos", "tan"]
+FUNCTIONS += ["sinh", "cosh", "tanh", "asinh", "acosh", "atanh"]
+
+BITS, CYCLES_PER_BIT = np.array([800, 1500, 300, 1200]), np.array([900, 300, 1400, 800])
+FOUR = mecopt.Problem(BITS, CYCLES_PER_BIT)
+NOISE_POWER = 10**-20.4 * 1e6 / 1e-12
 
 
 def highs(model, options=None):

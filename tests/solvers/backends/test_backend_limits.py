@@ -7,15 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
-from small_models import BOTH, IPOPT, SCIP, highs, near, two_variables
+from small_models import BOTH, IPOPT, SCIP, highs, near
 
 import mecopt
 from mecopt.solvers.backends.by_name import solve_by_name
-
-
-@pytest.fixture
-def m():
-    return two_variables()
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,11 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from reference import OPTIMA, case
+from small_models import BOTH, FUNCTIONS
 
 import mecopt
 from mecopt.solvers.backends.derivatives.callbacks import Callbacks
 from mecopt.solvers.backends.reading.standard_form import to_standard_form
-
-BOTH = pytest.mark.parametrize("solve", [mecopt.solve_with_ipopt, mecopt.solve_with_scip])
 
 
 def disc():
@@ -49,27 +48,7 @@ def test_hock_schittkowski_71():
     assert mecopt.solve_with_ipopt(model).objective == pytest.approx(17.0140173)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "exp",
-        "log",
-        "log10",
-        "sqrt",
-        "sin",
-        "cos",
-        "tan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asin",
-        "acos",
-        "atan",
-        "asinh",
-        "acosh",
-        "atanh",
-    ],
-)
+@pytest.mark.parametrize("name", [*FUNCTIONS, "asin", "acos", "atan"])
 def test_derivatives_match_finite_differences(name):
     model = pyo.ConcreteModel()
     x = model.x = pyo.Var(range(4))

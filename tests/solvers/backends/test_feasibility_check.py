@@ -1,4 +1,4 @@
-"""What a solver returns is held to the model's own rows."""
+"""What a solver returns is checked against the model's own rows."""
 
 import itertools
 

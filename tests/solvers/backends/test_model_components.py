@@ -7,15 +7,10 @@ import pytest
 from pyomo import dae, gdp, mpec, network
 from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.component import ModelComponentFactory
-from small_models import BOTH, IPOPT, SCIP, highs, near, parameter, two_variables
+from small_models import BOTH, IPOPT, SCIP, highs, near, parameter
 
 import mecopt
 from mecopt.solvers.backends.reading.standard_form import to_standard_form
-
-
-@pytest.fixture
-def m():
-    return two_variables()
 
 
 def disjunction(m):

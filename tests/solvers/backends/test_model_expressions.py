@@ -6,16 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
-from small_models import BOTH, IPOPT, SCIP, fixed, highs, near, parameter, two_variables
+from small_models import BOTH, FUNCTIONS, IPOPT, SCIP, fixed, highs, near, parameter
 
 import mecopt
 from mecopt.solvers.backends.reading.standard_form import to_standard_form
-
-
-@pytest.fixture
-def m():
-    return two_variables()
-
 
 SPOILED = [
     lambda m, bad: bad * m.x + m.y >= 1,
@@ -125,24 +119,7 @@ def test_an_expression_is_carried(m, solve, four):
     assert solve(m).objective == near(5)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "exp",
-        "log",
-        "log10",
-        "sqrt",
-        "sin",
-        "cos",
-        "tan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asinh",
-        "acosh",
-        "atanh",
-    ],
-)
+@pytest.mark.parametrize("name", FUNCTIONS)
 @BOTH
 def test_every_function_has_its_value(m, solve, name):
     shift = float(name == "acosh")

@@ -11,17 +11,11 @@ import pyomo.environ as pyo
 import pytest
 from reference import case
 from scipy.optimize import minimize
+from small_models import FOUR, NOISE_POWER
 
 import mecopt
 
-FOUR = mecopt.Problem([800, 1500, 300, 1200], [900, 300, 1400, 800])
-NOISE_POWER = 10**-20.4 * 1e6 / 1e-12
 COPIES = [lambda m: m, lambda m: m.clone(), copy.deepcopy, lambda m: pickle.loads(pickle.dumps(m))]
-
-
-@pytest.fixture
-def model():
-    return mecopt.build_model(FOUR)
 
 
 def state(model):

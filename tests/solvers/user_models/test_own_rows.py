@@ -2,10 +2,9 @@
 
 import pyomo.environ as pyo
 import pytest
+from small_models import FOUR
 
 import mecopt
-
-FOUR = mecopt.Problem([800, 1500, 300, 1200], [900, 300, 1400, 800])
 
 
 def on_batteries(count, seed):

@@ -9,11 +9,9 @@ import pyomo.environ as pyo
 import pytest
 from reference import OPTIMA, ROOT, case
 from scipy.optimize import minimize
+from small_models import BITS, CYCLES_PER_BIT, NOISE_POWER
 
 import mecopt
-
-BITS, CYCLES_PER_BIT = np.array([800, 1500, 300, 1200]), np.array([900, 300, 1400, 800])
-NOISE_POWER = 10**-20.4 * 1e6 / 1e-12
 
 
 def weighted(delay, energy):
@@ -45,11 +43,6 @@ def brute_force(objective=weighted, slack=lambda *_: [1.0], allowed=lambda order
         if rows(found.x).min() > -1e-8:
             best = min(best, found.fun)
     return best
-
-
-@pytest.fixture
-def model():
-    return mecopt.build_model(mecopt.Problem(BITS, CYCLES_PER_BIT))
 
 
 def example(name):

@@ -1,0 +1,9 @@
+import pytest
+from small_models import FOUR
+
+import mecopt
+
+
+@pytest.fixture
+def model():
+    return mecopt.build_model(FOUR)
