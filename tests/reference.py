@@ -10,12 +10,26 @@ import mecopt
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
-with (CASES / "optima.csv").open() as _file:
-    OPTIMA = {row["case"]: float(row["objective"]) for row in csv.DictReader(_file)}
+GENERAL_CASES = ROOT / "tests" / "general-cases"
+
+
+def _optima(folder):
+    """By case. An infeasible one's is infinite."""
+    with (folder / "optima.csv").open() as file:
+        rows = csv.DictReader(file)
+        return {row["case"]: float(row["objective"].replace("infeasible", "inf")) for row in rows}
+
+
+OPTIMA, GENERAL_OPTIMA = _optima(CASES), _optima(GENERAL_CASES)
+SOLVABLE_GENERAL_CASES = [name for name, optimum in GENERAL_OPTIMA.items() if optimum < math.inf]
 
 
 def case(name):
     return mecopt.load(CASES / f"{name}.json")
+
+
+def general_case(name):
+    return mecopt.load(GENERAL_CASES / f"{name}.json")
 
 
 def cases_up_to(tasks):

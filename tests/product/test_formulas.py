@@ -10,7 +10,7 @@ import tex
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from mixes import mix, random_plan
-from reference import ANY_KIND, CASES, OPTIMA, ROOT, case, problems
+from reference import ANY_KIND, CASES, OPTIMA, ROOT, case, general_case, problems
 
 import mecopt
 from mecopt.display.symbols import MATHS
@@ -107,7 +107,7 @@ def test_latex_by_hand():
 
 def test_the_latex_compiles_and_fits_its_page(tmp_path):
     tex.require(r"\documentclass{article}\usepackage{geometry,amsmath,array,longtable}", tmp_path)
-    everything = mecopt.load(ROOT / "tests" / "general-cases" / "servers-everything.json")
+    everything = general_case("servers-everything")
     for subject in (extended(), everything, mecopt.load(ROOT / "examples" / "slices.toml")):
         log = tex.compiles(mecopt.Formulation(subject).latex(), tmp_path)
         assert log

@@ -1,6 +1,5 @@
 """Data sets: each label belongs to its problem, and the three kinds of file say the same."""
 
-import csv
 import json
 import math
 import re
@@ -9,14 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import ROOT
+from reference import GENERAL_OPTIMA, ROOT, general_case
 from scipy.io import loadmat
 
 import mecopt
 from mecopt.datasets.arrays import Layout
 from mecopt.solvers.contract.infeasibility import no_schedule_found
 
-CASES = ROOT / "tests" / "general-cases"
 QUICK = "alternating:power_solver=closed-form"
 SWEPT = {
     "strategies": ["branch-and-bound"],
@@ -85,10 +83,7 @@ def rebuilt(data, k):
 
 
 def test_every_general_case_comes_back_with_its_known_optimum(tmp_path):
-    with (CASES / "optima.csv").open() as file:
-        known = list(csv.DictReader(file))
-    problems = [mecopt.load(CASES / f"{case['case']}.json") for case in known]
-    optima = [float(case["objective"].replace("infeasible", "inf")) for case in known]
+    problems, optima = list(map(general_case, GENERAL_OPTIMA)), GENERAL_OPTIMA.values()
     study = {"strategies": ["branch-and-bound"], "problems": problems}
     lines, data = lines_of(study, tmp_path), arrays_of(study, tmp_path)
     assert len(lines) == len(data["status"]) == len(problems) > 20

@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from mixes import mix
+from reference import GENERAL_CASES, general_case
 
 import mecopt
 from mecopt import Device, Problem
 from mecopt.plots import style
 
-CASES = Path(__file__).parents[2] / "general-cases"
-
 
 def solved(name):
-    return mecopt.solve(mecopt.load(CASES / f"{name}.json"), "exhaustive")
+    return mecopt.solve(general_case(name), "exhaustive")
 
 
 def drawn(plot, subject, size=(10, 4), layout=None):
@@ -42,7 +41,7 @@ def rows(ax):
     ],
 )
 def test_a_table_has_only_what_the_problem_has(cli, name, columns, facts):
-    out = cli("solve", CASES / f"{name}.json", "-s", "exhaustive").out
+    out = cli("solve", GENERAL_CASES / f"{name}.json", "-s", "exhaustive").out
     assert re.findall("server|band|slice|arrival|deadline", out.splitlines()[0]) == columns
     assert re.findall("^(makespan|penalty) ", out, re.MULTILINE) == facts
     assert ("dropped" in out) == ("penalty" in facts)
@@ -77,10 +76,13 @@ def test_the_slices_are_the_results_shares_and_speeds():
 
 def test_slices_are_drawn_by_default_and_refused_for_queues(cli):
     assert (
-        cli("solve", CASES / "slices-cloud.json", "-s", "exhaustive", "--plot", "a.svg").code == 0
+        cli(
+            "solve", GENERAL_CASES / "slices-cloud.json", "-s", "exhaustive", "--plot", "a.svg"
+        ).code
+        == 0
     )
     assert "share (%)" in Path("a.svg").read_text("utf-8")
-    run = cli("solve", CASES / "sum-tasks.json", "--plot", "b.svg", "--plot-kind", "slices")
+    run = cli("solve", GENERAL_CASES / "sum-tasks.json", "--plot", "b.svg", "--plot-kind", "slices")
     assert (run.code, run.out, "no slices" in run.err) == (2, "", True)
 
 

@@ -1,13 +1,13 @@
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
+from reference import general_case
 
 import mecopt
 from mecopt import Device, Problem
@@ -15,7 +15,6 @@ from mecopt.paper import figures
 from mecopt.plots import style
 
 COLUMN = (3.5, 2.6)
-CASES = Path(__file__).parents[2] / "general-cases"
 
 
 def sliced(count):
@@ -27,7 +26,7 @@ def sliced(count):
 
 SUBJECTS = {
     "paper": lambda: mecopt.solve(mecopt.generate(40)),
-    "queues": lambda: mecopt.solve(mecopt.load(CASES / "servers-everything.json"), "exhaustive"),
+    "queues": lambda: mecopt.solve(general_case("servers-everything"), "exhaustive"),
     "12 slices": lambda: sliced(12),
     "30 slices": lambda: sliced(30),
     "curve": lambda: mecopt.tradeoff(mecopt.generate(4)),

@@ -1,14 +1,12 @@
 import json
 import re
-from pathlib import Path
 
 import pytest
 from mixes import mix
+from reference import GENERAL_CASES, general_case
 
 import mecopt
 from mecopt import Device, Problem, Server
-
-CASES = Path(__file__).parents[2] / "general-cases"
 
 
 def explained(problem):
@@ -79,7 +77,7 @@ def test_nothing_is_said_to_improve_an_optimum(seed):
 
 
 def test_the_tradeoff_buys_energy_with_delay_and_penalties():
-    curve = mecopt.tradeoff(mecopt.load(CASES / "servers-everything.json"), strategy="exhaustive")
+    curve = mecopt.tradeoff(general_case("servers-everything"), strategy="exhaustive")
     points = curve.to_list()
     times, energies = [p["delay"] + p["penalty"] for p in points], [p["energy"] for p in points]
     assert times == pytest.approx(sorted(times), rel=1e-6)
@@ -94,9 +92,9 @@ def test_eta_zero_is_not_called_full_power_when_nothing_is_sent():
 
 
 def test_energy_alone_has_no_trade_and_an_infeasible_problem_no_curve(cli):
-    run = cli("tradeoff", CASES / "timed-energy-only.json", "-s", "exhaustive")
+    run = cli("tradeoff", GENERAL_CASES / "timed-energy-only.json", "-s", "exhaustive")
     assert "no trade" in run.out
-    run = cli("tradeoff", CASES / "timed-energy-only.json", "-s", "exhaustive", "--json")
+    run = cli("tradeoff", GENERAL_CASES / "timed-energy-only.json", "-s", "exhaustive", "--json")
     assert [point["eta"] for point in json.loads(run.out)] == [0, 1]
-    run = cli("tradeoff", CASES / "timed-infeasible.json", "-s", "exhaustive")
+    run = cli("tradeoff", GENERAL_CASES / "timed-infeasible.json", "-s", "exhaustive")
     assert (run.code, run.out, "infeasible" in run.err) == (1, "", True)

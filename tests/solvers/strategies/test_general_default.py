@@ -1,28 +1,23 @@
-import csv
-
 import pytest
 from honesty import check_default
 from mixes import mix
-from reference import ROOT
+from reference import GENERAL_OPTIMA, SOLVABLE_GENERAL_CASES, general_case
 
 import mecopt
 
-CASES = ROOT / "tests" / "general-cases"
-OPTIMA = {row["case"]: row["objective"] for row in csv.DictReader((CASES / "optima.csv").open())}
 
-
-@pytest.mark.parametrize("case", [case for case in OPTIMA if OPTIMA[case] != "infeasible"])
+@pytest.mark.parametrize("case", SOLVABLE_GENERAL_CASES)
 def test_it_proves_each_reference_optimum(case):
-    problem = mecopt.load(CASES / f"{case}.json")
+    problem = general_case(case)
     result = mecopt.solve(problem)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(float(OPTIMA[case]), rel=1e-6)
-    assert 0 < mecopt.lower_bound(problem) <= float(OPTIMA[case]) * (1 + 1e-8)
+    assert result.objective == pytest.approx(GENERAL_OPTIMA[case], rel=1e-6)
+    assert 0 < mecopt.lower_bound(problem) <= GENERAL_OPTIMA[case] * (1 + 1e-8)
 
 
 def test_it_names_the_tasks_that_clash_in_the_infeasible_case():
     with pytest.raises(mecopt.InfeasibleError, match='infeasible: tasks "T1" and "T2" cannot'):
-        mecopt.solve(mecopt.load(CASES / "timed-infeasible.json"))
+        mecopt.solve(general_case("timed-infeasible"))
 
 
 @pytest.mark.parametrize("kind", [{}, {"ties": True}, {"decades": 1}, {"decades": 3}], ids=str)

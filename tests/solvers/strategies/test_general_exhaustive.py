@@ -1,4 +1,3 @@
-import csv
 import dataclasses
 import itertools
 import math
@@ -8,27 +7,24 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from mixes import mix, random_plan
-from reference import ROOT
+from reference import GENERAL_OPTIMA, SOLVABLE_GENERAL_CASES, general_case
 
 import mecopt
 from mecopt import Device, InfeasibleError, Problem, Server
 
-CASES = ROOT / "tests" / "general-cases"
-OPTIMA = {row["case"]: row["objective"] for row in csv.DictReader((CASES / "optima.csv").open())}
 
-
-@pytest.mark.parametrize("case", [case for case in OPTIMA if OPTIMA[case] != "infeasible"])
+@pytest.mark.parametrize("case", SOLVABLE_GENERAL_CASES)
 def test_it_proves_each_reference_optimum(case):
-    result = mecopt.solve(mecopt.load(CASES / f"{case}.json"), "exhaustive")
+    result = mecopt.solve(general_case(case), "exhaustive")
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(float(OPTIMA[case]), rel=1e-8)
+    assert result.objective == pytest.approx(GENERAL_OPTIMA[case], rel=1e-8)
 
 
 def test_an_infeasible_problem_names_only_the_tasks_that_clash():
     with pytest.raises(
         InfeasibleError, match=r'infeasible: tasks "T1" and "T2" cannot.*drop_penalty'
     ):
-        mecopt.solve(mecopt.load(CASES / "timed-infeasible.json"), "exhaustive")
+        mecopt.solve(general_case("timed-infeasible"), "exhaustive")
     crowded = Problem([1e3] * 3, 800, device=["a", "b", "c"], servers=[Server(max_devices=1)])
     with pytest.raises(InfeasibleError, match=r'tasks "T\d" and "T\d" cannot all be placed'):
         mecopt.solve(crowded, "exhaustive")

@@ -1,16 +1,12 @@
-import csv
 import math
 
 import pytest
 from mixes import mix
-from reference import ROOT
+from reference import GENERAL_OPTIMA, general_case
 from switched_off import EXTREMES, switched
 
 import mecopt
 from mecopt import InfeasibleError, SolverError
-
-CASES = ROOT / "tests" / "general-cases"
-OPTIMA = {row["case"]: row["objective"] for row in csv.DictReader((CASES / "optima.csv").open())}
 
 
 def optimum(problem):
@@ -22,19 +18,19 @@ def optimum(problem):
 
 @pytest.mark.parametrize("case", ["servers-everything", "slices-fixed-rates", "timed-windows"])
 def test_it_proves_a_reference_optimum(case):
-    result = mecopt.solve(mecopt.load(CASES / f"{case}.json"), "minlp")
+    result = mecopt.solve(general_case(case), "minlp")
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(float(OPTIMA[case]), rel=1e-6)
+    assert result.objective == pytest.approx(GENERAL_OPTIMA[case], rel=1e-6)
 
 
 def test_it_names_the_tasks_that_clash():
     with pytest.raises(InfeasibleError, match=r'infeasible: tasks "T1" and "T2".*drop_penalty'):
-        mecopt.solve(mecopt.load(CASES / "timed-infeasible.json"), "minlp")
+        mecopt.solve(general_case("timed-infeasible"), "minlp")
 
 
 def test_the_relaxation_never_claims_infeasibility():
     with pytest.raises(SolverError) as caught:
-        mecopt.solve(mecopt.load(CASES / "timed-infeasible.json"), "relaxation")
+        mecopt.solve(general_case("timed-infeasible"), "relaxation")
     assert "infeasible" not in str(caught.value)
 
 
