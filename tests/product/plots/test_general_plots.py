@@ -1,7 +1,9 @@
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import drawing
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -12,16 +14,11 @@ import mecopt
 from mecopt import Device, Problem
 from mecopt.plots import style
 
+drawn = partial(drawing.drawn, size=(10, 4))
+
 
 def solved(name):
     return mecopt.solve(general_case(name), "exhaustive")
-
-
-def drawn(plot, subject, size=(10, 4), layout=None):
-    ax = Figure(figsize=size, layout=layout).add_subplot()
-    assert plot(subject, ax=ax) is ax
-    ax.figure.draw_without_rendering()
-    return ax
 
 
 def legend(ax):
@@ -75,12 +72,8 @@ def test_the_slices_are_the_results_shares_and_speeds():
 
 
 def test_slices_are_drawn_by_default_and_refused_for_queues(cli):
-    assert (
-        cli(
-            "solve", GENERAL_CASES / "slices-cloud.json", "-s", "exhaustive", "--plot", "a.svg"
-        ).code
-        == 0
-    )
+    run = cli("solve", GENERAL_CASES / "slices-cloud.json", "-s", "exhaustive", "--plot", "a.svg")
+    assert run.code == 0
     assert "share (%)" in Path("a.svg").read_text("utf-8")
     run = cli("solve", GENERAL_CASES / "sum-tasks.json", "--plot", "b.svg", "--plot-kind", "slices")
     assert (run.code, run.out, "no slices" in run.err) == (2, "", True)

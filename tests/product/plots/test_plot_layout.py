@@ -2,9 +2,9 @@ from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
+import drawing
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from reference import general_case
@@ -37,9 +37,7 @@ SUBJECTS = {
 
 
 def drawn(plot, subject, layout=None):
-    ax = getattr(mecopt, f"plot_{plot}")(subject, ax=Figure(COLUMN, layout=layout).add_subplot())
-    ax.figure.draw_without_rendering()
-    return ax
+    return drawing.drawn(getattr(mecopt, f"plot_{plot}"), subject, COLUMN, layout)
 
 
 @cache

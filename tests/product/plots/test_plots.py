@@ -3,17 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
+from drawing import drawn
 from reference import CASES, case
 
 import mecopt
-
-
-def drawn(plot, subject):
-    ax = Figure().add_subplot()
-    assert plot(subject, ax=ax) is ax
-    ax.figure.draw_without_rendering()
-    return ax
 
 
 def test_the_gantt_chart_draws_the_schedule_and_its_critical_path():
