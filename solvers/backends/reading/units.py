@@ -38,7 +38,12 @@ def _units(node: Expression) -> Iterator[Any]:
             yield from _units(argument)
     elif hasattr(node, "_get_pint_unit"):
         yield node
-    elif hasattr(node, "get_units") and node.get_units() is not None:
+    # A deleted component has no parent, and Pyomo then fails to find its units.
+    elif (
+        hasattr(node, "get_units")
+        and node.parent_component() is not None
+        and node.get_units() is not None
+    ):
         yield node.get_units()
 
 

@@ -1,6 +1,7 @@
 """Whatever is done to P1 is honoured, or refused by name."""
 
 import copy
+import gc
 import itertools
 import math
 import pickle
@@ -279,6 +280,15 @@ def test_lost_variables_sets_and_domains_are_refused(model):
             mecopt.solve_model(damaged)
     model.assign["T2", 3].domain = pyo.UnitInterval
     with pytest.raises(mecopt.InputError, match=r"assign\[T2,3\].*Binary"):
+        mecopt.solve_model(model)
+
+
+def test_a_deleted_variable_is_refused_while_pint_is_loaded(model):
+    import pint  # noqa: F401 (Units are checked only once it is.)
+
+    model.del_component("finish")
+    gc.collect()
+    with pytest.raises(mecopt.UnsupportedError, match=r'"finish.*deleted'):
         mecopt.solve_model(model)
 
 
