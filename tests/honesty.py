@@ -2,12 +2,15 @@
 
 import itertools
 import math
+from contextlib import contextmanager
 from unittest import mock
 
 import pytest
 
 import mecopt
 from mecopt import InfeasibleError, Options, SolverError
+from mecopt.models.problem.origin import origin_of
+from mecopt.solvers.engines.core.incumbent import Incumbent
 
 
 def optimum(problem):
@@ -29,8 +32,29 @@ def stopped_after(looks):
     return mock.patch.object(Options, "should_stop", should_stop)
 
 
+@contextmanager
+def raw_bounds(problem):
+    """Lists every bound that an engine claims for the problem, before a schedule can cap it."""
+    claimed, raise_bound = [], Incumbent.raise_bound
+
+    def note(best, bound):
+        if best.problem is problem:
+            claimed.append(bound)
+        raise_bound(best, bound)
+
+    with mock.patch.object(Incumbent, "raise_bound", note):
+        yield claimed
+
+
 def check_default(problem, stops=(0, 2, 7)):
     least, floor = optimum(problem)
+    origin = origin_of(problem)
+    with raw_bounds(origin.searched) as claimed:
+        _check_results(problem, least, floor, stops)
+    assert max(claimed, default=0.0) + origin.constant + origin.forgone <= least * (1 + 1e-8)
+
+
+def _check_results(problem, least, floor, stops):
     assert mecopt.lower_bound(problem) <= least * (1 + 1e-8)
     if least == math.inf:
         with pytest.raises(InfeasibleError):

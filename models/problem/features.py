@@ -3,10 +3,10 @@
 The sets below are written out, so that a new feature is in none until somebody adds it.
 """
 
-from collections.abc import Set
+from collections.abc import Collection, Set
 from typing import TYPE_CHECKING
 
-from mecopt.models.errors import UnsupportedError, quoted
+from mecopt.models.errors import UnsupportedError, bad_input, quoted, unknown
 
 if TYPE_CHECKING:
     from mecopt.models.problem import Problem
@@ -35,3 +35,12 @@ def require(problem: "Problem", supports: Set[str], method: str) -> None:
     """Raise `UnsupportedError` unless `method` supports every feature of the problem."""
     if reason := refusal(problem, supports):
         raise UnsupportedError(f"{method} cannot take this problem: {reason}")
+
+
+def checked_features(names: Collection[str]) -> frozenset[str]:
+    """Features that a user has named."""
+    if isinstance(names, str):
+        raise bad_input(f"must be a set of features, such as {{{quoted(names)}}}.", "supports")
+    for name in sorted(set(names) - GENERAL, key=str):
+        raise unknown("feature", name, sorted(GENERAL), "supports")
+    return frozenset(names)

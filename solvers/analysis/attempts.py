@@ -12,6 +12,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, Options
 from mecopt.solvers.contract.result import Result, Solution, judge
 from mecopt.solvers.contract.run import Request
+from mecopt.solvers.engines.exact import flow_shop
 from mecopt.solvers.strategies.branch_and_bound import branch_and_bound
 
 # Stacks stay within the processor's cache, and a kept result pins little of its neighbours' memory.
@@ -63,7 +64,7 @@ def _results(label: str, stack: list[Problem], gap: float) -> Iterator[Result | 
     timelines = play_flow_shops(stack, schedules)
     for k, (_, bound, nodes, steps, proven) in enumerate(numbers.tolist()):
         if proven and (timeline := timelines[k]):
-            solution = Solution(schedules[k], bound, nodes, GAP_REACHED)
+            solution = Solution(schedules[k], bound, nodes, GAP_REACHED, flow_shop.NAME)
             yield judge(label, stack[k], solution, timeline, steps * seconds_a_step, gap)
         else:
             yield None

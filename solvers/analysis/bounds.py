@@ -25,8 +25,6 @@ def lower_bound(problem: Problem, *, time_limit: Quantity = math.inf) -> float:
 def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
     """The same, less what every schedule pays for the time before the first arrival."""
     origin = origin_of(problem)
-    if origin.searched.is_classic:
-        return _on_format_1(origin.searched, time_limit)
     with clock.paused():
         from mecopt.solvers.engines.search import proven_bound
 
@@ -35,20 +33,3 @@ def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
     if bound == math.inf and (lenient := most_lenient(origin.searched)):
         bound = proven_bound(lenient, options)
     return bound + origin.forgone
-
-
-def _on_format_1(problem: Problem, time_limit: Quantity) -> float:
-    with clock.paused():
-        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
-        from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
-        from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
-
-    best = Incumbent(flow_shop_of(problem), Options(time_limit, gap=1e-8))
-    if problem.is_flow_shop:
-        Relaxation(best).sweep_until_settled()
-    else:
-        with clock.paused():
-            from mecopt.solvers.engines.exact.extended_flow_shop.solve import bound_general
-
-        bound_general(problem, best)
-    return best.bound

@@ -17,7 +17,6 @@ from mecopt.models.schedule.placement import by_task, server_indices, task_calle
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution, build_result
-from mecopt.solvers.contract.run import solve
 
 
 def evaluate(
@@ -85,16 +84,16 @@ def _best_bound(problem: Problem, objective: float, time_limit: Quantity) -> flo
     # Far inside the usual tolerance, so that a schedule within that is recognized as optimal.
     gap = 3e-8
     origin = origin_of(problem)
-    if origin.searched.is_classic:
-        return solve(origin.searched, time_limit=time_limit, gap=gap).lower_bound
     with clock.paused():
+        from mecopt.solvers.engines.core.incumbent import Incumbent
         from mecopt.solvers.engines.search import searched
 
     # Unlike `solve`, this has a bound where the search finds no schedule of its own.
     options = Options(time_limit, gap)
-    bound = searched(origin.searched, options).bound
-    if bound > objective and (lenient := most_lenient(origin.searched)):
-        bound = searched(lenient, options).bound
+    with options.interruptible():
+        bound = searched(Incumbent(origin.searched, options))[0].bound
+        if bound > objective and (lenient := most_lenient(origin.searched)):
+            bound = searched(Incumbent(lenient, options))[0].bound
     return bound + origin.forgone
 
 

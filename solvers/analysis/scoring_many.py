@@ -8,10 +8,12 @@ import numpy as np
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import at, bad_input
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import require
 from mecopt.models.problem.origin import clock_costs, origin_of
 from mecopt.models.quantities import units
 from mecopt.models.schedule.evaluator import LateError
 from mecopt.solvers.analysis.scoring import evaluate, read_amounts, read_shares
+from mecopt.solvers.engines import batch
 
 
 def evaluate_many(
@@ -47,6 +49,7 @@ def evaluate_many(
     from mecopt.solvers.analysis.plan_rows import places_of, read_plans, refuse, table
     from mecopt.solvers.engines.batch import users
 
+    require(problem, batch.SUPPORTS, "evaluate_many")
     plans, origin = read_plans(problem, orders, local, servers, dropped), origin_of(problem)
     paid = clock_costs(problem, ~plans.dropped) if origin.time else 0.0
     problem = origin.rebased

@@ -3,13 +3,14 @@
 import inspect
 import sys
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from mecopt.models.errors import bad_input, quoted, unknown
+from mecopt.models.problem.features import GENERAL, checked_features
 from mecopt.models.quantities import units
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract.options import COMMON_OPTIONS
@@ -35,6 +36,8 @@ class Strategy:
     function: Callable[..., Schedule | Solution]
     refuses: Callable[..., str | None] | None
     bound: str
+    supports: frozenset[str] = GENERAL
+    engine: str | None = None
 
     @property
     def modules(self) -> set[str]:
@@ -115,7 +118,11 @@ def source_of(name: str) -> bytes:
 
 
 def strategy(
-    name: str, *, refuses: Callable[..., str | None] | None = None, bound: str = "none"
+    name: str,
+    *,
+    refuses: Callable[..., str | None] | None = None,
+    bound: str = "none",
+    supports: Collection[str] | None = None,
 ) -> Callable[[_Function], _Function]:
     """Register a function `(problem, options)` that returns a `Schedule` or a `Solution`.
 
@@ -126,11 +133,14 @@ def strategy(
         name: What `solve`, `compare` and study files call it.
         refuses: Takes the same arguments, and returns why it cannot take a problem, or None.
         bound: A few words on its bound, for `mecopt strategies`.
+        supports: The features that it takes; it is never called on a problem with another. By
+            default, those of file formats 1 and 2.
     """
     if not isinstance(name, str) or not name or name != name.strip() or ":" in name:
         raise bad_input(
             'a strategy needs a name with no colon or outer space, as in @mecopt.strategy("mine").'
         )
+    features = GENERAL if supports is None else checked_features(supports)
 
     def register(function: _Function) -> _Function:
         if not callable(function):
@@ -141,7 +151,7 @@ def strategy(
         holder = _strategies.get(name)
         if holder is not None and holder.function.__module__ != function.__module__:
             raise bad_input(f"the strategy name {quoted(name)} is taken. Choose another.")
-        _strategies[name] = Strategy(name, function, refuses, bound)
+        _strategies[name] = Strategy(name, function, refuses, bound, features)
         for module in _strategies[name].modules:
             source_of(module)  # now, before it can be edited
         return function
@@ -149,13 +159,20 @@ def strategy(
     return register
 
 
-def baseline(
-    name: str, *, refuses: Callable[..., str | None] | None = None
+def built_in(
+    name: str,
+    supports: frozenset[str],
+    *,
+    engine: str | None = None,
+    refuses: Callable[..., str | None] | None = None,
+    bound: str = "none",
+    is_baseline: bool = False,
 ) -> Callable[[_Function], _Function]:
-    """Register a stock baseline, which gives way to a user's strategy of the same name."""
+    """Register one of ours. A stock baseline gives way to a user's strategy of the same name."""
 
     def register(function: _Function) -> _Function:
-        _baselines[name] = Strategy(name, function, refuses, "none")
+        entry = Strategy(name, function, refuses, bound, supports, engine)
+        (_baselines if is_baseline else _strategies)[name] = entry
         return function
 
     return register

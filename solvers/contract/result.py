@@ -33,12 +33,14 @@ class Solution:
         lower_bound: A proven bound on the optimum, in seconds.
         iterations: Rounds, nodes or orders: whatever the strategy counts.
         stopped: Why it stopped.
+        engine: The name of the method that ran, where the strategy has several.
     """
 
     schedule: Schedule
     lower_bound: float | None = None
     iterations: int = 1
     stopped: str = "finished"
+    engine: str | None = None
 
 
 class Restriction(NamedTuple):
@@ -73,6 +75,7 @@ class Result:
         gap_to_best_bound: In a comparison, the gap to the best bound that anything proved.
         upper_bound: The proven bound of a user's model that maximizes.
         objective_unit: "s", or empty if a user's model has an objective of its own.
+        engine: The engine or solver that ran, if the strategy names one. Files do not hold it.
     """
 
     strategy: str
@@ -90,6 +93,7 @@ class Result:
     gap_to_best_bound: float | None = None
     upper_bound: float | None = None
     objective_unit: str = "s"
+    engine: str | None = None
     _restriction: Restriction | None = None
 
     @property
@@ -258,4 +262,5 @@ def judge(
         history=tuple(history) or (Step(seconds, objective, bound),),
         problem=problem,
         timeline=timeline,
+        engine=solution.engine,
     )

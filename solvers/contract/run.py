@@ -15,6 +15,7 @@ from mecopt.models.errors import (
     quoted,
 )
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import refusal
 from mecopt.models.problem.origin import Origin, origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.schedule import with_dropped
@@ -22,6 +23,9 @@ from mecopt.solvers.contract.catalog import lookup
 from mecopt.solvers.contract.options import COMMON_OPTIONS, Options, Step
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY, Strategy
 from mecopt.solvers.contract.result import Result, Solution, build_result
+
+_ADD_IT = "If it does, say so with supports= where it is registered."
+_USE_ANOTHER = "See `mecopt strategies` for what each one supports."
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,16 @@ class Request:
         if origin.time and not chosen.modules:
             given, options._offset = origin.searched, origin.constant + origin.forgone
         try:
+            if reason := refusal(problem, chosen.supports):
+                raise UnsupportedError(f"{reason} {_ADD_IT if chosen.modules else _USE_ANOTHER}")
             if chosen.refuses and (reason := chosen.refuses(given, options, **self.own)):
                 raise UnsupportedError(reason)
             found = chosen.function(given, options, **self.own)
             solution = Solution(found) if isinstance(found, Schedule) else found
             if not isinstance(solution, Solution) or not isinstance(solution.schedule, Schedule):
                 raise SolverError(f"it returned {quoted(found)}, not a mecopt.Schedule.")
+            if chosen.engine:
+                solution = replace(solution, engine=chosen.engine)
             if origin.time:
                 solution = _net(solution, origin, on_the_clock=given is problem)
                 if given is not problem and origin.shed is not None:

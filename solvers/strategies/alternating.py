@@ -4,13 +4,14 @@ from mecopt.models.problem import Problem
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_found
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.convex.powers import PowerSolver, power_solver_refusal
+from mecopt.solvers.engines.heuristics import alternation
 from mecopt.solvers.engines.heuristics.johnson import LEAST_GAIN, alternate
 
 
-@strategy("alternating", refuses=power_solver_refusal)
+@built_in("alternating", alternation.SUPPORTS, engine="alternation", refuses=power_solver_refusal)
 def alternating(
     problem: Problem, options: Options, power_solver: PowerSolver = "ipopt"
 ) -> Solution:

@@ -3,7 +3,6 @@
 import functools
 import math
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,36 +12,31 @@ from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found, part_of
 from mecopt.solvers.contract.options import GAP_REACHED, Options
-from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.convex.powers import closed_form_schedule
-from mecopt.solvers.engines.heuristics.johnson import alternate
-from mecopt.solvers.engines.leniency import with_leniency
+from mecopt.solvers.engines import registry
+from mecopt.solvers.engines.convex.leniency import lenient_under_slices
+from mecopt.solvers.engines.exact import flow_shop
 
-if TYPE_CHECKING:
-    from mecopt.solvers.engines.core.incumbent import Incumbent as Best
-    from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
-
-# With FDMA or CPUs, finding the powers of a million tasks takes a good part of a second.
+# Finding the powers of a million tasks takes a good part of a second, except in a flow shop.
 _SECONDS_TO_FINISH_PER_TASK = 1e-6
 
 
-@strategy("branch-and-bound", bound="proven")
+@built_in("branch-and-bound", registry.SUPPORTS, bound="proven")
 def branch_and_bound(problem: Problem, options: Options) -> Solution:
     """Branch and bound on the price bound. It can be stopped at any time."""
-    if problem.sharing == "slices":
-        # The queues' bounds allow for the leniency by themselves.
-        return with_leniency(_on_general_model, problem, options)
-    if not problem.is_classic:
-        return _on_general_model(problem, options)
-    if not problem.is_flow_shop or not _small_problems().is_small(problem):
-        return _in_stages(problem, options)
+    if not problem.features <= flow_shop.SUPPORTS:
+        options.reserve(_SECONDS_TO_FINISH_PER_TASK * len(problem))
+        return lenient_under_slices(_search, problem, options)
+    if not _small_problems().is_small(problem):
+        return _search(problem, options)
     orders, powers, numbers = _small_problems().solve_all([problem], options.gap)
     cost, bound, nodes, _, proven = numbers[0].tolist()
     if not proven:
-        return _in_stages(problem, options, (orders[0], bound, int(nodes)))
-    options.report(cost, bound)
-    return Solution(Schedule._of_rows(orders, powers)[0], bound, int(nodes), GAP_REACHED)
+        return _search(problem, options, (orders[0], cost, bound, int(nodes)))
+    options.report(cost, min(bound, cost))
+    schedule = Schedule._of_rows(orders, powers)[0]
+    return Solution(schedule, bound, int(nodes), GAP_REACHED, flow_shop.NAME)
 
 
 @functools.cache
@@ -53,60 +47,29 @@ def _small_problems() -> ModuleType:
     return small_problems
 
 
-def _in_stages(
-    problem: Problem, options: Options, opened: tuple[Ints, float, int] | None = None
+def _search(
+    problem: Problem, options: Options, start: tuple[Ints, float, float, int] | None = None
 ) -> Solution:
-    """A problem of format 1, from scratch or from an order with its bound and count of nodes."""
+    """From scratch, or from an order with its cost, a bound and a count of nodes."""
     with clock.paused():
-        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
-        from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
-        from mecopt.solvers.engines.exact.flow_shop.solve import search_one_lane
-
-    with options.interruptible():
-        best = Incumbent(flow_shop_of(problem), options)
-        if opened is not None:
-            order, best.bound, best.nodes = opened
-            best.offer(order, len(order))
-        if problem.is_flow_shop:
-            search_one_lane(best)
-        else:
-            _search_extended(problem, best)
-        schedule = closed_form_schedule(problem, best.shop, best.order, best.sent)
-    return Solution(schedule, best.bound, best.nodes, _why_stopped(best))
-
-
-def _why_stopped(best: "Incumbent | Best") -> str:
-    return GAP_REACHED if best.proven else best.options.should_stop() or "too large to prove"
-
-
-def _on_general_model(problem: Problem, options: Options) -> Solution:
-    with clock.paused():
-        from mecopt.solvers.engines.core.instance import schedule_of
+        from mecopt.solvers.engines.core.incumbent import Incumbent
         from mecopt.solvers.engines.search import searched
 
-    def clash(tasks: Ints) -> bool:
-        if options.should_stop():
-            return False
-        return searched(part_of(problem, tasks), options, any_will_do=True).bound == math.inf
+    def are_in_conflict(tasks: Ints) -> bool:
+        part = Incumbent(part_of(problem, tasks), options, quiet=True)
+        part.gap = 1.0 - 1e-12  # Any schedule will do.
+        return not options.should_stop() and searched(part)[0].bound == math.inf
 
+    best = Incumbent(problem, options)
+    if start is not None:
+        best.plan.order[:], cost, best.bound, best.nodes = start
+        best.lower_cost(cost)
     with options.interruptible():
-        options.reserve(_SECONDS_TO_FINISH_PER_TASK * len(problem))
-        best = searched(problem, options)
+        best, engine = searched(best)
         if best.bound == math.inf:
-            raise no_schedule_exists(problem, np.arange(len(problem)), clash)
+            raise no_schedule_exists(problem, np.arange(len(problem)), are_in_conflict)
+    stopped = GAP_REACHED if best.proven else options.should_stop() or "too large to prove"
     if best.cost == math.inf:
-        raise no_schedule_found(_why_stopped(best))
+        raise no_schedule_found(stopped)
     best.done()
-    schedule = schedule_of(best.problem, best.plan, best.decisions)
-    return Solution(schedule, best.bound, best.nodes, _why_stopped(best))
-
-
-def _search_extended(problem: Problem, best: "Incumbent") -> None:
-    with clock.paused():
-        from mecopt.solvers.engines.exact.extended_flow_shop.solve import search_general
-
-    # The paper's method goes first, so that at no time limit is the default worse.
-    *_, (start, _) = alternate(problem, best.options, "closed-form")
-    best.offer(np.concatenate((start.order, start.local)), len(start.order))
-    best.options.reserve(_SECONDS_TO_FINISH_PER_TASK * len(problem))
-    search_general(problem, best)
+    return Solution(best.schedule, best.bound, best.nodes, stopped, engine)

@@ -11,10 +11,11 @@ from mecopt.models.problem import Problem
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.convex.leniency import lenient_under_slices
 from mecopt.solvers.engines.convex.powers import PowerSolver, best_powers, power_solver_refusal
-from mecopt.solvers.engines.leniency import with_leniency
+from mecopt.solvers.engines.exact import enumeration
 
 _ORDERS_BETWEEN_CHECKS = 5_000
 _FINISHED = "every order visited"
@@ -63,7 +64,9 @@ def _general_refusal(problem: Problem, options: Options, power_solver: PowerSolv
     )
 
 
-@strategy("exhaustive", refuses=_refusal, bound="proven")
+@built_in(
+    "exhaustive", enumeration.SUPPORTS, engine="enumeration", refuses=_refusal, bound="proven"
+)
 def exhaustive(
     problem: Problem, options: Options, power_solver: PowerSolver = "closed-form"
 ) -> Solution:
@@ -76,9 +79,7 @@ def exhaustive(
             )
 
             visit = visit_by_ipopt if power_solver == "ipopt" else visit_every_plan
-            if problem.sharing == "slices":
-                return with_leniency(visit, problem, options)
-            return visit(problem, options)
+            return lenient_under_slices(visit, problem, options)
         return (_with_ipopt if power_solver == "ipopt" else _compiled)(problem, options)
 
 

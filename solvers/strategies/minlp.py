@@ -9,17 +9,18 @@ import numpy as np
 from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.joint.size import too_large, variable_count
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import GENERAL
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.silence import exclusive
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found
 from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT, Options
-from mecopt.solvers.contract.registry import strategy
+from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.contract.result import Solution, relative_gap
+from mecopt.solvers.engines.convex.leniency import with_leniency
 from mecopt.solvers.engines.convex.powers import best_powers
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
-from mecopt.solvers.engines.leniency import with_leniency
 
 # Building the model and handing it over cannot be stopped half way.
 _SECONDS_PER_VARIABLE = 8e-5
@@ -35,7 +36,7 @@ def _refusal(problem: Problem, options: Options) -> str | None:
     return too_large(problem) or missing("pyscipopt")
 
 
-@strategy("minlp", refuses=_refusal, bound="SCIP's")
+@built_in("minlp", GENERAL, engine="scip", refuses=_refusal, bound="SCIP's")
 def minlp(problem: Problem, options: Options) -> Solution:
     """P1 in Pyomo, solved by SCIP from a heuristic start."""
     with exclusive():

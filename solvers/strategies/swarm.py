@@ -3,9 +3,8 @@
 from mecopt.models.problem import Problem
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.registry import baseline
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.heuristics.baselines import limits
+from mecopt.solvers.engines.heuristics.baselines import baseline, limits
 
 
 @baseline("swarm", refuses=limits.population_refusal)

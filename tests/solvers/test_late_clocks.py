@@ -15,7 +15,6 @@ import mecopt
 from mecopt import Device, InfeasibleError, InputWarning, Problem, Server
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule.evaluator import LateError
-from mecopt.solvers.engines.core.instance import instance_of
 from mecopt.solvers.engines.registry import engine_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
@@ -42,18 +41,18 @@ def sliced(**changes):
 
 ENGINES = {
     "flow_shop": family("paper"),
-    "rejection.solve": lambda seed: timed(
+    "rejection": lambda seed: timed(
         mecopt.generate(6, seed, family="crowd"), servers=[Server(speed=1e10, latency=1e-4)]
     ),
-    "time_windows.solve": family("deadlines"),
-    "time_windows.solve, arrivals": family("arrivals"),
-    "total_completion.solve": family("latency"),
-    "parallel_servers.solve": family("servers", 5),
-    "general_queues.solve": family("stream", 5),
-    ".assignment.solve": sliced(arrival=[0, 0.1, 0.2, 0.3], max_delay=2.0),
-    "device_schedules.solve": sliced(device=[0, 0, 1, 1], arrival=[0, 0.1, 0.2, 0.3]),
-    "makespan_assignment.solve": sliced(delay="makespan", arrival=[0, 0.1, 0.2, 0.3]),
-    "makespan_assignment.solve, orders": sliced(delay="makespan", device=[0, 0, 1, 1]),
+    "time_windows": family("deadlines"),
+    "time_windows, arrivals": family("arrivals"),
+    "total_completion": family("latency"),
+    "parallel_servers": family("servers", 5),
+    "general_queues": family("stream", 5),
+    "assignment": sliced(arrival=[0, 0.1, 0.2, 0.3], max_delay=2.0),
+    "device_schedules": sliced(device=[0, 0, 1, 1], arrival=[0, 0.1, 0.2, 0.3]),
+    "makespan_assignment": sliced(delay="makespan", arrival=[0, 0.1, 0.2, 0.3]),
+    "makespan_schedules": sliced(delay="makespan", device=[0, 0, 1, 1]),
 }
 
 
@@ -90,8 +89,7 @@ def check_shift(solve, problem, start):
 def test_every_engine(engine, seed, start):
     problem = ENGINES[engine](seed)
     inside = origin_of(on_clock(problem, start)).searched
-    ran = "flow_shop" if inside.is_classic else engine_for(instance_of(inside)).__name__
-    assert ran.endswith(engine.partition(",")[0])
+    assert engine_for(inside) == engine.partition(",")[0]
     check_shift(mecopt.solve, problem, start)
 
 

@@ -1,7 +1,8 @@
-"""Batches of plans, each scored at its best continuous decisions.
+"""Batches of plans: at their best continuous decisions in `scorer`, or at their own in `given`.
 
-`plans` is the way in. It picks a kernel, and only that one is compiled: `classic` for format 1,
-`separable` for one task a device under slices, and `general` for the rest. `violations` says how
-far a plan is from its deadlines and limits. `given` and `pinned` score plans that bring their
-powers.
+`users` takes the arrays of `evaluate_many`. Only the kernel that a problem needs is compiled.
 """
+
+from mecopt.models.problem.features import GENERAL
+
+SUPPORTS = GENERAL

@@ -10,14 +10,15 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import UnsupportedError
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import CLASSIC, GENERAL
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.engines.convex.powers import closed_form_schedule
 from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.instance import DECISION, LOCAL, Plan, instance_of, schedule_of
-from mecopt.solvers.engines.slicing.assignment import is_assignment
 
+# What `separable` supports. The closed form has CLASSIC, and the convex solver the rest.
+_SEPARABLE = GENERAL - {"makespan"}
 # How many tasks, over all rows, a kernel takes between two looks at the clock.
 _CLASSIC_TASKS, _SEPARABLE_TASKS, _GENERAL_TASKS = 200_000, 20_000, 4_000
 _LONG_PLAN, _STEPS_A_PLAN = 400, 300
@@ -51,7 +52,7 @@ class PlanScorer:
 
     def __init__(self, problem: Problem, options: Options | None = None) -> None:
         self.problem, self.instance, self._options = problem, instance_of(problem), options
-        self.least = math.inf
+        self.least, self._in_closed_form = math.inf, problem.features <= CLASSIC
         self._best: tuple[Plan, Records] | None = None
         self.is_capacitated = bool((problem.capacity.max_devices < len(problem.devices)).any())
         self._last_deadline = problem.deadline[np.isfinite(problem.deadline)].max(initial=1e-300)
@@ -82,9 +83,9 @@ class PlanScorer:
         if self._best is None:
             return None
         plan, decisions = self._best
-        if not self.problem.is_classic:
+        if not self._in_closed_form:
             return schedule_of(self.problem, plan, decisions)
-        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
+        from mecopt.solvers.engines.convex.closed_form import closed_form_schedule, flow_shop_of
 
         stays = plan.place[plan.order] == LOCAL
         line = np.concatenate((plan.order[~stays], plan.order[stays]))
@@ -93,9 +94,9 @@ class PlanScorer:
         )
 
     def _fill(self, orders: Ints, places: Ints, costs: Floats, violation: Floats) -> None:
-        found = np.zeros((len(orders), 0 if self.problem.is_classic else places.shape[1]), DECISION)
+        found = np.zeros((len(orders), 0 if self._in_closed_form else places.shape[1]), DECISION)
         self._first(orders, places, costs, found)
-        if not self.problem.is_classic:
+        if not self._in_closed_form:
             if np.isnan(costs).any():
                 self._general(orders, places, costs, found)
             if self.is_capacitated or np.isinf(costs).any():
@@ -110,8 +111,8 @@ class PlanScorer:
 
     @clock.paused()
     def _first_stage(self) -> tuple[_Stage, int]:
-        instance = self.instance
-        if self.problem.is_classic:
+        problem, instance = self.problem, self.instance
+        if self._in_closed_form:
             from mecopt.solvers.engines.batch.closed_form import score_in_closed_form
             from mecopt.solvers.engines.convex.closed_form import flow_shop_of
 
@@ -121,11 +122,8 @@ class PlanScorer:
                 score_in_closed_form(shop, orders, places, np.empty_like(orders[0]), costs)
 
             return in_closed_form, _CLASSIC_TASKS
-        if not (
-            instance.rules[0]["slices"]
-            and is_assignment(instance)
-            and instance.tasks["weight"].all()
-        ):
+        is_separable = problem.sharing == "slices" and np.bincount(problem.device).max() == 1
+        if not (is_separable and problem.features <= _SEPARABLE and problem.urgency.all()):
             return self._general, _GENERAL_TASKS
         from mecopt.solvers.engines.batch.separable import new_workspace, price_each
 

@@ -1,5 +1,10 @@
-"""The general P3, compiled: every continuous decision for given places and order, with a bound.
+"""The convex subproblem P3: the best continuous decisions for given places and order.
 
-`statement` writes P3 as a `program`, which `interior` solves on a `sparse` matrix. `settling`
-drives them from other kernels, and `decisions` from Python.
+`powers` is the way in. The paper's problem has a `closed_form`, and so has a `single_lane`. Any
+other is written by `statement` as a `program`, for a primal-dual `interior_point` method (Mehrotra,
+1992) that also proves a bound. Kernels call that through `driver`, and Python through `subproblem`.
 """
+
+from mecopt.models.problem.features import GENERAL
+
+SUPPORTS = GENERAL

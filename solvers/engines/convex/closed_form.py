@@ -19,10 +19,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints
+from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
+from mecopt.models.schedule import Schedule
 from mecopt.solvers.engines.core.best_response import describe_devices, efficiency, price_ratio
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import LOCAL, Plan
 
 _TASK = record("load run", "device index")
 _DEVICE = record(
@@ -313,9 +316,23 @@ def order_cost(shop: FlowShop, order: Ints, sent: int) -> float:
     return general_cost(shop, work)
 
 
-def best_efficiencies(shop: FlowShop, order: Ints, sent: int) -> Floats:
-    """Each task's optimal z, by task index; 0 where nothing is sent."""
+def closed_form_schedule(problem: Problem, shop: FlowShop, order: Ints, sent: int) -> Schedule:
+    """The best schedule that sends the first `sent` tasks in this order and keeps the rest."""
     order_cost(shop, order, sent)
     slots, efficiencies = shop.slots[:sent], np.zeros(len(order))
     efficiencies[slots["task"]] = slots["efficiency"]
-    return efficiencies
+    powers = problem.hardware.power(efficiencies, problem.device)
+    return Schedule(order[:sent], powers, order[sent:])
+
+
+def offer_order(best: Incumbent, shop: FlowShop, order: Ints, sent: int) -> None:
+    """Offer that schedule, without working out its powers."""
+    if (cost := order_cost(shop, order, sent)) < best.cost:
+        place = best.problem.device.copy()
+        place[order[sent:]] = LOCAL
+        best.offer(Plan(order, place), None, cost)
+
+
+def sent_count(best: Incumbent) -> int:
+    """How many tasks at the front of the best order are sent."""
+    return int(np.count_nonzero(best.plan.place != LOCAL))

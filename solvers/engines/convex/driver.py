@@ -63,7 +63,6 @@ def _restart(instance: Instance, order: Ints, place: Ints, workspace: Workspace)
                 busy + workspace.decisions[i].send_time + workspace.decisions[i].run_time,
             )
     outcome.margin = busy / count if busy > 0 else max(cost, 1e-30)
-    outcome.most_charge = 0.0
     for s in range(len(workspace.pools)):
         pool = workspace.pools[s]
         if pool.multiplier > 0 and pool.demand > pool.others:
@@ -72,7 +71,6 @@ def _restart(instance: Instance, order: Ints, place: Ints, workspace: Workspace)
                 if s < len(instance.servers)
                 else instance.rules[0].free_band
             )
-            outcome.most_charge += pool.multiplier * size
             cost += pool.multiplier * size * (1 - pool.others / pool.demand)
     # A cost of nothing gives no scale to measure by, so any will do.
     is_free = outcome.optimizing == 0 or cost <= 1e-14 * outcome.penalties
@@ -169,7 +167,6 @@ def recover_primal(instance: Instance, order: Ints, place: Ints, workspace: Work
         objective, late = _read(instance, order, place, workspace, speedup)
         if late == 0 and objective < math.inf:
             outcome.objective = objective
-            outcome.bound = min(outcome.bound, objective + outcome.most_charge)
             return SOLVED
         if speedup == 1:
             return UNDECIDED

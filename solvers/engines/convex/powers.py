@@ -1,6 +1,6 @@
 """The best powers for a fixed order: P3, in closed form or by Ipopt."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from mecopt.models.arrays import Ints
 from mecopt.models.errors import unknown
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import require
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import IncompleteError, simulate
@@ -16,9 +17,7 @@ from mecopt.models.schedule.timeline import Timeline
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
-
-if TYPE_CHECKING:
-    from mecopt.solvers.engines.convex.closed_form import FlowShop
+from mecopt.solvers.engines.convex import SUPPORTS
 
 PowerSolver = Literal["ipopt", "closed-form"]
 
@@ -53,6 +52,7 @@ def best_powers(
     Raises:
         InfeasibleError: With these places and this order, a deadline cannot be met.
     """
+    require(problem, SUPPORTS, "best_powers")
     problem = origin_of(problem).rebased
     placed = place_tasks(problem, order, local, servers, dropped)
     sent, kept = placed.order, placed.local
@@ -71,7 +71,7 @@ def best_powers(
 
         return best_decisions(problem, placed, options)
     with clock.paused():
-        from mecopt.solvers.engines.convex.closed_form import flow_shop_of
+        from mecopt.solvers.engines.convex.closed_form import closed_form_schedule, flow_shop_of
 
     return closed_form_schedule(
         problem, flow_shop_of(problem), np.concatenate((sent, kept)), len(sent)
@@ -87,15 +87,6 @@ def played(problem: Problem, schedule: Schedule) -> Timeline:
             from mecopt.solvers.engines.convex.subproblem import completed
 
     return simulate(problem, completed(origin_of(problem).rebased, schedule))
-
-
-def closed_form_schedule(problem: Problem, shop: "FlowShop", order: Ints, sent: int) -> Schedule:
-    """The best schedule that sends the first `sent` tasks in this order and keeps the rest."""
-    with clock.paused():
-        from mecopt.solvers.engines.convex.closed_form import best_efficiencies
-
-    powers = problem.hardware.power(best_efficiencies(shop, order, sent), problem.device)
-    return Schedule(order[:sent], powers, order[sent:])
 
 
 def _by_ipopt(problem: Problem, order: Ints, local: Ints, options: Options) -> Schedule:

@@ -28,7 +28,7 @@ _RESOURCE = record(
 # the bound but not in the objective, and the other devices' demand as `others`, to start from.
 _POOL = record("demand price multiplier others", "head row")
 _OUTCOME = record(
-    "objective bound penalties lateness_price optimizing margin last_arrival most_charge tolerance",
+    "objective bound penalties lateness_price optimizing margin last_arrival tolerance",
     "tries makespan lateness needed",
 )
 # Up to here, a factor that is full fits, so that a search never has to stop for more room.

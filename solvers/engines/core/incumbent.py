@@ -1,55 +1,76 @@
-"""The best schedule and bound of the general model, which every stage of a search shares.
-
-Stages of a search take turns, so that both the schedule and the bound improve all the time.
-"""
+"""The best schedule and bound so far, which the stages of a search take turns to improve."""
 
 import math
 from collections import deque
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
+from mecopt.models.errors import SolverError
 from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import rounding_of
+from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import target_gap
+from mecopt.solvers.contract.result import refutes, target_gap
 from mecopt.solvers.engines.core.compiling import Records
-from mecopt.solvers.engines.core.instance import DECISION, Instance, Plan, instance_of
+from mecopt.solvers.engines.core.instance import (
+    DECISION,
+    DROPPED,
+    Instance,
+    Plan,
+    instance_of,
+    schedule_of,
+)
+
+Stage: TypeAlias = Iterator[None]
+"""Yields after some tens of milliseconds of counted work, and ends when it has no more to give."""
 
 
 class Incumbent:
-    """`plan` and `decisions` are a schedule once `cost` is finite. An infinite `bound` proves that
-    there is none.
+    """`plan` and `decisions` are a schedule once `cost` is finite.
 
     Args:
         quiet: Report no progress, as in a search for a part of another.
-        instance: The problem's data, if a search has changed them.
-        ceiling: Only schedules that cost less than this are of interest.
+
+    Attributes:
+        bound: No schedule costs less. If it is infinite, there is none.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        options: Options,
-        *,
-        quiet: bool = False,
-        instance: Instance | None = None,
-        ceiling: float = math.inf,
-    ) -> None:
+    def __init__(self, problem: Problem, options: Options, *, quiet: bool = False) -> None:
         self.problem, self.options, self._quiet = problem, options, quiet
-        self.instance, self.ceiling = instance or instance_of(problem), ceiling
-        count = len(self.instance.tasks)
-        self.plan = Plan(np.arange(count, dtype=np.int64), np.zeros(count, np.int64))
-        self.decisions: Records = np.zeros(count, DECISION)
+        self.plan = Plan(np.arange(len(problem), dtype=np.int64), problem.device.astype(np.int64))
         self.cost, self.bound, self.nodes = math.inf, 0.0, 0
         self.gap = target_gap(options.gap)
-        # What to report, if this problem is only a part of the one that was asked.
-        self.whole_bound: float | None = None
+        self._whole_bound: float | None = None
+
+    def restricted_to(self, part: Problem, bound: float | None) -> "Incumbent":
+        """For a problem with fewer schedules. It reports this bound on the whole, not its own."""
+        other = Incumbent(part, self.options, quiet=self._quiet)
+        other.gap, other._whole_bound = self.gap, bound
+        return other
+
+    # The paper's closed form needs neither of the next two, and sets the third itself.
+    @cached_property
+    def instance(self) -> Instance:
+        """The problem as kernels take it."""
+        return instance_of(self.problem)
+
+    @cached_property
+    def decisions(self) -> Records:
+        """The plan's continuous decisions."""
+        return np.zeros(len(self.problem), DECISION)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """For the evaluator, once the search is over."""
+        return schedule_of(self.problem, self.plan, self.decisions)
 
     @property
     def cutoff(self) -> float:
         """What is proven to cost this much need not be searched."""
-        return min(self.cost * (1 - self.gap), self.ceiling)
+        return self.cost * (1 - self.gap)
 
     @property
     def proven(self) -> bool:
@@ -61,33 +82,50 @@ class Incumbent:
         """Whether to stop."""
         return self.proven or self.options.should_stop() is not None
 
-    def offer(self, plan: Plan, decisions: Records, cost: float) -> bool:
+    def offer(self, plan: Plan, decisions: Records | None, cost: float) -> bool:
         """Keep a copy of a schedule that is within every limit, if it is the best so far."""
         if not cost < self.cost:
             return False
-        self.plan.order[:], self.plan.place[:], self.decisions[:] = (
-            plan.order,
-            plan.place,
-            decisions,
-        )
-        self.cost, self.bound = cost, min(self.bound, cost)
+        self.plan.order[:], self.plan.place[:] = plan
+        if decisions is not None:
+            self.decisions[:] = decisions
+        self.lower_cost(cost)
         return True
+
+    def lower_cost(self, cost: float) -> None:
+        """Take in the cost of the plan, where a kernel has improved that in place."""
+        self.cost = cost
+        self.bound = self._checked(self.bound)
 
     def raise_bound(self, bound: float) -> None:
         """Take in a proven bound."""
         if bound > self.bound:
-            self.bound = min(bound, self.cost)
+            self.bound = self._checked(bound)
+
+    def _checked(self, bound: float) -> float:
+        """A bound may pass the cost only by rounding. Capping any other would make it a proof."""
+        if bound <= self.cost:
+            return bound
+        if refutes(self.cost + rounding_of(self.problem), bound) and not self._overruns():
+            raise SolverError(
+                f"its lower bound, {bound:.10g}, is above the objective of a schedule, "
+                f"{self.cost:.10g}. This is a fault in mecopt."
+            )
+        return self.cost
+
+    def _overruns(self) -> bool:
+        """Bounds are for the deadlines as stated, which a coarse clock lets a schedule pass."""
+        work, runs = self.problem.workload, self.plan.place != DROPPED
+        if work.deadline is None:
+            return False
+        return bool((self.decisions["run_end"] > work.latest_finish(1.0, 0))[runs].any())
 
     def done(self) -> bool:
         """Report progress, and say whether to stop."""
         if self.cost < math.inf and not self._quiet:
-            bound = self.bound if self.whole_bound is None else min(self.whole_bound, self.cost)
+            bound = self.bound if self._whole_bound is None else self._checked(self._whole_bound)
             self.options.report(self.cost, bound)
         return self.over
-
-
-Stage: TypeAlias = Iterator[None]
-"""Yields after some tens of milliseconds of counted work, and ends when it has no more to give."""
 
 
 def take_turns(best: Incumbent, *stages: Stage) -> None:

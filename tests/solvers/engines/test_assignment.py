@@ -7,8 +7,7 @@ from mixes import mix
 
 import mecopt
 from mecopt import Device, InfeasibleError, Problem, Server
-from mecopt.solvers.engines.core.instance import instance_of
-from mecopt.solvers.engines.slicing.assignment import is_assignment
+from mecopt.solvers.engines.registry import engine_for
 
 
 @settings(max_examples=150)
@@ -19,7 +18,7 @@ from mecopt.solvers.engines.slicing.assignment import is_assignment
 )
 def test_it_agrees_with_brute_force(seed, delay, spread):
     problem = mix(seed, sharing="slices", most_tasks=5, alone=True, delay=delay, **spread)
-    assume(is_assignment(instance_of(problem)))
+    assume(engine_for(problem) == "assignment")
     check_default(problem)
 
 

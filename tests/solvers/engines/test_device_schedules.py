@@ -85,17 +85,6 @@ def test_small_problems_are_proven_and_no_bound_passes_the_optimum(seed, monkeyp
         assert stopped.cost >= optimum * (1 - 1e-7)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_a_ceiling_is_proven_only_under_the_optimum(seed):
-    problem = drawn(seed)
-    optimum = optimum_of(problem)
-    under, over = (Incumbent(problem, Options(60), ceiling=part * optimum) for part in (0.99, 1.01))
-    search(under)
-    search(over)
-    assert 0.99 * optimum * (1 - 1e-12) <= under.bound <= optimum * (1 + 1e-8)
-    assert over.cost == pytest.approx(optimum, rel=2e-6)
-
-
 @pytest.mark.parametrize("delay", MEASURES[:2])
 def test_twelve_devices_of_three_tasks_are_proven(delay):
     assert mecopt.solve(cells(12, 3, delay), time_limit=60).status == "optimal"

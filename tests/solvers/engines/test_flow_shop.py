@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,10 +15,16 @@ from reference import CASES, OPTIMA, case, problems
 import mecopt
 from mecopt.solvers.engines.convex.closed_form import flow_shop_of
 from mecopt.solvers.engines.core.best_response import price_ratio, unlimited_efficiency
-from mecopt.solvers.engines.exact.flow_shop import incumbent, pyramidal, small_problems, solve
-from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.exact.flow_shop import (
+    milp_bound,
+    pyramidal,
+    relaxation,
+    small_problems,
+    solve,
+)
 from mecopt.solvers.engines.exact.flow_shop.milp_bound import pivot_rounds
-from mecopt.solvers.engines.exact.flow_shop.relaxation import _argsort
+from mecopt.solvers.engines.exact.flow_shop.relaxation import Relaxation, _argsort
 
 
 def optimum_of(problem):
@@ -53,11 +60,17 @@ def test_a_run_that_is_stopped_at_any_point_stays_honest(problem, checks, steps)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(small_problems, "STEPS", steps)
         patch.setattr(solve, "STEPS_BETWEEN_CHECKS", 1)
-        patch.setattr(incumbent, "STEPS_BETWEEN_CHECKS", 1)
+        patch.setattr(relaxation, "STEPS_BETWEEN_CHECKS", 1)
         patch.setattr(mecopt.Options, "should_stop", lambda _: next(looks, "time limit"))
         result = mecopt.solve(problem)
     assert result.lower_bound <= optimum * (1 + 1e-11)
     assert result.status == "feasible" or result.objective <= optimum * (1 + 1.01e-6)
+
+
+def from_a_poor_start(problem):
+    cells = Relaxation(Incumbent(problem, mecopt.Options()), flow_shop_of(problem))
+    cells.offer(np.arange(len(problem)))
+    return cells
 
 
 @pytest.mark.parametrize("stage", ["tree", "pivots"])
@@ -66,22 +79,21 @@ def test_a_run_that_is_stopped_at_any_point_stays_honest(problem, checks, steps)
 def test_each_stage_alone_is_sound_from_a_poor_start(stage, problem):
     """A good incumbent would hide a bound that is too high."""
     optimum = optimum_of(problem)
-    best = incumbent.Incumbent(flow_shop_of(problem), mecopt.Options())
-    best.offer(best.order.copy(), len(problem))
-    cells = Relaxation(best)
+    cells = from_a_poor_start(problem)
+    best = cells.best
     if stage == "tree":
         solve.tree_search(cells)(math.inf)
         assert best.cost <= optimum * (1 + 1e-6)
     elif not best.over:
-        cells.move_tasks = lambda start: None
-        list(pivot_rounds(cells))
+        with mock.patch.object(milp_bound, "descend"):
+            list(pivot_rounds(cells))
     assert best.bound <= optimum * (1 + 1e-11)
 
 
 def proven_by(search, problem):
-    best = incumbent.Incumbent(flow_shop_of(problem), mecopt.Options())
-    best.offer(best.order.copy(), len(problem))
-    search(Relaxation(best))(math.inf)
+    cells = from_a_poor_start(problem)
+    best = cells.best
+    search(cells)(math.inf)
     assert best.proven
     return best
 

@@ -20,9 +20,9 @@ KINDS = [{}, {"ties": True}, {"decades": 1}, {"decades": 3}]
 SEEDS = 25
 
 
-def priced(problem, turns, **keywords):
+def priced(problem, turns):
     """With no schedule, whose cost would cap a false bound."""
-    best = Incumbent(problem, Options(), **keywords)
+    best = Incumbent(problem, Options())
     list(islice(raise_bound(best), turns))
     return best
 
@@ -119,14 +119,6 @@ def test_times_far_along_the_clock_do_not_lift_the_bound():
             least = optimum(mix(seed, arrival=arrival, **fixed))[0]
             late = priced(mix(seed, arrival=1e3 + arrival, **fixed), 20)
             assert 0.5 * least <= late.bound <= least * (1 + 1e-8), seed
-
-
-@pytest.mark.parametrize("share", [0.7, 1.05])
-def test_a_ceiling_on_the_makespan_is_all_that_is_claimed_of_what_lies_beyond_it(share):
-    for seed in range(SEEDS // 2):
-        problem = mix(seed, sharing="queue", delay="makespan", most_tasks=3)
-        least = optimum(problem)[0]
-        assert priced(problem, 20, ceiling=share * least).bound <= least * (1 + 1e-8), seed
 
 
 @pytest.mark.parametrize("delay", ["makespan", "device-sum", "task-sum", "none"])

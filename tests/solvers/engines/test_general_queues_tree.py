@@ -18,8 +18,8 @@ from mecopt.solvers.engines.exact.general_queues.branch_and_bound.search import 
 KINDS = [{}, {"ties": True}, {"decades": 1}, {"decades": 3}]
 
 
-def after(run, problem, turns=200, **keywords):
-    best = Incumbent(problem, Options(), **keywords)
+def after(run, problem, turns=200):
+    best = Incumbent(problem, Options())
     list(islice(run(best), turns))
     return best
 
@@ -48,13 +48,6 @@ def test_the_last_resorts_agree_with_brute_force_on_whether_there_is_a_schedule(
         assert best.cost >= floor * (1 - 1e-8), seed
         infeasible += least == math.inf
     assert 0 < infeasible < 50
-
-
-def test_a_ceiling_below_the_optimum_is_proven_without_a_schedule():
-    problem = mecopt.generate(5, 0, family="servers")
-    least = optimum(problem)[0]
-    best = after(search.branch, problem, ceiling=0.99 * least)
-    assert 0.99 * least <= best.bound <= least * (1 + 1e-8)
 
 
 def test_it_proves_a_stream_of_thirty_tasks_in_a_few_turns():

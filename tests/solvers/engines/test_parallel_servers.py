@@ -9,12 +9,11 @@ from lanes import plain_lane
 import mecopt
 from mecopt import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import instance_of
-from mecopt.solvers.engines.exact.parallel_servers import takes
 from mecopt.solvers.engines.exact.parallel_servers.branch_and_bound import branch
 from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 from mecopt.solvers.engines.exact.parallel_servers.relaxation import Fluid
 from mecopt.solvers.engines.exact.parallel_servers.solve import prove_bound
+from mecopt.solvers.engines.registry import engine_for
 
 
 def drawn(seed, count):
@@ -38,7 +37,7 @@ def unclipped_bounds(problem):
 @pytest.mark.parametrize("seed", range(25))
 def test_the_default_agrees_with_brute_force(seed):
     problem = drawn(seed, 1 + seed % 4)
-    assert takes(instance_of(problem))
+    assert engine_for(problem) == "parallel_servers"
     check_default(problem)
 
 
@@ -71,4 +70,4 @@ def test_the_plan_that_the_prices_suggest_already_beats_alternating(seed):
 
 @pytest.mark.parametrize("family", ["stream", "latency", "arrivals", "deadlines", "crowd"])
 def test_other_structures_are_left_alone(family):
-    assert not takes(instance_of(mecopt.generate(6, 1, family=family)))
+    assert engine_for(mecopt.generate(6, 1, family=family)) != "parallel_servers"

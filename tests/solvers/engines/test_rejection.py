@@ -9,10 +9,13 @@ from hypothesis import strategies as st
 
 import mecopt
 from mecopt import Channel, Device, Problem, Server
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import instance_of
-from mecopt.solvers.engines.exact.rejection import branch_and_bound, takes
+from mecopt.solvers.engines.exact import rejection
+from mecopt.solvers.engines.exact.rejection import branch_and_bound
 from mecopt.solvers.engines.exact.rejection.jobs import enter, jobs_of, sending
 from mecopt.solvers.engines.exact.rejection.relaxation import Prices, Relaxation
+from mecopt.solvers.engines.registry import engine_for
 
 SEEDS = st.integers(0, 2**32 - 1)
 SPREADS = st.sampled_from([None, 0, 1, 3])
@@ -75,7 +78,8 @@ def tuned_and_narrow():
 @given(SEEDS, st.integers(1, 5), SPREADS, st.booleans())
 def test_the_default_meets_brute_force(seed, count, decades, plain):
     problem = crowd(seed, count, decades, plain=plain)
-    assert takes(instance_of(problem))
+    assert problem.features <= rejection.SUPPORTS
+    assert rejection.applies(problem)
     check_default(problem, stops=(0, 7, 30))
 
 
@@ -95,8 +99,10 @@ def test_the_sets_find_the_optimum_without_local_search(seed, decades):
         return branch_and_bound.interval_cost(jobs, order, sent, top, width), sent
 
     with mock.patch.object(branch_and_bound, "descend", stay):
-        search = branch_and_bound.IntervalSearch(jobs_of(instance_of(problem)), 1e-7, lambda: False)
-        bounds = [search.bound for _ in search.search()]
+        search = branch_and_bound.IntervalSearch(
+            Incumbent(problem, mecopt.Options(gap=1e-7)), brief=False
+        )
+        bounds = [search.bound for _ in search.steps()]
     least = optimum(problem)[0]
     assert (search.cost, search.bound) == pytest.approx((least, least), rel=2e-7, abs=0)
     assert max(bounds, default=0) <= least * (1 + 1e-10)
@@ -187,4 +193,5 @@ def test_stopped_at_the_same_moment_it_is_no_worse_than_alternating(kind, looks)
 def test_what_couples_the_tasks_further_is_left_to_other_engines(change):
     devices = [Device(name, cpu_speed=6e8) for name in "abc"]
     setting = {"devices": devices, "device": [0, 1, 2], "channel": Channel(access="fdma")}
-    assert takes(instance_of(Problem([1000] * 3, 800, **setting | change))) == (not change)
+    problem = Problem([1000] * 3, 800, arrival=[0, 0, 1e-3], **setting | change)
+    assert (engine_for(problem) == "rejection") == (not change)

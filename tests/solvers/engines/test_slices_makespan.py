@@ -9,8 +9,8 @@ from mixes import mix
 from mecopt import InfeasibleError, generate, lower_bound, solve
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.registry import engine_for, solver
 from mecopt.solvers.engines.slicing.makespan_assignment import relaxation
-from mecopt.solvers.engines.slicing.makespan_assignment.solve import search
 from mecopt.solvers.engines.slicing.makespan_schedules import local_search
 
 
@@ -28,6 +28,10 @@ class _Impatient(Options):
 def _mix(seed):
     spread = {"decades": (0, 0, 1, 3)[seed % 4], "ties": seed % 5 == 0}
     return mix(seed, sharing="slices", delay="makespan", weight=None, **spread)
+
+
+def search(best):
+    solver(engine_for(best.problem)).search(best)
 
 
 def _optimum(problem):
@@ -58,7 +62,7 @@ def test_mixes_are_proven_and_no_bound_overstates(seed):
 
 @pytest.mark.parametrize("seed", range(60, 120))
 def test_the_tree_finds_the_optimum_unaided(seed, monkeypatch):
-    # A bound is clipped to the best schedule, so a good first one would hide a false bound.
+    # With a good first schedule, a node that is pruned by a false bound would not be missed.
     for name in ("alternate", "draw", "change"):
         monkeypatch.setattr(local_search.LocalSearch, name, lambda *_: None)
     problem = _mix(seed)

@@ -11,11 +11,10 @@ from honesty import check_default, stopped_after
 import mecopt
 from mecopt import Channel, Device, Options, Problem, Server
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import instance_of
-from mecopt.solvers.engines.exact import time_windows
 from mecopt.solvers.engines.exact.time_windows import solve
 from mecopt.solvers.engines.exact.time_windows.labels import DONE, new_label, score
 from mecopt.solvers.engines.exact.time_windows.relaxation import Relaxation
+from mecopt.solvers.engines.registry import engine_for
 
 
 def draw(seed, count=5, decades=0, ties=False):
@@ -85,7 +84,7 @@ def finishes_at_full_power(problem, order):
 def test_the_default_agrees_with_brute_force(decades, ties):
     for seed in range(21):
         problem = draw(seed, 1 + seed % 5 if seed < 5 else 5, decades, ties)
-        assert time_windows.takes(instance_of(problem))
+        assert engine_for(problem) == "time_windows"
         check_default(problem)
 
 
@@ -138,4 +137,4 @@ def test_fifteen_tasks_are_proven(family):
 
 @pytest.mark.parametrize("family", ["latency", "servers", "stream", "crowd"])
 def test_other_structures_are_left_alone(family):
-    assert not time_windows.takes(instance_of(mecopt.generate(6, 0, family=family)))
+    assert engine_for(mecopt.generate(6, 0, family=family)) != "time_windows"

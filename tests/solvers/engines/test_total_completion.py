@@ -11,12 +11,12 @@ from lanes import plain_lane
 import mecopt
 from mecopt import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import instance_of
-from mecopt.solvers.engines.exact.total_completion import relaxation, takes
+from mecopt.solvers.engines.exact.total_completion import relaxation
 from mecopt.solvers.engines.exact.total_completion.dynamic_program import BeamSearch
 from mecopt.solvers.engines.exact.total_completion.network_relaxation import Network
 from mecopt.solvers.engines.exact.total_completion.relaxation import bound_by_positions
 from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
+from mecopt.solvers.engines.registry import engine_for
 
 
 def drawn(seed, count):
@@ -52,7 +52,7 @@ def unclipped_bounds(problem):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_default_agrees_with_brute_force(seed):
     problem = drawn(seed, 1 + seed % 6)
-    assert takes(instance_of(problem))
+    assert engine_for(problem) == "total_completion"
     check_default(problem)
 
 
@@ -96,4 +96,4 @@ def test_many_tasks_get_a_narrow_gap():
 
 @pytest.mark.parametrize("family", ["stream", "servers", "arrivals", "energy", "cell"])
 def test_other_structures_are_left_alone(family):
-    assert not takes(instance_of(mecopt.generate(6, 1, family=family)))
+    assert engine_for(mecopt.generate(6, 1, family=family)) != "total_completion"

@@ -74,7 +74,7 @@ def test_johnson_is_skipped_with_the_reason():
         if problem.is_classic:
             assert mecopt.solve(problem, "johnson").objective >= optimum * (1 - 1e-6)
             continue
-        with pytest.raises(UnsupportedError, match=r"Johnson's rule.*Use alternating"):
+        with pytest.raises(UnsupportedError, match=r"johnson.*does not support the feature"):
             mecopt.solve(problem, "johnson")
 
 

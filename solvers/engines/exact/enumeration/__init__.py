@@ -1,1 +1,8 @@
-"""Every plan of the general model, each solved on its own: the check on the other engines."""
+"""Brute force, as the check on the other engines.
+
+`orders` has the paper's problem in closed form, and `plans` any other by the convex solver.
+"""
+
+from mecopt.models.problem.features import GENERAL
+
+SUPPORTS = GENERAL

@@ -1,1 +1,8 @@
-"""The paper's problem with FDMA or CPUs."""
+"""The paper's problem with FDMA, or with CPUs on the devices.
+
+The core's load bound, local search on the closed form, and depth-first branch and bound.
+"""
+
+from mecopt.models.problem.features import CLASSIC
+
+SUPPORTS = CLASSIC

@@ -11,10 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import FlowShop, general_cost, lay_out
+from mecopt.solvers.engines.convex.closed_form import (
+    FlowShop,
+    general_cost,
+    lay_out,
+    offer_order,
+    sent_count,
+)
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.orders import shift
-from mecopt.solvers.engines.exact.flow_shop.dominance import dominates
+from mecopt.solvers.engines.exact.extended_flow_shop.local_search import STEPS_A_TASK
+from mecopt.solvers.engines.exact.flow_shop.dominance import dominates, ranking, slowdowns
+from mecopt.solvers.engines.exact.flow_shop.relaxation import STEPS_BETWEEN_CHECKS
 
 # A node's order is: the front, the free tasks up to `back`, the back up to `sent`, the local.
 _NODE = record("bound fluid", "decided front back sent")
@@ -24,7 +33,7 @@ _WORK = record("if_offloaded if_kept at_front at_back", "rank free optional")
 _STATE = record("floor best", "open nodes best_sent optional")
 
 
-class GeneralTree(NamedTuple):
+class _Tree(NamedTuple):
     """A search that can pause and go on. The last node and order are the one at hand."""
 
     nodes: Records
@@ -33,7 +42,7 @@ class GeneralTree(NamedTuple):
     state: Records
 
 
-def new_general_tree(costs_by_task: Records, ranked: Ints) -> GeneralTree:
+def _new_tree(costs_by_task: Records, ranked: Ints) -> _Tree:
     """A search at its root, from the fluid bound's choices."""
     tasks = len(ranked)
     room = tasks * (tasks + 3) // 2 + 3
@@ -49,11 +58,11 @@ def new_general_tree(costs_by_task: Records, ranked: Ints) -> GeneralTree:
     work["optional"][: len(optional)] = optional[np.argsort(-stakes, kind="stable")]
     nodes[0] = (least.sum(), least.sum(), 0, 0, tasks, tasks)
     state[0] = (math.inf, math.inf, 1, 0, 0, len(optional))
-    return GeneralTree(nodes, np.tile(np.arange(tasks, dtype=np.int64), (room, 1)), work, state)
+    return _Tree(nodes, np.tile(np.arange(tasks, dtype=np.int64), (room, 1)), work, state)
 
 
 @inner
-def _relaxed_cost(shop: FlowShop, tree: GeneralTree, front: int, back: int) -> float:
+def _relaxed_cost(shop: FlowShop, tree: _Tree, front: int, back: int) -> float:
     order, work = tree.orders[-1], tree.work
     total, free_end = lay_out(shop, order, tree.nodes[-1].sent), 0.0
     for j in range(len(order)):
@@ -73,14 +82,14 @@ def _relaxed_cost(shop: FlowShop, tree: GeneralTree, front: int, back: int) -> f
 
 
 @inner
-def _copy(tree: GeneralTree, source: int, target: int) -> None:
+def _copy(tree: _Tree, source: int, target: int) -> None:
     tree.nodes[target] = tree.nodes[source]
     for j in range(tree.orders.shape[1]):
         tree.orders[target, j] = tree.orders[source, j]
 
 
 @inner
-def _push(tree: GeneralTree, bound: float, cutoff: float) -> bool:
+def _push(tree: _Tree, bound: float, cutoff: float) -> bool:
     """Put a copy of the node at hand on top of the stack, unless its bound prunes it."""
     state = tree.state[0]
     if bound >= cutoff:
@@ -93,7 +102,7 @@ def _push(tree: GeneralTree, bound: float, cutoff: float) -> bool:
 
 
 @inner
-def _decide(tree: GeneralTree, cutoff: float) -> None:
+def _decide(tree: _Tree, cutoff: float) -> None:
     """Open both choices for the next task, with the likelier on top."""
     node, order = tree.nodes[-1], tree.orders[-1]
     task = tree.work[node.decided].optional
@@ -112,7 +121,7 @@ def _decide(tree: GeneralTree, cutoff: float) -> None:
 
 
 @inner
-def _child_bound(shop: FlowShop, table: Floats, tree: GeneralTree, j: int, at_front: bool) -> float:
+def _child_bound(shop: FlowShop, table: Floats, tree: _Tree, j: int, at_front: bool) -> float:
     node, order = tree.nodes[-1], tree.orders[-1]
     for k in range(node.front, node.back):
         early, late = (order[k], order[j]) if at_front else (order[j], order[k])
@@ -127,7 +136,7 @@ def _child_bound(shop: FlowShop, table: Floats, tree: GeneralTree, j: int, at_fr
 
 
 @inner
-def _extend(shop: FlowShop, table: Floats, tree: GeneralTree, cutoff: float) -> None:
+def _extend(shop: FlowShop, table: Floats, tree: _Tree, cutoff: float) -> None:
     """Open the children at the end that leaves less open, with the least bound on top."""
     node, work = tree.nodes[-1], tree.work
     lean = 0.0
@@ -154,8 +163,8 @@ def _extend(shop: FlowShop, table: Floats, tree: GeneralTree, cutoff: float) -> 
 
 
 @kernel
-def explore_general(
-    shop: FlowShop, table: Floats, tree: GeneralTree, best_order: Ints, gap: float, most_nodes: int
+def _explore(
+    shop: FlowShop, table: Floats, tree: _Tree, best_order: Ints, gap: float, most_nodes: int
 ) -> bool:
     """Search on for a schedule more than `gap` under `state.best`. Returns whether it finished."""
     state, node = tree.state[0], tree.nodes[-1]
@@ -182,3 +191,20 @@ def explore_general(
         else:
             _decide(tree, cutoff)
     return False
+
+
+def branch(best: Incumbent, shop: FlowShop, costs: Records) -> None:
+    """Search until the gap is closed or the time is up."""
+    tree, order = _new_tree(costs, ranking(shop)), best.plan.order.copy()
+    # Across lanes, no task dominates another.
+    table = slowdowns(shop) if len(shop.lane_end) == 1 else np.empty((0, 0))
+    state, finished = tree.state[0], False
+    state["best"], state["best_sent"] = best.cost, sent_count(best)
+    node_steps = STEPS_A_TASK * len(order) * (len(order) + len(shop.devices))
+    while not best.done() and not finished:
+        finished = _explore(
+            shop, table, tree, order, best.gap, STEPS_BETWEEN_CHECKS // node_steps + 1
+        )
+        offer_order(best, shop, order, int(state["best_sent"]))
+        best.nodes = int(state["nodes"])
+        best.raise_bound(float(tree.nodes["bound"][: state["open"]].min(initial=state["floor"])))

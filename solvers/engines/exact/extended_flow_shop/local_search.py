@@ -1,11 +1,23 @@
 """Local search for FDMA and local execution: random moves, each costed exactly."""
 
-from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import FlowShop, general_cost, lay_out
-from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.orders import shift
+import numpy as np
 
-RANDOM_NUMBERS_PER_MOVE = 4
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.convex.closed_form import (
+    FlowShop,
+    general_cost,
+    lay_out,
+    offer_order,
+    sent_count,
+)
+from mecopt.solvers.engines.core.compiling import inner, kernel
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.orders import shift
+from mecopt.solvers.engines.exact.flow_shop.relaxation import STEPS_BETWEEN_CHECKS
+
+STEPS_A_TASK = 40
+_RANDOM_NUMBERS_A_MOVE = 4
+_MOST_FRUITLESS_STEPS = 400_000_000
 
 
 @inner
@@ -50,10 +62,10 @@ def _move(shop: FlowShop, order: Ints, sent: int, numbers: Floats) -> int:
 
 
 @kernel
-def shuffle(
+def _try_moves(
     shop: FlowShop, order: Ints, sent: int, cost: float, trial: Ints, numbers: Floats
-) -> tuple[float, int]:
-    """Try a move for each row of random numbers, and keep those that cost no more."""
+) -> int:
+    """Try a move for each row of random numbers, and keep it unless it costs. Returns `sent`."""
     for row in range(len(numbers)):
         for j in range(len(order)):
             trial[j] = order[j]
@@ -63,4 +75,25 @@ def shuffle(
             cost, sent = trial_cost, trial_sent
             for j in range(len(order)):
                 order[j] = trial[j]
-    return cost, sent
+    return sent
+
+
+def descend(best: Incumbent, shop: FlowShop) -> None:
+    """Try moves until they have long been fruitless."""
+    order, sent, random = (
+        best.plan.order.copy(),
+        sent_count(best),
+        np.random.default_rng(best.options.seed),
+    )
+    steps = STEPS_A_TASK * (len(order) + len(shop.devices))
+    patience = min(10 * len(order) ** 2, _MOST_FRUITLESS_STEPS // steps)
+    moves = max(min(STEPS_BETWEEN_CHECKS // steps, patience), 1)
+    trial, fruitless, mark = np.empty_like(order), 0, best.cost
+    while fruitless < patience and not best.done():
+        numbers = random.random((moves, _RANDOM_NUMBERS_A_MOVE))
+        sent = _try_moves(shop, order, sent, best.cost, trial, numbers)
+        offer_order(best, shop, order, sent)
+        fruitless += moves
+        # Only a gain that is worth something beside the gap renews the patience.
+        if mark - best.cost > 2e-3 * (mark - best.bound):
+            fruitless, mark = 0, best.cost

@@ -15,11 +15,11 @@ from scipy.optimize import minimize
 
 from mecopt.models.arrays import Floats
 from mecopt.models.schedule.johnson import johnson_order
-from mecopt.solvers.engines.convex.closed_form import FlowShop, new_shop
+from mecopt.solvers.engines.convex.closed_form import FlowShop, new_shop, offer_order
 from mecopt.solvers.engines.core.best_response import efficiency, surplus
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.exact.flow_shop.incumbent import Incumbent
-from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.exact.flow_shop.relaxation import Relaxation
 
 # By device: what a unit of load costs to send, and how much more as the server's first task;
 # what a unit of work costs to keep; and the time that each takes.
@@ -87,8 +87,8 @@ class _OutOfTimeError(Exception):
 class FluidBound:
     """Tunes the prices of `fluid`. Any prices give a valid bound, so none is trusted."""
 
-    def __init__(self, best: Incumbent) -> None:
-        self.best, self.shop = best, best.shop
+    def __init__(self, best: Incumbent, shop: FlowShop) -> None:
+        self.best, self.shop = best, shop
         tasks, devices = self.shop.tasks, self.shop.devices
         self.lane = devices["lane"][tasks["device"]]
         self.lanes = len(self.shop.lane_end)
@@ -166,7 +166,7 @@ class FluidBound:
             self.costs_by_task["send"] * self.lane_weights[self.lane],
         )
         order = sent[johnson_order(send[sent], self.shop.tasks["run"][sent])]
-        self.best.offer(np.concatenate((order, np.flatnonzero(stays))), len(sent))
+        offer_order(self.best, self.shop, np.concatenate((order, np.flatnonzero(stays))), len(sent))
 
     def weighted_lane_bound(self) -> float:
         """Without CPUs: the price bound of one lane whose send times are a weighted mean of all."""
@@ -178,15 +178,15 @@ class FluidBound:
         tasks["load"] *= weights[self.lane]
         devices["cost"] /= weights[devices["lane"]]
         devices["lane"] = 0
-        relaxed = Incumbent(new_shop(tasks, devices, 1), self.best.options, quiet=True)
-        Relaxation(relaxed).sweep_until_settled()
-        self.best.offer(relaxed.order, len(tasks))
+        relaxed = Incumbent(self.best.problem, self.best.options, quiet=True)
+        Relaxation(relaxed, new_shop(tasks, devices, 1)).tighten()
+        offer_order(self.best, self.shop, relaxed.plan.order, len(tasks))
         return relaxed.bound
 
 
-def bound_by_fluid(best: Incumbent) -> FluidBound:
+def bound_by_fluid(best: Incumbent, shop: FlowShop) -> FluidBound:
     """Give the incumbent the best of these bounds, and their schedules."""
-    fluid = FluidBound(best)
+    fluid = FluidBound(best, shop)
     fluid.offer_rounding()
     best.raise_bound(fluid.bound())
     if not fluid.has_cpus and not best.over:

@@ -1,8 +1,10 @@
-"""The engine for the paper's model, with many devices, FDMA and CPUs.
+"""The paper's problem: F2 | controllable times | C_max + energy, on any number of TDMA devices.
 
-`one_lane` and `general` are its two searches. They drive the kernels from Python, so as to keep to
-the time limit. `opening` runs the start of the first for a batch of small problems, in one call.
-
-The bound on one lane is in `cells`, `cell_johnson` and `pairs`. `proving` closes what it leaves
-open, by `tree` (with `restarts`, `dominance` and `memo`), by `pyramids`, and by `pivots`.
+At each price of radio time it is Johnson's flow shop (Johnson, 1954), and the integral over the
+price is a Lagrangian bound. Depth-first branch and bound closes what that leaves open.
 """
+
+from mecopt.models.problem.features import FLOW_SHOP
+
+SUPPORTS = FLOW_SHOP
+NAME = __name__.rpartition(".")[2]

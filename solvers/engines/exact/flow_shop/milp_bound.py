@@ -20,7 +20,8 @@ import numpy as np
 from mecopt.models.arrays import Bools, Floats, Ints
 from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.engines.convex.closed_form import order_cost
-from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
+from mecopt.solvers.engines.exact.flow_shop.local_search import descend
+from mecopt.solvers.engines.exact.flow_shop.relaxation import Relaxation
 
 Cut = tuple[int, float, Floats]
 """(pivot, constant, weights): idle time ≥ constant + Σ_i weights_i × [i precedes the pivot]."""
@@ -104,17 +105,17 @@ def pivot_rounds(cells: Relaxation) -> Iterator[int]:
     size = np.minimum(tasks["load"] / cells.shop.devices["fastest"][tasks["device"]], tasks["run"])
     pivots = [int(size.argmax())]
     witnesses: list[Ints] = []
-    cells.refine(best.order)
+    cells.refine(best.plan.order)
     for _ in range(_MOST_ROUNDS):
-        program = _Program(cells, pivots, [best.order, *witnesses])
+        program = _Program(cells, pivots, [best.plan.order, *witnesses])
         order = program.solve()
         if order is None or best.done():
             return
         missing = program.missing_pivots(order)[: _MOST_PIVOTS - len(pivots)]
         is_new = not any(np.array_equal(order, witness) for witness in witnesses)
         pivots, witnesses = pivots + missing, [*witnesses, order]
-        refined = cells.refine(order) | cells.refine(best.order)
-        cells.move_tasks(order)
+        refined = cells.refine(order) | cells.refine(best.plan.order)
+        descend(cells, order)
         if best.done() or not (missing or refined or is_new):
             return
         iterations = program.highs.getInfo().simplex_iteration_count
@@ -194,8 +195,8 @@ class _Program:
     def solve(self) -> Ints | None:
         """The best order that the program's answer suggests. Its bound goes to the incumbent."""
         best, highs = self.best, self.highs
-        start = np.concatenate([_precedes(best.order, pivot) for pivot in self.pivots])
-        idle = idle_times(best.order, self.send, self.run).max(axis=1)
+        start = np.concatenate([_precedes(best.plan.order, pivot) for pivot in self.pivots])
+        idle = idle_times(best.plan.order, self.send, self.run).max(axis=1)
         point = np.concatenate((self.weights * idle, start))
         highs.setSolution(len(point), np.arange(len(point)), point)
         for key, value in {
@@ -227,7 +228,7 @@ class _Program:
         before = np.array(values)[len(self.send) :].reshape(len(self.pivots), -1) > 0.5
         orders = orders_around(self.pivots, before, self.send, self.run)
         order = min(orders, key=lambda order: order_cost(self.cells.shop, order, len(order)))
-        self.best.offer(order, len(order))
+        self.cells.offer(order)
         return order
 
     def missing_pivots(self, order: Ints) -> list[int]:

@@ -7,16 +7,27 @@ equals it once the order's own prices are edges.
 Johnson's rule in each cell: the price bound, and good orders along the way.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import FlowShop, flow_shop_cost, lane_cost
+from mecopt.solvers.engines.convex.closed_form import (
+    FlowShop,
+    flow_shop_cost,
+    lane_cost,
+    offer_order,
+)
 from mecopt.solvers.engines.core.best_response import efficiency, surplus
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel
+from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.incumbent import Incumbent
 
-MOST_CELLS = 128
+MOST_CELLS, MOST_SWEEPS = 128, 8
+# Kernels return to Python after about this many steps, some tens of milliseconds.
+STEPS_BETWEEN_CHECKS = 4_000_000
+# An incumbent as a search in compiled code holds it, with its count of edges and the steps left.
+SCORE = record("cost bound fixed gap", "nodes edges steps")
 
 
 @kernel
@@ -213,3 +224,56 @@ def sweep_cells(
             for j in range(len(order)):
                 best_order[j] = order[j].index
     return share, best
+
+
+def batches(count: int, steps_each: int) -> Iterator[slice]:
+    """Cut `count` items into runs that a kernel finishes between two looks at the clock."""
+    size = max(STEPS_BETWEEN_CHECKS // steps_each, 1)
+    return (slice(first, min(first + size, count)) for first in range(0, count, size))
+
+
+class Relaxation:
+    """The cells of one flow shop, refined as better orders turn up."""
+
+    def __init__(self, best: Incumbent, shop: FlowShop) -> None:
+        self.best, self.shop = best, shop
+        self.fixed, self.presorted = fixed_cost(shop), sort_tasks(shop)
+        self.all_edges = np.empty(MOST_CELLS + 1)
+        self.all_edges[:2] = 0.0, 1.0
+        self._use_edges(2)
+
+    def _use_edges(self, count: int) -> None:
+        self.edges = self.all_edges[:count]
+        self.paces = np.empty((count - 1, len(self.shop.devices)))
+        fill_paces(self.shop.devices, self.edges, self.paces)
+
+    def offer(self, order: Ints) -> None:
+        """Keep an order if it is the best so far."""
+        offer_order(self.best, self.shop, order, len(order))
+
+    def refine(self, order: Ints) -> bool:
+        """Add an order's prices as edges. Returns whether any of them mattered."""
+        count = len(self.edges)
+        more = add_edges(self.shop, order, self.all_edges, count, self.best.gap)
+        if more > count:
+            self._use_edges(more)
+        return more > count
+
+    def sweep(self) -> None:
+        """Take the price bound, and the best of the cells' orders."""
+        best, bound, order = self.best, self.fixed, self.best.plan.order
+        for cells in batches(len(self.paces), 30 * len(order)):
+            if cells.start and best.options.should_stop():
+                break
+            edges, paces = self.edges[cells.start :], self.paces[cells]
+            share, cost = sweep_cells(self.shop, self.presorted, edges, paces, order, best.cost)
+            best.lower_cost(cost)
+            bound += share
+        best.raise_bound(bound)
+
+    def tighten(self) -> None:
+        """Sweep and refine in turn, until the best order's prices are all edges."""
+        for _ in range(MOST_SWEEPS):
+            self.sweep()
+            if self.best.done() or not self.refine(self.best.plan.order):
+                return

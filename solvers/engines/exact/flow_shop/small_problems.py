@@ -17,10 +17,10 @@ from mecopt.solvers.contract.result import target_gap
 from mecopt.solvers.engines.convex.closed_form import FlowShop, empty_shop, lane_cost
 from mecopt.solvers.engines.core.best_response import describe_devices
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
+from mecopt.solvers.engines.exact.flow_shop import SUPPORTS
 from mecopt.solvers.engines.exact.flow_shop.branch_and_bound import Tree, new_tree, search_tree
 from mecopt.solvers.engines.exact.flow_shop.dominance import fill_slowdowns, rank_few
-from mecopt.solvers.engines.exact.flow_shop.incumbent import SCORE
-from mecopt.solvers.engines.exact.flow_shop.local_search import MOST_SWEEPS, PLACE, move_tasks
+from mecopt.solvers.engines.exact.flow_shop.local_search import PLACE, move_tasks
 from mecopt.solvers.engines.exact.flow_shop.pyramidal import (
     Pyramid,
     is_pyramid,
@@ -30,6 +30,8 @@ from mecopt.solvers.engines.exact.flow_shop.pyramidal import (
 )
 from mecopt.solvers.engines.exact.flow_shop.relaxation import (
     MOST_CELLS,
+    MOST_SWEEPS,
+    SCORE,
     Sorted,
     add_edges,
     fill_paces,
@@ -74,7 +76,7 @@ class _Cells(NamedTuple):
 
 def is_small(problem: Problem) -> bool:
     """Whether `solve_all` takes a problem."""
-    return problem.is_flow_shop and max(len(problem.load), len(problem.devices)) <= MOST_TASKS
+    return problem.features <= SUPPORTS and max(len(problem), len(problem.devices)) <= MOST_TASKS
 
 
 def solve_all(problems: Sequence[Problem], gap: float) -> Answers:
@@ -139,7 +141,7 @@ def _store(given: Floats, steps: int, shop: FlowShop, best: Any, answers: Answer
         u, limit = slot.device, radio[3 * devices + slot.device]
         power = min(radio[devices + u] * math.expm1(slot.efficiency), limit)
         answers.powers[row, slot.task] = limit if slot.efficiency >= shop.devices[u].top else power
-    out[0], out[1], out[2] = best.cost, min(best.bound, best.cost), best.nodes
+    out[0], out[1], out[2] = best.cost, best.bound, best.nodes
     out[3], out[4] = steps - best.steps, _is_proven(best)
     return int(steps - best.steps)
 

@@ -1,7 +1,4 @@
-"""The search for one lane with no local work: the paper's problem, and TDMA.
-
-What closes the gap on one lane, where the sweep and the task moves have left it open.
-"""
+"""Closes the gap with ever costlier means, and stops as soon as it is closed."""
 
 import math
 from collections.abc import Callable
@@ -9,38 +6,20 @@ from collections.abc import Callable
 import numpy as np
 
 from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.result import target_gap
+from mecopt.solvers.engines.convex.closed_form import closed_form_schedule, flow_shop_of
 from mecopt.solvers.engines.core.compiling import Records
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.exact.flow_shop import pyramidal
 from mecopt.solvers.engines.exact.flow_shop.branch_and_bound import new_tree, search_tree
 from mecopt.solvers.engines.exact.flow_shop.dominance import new_memo, ranking, slowdowns
-from mecopt.solvers.engines.exact.flow_shop.incumbent import SCORE, STEPS_BETWEEN_CHECKS, Incumbent
-from mecopt.solvers.engines.exact.flow_shop.local_search import Relaxation
-from mecopt.solvers.engines.exact.flow_shop.pyramidal import is_pyramid
-from mecopt.solvers.engines.exact.flow_shop.relaxation import MOST_CELLS
-
-
-def search_one_lane(best: Incumbent) -> None:
-    """Close the gap with ever costlier means, and stop as soon as it is closed."""
-    cells = Relaxation(best)
-    if is_pyramid(best.shop):
-        _offer_pyramids(cells)
-    cells.sweep_until_settled()
-    if not best.over:
-        cells.move_tasks(best.order)
-    if not best.over:
-        prove(cells)
-
-
-def _offer_pyramids(cells: Relaxation) -> None:
-    """With equal cycles per bit, Johnson's rule puts all tasks on one slope, which is far worse."""
-    rising = cells.presorted.by_device_and_load["index"]
-    for share in (0.5, 0.3, 0.7):
-        in_front = np.diff(np.floor(share * np.arange(len(rising) + 1))) > 0
-        order = np.concatenate((rising[in_front], rising[~in_front][::-1]))
-        cells.best.offer(order, len(order))
-        if cells.best.over:
-            return
-
+from mecopt.solvers.engines.exact.flow_shop.local_search import descend
+from mecopt.solvers.engines.exact.flow_shop.relaxation import (
+    MOST_CELLS,
+    SCORE,
+    STEPS_BETWEEN_CHECKS,
+    Relaxation,
+)
 
 # The tree takes 64 bytes for each task in each cell.
 _MOST_TREE_ENTRIES = 4_000_000
@@ -52,9 +31,38 @@ _MOST_TASKS_FOR_PIVOTS = 150
 _Turn = Callable[[float], None]
 
 
-def prove(cells: Relaxation) -> None:
-    """Close the gap with ever costlier means, and stop as soon as it is closed."""
-    best, tasks = cells.best, len(cells.best.order)
+def search(best: Incumbent) -> None:
+    """Close the gap, or do the best that the time allows."""
+    cells, order = Relaxation(best, flow_shop_of(best.problem)), best.plan.order
+    if pyramidal.is_pyramid(cells.shop):
+        _offer_pyramids(cells)
+    cells.tighten()
+    if not best.over:
+        descend(cells, order)
+    if not best.over:
+        _branch(cells)
+    best.schedule = closed_form_schedule(best.problem, cells.shop, order, len(order))
+
+
+def prove_bound(best: Incumbent) -> None:
+    """The price bound, on cells that are finer than a search needs."""
+    best.gap = target_gap(1e-8)
+    Relaxation(best, flow_shop_of(best.problem)).tighten()
+
+
+def _offer_pyramids(cells: Relaxation) -> None:
+    """With equal cycles per bit, Johnson's rule puts all tasks on one slope, which is far worse."""
+    rising = cells.presorted.by_device_and_load["index"]
+    for share in (0.5, 0.3, 0.7):
+        in_front = np.diff(np.floor(share * np.arange(len(rising) + 1))) > 0
+        order = np.concatenate((rising[in_front], rising[~in_front][::-1]))
+        cells.offer(order)
+        if cells.best.over:
+            return
+
+
+def _branch(cells: Relaxation) -> None:
+    best, tasks = cells.best, len(cells.best.plan.order)
     if tasks <= pyramidal.MOST_TASKS and pyramidal.is_pyramid(cells.shop):
         turn = pyramid_search(cells)
         turn(_FIRST_PYRAMID_STEPS)
@@ -63,7 +71,7 @@ def prove(cells: Relaxation) -> None:
         if not best.nodes:
             turn(_FIRST_TREE_STEPS)
     else:
-        cells.sweep_until_settled()
+        cells.tighten()
         return
     if not best.over and tasks <= _MOST_TASKS_FOR_PIVOTS:
         _take_turns(cells, turn)
@@ -83,7 +91,7 @@ def _take_turns(cells: Relaxation, turn: _Turn) -> None:
 
 def pyramid_search(cells: Relaxation) -> _Turn:
     """The search for equal cycles per bit."""
-    shop, order = cells.shop, cells.best.order
+    shop, order = cells.shop, cells.best.plan.order
     pyramid = pyramidal.new_pyramid(len(order))
     pyramidal.start_pyramid(shop, cells.presorted.by_device_and_load, pyramid)
     return _turns(cells, lambda score: pyramidal.search_pyramid(shop, pyramid, order, score))
@@ -91,9 +99,9 @@ def pyramid_search(cells: Relaxation) -> _Turn:
 
 def tree_search(cells: Relaxation) -> _Turn:
     """The search from both ends. It refines a copy of the cells, so that it can always go on."""
-    shop, order = cells.shop, cells.best.order
+    shop, order = cells.shop, cells.best.plan.order
     most = min(max(_MOST_TREE_ENTRIES // len(order), len(cells.paces)), MOST_CELLS)
-    edges, paces = cells.room[: most + 1].copy(), np.empty((most, len(shop.devices)))
+    edges, paces = cells.all_edges[: most + 1].copy(), np.empty((most, len(shop.devices)))
     tree = new_tree(len(order), most)._replace(memo=new_memo(len(order), 2**17))
     tree.work["ranked"][:-1], table = ranking(shop), slowdowns(shop)
 
@@ -112,7 +120,8 @@ def _turns(cells: Relaxation, search: Callable[[Records], bool]) -> _Turn:
         while not ended and steps_left > 0 and not best.over:
             score["cost"], score["nodes"], score["steps"] = best.cost, 0, STEPS_BETWEEN_CHECKS
             ended, steps_left = search(score), steps_left - STEPS_BETWEEN_CHECKS
-            best.cost, bound, _, _, nodes, _, _ = score.item()
+            cost, bound, _, _, nodes, _, _ = score.item()
+            best.lower_cost(cost)
             best.nodes += nodes
             best.raise_bound(bound)
             best.done()

@@ -1,5 +1,9 @@
-"""The engine for queues. `search` takes any, by giving `turns` to three stages.
+"""Any problem with queues: a flexible flow shop with rejection, windows and controllable times.
 
-`improving` finds schedules, `pricing` bounds them with a price for each resource at each time, and
-`branching` proves. The other folders hold sharper bounds, each for the structure that it `takes`.
+Three stages take turns: annealing on the disjunctive graph, a time-indexed Lagrangian relaxation
+(Fisher, 1973), and branch and bound by insertion.
 """
+
+from mecopt.models.problem.features import GENERAL
+
+SUPPORTS = GENERAL - {"slices"}

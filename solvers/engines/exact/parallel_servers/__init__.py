@@ -1,38 +1,36 @@
-"""The engine for the makespan of one lane that feeds several servers.
+"""One lane that feeds several servers: a hybrid flow shop, FH2 (1, Qm) | | C_max + energy.
 
-`plans` costs plans, `fluid` bounds them with a price for each server, and `annealing` improves
-them. `tree` proves, by places and then by orders.
+The core's load bound, annealing, and branch and bound on places and then orders, in passes that
+deepen as in IDA* (Korf, 1985).
 """
 
 import numpy as np
 
-from mecopt.solvers.engines.convex.plain_lane import is_plain_lane
-from mecopt.solvers.engines.core.instance import MAKESPAN, Instance
+from mecopt.models.problem import Problem
+from mecopt.models.problem.features import FLOW_SHOP, HARDWARE
 
-# Tuning their prices takes a square matrix.
-_MOST_SERVERS = 2000
-_MOST_LINKS = 100_000
-_MOST_MODES = 1_000_000
+SUPPORTS = FLOW_SHOP | HARDWARE | {"servers", "server-latency", "out-of-reach"}
+# Beyond these, a step takes too long to keep to a time limit.
+_MOST_TASKS, _MOST_SERVERS, _MOST_LINKS, _MOST_MODES = 200_000, 2_000, 100_000, 1_000_000
 _SURE_TO_PROVE = 12
 
 
-def takes(instance: Instance) -> bool:
-    """Whether this engine covers the problem, and has a good bound for it."""
-    if instance.rules[0]["measure"] != MAKESPAN or not is_plain_lane(instance):
-        return False
-    devices = instance.devices[instance.tasks["device"]]
-    if (
-        len(instance.servers) > _MOST_SERVERS
-        or len(instance.links) > _MOST_LINKS
-        or (devices["stop_link"] - devices["first_link"]).sum() > _MOST_MODES
-    ):
-        return False
-    # The fluid bound is weak if a server may be too far away to use at all.
-    return len(devices) <= _SURE_TO_PROVE or instance.servers["latency"].max() <= level(instance)
+def applies(problem: Problem) -> bool:
+    """Whether it is small enough, and has no server so far away that the load bound is weak."""
+    return bool(
+        len(problem) <= _MOST_TASKS
+        and len(problem.servers) <= _MOST_SERVERS
+        and len(problem.links) <= _MOST_LINKS
+        and np.diff(problem.links.start)[problem.device].sum() <= _MOST_MODES
+        and (
+            len(problem) <= _SURE_TO_PROVE
+            or problem.capacity.latency.max() <= pooled_makespan(problem)
+        )
+    )
 
 
-def level(instance: Instance) -> float:
+def pooled_makespan(problem: Problem) -> float:
     """When the servers would finish all the cycles together, each from its latency on."""
-    servers = instance.servers[np.argsort(instance.servers["latency"])]
-    cycles = instance.tasks["cycles"].sum() + (servers["speed"] * servers["latency"]).cumsum()
-    return float((cycles / servers["speed"].cumsum()).min())
+    order = np.argsort(problem.capacity.latency)
+    speed, latency = problem.capacity.speed[order], problem.capacity.latency[order]
+    return float(((problem.cycles.sum() + (speed * latency).cumsum()) / speed.cumsum()).min())

@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.dual_ascent import ascend
-from mecopt.solvers.engines.exact.parallel_servers import level
+from mecopt.solvers.engines.exact.parallel_servers import pooled_makespan
 from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 
 _SMOOTHINGS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
@@ -31,7 +31,9 @@ class Fluid:
         )
         ready = self._bits * (senders["unit"] / senders["top"])[self._link] + modes["latency"]
         # A server may stay unused, so its head must be no more than the makespan in any case.
-        floor = max(float(plans.least(ready + self._run).max()), level(plans.best.instance))
+        floor = max(
+            float(plans.least(ready + self._run).max()), pooled_makespan(plans.best.problem)
+        )
         self.ends: Floats = np.full(len(plans.latencies) + 1, floor)
         np.minimum.at(self.ends, self._server, ready)
         self.ends[-1] = (modes["latency"] + self._run).min()

@@ -1,24 +1,20 @@
 """The makespan on one server, where every task has a radio lane and a CPU to itself.
 
-For a given makespan only the server is shared, so this is one machine that may reject tasks.
+For a given makespan that is 1 | rej | Σ f_j(C_j). Branch and bound on intervals of the makespan,
+with a Lagrangian bound and dynamic programming over subsets (Held and Karp, 1962).
 """
 
 import numpy as np
 
-from mecopt.solvers.engines.core.instance import MAKESPAN, Instance
+from mecopt.models.problem import Problem
+from mecopt.models.problem.features import CLASSIC, HARDWARE
 
+SUPPORTS = CLASSIC | HARDWARE | {"arrivals", "drops", "server-latency", "out-of-reach"}
 # Beyond this, one step of the search takes too long to keep to a time limit.
 MOST_TASKS = 100_000
 
 
-def takes(instance: Instance) -> bool:
-    """Whether the problem is of this kind, with no deadline and no limit on the server's users."""
-    tasks, count = instance.tasks, len(instance.tasks)
-    return bool(
-        instance.rules[0]["measure"] == MAKESPAN
-        and len(instance.servers) == 1
-        and count <= min(MOST_TASKS, len(instance.devices), instance.servers[0]["max_devices"])
-        and np.isinf(tasks["deadline"]).all()
-        and not tasks["speed"].any()
-        and len(np.unique(instance.devices["lane"][tasks["device"]])) == count
-    )
+def applies(problem: Problem) -> bool:
+    """Whether no two tasks share a lane."""
+    lanes = problem.hardware.lane[problem.device]
+    return len(problem) <= MOST_TASKS and bool(np.bincount(lanes).max() == 1)

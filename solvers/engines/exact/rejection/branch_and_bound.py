@@ -13,10 +13,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mecopt.models.arrays import Ints
-from mecopt.solvers.engines.core.compiling import Records
-from mecopt.solvers.engines.core.incumbent import Stage
+from mecopt.solvers.engines.core.incumbent import Incumbent, Stage
 from mecopt.solvers.engines.exact.rejection.dynamic_program import DynamicProgram
-from mecopt.solvers.engines.exact.rejection.jobs import enter
+from mecopt.solvers.engines.exact.rejection.jobs import enter, jobs_of
 from mecopt.solvers.engines.exact.rejection.local_search import (
     best_makespan,
     descend,
@@ -28,7 +27,7 @@ from mecopt.solvers.engines.exact.rejection.relaxation import Prices, Relaxation
 _FEW_TASKS, _FIRST_BEAM = 7, 64
 _MOST_BEAM, _MOST_LABELS = 2**15, 2**24
 _MOST_ROUNDS = 6
-_STEPS_FOR_BOUND = 100_000_000
+_WORK_FOR_BOUND = 100_000_000
 
 
 @dataclass(order=True)
@@ -44,15 +43,15 @@ class IntervalSearch:
     """The best plan, with its `makespan` and `dropped` tasks, and the best bound.
 
     Args:
-        stopped: Whether the time is up.
         brief: End once the prices can do no more, or after some seconds of counted work.
     """
 
-    def __init__(
-        self, jobs: Records, gap: float, stopped: Callable[[], object], *, brief: bool = False
-    ) -> None:
-        self.jobs, self._gap, self._stopped, self._brief = jobs, gap, stopped, brief
-        self.cost, self.makespan, self.visits, self._steps = math.inf, 0.0, 0, 0
+    def __init__(self, best: Incumbent, *, brief: bool) -> None:
+        self._best, self._stopped, self._brief = best, best.options.should_stop, brief
+        # A little inside the gap, because the schedule's own cost rounds in another way.
+        self._gap = 0.99 * best.gap
+        self.jobs = jobs = jobs_of(best.instance)
+        self.cost, self.makespan, self.visits, self._work = math.inf, 0.0, 0, 0
         self.order, self.sent = np.arange(len(jobs)), 0
         self.dropped = np.zeros(len(jobs), bool)
         ready = jobs["lead"] + jobs["shortest"]
@@ -67,7 +66,7 @@ class IntervalSearch:
     @property
     def bound(self) -> float:
         """No schedule costs less."""
-        return min(self.cost, self._floor, self._open[0].bound if self._open else math.inf)
+        return min(self._floor, self._open[0].bound if self._open else math.inf)
 
     @property
     def _cutoff(self) -> float:
@@ -78,7 +77,7 @@ class IntervalSearch:
         order, before = order.copy(), math.inf
         for _ in range(_MOST_ROUNDS):
             cost, makespan = best_makespan(self.jobs, order, sent)
-            self._steps += 50 * len(order)
+            self._work += 50 * len(order)
             if cost < self.cost:
                 self.cost, self.makespan, self.order, self.sent = cost, makespan, order.copy(), sent
                 self.dropped = self.jobs["dropped"] > 0
@@ -87,7 +86,19 @@ class IntervalSearch:
             enter(self.jobs, makespan, 0.0)
             before, sent = cost, descend(self.jobs, order, sent, makespan, 0.0)[1]
 
-    def search(self) -> Stage:
+    def run(self, offer: Callable[[], None]) -> None:
+        """Search, and keep the incumbent up to date. `offer` gives it the best plan here."""
+        best, stage, offered, ended = self._best, self.steps(), math.inf, False
+        while not ended:
+            ended = next(stage, True) is True
+            if self.cost < offered:
+                offered = self.cost
+                offer()
+            best.raise_bound(self.bound)
+            best.nodes = self.visits
+            ended |= best.done()
+
+    def steps(self) -> Stage:
         """Until the gap is closed, or every interval that is left is too hard."""
         while self._open and self._open[0].bound < self._cutoff:
             if self._brief and (self._floor <= self._open[0].bound or self._spent()):
@@ -102,7 +113,7 @@ class IntervalSearch:
             yield
 
     def _spent(self) -> bool:
-        return self._steps > _STEPS_FOR_BOUND
+        return self._work > _WORK_FOR_BOUND
 
     def _visit(self, interval: _Interval, children: list[_Interval]) -> Stage:
         jobs, top, width = self.jobs, interval.top, interval.top - interval.low
@@ -122,7 +133,7 @@ class IntervalSearch:
             cost, sent = descend(jobs, order, sent, top, width)
             known = min(known, cost)
             self.offer(order, sent)
-        self._steps += relaxation.steps
+        self._work += relaxation.steps
         few = len(relaxation.jobs) <= _FEW_TASKS
         if interval.bound < self._cutoff and not self._too_wide(
             interval, known, 0.0 if few else width
@@ -131,7 +142,7 @@ class IntervalSearch:
             interval.beam *= 8 if program.fits else _MOST_BEAM
             if program.fits:
                 yield from program.search()
-                self._steps += program.steps
+                self._work += program.steps
                 interval.bound = max(interval.bound, program.floor)
             if program.sent is not None:
                 known = program.cost

@@ -10,7 +10,6 @@ from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Instance, Plan
 from mecopt.solvers.engines.core.simulation import decide_run, decide_send, new_clocks, simulate
 from mecopt.solvers.engines.exact.rejection.branch_and_bound import IntervalSearch
-from mecopt.solvers.engines.exact.rejection.jobs import jobs_of
 
 
 def search(best: Incumbent) -> None:
@@ -24,20 +23,8 @@ def prove_bound(best: Incumbent) -> None:
 
 
 def _run(best: Incumbent, *, brief: bool) -> None:
-    # A little inside the gap, because simulating a plan out rounds in its own way.
-    tree = IntervalSearch(
-        jobs_of(best.instance), 0.99 * best.gap, best.options.should_stop, brief=brief
-    )
-    stage, offered = tree.search(), np.inf
-    while True:
-        ended = next(stage, True)
-        if tree.cost < offered:
-            offered = tree.cost
-            _offer(best, tree)
-        best.raise_bound(tree.bound)
-        best.nodes = tree.visits
-        if best.done() or ended:
-            return
+    tree = IntervalSearch(best, brief=brief)
+    tree.run(lambda: _offer(best, tree))
 
 
 def _offer(best: Incumbent, tree: IntervalSearch) -> None:

@@ -1,24 +1,23 @@
-"""The engine for a sum of finishes with equal weights, on one lane and one server.
+"""One lane and one server, with equal weights: F2 | controllable times | Σ C_j + energy.
 
-`sequences` costs orders, and `annealing` improves them. Three bounds follow, each sharper and
-costlier: `levels`, `positions` and `network`. `prefixes` searches with the last two, and proves.
+Three Lagrangian bounds, each sharper and costlier: by sorting, by a linear assignment, and by a
+state-space relaxation (Christofides, Mingozzi and Toth, 1981). Beam searches then widen to a proof.
 """
 
 import numpy as np
 
-from mecopt.solvers.engines.convex.plain_lane import is_plain_lane
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, TASK_SUM, Instance
+from mecopt.models.problem import Problem
+from mecopt.models.problem.features import HARDWARE
+
+SUPPORTS = HARDWARE | {"task-sum", "device-sum", "weights", "server-latency"}
+# Beyond this, one order's powers take too long to keep to a time limit.
+_MOST_TASKS = 200_000
 
 
-def takes(instance: Instance) -> bool:
-    """Whether this engine covers the problem."""
-    measure, tasks = instance.rules[0]["measure"], instance.tasks
+def applies(problem: Problem) -> bool:
+    """Whether every task's finish counts, and all alike."""
     return bool(
-        len(instance.servers) == 1
-        and (
-            measure == TASK_SUM
-            or (measure == DEVICE_SUM and np.bincount(tasks["device"]).max() == 1)
-        )
-        and tasks["weight"].min() == tasks["weight"].max() > 0
-        and is_plain_lane(instance)
+        len(problem) <= _MOST_TASKS
+        and (problem.delay == "task-sum" or np.bincount(problem.device).max() == 1)
+        and problem.urgency.min() == problem.urgency.max() > 0
     )

@@ -1,6 +1,9 @@
-"""Places and order at fixed continuous decisions, then the reverse, on the general model.
+"""The paper's Algorithm 2 on the general model: block coordinate descent.
 
-`workspace` holds a plan and what is fixed. `building` makes a first plan and `descent` improves it,
-both compiled on `scoring`. `search` drives them from Python, and `rounds` alternates them with P3.
-`open_links` keeps to `max_devices`, and `drawing` makes random plans.
+A greedy `construction` and a `local_search` choose places and order at fixed continuous decisions,
+which the `workspace` holds. `solve` alternates them with the convex subproblem.
 """
+
+from mecopt.models.problem.features import GENERAL
+
+SUPPORTS = GENERAL

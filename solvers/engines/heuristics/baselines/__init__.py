@@ -1,6 +1,12 @@
 """The stock baselines: textbook methods that choose places and an order, and nothing else.
 
-`trials` scores their plans within a budget, after `mending` has repaired them. `rules` has the
-fixed plans, `insertion` the greedy method, `cooling` annealing, and `populations` pymoo's methods.
-`limits` has their options.
+`trials` scores their plans within a budget, after a `repair`. `limits` has their options.
 """
+
+from functools import partial
+
+from mecopt.models.problem.features import GENERAL
+from mecopt.solvers.contract.registry import built_in
+
+SUPPORTS = GENERAL
+baseline = partial(built_in, supports=SUPPORTS, engine="baselines", is_baseline=True)

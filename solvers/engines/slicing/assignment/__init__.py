@@ -1,22 +1,21 @@
-"""The engine for slices: a price for the band and for each server, at which devices choose alone.
+"""Slices with one task a device: a nonlinear generalized assignment problem.
 
-`run` is the search for one task a device: `dual` lists the modes, `response` costs one,
-`dual` tunes the prices, and `annealing` and `tree` find the best choices and prove them.
-`bundles` takes several tasks a device, and `horizon` the makespan.
+Lagrangian relaxation of the band, the servers and `max_devices`, maximized by Newton's method on a
+smoothed dual (Nesterov, 2005). Then reduced-cost fixing, annealing, and branch and bound.
 """
-
-import math
 
 import numpy as np
 
-from mecopt.solvers.engines.core.instance import MAKESPAN, Instance
+from mecopt.models.problem import Problem
+from mecopt.models.problem.features import GENERAL
+
+SUPPORTS = GENERAL - {"makespan"}
 
 
-def is_assignment(instance: Instance) -> bool:
-    """One task a device, whose cost is its own, and which has a reason to finish."""
-    tasks = instance.tasks
+def applies(problem: Problem) -> bool:
+    """Whether each device has one task, with a reason to finish."""
     return bool(
-        instance.rules[0]["measure"] != MAKESPAN
-        and np.bincount(tasks["device"]).max() == 1
-        and ((tasks["weight"] > 0) | (tasks["deadline"] < math.inf)).all()
+        problem.sharing == "slices"
+        and np.bincount(problem.device).max() == 1
+        and ((problem.urgency > 0) | np.isfinite(problem.deadline)).all()
     )

@@ -53,7 +53,7 @@ class Search:
         self._smoothing = float(self._state["smoothing"])
         # No schedule at all costs as much as the market's own ceiling.
         self._ceiling = float(self._state["ceiling"])
-        self._state["best"], self._state["ceiling"] = best.cost, min(self._ceiling, best.ceiling)
+        self._state["best"] = best.cost
         if (jobs["stop"] == jobs["first"]).any():
             best.raise_bound(math.inf)
         else:

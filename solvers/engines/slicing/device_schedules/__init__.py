@@ -1,6 +1,15 @@
-"""Slices with several tasks a device. At given prices, each picks a column: a plan of its own.
+"""Slices with several tasks a device, by Dantzig-Wolfe decomposition (1960).
 
-`pool` holds the data. `costing` has the convex solver cost the columns that `trials` makes up and
-`listing` walks through. `fluid` bounds a device that has too many to list. `mixing` tunes the
-prices and rounds, `tree` branches on the listed columns, and `search` drives them all.
+A *column* is the places and the order of one device's tasks. At given prices for the shared
+resources, each device picks its own. Branch and bound runs on the columns within the gap.
 """
+
+from mecopt.models.problem import Problem
+from mecopt.models.problem.features import GENERAL
+
+SUPPORTS = GENERAL - {"makespan"}
+
+
+def applies(problem: Problem) -> bool:
+    """Whether the hardware is shared in slices."""
+    return problem.sharing == "slices"

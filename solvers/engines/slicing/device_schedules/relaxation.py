@@ -77,8 +77,7 @@ class Relaxation:
             place = np.where(self.links > 0, self.devices["first_link"], local).repeat(self.sizes)
             plan = Plan(pool.members["task"].copy(), np.empty_like(place))
             plan.place[plan.order] = np.where(tasks["penalty"] < math.inf, DROPPED, place)
-        known = min(best.cost, best.ceiling)
-        self.scale = (known if known < math.inf else 10 * float(self.floors.sum())) or 1.0
+        self.scale = (best.cost if best.cost < math.inf else 10 * float(self.floors.sum())) or 1.0
         prices = np.full(count, 0.3 * self.scale / count)
         has_plan = best.cost < math.inf and not self.options.should_stop()
         if has_plan and self.solve(plan) == driver.SOLVED:

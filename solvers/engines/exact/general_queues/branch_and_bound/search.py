@@ -148,9 +148,6 @@ def branch(best: Incumbent) -> Stage:
     feasibility = chain(prove_conflict(best), find_feasible(best))
     while best.cost == math.inf and not best.proven and list(islice(feasibility, 1)):
         yield
-        # Under a ceiling, it is the costs that may rule every schedule out.
-        if best.ceiling < math.inf:
-            yield from islice(proof, 1)
     yield from proof
 
 

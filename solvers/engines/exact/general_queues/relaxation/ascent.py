@@ -153,8 +153,8 @@ def raise_bound(best: Incumbent) -> Stage:
     best.raise_bound(energy + limits.delay)
     yield
     if by_makespan:
-        # A longer schedule costs more than one that is known, is of no interest, or is not best.
-        high = min(best.cost, best.ceiling, limits.cost) - energy
+        # A longer schedule costs more than one that is known, or is not best.
+        high = min(best.cost, limits.cost) - energy
         whole = Interval(limits.delay, max(high, limits.delay) * (1 + 1e-9))
     grid, usual = first_grid(instance, limits, min(whole.high, 4 * limits.horizon))
     dual = Dual(instance, grid, whole, limits.due)
@@ -164,7 +164,7 @@ def raise_bound(best: Incumbent) -> Stage:
     while True:
         ascent = min(ascents, key=lambda each: each.bound)
         for _ in ascent.round():
-            bound = min(best.ceiling, *(each.bound for each in ascents))
+            bound = min(each.bound for each in ascents)
             best.raise_bound(math.inf if bound > ceiling else bound)
             if best.proven:
                 return

@@ -19,6 +19,15 @@ from mecopt.solvers.engines.convex.powers import best_powers
 _ROUNDING = 1e-7
 
 
+def lenient_under_slices(
+    search: Callable[[Problem, Options], Solution], problem: Problem, options: Options
+) -> Solution:
+    """For a search by the compiled solver, whose bounds on queues allow for the leniency."""
+    if problem.sharing == "slices":
+        return with_leniency(search, problem, options)
+    return search(problem, options)
+
+
 def with_leniency(
     search: Callable[[Problem, Options], Solution], problem: Problem, options: Options
 ) -> Solution:
