@@ -5,7 +5,7 @@ a bound, so each answer is checked: one that is late, or not at that bound, is l
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from mecopt.solvers.engines.core.simulation import (
     new_clocks,
     simulate,
 )
-from mecopt.solvers.engines.core.slice_response import respond
+from mecopt.solvers.engines.core.slice_response import respond, run_locally
 
 # What `respond` reads and writes.
 _RESPONSE = record(
@@ -45,18 +45,6 @@ def new_workspace(instance: Instance) -> Workspace:
         np.zeros(len(instance.servers)),
         new_clocks(instance),
     )
-
-
-@inner
-def _keep(instance: Instance, task: Any, decision: Any) -> float:
-    """Decide a local run, and return what it adds to the objective after the task's arrival."""
-    device = instance.devices[task.device]
-    cpu_cost = 2 * device.eta * device.capacitance
-    speed = math.pow(task.weight / cpu_cost, 1 / 3) if cpu_cost > 0 else math.inf
-    decide_run(
-        instance, task, LOCAL, max(speed, task.cycles / (task.deadline - task.arrival)), decision
-    )
-    return float(decision.cost + task.weight * decision.run_time)
 
 
 @inner
@@ -99,7 +87,7 @@ def _cost(
             continue
         bound += task.weight * task.arrival if instance.rules[0].measure == DEVICE_SUM else 0.0
         if place[i] == LOCAL:
-            bound += _keep(instance, task, decision)
+            bound += run_locally(instance, task, decision)
             continue
         device, s = instance.devices[task.device], instance.links[place[i]].server
         response, sent = workspace.responses[sent], sent + 1

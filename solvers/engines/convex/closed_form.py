@@ -15,14 +15,14 @@ what it saves all the lanes and CPUs together.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
-from mecopt.solvers.engines.core.best_response import describe_devices, efficiency, price_ratio
+from mecopt.solvers.engines.core.best_response import price_ratio, unlimited_efficiency
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import LOCAL, Plan
@@ -49,6 +49,27 @@ class FlowShop(NamedTuple):
     devices: Records
     slots: Records
     lane_end: Ints
+
+
+@inner
+def efficiency(device: Any, price: float) -> float:
+    """A device's best z at a price, up to its limit."""
+    top: float = device.top
+    return top if price >= device.top_price else min(unlimited_efficiency(price / device.cost), top)
+
+
+@inner
+def surplus(device: Any, price: float, z: float) -> float:
+    """g(ν) − g(0) for a unit of load, given its z, with no cancellation where g(0) dwarfs it."""
+    return float(device.cost * math.expm1(z) + max(price - device.top_price, 0.0) / device.top)
+
+
+@kernel
+def describe_devices(devices: Any) -> None:
+    """Fill in the price at which each device reaches full power, and its z at price 1."""
+    for device in devices:
+        device.top_price = device.cost * price_ratio(device.top)
+        device.fastest = efficiency(device, 1.0)
 
 
 def flow_shop_of(problem: Problem) -> FlowShop:

@@ -6,7 +6,7 @@ from typing import Any
 from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.convex.program import NOTHING
 from mecopt.solvers.engines.convex.workspace import Workspace
-from mecopt.solvers.engines.core.best_response import unlimited_efficiency
+from mecopt.solvers.engines.core.best_response import power_at, speed_at
 from mecopt.solvers.engines.core.compiling import inner
 from mecopt.solvers.engines.core.instance import DEVICE_SUM, DROPPED, LOCAL, MAKESPAN, Instance
 from mecopt.solvers.engines.core.simulation import decide_run, decide_send, processor_of
@@ -75,20 +75,6 @@ def propagate_back(instance: Instance, order: Ints, place: Ints, workspace: Work
     for i in order:
         if place[i] != DROPPED:
             resources[processor_of(instance, instance.tasks[i].device, place[i])].previous = NOTHING
-
-
-@inner
-def power_at(device: Any, noise: float, price: float) -> float:
-    """The power at which a second saved is worth `price`, where K is `noise`."""
-    ratio = (price / device.eta + device.circuit_power) / noise
-    return float(noise * math.expm1(unlimited_efficiency(ratio))) if ratio < 1e100 else math.inf
-
-
-@inner
-def speed_at(device: Any, price: float) -> float:
-    """The CPU frequency at which a second saved is worth `price`."""
-    cost = 2 * device.eta * device.capacitance
-    return math.pow(price / cost, 1 / 3) if cost > 0 else math.inf
 
 
 @inner

@@ -22,8 +22,9 @@ from mecopt.solvers.engines.convex.program import (
     add_term,
     add_variable,
 )
-from mecopt.solvers.engines.convex.starting_point import decides_share, decides_slice, power_at
+from mecopt.solvers.engines.convex.starting_point import decides_share, decides_slice
 from mecopt.solvers.engines.convex.workspace import Workspace
+from mecopt.solvers.engines.core.best_response import power_at
 from mecopt.solvers.engines.core.compiling import inner
 from mecopt.solvers.engines.core.instance import (
     DEVICE_SUM,

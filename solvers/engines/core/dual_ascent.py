@@ -1,9 +1,6 @@
-"""BFGS uphill, on a concave function of numbers that are not negative.
+"""Maximizing a Lagrangian dual: by `quasi_newton` where it is smoothed, else by `Subgradient`.
 
-SciPy's L-BFGS-B wakes its BLAS threads at each step, which on a busy machine takes twenty times
-as long as the step itself.
-
-Climbs a concave function along a running mean of its slopes: the volume algorithm.
+Any multipliers give a valid bound, so nothing rests on convergence.
 """
 
 import math
@@ -14,33 +11,44 @@ import numpy as np
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.core.compiling import kernel
 
+# The value at a point, and a slope there.
 Function = Callable[[Floats], tuple[float, Floats]]
 
 
+# Steps that the quasi-Newton method remembers: in all, and times the dimension.
+_MOST_STEPS, _MOST_NUMBERS = 64, 2_000_000
+
+
 @kernel
-def _learn(inverse: Floats, moved: Floats, turned: Floats, room: Floats) -> None:
-    """Update the inverse curvature by a step and the fall of the gradient along it."""
-    along = bend = 0.0
-    for i in range(len(moved)):
-        total = 0.0
-        for j in range(len(moved)):
-            total += inverse[i, j] * turned[j]
-        room[i], along, bend = total, along + moved[i] * turned[i], bend + total * turned[i]
-    if along > 1e-8 * bend:
-        scale, own = 1 / along, 1 + bend / along
-        for i in range(len(moved)):
-            for j in range(len(moved)):
-                change = moved[i] * (own * moved[j] - room[j]) - room[i] * moved[j]
-                inverse[i, j] += scale * change
+def _apply_inverse(steps: Floats, count: int, factors: Floats, direction: Floats) -> None:
+    """The two-loop recursion. `steps[k]` has a move, and the fall of the gradient along it."""
+    kept = min(count, len(steps))
+    for turn in range(2 * kept):
+        k = (count - 1 - min(turn, 2 * kept - 1 - turn)) % len(steps)
+        first, second = (steps[k, 0], steps[k, 1]) if turn < kept else (steps[k, 1], steps[k, 0])
+        along = product = 0.0
+        for i in range(len(direction)):
+            along, product = along + first[i] * second[i], product + first[i] * direction[i]
+        change = -product / along if turn < kept else factors[k] - product / along
+        factors[k] = -change
+        for i in range(len(direction)):
+            direction[i] += change * second[i]
 
 
-def ascend(function: Function, point: Floats) -> Iterator[None]:
-    """Yields after each call of the function, which returns its value and its gradient."""
-    inverse, room = np.eye(len(point)), np.empty(len(point))
+def quasi_newton(function: Function, point: Floats) -> Iterator[None]:
+    """L-BFGS uphill, on numbers that are not negative. Yields after each call of the function.
+
+    SciPy's L-BFGS-B wakes its BLAS threads at each step, which on a busy machine takes twenty times
+    as long as the step itself.
+    """
+    steps = np.empty((min(_MOST_STEPS, _MOST_NUMBERS // len(point) + 3), 2, len(point)))
+    factors, count = np.empty(len(steps)), 0
     value, gradient = function(point)
     while True:
         free = (point > 0) | (gradient > 0)
-        direction = np.einsum("ij,j", inverse, gradient * free) * free
+        direction = gradient * free
+        _apply_inverse(steps, count, factors, direction)
+        direction *= free
         rise = direction @ gradient
         if not rise > 1e-9:
             return
@@ -56,7 +64,9 @@ def ascend(function: Function, point: Floats) -> Iterator[None]:
             else:
                 break
             length = 4 * length if long == math.inf else short + 0.3 * (long - short)
-        _learn(inverse, trial - point, (gradient - slope) * free, room)
+        moved, fall = trial - point, (gradient - slope) * free
+        if moved @ fall > 1e-8 * (fall @ fall):
+            steps[count % len(steps)], count = (moved, fall), count + 1
         point, value, gradient = trial, reached, slope
 
 
@@ -64,8 +74,10 @@ _MEMORY = 0.9
 _PATIENCE = 12
 
 
-class Ascent:
-    """`point` is the best so far, and `value` its height.
+class Subgradient:
+    """The volume algorithm (Barahona and Anbil, 2000): steps along a running mean of the slopes.
+
+    `point` is the best so far, and `value` its height.
 
     Args:
         measure: The height and a slope at a point.
@@ -75,7 +87,7 @@ class Ascent:
 
     def __init__(
         self,
-        measure: Callable[[Floats], tuple[float, Floats]],
+        measure: Function,
         point: Floats,
         *,
         stride: float,

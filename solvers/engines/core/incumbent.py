@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mecopt.models.arrays import Floats
 from mecopt.models.errors import SolverError
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import rounding_of
@@ -23,6 +24,7 @@ from mecopt.solvers.engines.core.instance import (
     instance_of,
     schedule_of,
 )
+from mecopt.solvers.engines.core.simulation import new_clocks, simulate_paces
 
 Stage: TypeAlias = Iterator[None]
 """Yields after some tens of milliseconds of counted work, and ends when it has no more to give."""
@@ -91,6 +93,12 @@ class Incumbent:
             self.decisions[:] = decisions
         self.lower_cost(cost)
         return True
+
+    def offer_paces(self, plan: Plan, paces: Floats) -> bool:
+        """`offer`, under queues, from each task's efficiency or local speed."""
+        instance, decisions = self.instance, np.zeros(len(paces), DECISION)
+        cost, late = simulate_paces(instance, plan, paces, decisions, new_clocks(instance))
+        return late == 0 and self.offer(plan, decisions, cost)
 
     def lower_cost(self, cost: float) -> None:
         """Take in the cost of the plan, where a kernel has improved that in place."""

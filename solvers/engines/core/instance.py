@@ -30,13 +30,13 @@ _TASK = record(
 )
 _DEVICE = record(
     # `share` is 0 where it is a decision, or where the device has a rate.
-    "eta circuit_power idle_power min_cpu_speed cpu_speed capacitance share",
+    "eta min_power max_power circuit_power idle_power min_cpu_speed cpu_speed capacitance share",
     "lane first_link stop_link",
 )
 # `noise` is K on the whole band. `rate` is 0 where Shannon's formula holds.
 _LINK = record("noise rate", "device server")
 _SERVER = record("speed latency", "max_devices")
-_RULES = record("free_band", "measure slices")
+_RULES = record("free_band load_per_bit", "measure slices")
 
 DECISION = record(
     # The continuous decisions; what they take and cost in η × energy; and when each stage ends.
@@ -68,7 +68,8 @@ def instance_of(problem: Problem) -> Instance:
     hardware, owner = problem.hardware, problem.device
     tasks, devices = np.zeros(len(problem), _TASK), np.empty(len(problem.devices), _DEVICE)
     tasks["bits"], tasks["cycles"], tasks["device"] = problem.bits, problem.cycles, owner
-    tasks["load"] = problem.bits * (math.log(2) / problem.channel.bandwidth)
+    load_per_bit = math.log(2) / problem.channel.bandwidth
+    tasks["load"] = problem.bits * load_per_bit
     tasks["arrival"], tasks["deadline"] = problem.arrival, problem.deadline
     if problem.workload.deadline is None:
         tasks["in_time"] = tasks["too_late"] = math.inf
@@ -87,7 +88,9 @@ def instance_of(problem: Problem) -> Instance:
     servers = np.empty(len(problem.servers), _SERVER)
     for key in _SERVER.names or ():
         servers[key] = getattr(problem.capacity, key)
-    rules = [(hardware.free_band, _MEASURES[problem.delay], problem.sharing == "slices")]
+    rules = [
+        (hardware.free_band, load_per_bit, _MEASURES[problem.delay], problem.sharing == "slices")
+    ]
     return Instance(tasks, devices, links, servers, np.array(rules, _RULES))
 
 

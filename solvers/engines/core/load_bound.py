@@ -1,139 +1,212 @@
-"""The makespan is no less than the work of any resource, and so than any mean of those works.
+"""The load bound: the makespan is at least each resource's load, plus a head and a tail.
 
-The resources are the band, each server, and each device's radio and CPU. With the mean's weights
-as prices, each task takes its cheapest place alone. Any weights give a bound.
+So it is at least any weighted mean of those. That is a Lagrangian relaxation with prices that sum
+to 1, at which each task takes its cheapest mode alone. The resources are those of `Modes`, and last
+the free band.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
-from scipy.special import lambertw
 
-from mecopt.models.arrays import Floats
-from mecopt.solvers.contract.options import Options
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
-from mecopt.solvers.engines.core.modes import Places
+from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.core.best_response import (
+    priced_cost,
+    shared_pace,
+    shared_scale,
+    unlimited_pace,
+)
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
+from mecopt.solvers.engines.core.dual_ascent import quasi_newton
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.modes import NONE, Modes
 
-_ROUNDING = 1 - 1e-9
-_MOST_TIMES = 500
-_BAND, _FLOOR, _SERVERS = range(3)
-
-
-class Pricing(NamedTuple):
-    """A schedule costs at least `base` plus its places' `costs`."""
-
-    base: float
-    costs: Floats
-    weights_by_mode: Floats
-
-
-def _efficiency(price: Floats, joule: Floats) -> Floats:
-    """The z that minimizes (price + joule × (e^z − 1)) / z."""
-    ratio = price / np.maximum(joule, 1e-200 * price + 1e-300)
-    z = 1 + lambertw((ratio.clip(1e-8) - 1) / math.e).real
-    return np.where(ratio < 1e-8, np.sqrt(2 * ratio) + 1e-100, z)
+# By mode: its cost; its seconds on its lane, processor and band; and its part in a soft minimum.
+_RESPONSE = record("cost send run band weight")
+# As shares of a task's mean cost. Each stage starts where the smoother one ended.
+_SMOOTHINGS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+_MOST_TRIALS, _MOST_MODES_PRICED = 400, 20_000_000
+# No price falls further than this below the largest, as a logarithm, so that none is 0.
+_WIDEST_LOGIT = 40.0
+_ROUNDING = 1 - 1e-12
 
 
-class Fluid:
-    """`floor` is the least makespan that the tasks allow, each alone."""
+@inner
+def _respond(mode: Records, prices: Floats, paces: Floats, response: Records) -> None:
+    """`paces` remembers each link's, and from the end each CPU's, before the limits apply."""
+    response.cost, response.send, response.run, response.band = mode.fixed, 0.0, 0.0, 0.0
+    if mode.processor == NONE:
+        return
+    price = prices[mode.processor if mode.is_local else mode.lane]
+    key = ~mode.processor if mode.is_local else mode.place
+    needed = max(mode.low, mode.size / mode.window) if mode.size > 0 else mode.top
+    if mode.is_shared:
+        scale = shared_scale(mode, price)
+        paces[key] = paces[key] if paces[key] >= 0 else shared_pace(scale, prices[-1])
+        pace = max(paces[key], needed)
+        response.band, snr = mode.size / pace, math.expm1(pace)
+        response.cost += (prices[-1] + scale * snr) * response.band
+        time = response.band * snr / mode.snr
+    else:
+        pace = mode.top
+        if price < mode.top_price:
+            paces[key] = paces[key] if paces[key] >= 0 else unlimited_pace(mode, price)
+            pace = min(max(paces[key], needed), pace)
+        response.cost, time = response.cost + priced_cost(mode, price, pace), mode.size / pace
+    if mode.is_local:
+        response.run = time
+    else:
+        response.send, response.run = time, mode.run
+        response.cost += prices[mode.processor] * mode.run
 
-    def __init__(self, instance: Instance, places: Places) -> None:
-        self._places, self._band = places, instance.rules[0]["free_band"] or 1.0
-        self.floor = float(places.least(places.lead + places.busy).max())
-        tasks = self._tasks = instance.tasks[places.task]
-        devices = self._devices = instance.devices[tasks["device"]]
-        sent, self._local = places.place >= 0, np.flatnonzero(places.place == LOCAL)
-        tuned = np.flatnonzero(sent & (tasks["bits"] > 0))
-        tuned = self._tuned = tuned[instance.links["rate"][places.place[tuned]] == 0]
-        self._noise = instance.links["noise"][places.place[tuned]]
-        self._lane = _SERVERS + len(instance.servers) + tasks["device"]
-        self._processor = np.where(
-            sent, _SERVERS + places.server, self._lane + len(instance.devices)
+
+@kernel
+def _price(
+    modes: Records,
+    first: Ints,
+    prices: Floats,
+    smoothing: float,
+    paces: Floats,
+    responses: Records,
+    loads: Floats,
+) -> tuple[float, float]:
+    """The sum of the tasks' least costs, and a smooth one below it. Its slope adds to `loads`."""
+    total = loss = 0.0
+    for i in range(len(first) - 1):
+        least, weights = math.inf, 0.0
+        for m in range(first[i], first[i + 1]):
+            _respond(modes[m], prices, paces, responses[m])
+            least = min(least, responses[m].cost)
+        for response in responses[first[i] : first[i + 1]]:
+            regret = (response.cost - least) / smoothing
+            response.weight = 1.0 if not regret > 0 else math.exp(-regret) if regret < 40 else 0.0
+            weights += response.weight
+        for m in range(first[i], first[i + 1]):
+            response = responses[m]
+            response.weight /= weights
+            loads[modes[m].lane] += response.weight * response.send
+            loads[modes[m].processor] += response.weight * response.run
+            loads[-1] += response.weight * response.band
+        total, loss = total + least, loss + (smoothing * math.log(weights) if weights > 1 else 0.0)
+    return total, total - loss
+
+
+class LoadBound:
+    """Tunes the prices, and gives the incumbent their bound.
+
+    Args:
+        modes: Every task has one.
+        floor: A bound on the makespan, if one is known beyond that of each task alone.
+
+    Attributes:
+        prices: The best so far, by resource. Those that no mode can use have none.
+        value: Their bound.
+        ends: Each resource's head and tail.
+    """
+
+    def __init__(self, best: Incumbent, modes: Modes, floor: float = 0.0) -> None:
+        self._best, self.modes, instance = best, modes, best.instance
+        size = 2 * len(instance.devices) + len(instance.servers) + 1
+        self._responses, self._paces = (
+            np.empty(len(modes), _RESPONSE),
+            np.empty(len(instance.links) + size),
         )
-        self._spans = (tasks["too_late"] - places.lead).clip(1e-300)
-        power = tasks["max_power"].copy()
-        power[tuned] = 0.0
-        run = places.busy - places.send
-        joules = (power + devices["circuit_power"]) * places.send + devices["idle_power"] * run
-        joules[tuned] -= (devices["circuit_power"] * places.send * (devices["share"] > 0))[tuned]
-        self._fixed = np.where(places.place == DROPPED, tasks["penalty"], 0.0)
-        self._fixed[sent] = (devices["eta"] * joules)[sent]
-        # When each resource can start. One that stays unused still lasts until the floor.
-        self._starts = np.full(
-            _SERVERS + len(instance.servers) + 2 * len(instance.devices), self.floor
+        self.floor = max(floor, float(modes.least(modes["soonest"]).max()))
+        arrival, after = modes["lead"] - modes["latency"], modes["latency"] + modes["run"]
+        # Each mode's resources, with its least time before, on and after each.
+        self._uses = (
+            (modes["lane"].copy(), arrival, modes["send"], after),
+            (
+                modes["processor"].copy(),
+                modes["lead"] + modes["send"],
+                modes["run"],
+                np.zeros(len(modes)),
+            ),
+            (np.where(modes["is_shared"], size - 1, NONE), arrival, modes["send"], after),
         )
-        self._starts[_BAND] = tasks["arrival"][sent].min(initial=self.floor)
-        np.minimum.at(self._starts, self._lane[sent], tasks["arrival"][sent])
-        ready = (places.lead + places.send)[places.place != DROPPED]
-        np.minimum.at(self._starts, self._processor[places.place != DROPPED], ready)
+        self._heads, self._tails = np.full((2, size), math.inf)
+        counts, times = np.zeros((2, size))
+        for resource, head, time, tail in self._uses:
+            used = resource != NONE
+            np.minimum.at(self._heads, resource[used], head[used])
+            np.minimum.at(self._tails, resource[used], tail[used])
+            counts += np.bincount(resource[used], minlength=size)
+            times += np.bincount(resource[used], time[used], size)
+        # A resource may stay unused, and then only the floor holds.
+        self.ends: Floats = np.minimum(self._heads + self._tails, self.floor)
+        self.used = np.flatnonzero(times)
+        self.prices, self.value = np.zeros(size), 0.0
+        # The quicker a resource is, the more a second of it is worth.
+        self._logits = np.log(counts[self.used] / times[self.used])
+        self._measure(self._logits, 1.0)
 
-    def least_costs(self) -> Floats:
-        """What each place costs in energy or penalty at the very least."""
-        return self._respond(np.zeros(len(self._starts)))[0] * _ROUNDING
+    def responses(self, prices: Floats, smoothing: float = 1e-300) -> Records:
+        """By mode. The next call overwrites them."""
+        self._evaluate(prices, smoothing)
+        return self._responses
 
-    def without_queues(self) -> float:
-        """The least, over T, of T and each task's cheapest place that could finish by T."""
-        places, costs = self._places, self.least_costs()
-        soonest = places.lead + places.busy
-        times = np.unique(soonest[soonest >= self.floor])
-        most = min(_MOST_TIMES, 20_000_000 // len(costs) + 1)
-        starts = times[:: len(times) // most + 1]
-        return min(
-            float(start + places.least(np.where(soonest < stop, costs, math.inf)).sum())
-            for start, stop in zip(starts, [*starts[1:], math.inf], strict=True)
+    def _evaluate(self, prices: Floats, smoothing: float) -> tuple[float, float, Floats]:
+        modes, loads, base = self.modes, self.ends.copy(), float(prices @ self.ends)
+        self._paces[:] = -1.0
+        value, smooth = _price(
+            modes.table, modes.first, prices, smoothing, self._paces, self._responses, loads
         )
+        return base + value, base + smooth, loads
 
-    def _respond(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each place's cost, and the seconds that it takes of the band, its radio and processor."""
-        places, cost = self._places, self._fixed.copy()
-        band, lane, run = np.zeros(len(cost)), places.send.copy(), places.busy - places.send
-        task, device, noise = self._tasks[self._tuned], self._devices[self._tuned], self._noise
-        decides, radio = device["share"] == 0, weights[self._lane[self._tuned]]
-        share = np.where(decides, self._band, device["share"])
-        # On a share that is a decision, a send lasts at least its energy over the power's limit.
-        circuit = device["eta"] * device["circuit_power"]
-        z = _efficiency(
-            np.where(decides, weights[_BAND], radio + circuit) / share,
-            noise * (device["eta"] + decides * radio / task["max_power"]),
-        )
-        bottom, top = (np.log1p(task[key] / (noise * share)) for key in ("min_power", "max_power"))
-        bottom = np.maximum(bottom, task["load"] / (share * self._spans[self._tuned]))
-        z = np.maximum(np.where(decides, z, np.minimum(z, top)), bottom)
-        time, joules = task["load"] / (share * z), noise * task["load"] * np.expm1(z) / z
-        cost[self._tuned] += device["eta"] * joules + np.where(decides, 0.0, circuit * time)
-        band[self._tuned] = decides * time
-        lane[self._tuned] = np.where(decides, joules / task["max_power"], time)
-        cycles, device = self._tasks["cycles"][self._local], self._devices[self._local]
-        thrift = device["eta"] * device["capacitance"]
-        speed = np.cbrt(weights[self._processor[self._local]] / (2 * thrift + 1e-300))
-        needed = np.maximum(cycles / self._spans[self._local], 1e-100)
-        speed = speed.clip(np.maximum(device["min_cpu_speed"], needed), device["cpu_speed"])
-        cost[self._local], run[self._local] = thrift * speed**2 * cycles, cycles / speed
-        cost += weights[_BAND] * band + weights[self._lane] * lane + weights[self._processor] * run
-        return cost, band, lane, run
+    def _measure(self, logits: Floats, smoothing: float) -> tuple[float, Floats]:
+        """Take in the bound at these prices. Returns a smoothed one, and its slope."""
+        prices = np.zeros(len(self.ends))
+        odds = np.exp(np.maximum(logits - logits.max(initial=-math.inf), -_WIDEST_LOGIT))
+        prices[self.used] = odds / odds.sum()
+        value, smooth, loads = self._evaluate(prices, smoothing)
+        if value >= self.value:
+            self.prices, self.value = prices, value
+            self._best.raise_bound(value * _ROUNDING)
+        return smooth, (prices * (loads - prices @ loads))[self.used]
 
-    def tune(self, steps: int, options: Options) -> Pricing:
-        """Shift weight to the resources that take longest, in ever smaller steps."""
-        size, weights_by_mode = len(self._starts), np.zeros(len(self._fixed))
-        weights, most, best = (
-            np.full(size, 1 / size),
-            -math.inf,
-            Pricing(0.0, weights_by_mode, weights_by_mode),
-        )
-        for step in range(steps):
-            cost, band, lane, run = self._respond(weights)
-            chosen, base = self._places.cheapest(cost), float(weights @ self._starts)
-            weights_by_mode[chosen] += step + 1
-            if base + cost[chosen].sum() > most:
-                most = base + cost[chosen].sum()
-                best = Pricing(base * _ROUNDING, cost * _ROUNDING, weights_by_mode)
-            work = self._starts + np.bincount(self._lane[chosen], lane[chosen], size)
-            work += np.bincount(self._processor[chosen], run[chosen], size)
-            work[_BAND] += band[chosen].sum()
-            if options.should_stop() or not weights @ work > 0:
+    def tune(self) -> Iterator[float]:
+        """Ascend ever less smoothed bounds. Yields each smoothing once it is done with that."""
+        tasks, scale = len(self.modes.first) - 1, self.value or 1.0
+        for share in _SMOOTHINGS if len(self.modes) > tasks else _SMOOTHINGS[-1:]:
+            if len(self.used) > 1 and not self._best.over:
+                self._ascend(share * scale / tasks, scale / len(self.used))
+            yield share * scale / tasks
+
+    def _ascend(self, smoothing: float, unit: float) -> None:
+        highest = -math.inf
+
+        def height(logits: Floats) -> tuple[float, Floats]:
+            nonlocal highest
+            value, slope = self._measure(logits, smoothing)
+            if value > highest:
+                highest, self._logits = value, logits
+            return value / unit, slope / unit
+
+        start = np.maximum(self._logits - self._logits.max(), -_WIDEST_LOGIT) + _WIDEST_LOGIT
+        trials = min(40 + 4 * len(start), _MOST_TRIALS, 10 + _MOST_MODES_PRICED // len(self.modes))
+        for _ in islice(quasi_newton(height, start), trials):
+            if self._best.over:
                 break
-            excess = (work / (weights @ work) - 1).clip(max=1.0)
-            weights = (weights * np.exp(excess * 2 * 0.01 ** (step / steps))).clip(1e-30)
-            weights /= weights.sum()
-        return best
+
+    def sharpen(self) -> None:
+        """Let each lane's last task, and each processor's first, pay for leaving its cheapest mode.
+
+        A task may be both, so each resource claims half of that regret.
+        """
+        costs, ends = self.responses(self.prices)["cost"], self.prices * self.floor
+        regret = (costs - self.modes.least(costs)[self.modes.task]) / 2
+        (lane, _, _, tail), (processor, head, _, _), _ = self._uses
+        for resource, end in ((lane, self._heads[lane] + tail), (processor, head)):
+            used = resource != NONE
+            np.minimum.at(
+                ends, resource[used], self.prices[resource[used]] * end[used] + regret[used]
+            )
+        gain = (ends - self.prices * self.ends)[:-1].sum()
+        self._best.raise_bound((self.value + gain) * _ROUNDING)
+
+    def rounded(self, smoothing: float) -> Ints:
+        """Each task's cheapest mode at the best prices, with those that nearly tie spread out."""
+        noise = np.random.default_rng(0).gumbel(size=len(self.modes))
+        return self.modes.cheapest(self.responses(self.prices)["cost"] - smoothing * noise)

@@ -1,6 +1,13 @@
-"""Changes to an order, inside kernels."""
+"""Orders of tasks: changing one, starting from one, and breaking their symmetry."""
 
-from mecopt.models.arrays import Ints
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from mecopt.models.arrays import Floats, Ints
+from mecopt.models.problem import Problem
+from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.engines.core.compiling import inner
 
 
@@ -11,3 +18,40 @@ def shift(order: Ints, source: int, target: int) -> None:
     for j in range(source, target, step):
         order[j] = order[j + step]
     order[target] = entry
+
+
+def twins(keys: Iterable[bytes]) -> Ints:
+    """For each key, the index of the last one before it that is the same, or −1.
+
+    Identical tasks can trade places, so a search takes them in one order only.
+    """
+    last: dict[bytes, int] = {}
+    earlier = []
+    for index, key in enumerate(keys):
+        earlier.append(last.get(key, -1))
+        last[key] = index
+    return np.array(earlier, np.int64)
+
+
+def johnson_orders(first: Floats, second: Floats) -> Ints:
+    """Johnson's rule along the last axis, for these times on the two machines."""
+    return np.lexsort((np.where(first < second, first, -second), first >= second))
+
+
+def starting_orders(problem: Problem) -> list[Ints]:
+    """By deadline and by arrival, with ties broken by the rule that suits the measure."""
+    hardware, owner = problem.hardware, problem.device
+    rate = np.nan_to_num(hardware.max_rate)
+    np.maximum.at(rate, problem.links.device, problem.links.rate)
+    send = problem.bits / np.where(rate > 0, rate, math.inf)[owner] / hardware.lane_count
+    run = problem.cycles / problem.capacity.speed.sum()
+    if problem.delay.endswith("sum"):
+        size = send + run
+        size = np.bincount(owner, size)[owner] if problem.delay == "device-sum" else size
+        rule = -problem.urgency / np.maximum(size, 1e-100)
+    else:
+        rule = johnson_order(send, run).argsort().astype(np.float64)
+    by_arrival = np.lexsort((rule, problem.arrival))
+    if np.isinf(problem.deadline).all():
+        return [by_arrival]
+    return [np.lexsort((rule, problem.arrival, problem.deadline)), by_arrival]

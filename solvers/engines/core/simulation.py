@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.compiling import Records, inner
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel
 from mecopt.solvers.engines.core.instance import (
     DEVICE_SUM,
     DROPPED,
@@ -14,6 +14,7 @@ from mecopt.solvers.engines.core.instance import (
     MAKESPAN,
     TASK_SUM,
     Instance,
+    Plan,
 )
 
 
@@ -122,3 +123,22 @@ def simulate(
             objective += task.weight * (end - clocks[finishes + task.device])
             clocks[finishes + task.device] = end
     return objective + (makespan if measure == MAKESPAN else 0.0), late
+
+
+@kernel
+def simulate_paces(
+    instance: Instance, plan: Plan, paces: Floats, decisions: Records, clocks: Floats
+) -> tuple[float, float]:
+    """`simulate` under queues, from each task's efficiency or local speed. Without one, its top."""
+    for i in plan.order:
+        task, place, decision = instance.tasks[i], plan.place[i], decisions[i]
+        speed = paces[i] if paces[i] > 0 else math.inf
+        if place >= 0:
+            link, decision.share = instance.links[place], instance.devices[task.device].share
+            decide_send(
+                instance, task, place, link.noise * decision.share * math.expm1(speed), decision
+            )
+            speed = instance.servers[link.server].speed
+        if place != DROPPED:
+            decide_run(instance, task, place, speed, decision)
+    return simulate(instance, plan.order, plan.place, decisions, clocks)

@@ -7,9 +7,10 @@ adds a price θ of its own to v. Any θ ≥ 0 gives a lower bound, so only the s
 import math
 from typing import Any
 
-from mecopt.solvers.engines.core.best_response import price_ratio, unlimited_efficiency
+from mecopt.solvers.engines.core.best_response import price_ratio, speed_at, unlimited_efficiency
 from mecopt.solvers.engines.core.compiling import inner
-from mecopt.solvers.engines.core.instance import Instance
+from mecopt.solvers.engines.core.instance import LOCAL, Instance
+from mecopt.solvers.engines.core.simulation import decide_run
 
 _LEAST_DEADLINE_PRICE = 1e-40
 
@@ -134,3 +135,12 @@ def respond(instance: Instance, mode: Any, band: float, server: float) -> None:
         # Floating point has failed, so claim only what is sure.
         mode.cost, mode.deadline_price, mode.efficiency = mode.fixed, 0.0, 1.0
         mode.share = mode.speed = mode.share_slope = mode.speed_slope = 0.0
+
+
+@inner
+def run_locally(instance: Instance, task: Any, decision: Any) -> float:
+    """Decide a run that has its CPU to itself. Returns its cost from the task's arrival on."""
+    needed = task.cycles / (task.deadline - task.arrival) if task.cycles > 0 else 0.0
+    speed = max(speed_at(instance.devices[task.device], task.weight), needed)
+    decide_run(instance, task, LOCAL, speed, decision)
+    return float(decision.cost + task.weight * decision.run_time)

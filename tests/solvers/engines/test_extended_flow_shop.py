@@ -10,8 +10,9 @@ from reference import ANY_KIND, case, problems
 import mecopt
 from mecopt.solvers.engines.convex.closed_form import flow_shop_of, offer_order
 from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.load_bound import LoadBound
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.exact.extended_flow_shop import branch_and_bound
-from mecopt.solvers.engines.exact.extended_flow_shop.relaxation import FluidBound
 
 KINDS = [{"access": "fdma"}, {"cpu_speed": 6e8}, {"access": "fdma", "cpu_speed": 6e8}]
 
@@ -34,13 +35,15 @@ def test_no_bound_exceeds_brute_force_and_the_search_meets_it(problem):
 def test_the_tree_is_sound_from_a_poor_start_wherever_it_stops(problem, nodes):
     optimum, best = optimum_of(problem), Incumbent(problem, mecopt.Options())
     shop = flow_shop_of(problem)
-    fluid = FluidBound(best, shop)
-    assert fluid.bound() <= optimum * (1 + 1e-10)
+    loads = LoadBound(best, Modes(best.instance))
+    list(loads.tune())
+    loads.sharpen()
+    assert best.bound <= optimum * (1 + 1e-10)
     offer_order(best, shop, best.plan.order.copy(), len(problem))
     best.options.should_stop = lambda: "time limit" if best.nodes >= nodes else None
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(branch_and_bound, "STEPS_BETWEEN_CHECKS", 1)
-        branch_and_bound.branch(best, shop, fluid.costs_by_task)
+        branch_and_bound.branch(best, shop, loads)
     assert best.bound <= optimum * (1 + 1e-10)
     assert best.nodes >= nodes or best.cost <= optimum * (1 + 1e-6)
 

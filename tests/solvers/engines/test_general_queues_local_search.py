@@ -82,14 +82,14 @@ def test_moves_keep_every_time_as_a_fresh_play_has_it(seed):
     if capacity is None:
         assert searched(problem).bound == math.inf
         return
-    first = annealer.build(list(dispatching_rules(annealer))[-1], capacity)
+    first = annealer.build(list(dispatching_rules(problem, annealer))[-1], capacity)
     annealer.hold(first)
     annealer.state["temperature"], annealer.state["lateness_price"] = first.cost / 30, 1.0
     annealer.state["reach"], annealer.state["stop"] = 5, len(problem)
     anneal(annealer.graph, 100_000)
     cost, late = annealer.nodes["cost"].sum(), annealer.nodes["late"].sum()
     assert annealer.result().score == pytest.approx((late, cost), rel=1e-9, abs=1e-15)
-    assert (annealer.graph.capacity["free"] >= 0).all()
+    assert (annealer.graph.counts >= 0).all()
 
 
 @pytest.mark.parametrize("looks", [0, 2, 7, 40])
@@ -104,7 +104,8 @@ def test_it_finds_a_schedule_where_no_greedy_plan_is_in_time():
     problem = tight(14, 0, 1.001)
     annealer = Annealer(Incumbent(problem, Options()).instance, 0)
     assert all(
-        annealer.build(rule, np.zeros(0, int)).late > 0 for rule in dispatching_rules(annealer)
+        annealer.build(rule, np.zeros(0, int)).late > 0
+        for rule in dispatching_rules(problem, annealer)
     )
     assert searched(problem, 20).cost < math.inf
 

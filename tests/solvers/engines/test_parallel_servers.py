@@ -11,7 +11,6 @@ from mecopt import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.exact.parallel_servers.branch_and_bound import branch
 from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
-from mecopt.solvers.engines.exact.parallel_servers.relaxation import Fluid
 from mecopt.solvers.engines.exact.parallel_servers.solve import prove_bound
 from mecopt.solvers.engines.registry import engine_for
 
@@ -22,15 +21,14 @@ def drawn(seed, count):
 
 
 def unclipped_bounds(problem):
-    """The fluid's and the tree's bounds, with no annealing, before a schedule can cap them."""
+    """The load bound's and the tree's bounds, with no annealing, before a schedule can cap them."""
     best, bounds = Incumbent(problem, Options(math.inf)), []
     keep = best.raise_bound
     best.raise_bound = lambda bound: (bounds.append(bound), keep(bound))
     plans = Plans(best)
-    fluid = Fluid(plans)
-    fluid.offer(0.0)
-    list(fluid.tune())
-    list(branch(plans, fluid))
+    plans.offer(plans.loads.rounded(0.0))
+    list(plans.loads.tune())
+    list(branch(plans))
     return bounds, best.cost
 
 

@@ -1,6 +1,6 @@
 """Depth-first branch and bound for FDMA and local execution.
 
-It first decides which tasks stay, with the fluid bound. Then it fixes the order from both ends.
+It first decides which tasks stay, with the load bound. Then it fixes the order from both ends.
 There a node's bound is the closed form itself, with each free task given the latest deadline
 that any free task of its lane could have. At a leaf that is exact.
 """
@@ -20,14 +20,15 @@ from mecopt.solvers.engines.convex.closed_form import (
 )
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.load_bound import LoadBound
 from mecopt.solvers.engines.core.orders import shift
 from mecopt.solvers.engines.exact.extended_flow_shop.local_search import STEPS_A_TASK
 from mecopt.solvers.engines.exact.flow_shop.dominance import dominates, ranking, slowdowns
 from mecopt.solvers.engines.exact.flow_shop.relaxation import STEPS_BETWEEN_CHECKS
 
 # A node's order is: the front, the free tasks up to `back`, the back up to `sent`, the local.
-_NODE = record("bound fluid", "decided front back sent")
-# By task: its place in the ranking, whether it is free, and what each choice adds to the fluid
+_NODE = record("bound loaded", "decided front back sent")
+# By task: its place in the ranking, whether it is free, and what each choice adds to the loaded
 # bound. By position: its bounds as a child. And the tasks that may stay, in deciding order.
 _WORK = record("if_offloaded if_kept at_front at_back", "rank free optional")
 _STATE = record("floor best", "open nodes best_sent optional")
@@ -42,23 +43,20 @@ class _Tree(NamedTuple):
     state: Records
 
 
-def _new_tree(costs_by_task: Records, ranked: Ints) -> _Tree:
-    """A search at its root, from the fluid bound's choices."""
-    tasks = len(ranked)
-    room = tasks * (tasks + 3) // 2 + 3
-    nodes, work, state = np.zeros(room, _NODE), np.zeros(tasks, _WORK), np.zeros(1, _STATE)
-    least = np.minimum(costs_by_task["offloaded"], costs_by_task["kept"])
-    work["if_offloaded"], work["if_kept"] = (
-        costs_by_task["offloaded"] - least,
-        costs_by_task["kept"] - least,
-    )
+def _new_tree(loads: LoadBound, ranked: Ints) -> _Tree:
+    """A search at its root."""
+    tasks, modes, costs = len(ranked), loads.modes, loads.responses(loads.prices)["cost"]
+    size = tasks * (tasks + 3) // 2 + 3
+    nodes, work, state = np.zeros(size, _NODE), np.zeros(tasks, _WORK), np.zeros(1, _STATE)
+    regrets, is_local = costs - modes.least(costs)[modes.task], modes["is_local"] > 0
+    optional = modes.task[is_local]
+    work["if_offloaded"], work["if_kept"][optional] = regrets[~is_local], regrets[is_local]
     work["rank"][ranked] = np.arange(tasks)
-    optional = np.flatnonzero(np.isfinite(costs_by_task["kept"]))
     stakes = (work["if_offloaded"] + work["if_kept"])[optional]
     work["optional"][: len(optional)] = optional[np.argsort(-stakes, kind="stable")]
-    nodes[0] = (least.sum(), least.sum(), 0, 0, tasks, tasks)
+    nodes[0] = (loads.value, loads.value, 0, 0, tasks, tasks)
     state[0] = (math.inf, math.inf, 1, 0, 0, len(optional))
-    return _Tree(nodes, np.tile(np.arange(tasks, dtype=np.int64), (room, 1)), work, state)
+    return _Tree(nodes, np.tile(np.arange(tasks, dtype=np.int64), (size, 1)), work, state)
 
 
 @inner
@@ -109,11 +107,11 @@ def _decide(tree: _Tree, cutoff: float) -> None:
     costs = tree.work[task]
     for turn in range(2):
         keep = (turn == 1) == (costs.if_kept < costs.if_offloaded)
-        fluid = node.fluid + (costs.if_kept if keep else costs.if_offloaded)
-        if _push(tree, max(node.bound, fluid), cutoff):
+        loaded = node.loaded + (costs.if_kept if keep else costs.if_offloaded)
+        if _push(tree, max(node.bound, loaded), cutoff):
             top = tree.state[0].open - 1
             child = tree.nodes[top]
-            child.fluid, child.decided = fluid, node.decided + 1
+            child.loaded, child.decided = loaded, node.decided + 1
             for j in range(node.sent):
                 if keep and order[j] == task:
                     shift(tree.orders[top], j, node.sent - 1)
@@ -193,9 +191,9 @@ def _explore(
     return False
 
 
-def branch(best: Incumbent, shop: FlowShop, costs: Records) -> None:
+def branch(best: Incumbent, shop: FlowShop, loads: LoadBound) -> None:
     """Search until the gap is closed or the time is up."""
-    tree, order = _new_tree(costs, ranking(shop)), best.plan.order.copy()
+    tree, order = _new_tree(loads, ranking(shop)), best.plan.order.copy()
     # Across lanes, no task dominates another.
     table = slowdowns(shop) if len(shop.lane_end) == 1 else np.empty((0, 0))
     state, finished = tree.state[0], False

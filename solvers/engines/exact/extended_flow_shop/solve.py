@@ -12,12 +12,12 @@ from mecopt.solvers.engines.convex.closed_form import (
     offer_order,
     sent_count,
 )
-from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.load_bound import LoadBound
 from mecopt.solvers.engines.exact import rejection
 from mecopt.solvers.engines.exact.extended_flow_shop.branch_and_bound import branch
 from mecopt.solvers.engines.exact.extended_flow_shop.local_search import descend
-from mecopt.solvers.engines.exact.extended_flow_shop.relaxation import bound_by_fluid
+from mecopt.solvers.engines.exact.extended_flow_shop.relaxation import relax
 from mecopt.solvers.engines.heuristics.johnson import alternate
 
 # The tree holds about N³ / 2 numbers, and a search that it cannot finish takes all the time limit.
@@ -31,10 +31,10 @@ def search(best: Incumbent) -> None:
     # The paper's method goes first, so that at no time limit is this worse.
     *_, (start, _) = alternate(problem, best.options, "closed-form")
     offer_order(best, shop, np.concatenate((start.order, start.local)), len(start.order))
-    if (costs := _bound(best, shop, brief=False)) is not None:
+    if (loads := _bound(best, shop, brief=False)) is not None:
         descend(best, shop)
         if not best.over and len(problem) <= _MOST_TASKS_FOR_TREE:
-            branch(best, shop, costs)
+            branch(best, shop, loads)
     best.schedule = closed_form_schedule(problem, shop, best.plan.order, sent_count(best))
 
 
@@ -44,18 +44,18 @@ def prove_bound(best: Incumbent) -> None:
     _bound(best, flow_shop_of(best.problem), brief=True)
 
 
-def _bound(best: Incumbent, shop: FlowShop, *, brief: bool) -> Records | None:
-    """Returns each task's costs in the load bound, unless that was not needed."""
+def _bound(best: Incumbent, shop: FlowShop, *, brief: bool) -> LoadBound | None:
+    """Returns the load bound, unless that was not needed."""
     tasks, devices = len(best.problem), int(np.count_nonzero(np.bincount(best.problem.device)))
     parallel = len(shop.lane_end) > 1 and tasks <= rejection.MOST_TASKS
     if parallel and tasks == devices:
         _with_a_lane_each(best, shop, brief=brief)
         if best.proven:
             return None
-    costs = bound_by_fluid(best, shop).costs_by_task
+    loads = relax(best, shop)
     if parallel and max(devices, _MOST_TASKS_FOR_TREE_ALONE) < tasks <= 2 * devices:
         _with_a_lane_each(best, shop, brief=True)
-    return costs
+    return loads
 
 
 def _with_a_lane_each(best: Incumbent, shop: FlowShop, *, brief: bool) -> None:

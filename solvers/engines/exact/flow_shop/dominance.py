@@ -16,8 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex.closed_form import FlowShop
-from mecopt.solvers.engines.core.best_response import efficiency
+from mecopt.solvers.engines.convex.closed_form import FlowShop, efficiency
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 
 _MOST_DEVICES = 200

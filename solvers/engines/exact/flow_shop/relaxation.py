@@ -15,11 +15,12 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex.closed_form import (
     FlowShop,
+    efficiency,
     flow_shop_cost,
     lane_cost,
     offer_order,
+    surplus,
 )
-from mecopt.solvers.engines.core.best_response import efficiency, surplus
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Incumbent
 

@@ -14,8 +14,12 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
 from mecopt.solvers.contract.result import target_gap
-from mecopt.solvers.engines.convex.closed_form import FlowShop, empty_shop, lane_cost
-from mecopt.solvers.engines.core.best_response import describe_devices
+from mecopt.solvers.engines.convex.closed_form import (
+    FlowShop,
+    describe_devices,
+    empty_shop,
+    lane_cost,
+)
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
 from mecopt.solvers.engines.exact.flow_shop import SUPPORTS
 from mecopt.solvers.engines.exact.flow_shop.branch_and_bound import Tree, new_tree, search_tree

@@ -14,8 +14,8 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
+from mecopt.solvers.engines.core.orders import johnson_orders, twins
 from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
-from mecopt.solvers.engines.exact.parallel_servers.relaxation import Fluid
 
 PAUSED, LEAF, FINISHED = range(3)
 # Nodes whose bound reaches `limit` are cut, and `least` is the lowest of those bounds.
@@ -26,7 +26,7 @@ SERVER = record("load latency sent end", "waiting")
 
 
 class Tables(NamedTuple):
-    """`regrets` are by mode and set of fluid prices, `sends` and `johnson` by cell and mode.
+    """`regrets` are by mode and set of prices, `sends` and `johnson` by cell and mode.
 
     `tasks` is the order of placing. A mode that `dominates` another goes before it.
     """
@@ -44,10 +44,10 @@ class Tables(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """`fluids` has each level's fluid bounds. `queues` is `johnson` for the present places."""
+    """`load_bounds` has each level's load bounds. `queues` is `johnson` for the present places."""
 
     levels: Records
-    fluids: Floats
+    load_bounds: Floats
     is_waiting: Ints
     queues: Ints
     tails: Floats
@@ -134,7 +134,11 @@ def _place(tables: Tables, stack: Stack, depth: int) -> float:
     ):
         return -1.0
     level.cursor += 1
-    above, here, regrets = stack.fluids[depth], stack.fluids[depth + 1], tables.regrets[level.pick]
+    above, here, regrets = (
+        stack.load_bounds[depth],
+        stack.load_bounds[depth + 1],
+        tables.regrets[level.pick],
+    )
     bound, limit = 0.0, stack.state[0].limit
     stack.state[0].work += 1
     for p in range(len(here)):
@@ -194,9 +198,9 @@ _WORK_A_TURN = 200_000
 _WORK_A_LEAF = 5_000
 
 
-def branch(plans: Plans, fluid: Fluid) -> Stage:
+def branch(plans: Plans) -> Stage:
     """Raise the limit by steps that make each pass a few times the work of the last."""
-    tree, best = _Tree(plans, fluid), plans.best
+    tree, best = _Tree(plans), plans.best
     step, last = (best.cost - best.bound) / 8, 1
     while True:
         limit = best.bound + step if best.bound + 1.5 * step < best.cutoff else math.inf
@@ -211,21 +215,22 @@ def branch(plans: Plans, fluid: Fluid) -> Stage:
 
 
 class _Tree:
-    def __init__(self, plans: Plans, fluid: Fluid) -> None:
+    def __init__(self, plans: Plans) -> None:
         self._plans, count, modes = plans, plans.count, plans.modes
         spreads = np.linspace(0.0, 1.0, _PRICE_SETS)[:, None] ** 1.5 * 2
         random = np.random.default_rng(0)
-        sets = fluid.prices + 0.02 * spreads / len(fluid.prices)
-        sets *= np.exp(spreads * random.normal(size=sets.shape))
-        sets /= sets.sum(axis=1, keepdims=True)
-        costs = np.stack([fluid.costs(prices)[0] for prices in sets], axis=1)
-        least = plans.least(costs)
-        self._regrets = costs - least[modes["task"]]
-        self._tasks = np.argsort(-least[:, 0], kind="stable")
-        self._twins = self._find_twins()
+        used, sets = plans.loads.used, np.tile(plans.loads.prices, (_PRICE_SETS, 1))
+        sets[:, used] += 0.02 * spreads / max(len(used), 1)
+        sets[:, used] *= np.exp(spreads * random.normal(size=(_PRICE_SETS, len(used))))
+        sets[:, used] /= sets.sum(axis=1, keepdims=True)
+        bounds, least, regrets = zip(*map(plans.regrets, sets), strict=True)
+        self._regrets, self._tasks = np.column_stack(regrets), np.argsort(-least[0], kind="stable")
+        keys = ("size", "scale", "offset", "low", "top", "run", "fixed", "server")
+        traits = np.split(np.column_stack([modes[key] for key in keys]), plans.starts[1:-1])
+        self._twins = twins(traits[task].tobytes() for task in self._tasks)
         self._stack = Stack(
             np.zeros(2 * count, LEVEL),
-            np.tile(least.sum(axis=0) + sets @ fluid.ends, (count + 1, 1)),
+            np.tile(bounds, (count + 1, 1)),
             np.zeros(len(modes), np.int64),
             np.zeros((0, count), np.int64),
             np.zeros(2 * count),
@@ -235,31 +240,12 @@ class _Tree:
         self._stack.servers["latency"] = plans.latencies
         self._dominates = self._find_dominance()
 
-    def _traits(self) -> Floats:
-        modes = self._plans.modes
-        senders = self._plans.lane.senders[modes["link"]]
-        keys = [senders[key] for key in ("unit", "cost", "circuit", "low", "top")]
-        return np.column_stack(
-            [*keys, *(modes[key] for key in ("bits", "run", "waiting", "server"))]
-        )
-
-    def _find_twins(self) -> Ints:
-        """For each level, the last before it whose task is just the same, or −1."""
-        traits, starts, twins = self._traits(), self._plans.starts, []
-        seen: dict[bytes, int] = {}
-        for depth, task in enumerate(self._tasks):
-            key = traits[starts[task] : starts[task + 1]].tobytes()
-            twins.append(seen.get(key, -1))
-            seen[key] = depth
-        return np.array(twins, np.int64)
-
     def _find_dominance(self) -> Ints:
         """Where a mode sends no longer than another of its server, and runs no less."""
-        modes = self._plans.modes
-        senders = self._plans.lane.senders[modes["link"]]
+        modes, curves = self._plans.modes, self._plans.lane.curves[self._plans.modes["place"]]
         # Each of these, if smaller, makes the send shorter or leaves it alone.
-        keys = [senders["cost"], -senders["circuit"], -senders["low"], -senders["top"]]
-        traits = np.array([*keys, senders["unit"] * modes["bits"], -modes["run"]])
+        keys = [curves["scale"], -curves["offset"], -curves["low"], -curves["top"]]
+        traits = np.array([*keys, modes["size"], -modes["run"]])
         dominates = (traits[:, :, None] <= traits[:, None, :]).all(axis=0)
         dominates &= modes["server"][:, None] == modes["server"]
         dominates &= ~dominates.T | ~np.tri(len(modes), dtype=bool)
@@ -270,10 +256,8 @@ class _Tree:
         edges = plans.lane.edges(1.0, _CELLS, np.append(exact, plans.lane.prices))
         edges[-1] = 1.0
         charges, paces = plans.lane.cells(edges)
-        sends = np.ascontiguousarray(paces[modes["link"]].T * modes["bits"])
-        early = sends < modes["run"]
-        johnson = np.lexsort((np.where(early, sends, -modes["run"]), ~early))
-        floors = charges[modes["link"], 0] * modes["bits"] + modes["waiting"]
+        sends = np.ascontiguousarray(paces[modes["place"]].T * modes["bits"])
+        floors = charges[modes["place"], 0] * modes["bits"] + modes["fixed"]
         self._stack = self._stack._replace(queues=np.zeros((len(sends), plans.count), np.int64))
         return Tables(
             modes,
@@ -283,7 +267,7 @@ class _Tree:
             self._regrets,
             floors,
             sends,
-            np.ascontiguousarray(johnson),
+            np.ascontiguousarray(johnson_orders(sends, modes["run"])),
             self._dominates,
             np.diff(edges),
         )

@@ -13,7 +13,6 @@ from mecopt.solvers.engines.core.annealing import below, uniform
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
 from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
-from mecopt.solvers.engines.exact.parallel_servers.relaxation import Fluid
 
 # `charge` is the sum of the picks' `charges`, and `server_prices` what the servers' prices sum to.
 # `shuffling` is the share of moves that keep every place.
@@ -24,8 +23,9 @@ ENTRY = record("tail", "pick next")
 
 
 class Model(NamedTuple):
-    """`floors` and `charges` are each mode's g at 0 and at the fluid price. `undecided` lists the
-    modes that are nearly the cheapest of their task.
+    """`floors` and `charges` are each mode's g at 0 and at the load bound's price.
+
+    `undecided` lists the modes that are nearly the cheapest of their task.
     """
 
     modes: Records
@@ -77,7 +77,7 @@ def _cost(model: Model, annealer: Annealer) -> float:
         servers[s].head = entry.next
         servers[s].tail = entries[entry.next].tail if entry.next >= 0 else -1.0
         annealer.merged[j], mode = entry.pick, model.modes[entry.pick]
-        bits, paces = mode.bits, model.paces[mode.link]
+        bits, paces = mode.bits, model.paces[mode.place]
         for c in range(len(sent)):
             sent[c] += bits * paces[c]
             end = sent[c] + tail
@@ -112,7 +112,7 @@ def _near_an_end(state: Any, count: int) -> int:
 
 
 @inner
-def _fluid_cost(model: Model, annealer: Annealer, changes: Ints, count: int) -> float:
+def _load_cost(model: Model, annealer: Annealer, changes: Ints, count: int) -> float:
     """A bound on the cost after these changes of place, whatever the order."""
     state, charge, longest = annealer.state[0], annealer.state[0].charge, 0.0
     for server in annealer.servers:
@@ -157,7 +157,7 @@ def try_moves(model: Model, annealer: Annealer, changes: Ints, work: int) -> Non
                 _draw_changes(model, annealer, changes),
                 work - 4 - len(annealer.servers) // 4,
             )
-            if not changed or _fluid_cost(model, annealer, changes, changed) > limit:
+            if not changed or _load_cost(model, annealer, changes, changed) > limit:
                 continue
         for j in range(count):
             entries[j].pick = annealer.picks[j]
@@ -187,17 +187,17 @@ _HOT, _COLD = 0.15, 0.004
 _CELLS = 16
 
 
-def anneal(plans: Plans, fluid: Fluid, coolings: int) -> Stage:
+def anneal(plans: Plans, coolings: int) -> Stage:
     """Cool that many times, more and more slowly."""
     best, count, state = plans.best, plans.count, np.zeros(1, STATE)
     servers, changes = np.zeros(len(plans.latencies), SERVER), np.zeros(3, np.int64)
     servers["latency"] = plans.latencies
-    state["server_prices"], state["shuffling"] = 1 - fluid.prices[-1], min(0.5, 4 / count)
+    state["server_prices"], state["shuffling"] = 1 - plans.price, min(0.5, 4 / count)
     for cooling in range(coolings):
-        gap = best.cost - fluid.value
-        model, picks = _model(plans, fluid, gap), plans.best_picks()
+        gap = best.cost - plans.loads.value
+        model, picks = _model(plans, gap), plans.best_picks()
         if cooling % 2:
-            picks = plans.in_order(picks, float(fluid.prices[-1]))
+            picks = plans.in_order(picks)
         lists, cells = np.zeros((3, count), np.int64), np.zeros((2, _CELLS))
         annealer = Annealer(
             picks,
@@ -226,9 +226,9 @@ def anneal(plans: Plans, fluid: Fluid, coolings: int) -> Stage:
             yield
 
 
-def _model(plans: Plans, fluid: Fluid, gap: float) -> Model:
-    modes, price = plans.modes, float(fluid.prices[-1])
-    link, costs = modes["link"], fluid.costs(fluid.prices)[0]
+def _model(plans: Plans, gap: float) -> Model:
+    modes, price = plans.modes, plans.price
+    link = modes["place"]
     # Cells are narrow around the price that most of the best schedule pays.
     middle = min(max(float(np.median(plans.lane.prices)), price / 4, 1e-9), 0.9)
     finest = min(0.4 / math.sqrt(plans.count), -math.log(middle) / 8)
@@ -236,9 +236,8 @@ def _model(plans: Plans, fluid: Fluid, gap: float) -> Model:
     under = np.geomspace(5.0, 0.4 / math.sqrt(plans.count), _CELLS // 2 - 1)
     edges = np.append(0.0, middle * np.exp(np.concatenate((-under, [0.0], above))))
     charges = plans.lane.answer(np.array([0.0, price]))[0]
-    floors, charged = (charges[link, k] * modes["bits"] + modes["waiting"] for k in range(2))
-    regrets = costs - plans.least(costs)[modes["task"]]
-    near = regrets <= gap
+    floors, charged = (charges[link, k] * modes["bits"] + modes["fixed"] for k in range(2))
+    near = plans.regrets(plans.loads.prices)[2] <= gap
     torn = np.bincount(modes["task"], near) > 1
     undecided = np.flatnonzero(near & (torn[modes["task"]] | ~torn.any()))
     paces = plans.lane.cells(edges)[1]

@@ -12,6 +12,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
+from mecopt.solvers.engines.core.orders import twins
 from mecopt.solvers.engines.exact.rejection.jobs import FIXED, sending
 from mecopt.solvers.engines.exact.rejection.relaxation import Relaxation, paid
 
@@ -91,14 +92,6 @@ def _expand(table: _Table, old: _Layer, new: _Layer, states: Records) -> None:
                 state.filled += 1
 
 
-def _twins(jobs: Records) -> Ints:
-    """The task before each that is just like it, or −1. Such tasks are taken in turn."""
-    twin, seen = np.empty(len(jobs), np.int64), dict[tuple[float, ...], int]()
-    for task, key in enumerate(jobs[FIXED].tolist()):
-        twin[task], seen[key] = seen.get(key, -1), task
-    return twin
-
-
 class DynamicProgram:
     """Looks for the interval's cheapest plan under a ceiling, with `beam` sets a layer.
 
@@ -126,7 +119,13 @@ class DynamicProgram:
         # A finite stand-in for "impossible" can be taken out of a sum again, and is still a bound.
         least[:-1] = least[:-1].clip(0.0, self.cost + knots["paid"][-2])
         spare = np.empty(len(least)), np.empty(len(jobs), np.int64)
-        return _Table(jobs, _twins(jobs), knots, np.ascontiguousarray(least), *spare)
+        return _Table(
+            jobs,
+            twins(map(bytes, np.column_stack([jobs[key] for key in FIXED]))),
+            knots,
+            np.ascontiguousarray(least),
+            *spare,
+        )
 
     def _thin(self, layer: _Layer, filled: int) -> int:
         """Keep each set's cheapest label, and of those the most promising."""

@@ -10,13 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.solvers.engines.core.best_response import price_ratio, unlimited_efficiency
-from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.core.instance import Instance
+from mecopt.solvers.engines.core.best_response import (
+    Curve,
+    curve_of,
+    pace_at,
+    price_ratio,
+)
+from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.instance import LOCAL, Instance
 
 _FIXED = (
-    # Sent: its load, K, η K, and η × its other power while sending and its energy while waiting.
-    "load noise radio circuit idle "
+    # Sent: its load, η K, and η × its other power while sending and its energy while waiting.
+    "load radio circuit idle "
     # Its run; its arrival plus the latency; and the least and most useful time to send for.
     "run lead shortest longest "
     # Kept: η κ W³, and the least and most useful time to run for.
@@ -43,43 +48,30 @@ def jobs_of(instance: Instance) -> Records:
 
 
 @inner
-def _efficiency(job: Any, price: float, top: float) -> float:
-    if price >= job.radio * price_ratio(top):
-        return top
-    return min(unlimited_efficiency(price / job.radio), top)
+def _useful_times(curve: Curve) -> tuple[float, float]:
+    """No task goes so fast that a second more would save it over a second."""
+    return curve.size / pace_at(curve, 1.0), curve.size / pace_at(curve, 0.0)
 
 
 @kernel
 def _describe(instance: Instance, jobs: Records) -> None:
-    """No task hurries so much that a second more would save it over a second."""
     for i in range(len(jobs)):
         job, task, server = jobs[i], instance.tasks[i], instance.servers[0]
         device = instance.devices[task.device]
         job.run, job.lead = task.cycles / server.speed, task.arrival + server.latency
         job.arrival, job.penalty = task.arrival, task.penalty
-        job.circuit = device.eta * device.circuit_power
         job.idle = device.eta * device.idle_power * job.run
-        if device.first_link == device.stop_link:
-            job.shortest = job.longest = math.inf
-        elif task.bits > 0:
-            link = instance.links[device.first_link]
-            if link.rate > 0:
-                job.shortest = job.longest = task.bits / link.rate
-                job.circuit += device.eta * task.max_power
-            else:
-                job.load, job.noise = task.load / device.share, link.noise * device.share
-                job.radio, top = device.eta * job.noise, math.log1p(task.max_power / job.noise)
-                z = max(_efficiency(job, job.circuit, top), math.log1p(task.min_power / job.noise))
-                job.longest = job.load / z if z > 0 else math.inf
-                job.shortest = job.load / max(z, _efficiency(job, 1 + job.circuit, top))
-        if device.cpu_speed == 0:
-            job.cpu_shortest = math.inf
-        elif task.cycles > 0:
-            job.cpu = device.eta * device.capacitance * math.pow(task.cycles, 3.0)
-            floor = device.min_cpu_speed
-            job.cpu_longest = task.cycles / floor if floor > 0 else math.inf
-            useful = max(task.cycles / device.cpu_speed, math.pow(2 * job.cpu, 1 / 3))
-            job.cpu_shortest = min(useful, job.cpu_longest)
+        job.shortest = job.longest = job.cpu_shortest = math.inf
+        if device.first_link < device.stop_link:
+            send = curve_of(instance, task, device.first_link)
+            job.load, job.radio, job.circuit = send.size * (send.scale > 0), send.scale, send.offset
+            job.shortest, job.longest = _useful_times(send)
+        if device.cpu_speed > 0:
+            run = curve_of(instance, task, FIRST + LOCAL)
+            job.cpu, (job.cpu_shortest, job.cpu_longest) = (
+                run.scale * run.size**3,
+                _useful_times(run),
+            )
 
 
 @inner

@@ -15,7 +15,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.core.dual_ascent import ascend
+from mecopt.solvers.engines.core.dual_ascent import quasi_newton
 from mecopt.solvers.engines.exact.rejection.jobs import sending
 
 # The price, its slope and its integral; the gradient by the price and by the integral.
@@ -184,7 +184,7 @@ class Relaxation:
             gain = self._at(scaled * unit, smoothing) - origin
             return gain / (unit * self.step), self.knots["excess"][:-2] / self.step
 
-        for _ in islice(ascend(smooth, self.values / unit), _TRIALS):
+        for _ in islice(quasi_newton(smooth, self.values / unit), _TRIALS):
             if enough():
                 return
 

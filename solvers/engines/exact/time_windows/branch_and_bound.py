@@ -10,6 +10,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.orders import twins
 from mecopt.solvers.engines.exact.time_windows import labels
 from mecopt.solvers.engines.exact.time_windows.completion_bound import (
     FREE,
@@ -61,12 +62,9 @@ def new_tree(cells: Cells, paths: int, dive: float) -> Tree:
     most = min(_LABEL_BYTES // (root.nbytes + 64), 4 * math.factorial(min(count, 12)) + 2)
     tasks = np.zeros(count, _TASK)
     tasks["code"] = np.random.default_rng(0).integers(2**40, size=count)
-    tasks["earlier"] = tasks["later"] = -1
-    times = np.hstack((cells.first, cells.second, cells.tail))
-    alike = np.lexsort((times[:, 0], cells.second[:, 0], cells.tail[:, 0], cells.tail[:, -1]))
-    same = (times[alike[1:]] == times[alike[:-1]]).all(axis=1)
-    earlier, later = alike[:-1][same], alike[1:][same]
-    tasks["earlier"][later], tasks["later"][earlier] = earlier, later
+    earlier = twins(map(bytes, np.hstack((cells.first, cells.second, cells.tail))))
+    tasks["earlier"], tasks["later"] = earlier, -1
+    tasks["later"][earlier[earlier >= 0]] = np.flatnonzero(earlier >= 0)
     tree = Tree(
         np.zeros(most, _NODE),
         np.empty((most, *root.shape)),

@@ -7,6 +7,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, record
+from mecopt.solvers.engines.core.orders import johnson_orders
 from mecopt.solvers.engines.exact.time_windows.labels import CAP, DONE, FRONT, OPEN, Cells
 
 # Jackson's rule on the second machine and on the first, and Johnson's on the longest tails.
@@ -30,18 +31,12 @@ class CompletionBound(NamedTuple):
     steps: Records
 
 
-def johnson_orders(cells: Cells) -> Ints:
-    """By cell."""
-    first, second = cells.first.T, cells.second.T
-    return np.lexsort((np.where(first < second, first, -second), first >= second))
-
-
 def new_completion_bound(cells: Cells) -> CompletionBound:
     """Each rule's order in each cell, and room for its bounds."""
     count, columns = cells.first.shape
     by_tail = np.argsort(-cells.tail.T), np.argsort(-(cells.tail + cells.second).T)
     return CompletionBound(
-        np.ascontiguousarray(np.stack((*by_tail, johnson_orders(cells)))),
+        np.ascontiguousarray(np.stack((*by_tail, johnson_orders(cells.first.T, cells.second.T)))),
         np.zeros((3, count + 1, columns)),
         np.zeros(columns, _SUMS),
         np.zeros(count, _STEP),

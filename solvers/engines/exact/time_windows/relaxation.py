@@ -10,57 +10,16 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.subproblem import Subproblem
-from mecopt.solvers.engines.core.best_response import unlimited_efficiency
-from mecopt.solvers.engines.core.compiling import Records, kernel, record
+from mecopt.solvers.engines.core.best_response import cell_means
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import MAKESPAN, Instance, Plan
+from mecopt.solvers.engines.core.instance import MAKESPAN, Plan
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.exact.time_windows.labels import Cells, new_label, score
 
-# At the efficiency z, a send takes load / z and costs `extra` + `cost` (e^z − 1) a second.
-_RADIO = record("load cost extra bottom top")
 _SPARE_EDGES = 14
 _MOST_ENTRIES = 600_000
 _SAME_PRICE = 1e-5
 _LATENESS_PRICE = 10.0
-
-
-@kernel
-def _tabulate(radios: Records, edges: Floats, sends: Floats) -> float:
-    """Fill in the mean send times, and the least in the last column. Returns Σ g(0)."""
-    base = 0.0
-    for i in range(len(radios)):
-        radio, paid, slowest = radios[i], 0.0, 0.0
-        for e in range(len(edges)):
-            price, z = edges[e] + radio.extra, radio.top
-            if radio.cost > 0 and radio.bottom < z:
-                z = min(max(unlimited_efficiency(price / radio.cost), radio.bottom), z)
-            time, pays = math.inf, radio.cost * radio.load
-            if z > 0:
-                time = radio.load / z
-                pays = time * (price + radio.cost * math.expm1(z))
-            if e == 0:
-                base += pays
-            else:
-                mean = (pays - paid) / (edges[e] - edges[e - 1])
-                sends[i, e - 1] = min(max(mean, time), slowest)
-            paid, slowest = pays, time
-        sends[i, len(edges) - 1] = radio.load / radio.top
-    return base
-
-
-def _radios(instance: Instance, place: Ints) -> Records:
-    tasks, links = instance.tasks, instance.links[place]
-    devices, radios = instance.devices[tasks["device"]], np.zeros(len(tasks), _RADIO)
-    fixed = (links["rate"] > 0) | (tasks["bits"] == 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        noise = links["noise"] * devices["share"]
-        load = np.where(fixed, tasks["bits"] / links["rate"], tasks["load"] / devices["share"])
-        radios["bottom"] = np.where(fixed, 1.0, np.log1p(tasks["min_power"] / noise))
-        radios["top"] = np.where(fixed, 1.0, np.log1p(tasks["max_power"] / noise))
-    radios["load"] = np.where(tasks["bits"] > 0, load, 0.0)
-    radios["cost"] = np.where(fixed, 0.0, devices["eta"] * noise)
-    radios["extra"] = devices["eta"] * (devices["circuit_power"] + fixed * tasks["max_power"])
-    return radios
 
 
 def _distinct(prices: Floats) -> Floats:
@@ -78,15 +37,13 @@ class Relaxation:
 
     def __init__(self, best: Incumbent) -> None:
         instance, self.best = best.instance, best
-        tasks, devices = instance.tasks, instance.devices[instance.tasks["device"]]
-        self._place = devices["first_link"].copy()
-        self._radios, self._subproblem = _radios(instance, self._place), Subproblem(instance)
-        self._runs = tasks["cycles"] / instance.servers[0]["speed"]
-        self._idling = float((devices["eta"] * devices["idle_power"] * self._runs).sum())
+        tasks, self._modes = instance.tasks, Modes(instance).table
+        self._place, self._runs = self._modes["place"].copy(), self._modes["run"].copy()
+        self._subproblem, self._idling = Subproblem(instance), float(self._modes["fixed"].sum())
         self._timed = bool(instance.rules[0]["measure"] == MAKESPAN)
         self._backwards = self._timed and bool(tasks["arrival"].any())
-        top = self._radios["top"]
-        self._top_price = float((self._radios["cost"] * top * np.expm1(top)).max()) or 1.0
+        top = self._modes["top"]
+        self._top_price = float((self._modes["scale"] * top * np.expm1(top)).max()) or 1.0
         if (tasks["deadline"] == math.inf).all():
             self._top_price = 1.0
         self.prices: Floats = np.empty(0)
@@ -101,8 +58,9 @@ class Relaxation:
         """A model that is exact for orders with these prices, if there is room for them all."""
         tasks, latency = self.best.instance.tasks, float(self.best.instance.servers[0]["latency"])
         edges = self._edges(prices)
-        sends = np.empty((len(tasks), len(edges)))
-        base = _tabulate(self._radios, edges, sends) + self._idling + latency * self._timed
+        costs, means = cell_means(self._modes, edges)
+        sends = np.column_stack((means, self._modes["send"]))
+        base = float(costs[:, 0].sum()) + self._idling + latency * self._timed
         runs = np.repeat(self._runs[:, None], len(edges), axis=1)
         # Above the known prices, the deadlines' tolerance could add up to more than rounding.
         lenient = edges >= prices.max(initial=0.0) * (1 - _SAME_PRICE)
@@ -138,8 +96,8 @@ class Relaxation:
         plan = Plan(order[:: -1 if self._backwards else 1].copy(), self._place)
         if subproblem.solve(plan, best.options) != driver.SOLVED:
             return np.empty(0)
-        decisions, radios = subproblem.workspace.decisions, self._radios
-        yields = (radios["cost"] > 0) & (radios["bottom"] < radios["top"])
+        decisions, modes = subproblem.workspace.decisions, self._modes
+        yields = (modes["scale"] > 0) & (modes["low"] < modes["top"])
         found = _distinct(decisions["send_price"][yields])
         prices: Floats = found[found > 1e-9 * found.max(initial=0.0)]
         if best.offer(plan, decisions, subproblem.objective):

@@ -8,9 +8,9 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.contract import clock
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
+from mecopt.solvers.engines.core.orders import johnson_orders
 from mecopt.solvers.engines.exact.time_windows import branch_and_bound
 from mecopt.solvers.engines.exact.time_windows.completion_bound import (
-    johnson_orders,
     new_completion_bound,
 )
 from mecopt.solvers.engines.exact.time_windows.labels import new_label, score
@@ -50,7 +50,7 @@ def _first_order(relaxation: Relaxation) -> Ints:
     """Offer the best of Johnson's orders, as they are and sorted by deadline or arrival."""
     cells = relaxation.cells(relaxation.prices)
     relaxation.best.raise_bound(cells.base)
-    label, orders = new_label(cells, 1), [order.copy() for order in johnson_orders(cells)]
+    label, orders = new_label(cells, 1), list(johnson_orders(cells.first.T, cells.second.T).copy())
     tasks = relaxation.best.instance.tasks
     urgency = -tasks["arrival"] if tasks["arrival"].any() else tasks["deadline"]
     orders += [order[urgency[order].argsort(kind="stable")] for order in orders]

@@ -17,7 +17,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.core.dual_ascent import Ascent
+from mecopt.solvers.engines.core.dual_ascent import Subgradient
 from mecopt.solvers.engines.core.incumbent import Stage
 from mecopt.solvers.engines.exact.total_completion.relaxation import Duals
 from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
@@ -206,13 +206,13 @@ class Network:
     def _energies(self, times: Floats) -> Floats:
         """η × the least energy with which each task is sent within the times in its row."""
         sequences = self._sequences
-        senders, bits = sequences.lane.senders[sequences.links, None], sequences.bits[:, None]
+        curves, bits = sequences.lane.curves[sequences.links, None], sequences.bits[:, None]
         slowest = sequences.lane.answer(np.zeros(1))[1][sequences.links]
         with np.errstate(all="ignore"):
             pace = np.minimum(times / bits, slowest)
-            rate = senders["cost"] * np.expm1(senders["unit"] / pace) + senders["circuit"]
+            rate = curves["scale"] * np.expm1(curves["size"] / pace) + curves["offset"]
             energies = np.where(bits > 0, bits * pace * rate, 0.0)
-        return np.where(times < bits * senders["unit"] / senders["top"], math.inf, energies)
+        return np.where(times < bits * curves["size"] / curves["top"], math.inf, energies)
 
     def _graph(self, bins: int, reach: float) -> Graph:
         sequences, width = self._sequences, self._span / bins
@@ -249,7 +249,7 @@ class Network:
             uses = np.bincount(tasks, minlength=sequences.count).astype(np.float64)
             return self._total(graph, values), 1.0 - uses
 
-        ascent = Ascent(measure, self._values, stride=self._stride)
+        ascent = Subgradient(measure, self._values, stride=self._stride)
         for k in range(rounds):
             ascent.step(sequences.best.cost)
             if k % (_BINS_A_TURN // (20 * bins * self._depth) + 1) == 0:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression, linear_sum_assignment
 
 from mecopt.models.arrays import Floats
-from mecopt.solvers.engines.core.dual_ascent import Ascent
+from mecopt.solvers.engines.core.dual_ascent import Subgradient
 from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
 
 _SAMPLE = 1500
@@ -121,7 +121,7 @@ def bound_by_positions(
         slope[0] = 0.0
         return sequences.fixed + float(costs[positions, order].sum()), slope
 
-    ascent = Ascent(measure, prices, stride=0.5, scale=scale, project=project)
+    ascent = Subgradient(measure, prices, stride=0.5, scale=scale, project=project)
     for k in range(rounds):
         if k % 40 == 0:
             shift = _task_duals(_costs(sequences, ascent.point)[0], shift)

@@ -14,6 +14,7 @@ from mecopt.solvers.engines.convex.single_lane import Lane
 from mecopt.solvers.engines.core.compiling import Records, inner, record
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Plan
+from mecopt.solvers.engines.core.orders import twins
 
 # `twin` is the last task before it that is just the same, or −1.
 _JOB = record("bits run", "link twin")
@@ -45,16 +46,9 @@ class Sequences:
         self.fixed = float(self.weights[0] * server["latency"] + waiting)
         self._jobs = np.zeros(self.count, _JOB)
         self._jobs["bits"], self._jobs["run"], self._jobs["link"] = self.bits, self.runs, self.links
-        self._jobs["twin"] = self._twins()
-
-    def _twins(self) -> Ints:
-        senders = self.lane.senders[self.links]
-        keys = [senders[key] * (self.bits > 0) for key in ("unit", "cost", "circuit", "low", "top")]
-        traits = np.array([*keys, self.bits, self.runs])
-        order, twins = np.lexsort(traits), np.full(self.count, -1)
-        same = (traits[:, order[1:]] == traits[:, order[:-1]]).all(axis=0)
-        twins[order[1:][same]] = order[:-1][same]
-        return twins
+        curves = self.lane.curves[self.links]
+        keys = [curves[key] * (self.bits > 0) for key in ("size", "scale", "offset", "low", "top")]
+        self._jobs["twin"] = twins(map(bytes, np.column_stack((*keys, self.bits, self.runs))))
 
     def offer(self, order: Ints) -> Floats:
         """Offer an order at its best powers, and return its prices."""

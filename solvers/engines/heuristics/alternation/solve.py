@@ -11,7 +11,6 @@ import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
-from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.ipopt_plans import decisions_of, timeline_by_ipopt
@@ -20,6 +19,7 @@ from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.capacity import reserved_links
 from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.instance import DROPPED, Instance, Plan
+from mecopt.solvers.engines.core.orders import starting_orders
 from mecopt.solvers.engines.heuristics.alternation import construction, local_search
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
     ECONOMICAL,
@@ -76,7 +76,7 @@ class PlanSearch:
             return False
         for key, usual in zip(("band", "server"), usual_claims(problem), strict=True):
             workspace.claims[key] = usual * random.lognormal(0, min(attempt, 1), len(problem))
-        orders = _orders(problem)
+        orders = starting_orders(problem)
         tries = [(order, pace) for pace in (FULL, ECONOMICAL) for order in orders]
         if attempt:
             tries = [(orders[0] if attempt % 2 else random.permutation(len(problem)), FULL)]
@@ -130,25 +130,6 @@ class PlanSearch:
                 return True
             steps -= batch
         return False
-
-
-def _orders(problem: Problem) -> list[Ints]:
-    """By deadline and by arrival, with ties broken by the rule that suits the measure."""
-    hardware, owner = problem.hardware, problem.device
-    rate = np.nan_to_num(hardware.max_rate)
-    np.maximum.at(rate, problem.links.device, problem.links.rate)
-    send = problem.bits / np.where(rate > 0, rate, math.inf)[owner] / hardware.lane_count
-    run = problem.cycles / problem.capacity.speed.sum()
-    if problem.delay.endswith("sum"):
-        size = send + run
-        size = np.bincount(owner, size)[owner] if problem.delay == "device-sum" else size
-        rule = -problem.urgency / np.maximum(size, 1e-100)
-    else:
-        rule = johnson_order(send, run).argsort().astype(np.float64)
-    by_arrival = np.lexsort((rule, problem.arrival))
-    if np.isinf(problem.deadline).all():
-        return [by_arrival]
-    return [np.lexsort((rule, problem.arrival, problem.deadline)), by_arrival]
 
 
 MOST_ROUNDS = 50

@@ -14,7 +14,8 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
-from mecopt.solvers.engines.core.compiling import Records, inner, record
+from mecopt.solvers.engines.core.best_response import power_at, speed_at
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Instance, Plan
 from mecopt.solvers.engines.core.simulation import decide_run, decide_send, new_clocks, simulate
 
@@ -67,31 +68,28 @@ def new_workspace(problem: Problem, instance: Instance) -> Workspace:
         new_clocks(instance),
         np.zeros(1, _STATE),
     )
-    workspace.paces["power"] = problem.max_powers[:, None]
-    workspace.paces["speed"] = problem.hardware.cpu_speed[problem.device][:, None]
-    workspace.paces["power"][:, ECONOMICAL], workspace.paces["speed"][:, ECONOMICAL] = _economical(
-        problem
+    radio, lanes = (
+        problem.hardware,
+        problem.hardware.lane_count if problem.delay == "makespan" else 1,
     )
+    noise = radio.noise_power / np.where(radio.decides_share, radio.decides_share.sum(), 1)
+    _set_paces(instance, noise, problem.urgency / lanes, workspace.paces)
     workspace.claims["band"], workspace.claims["server"] = usual_claims(problem)
     return workspace
 
 
-def _economical(problem: Problem) -> tuple[Floats, Floats]:
-    """About the power and speed at which a second saved is worth its energy. Kernels clip them."""
-    hardware, owner, price = problem.hardware, problem.device, problem.urgency
-    if problem.delay == "makespan":
-        price = price / hardware.lane_count
-    eta, band = hardware.eta[owner], 1 / max(int(hardware.decides_share.sum()), 1)
-    noise = (hardware.noise_power * np.where(hardware.decides_share, band, 1.0))[owner]
-    with np.errstate(all="ignore"):
-        worth = (price / eta + hardware.circuit_power[owner]) / noise
-        z = np.log1p(np.sqrt(2 * worth) + worth)
-        for _ in range(8):  # Newton's method on e^z (z − 1) + 1 = worth
-            z -= (z + np.expm1(-z) - worth * np.exp(-z)) / z
-        power, speed = noise * np.expm1(z), np.cbrt(price / (2 * eta * hardware.capacitance[owner]))
-    # Where time costs nothing, only the deadline will set the pace, so any slow one will do.
-    power = np.where(power > 0, power, problem.max_powers * np.where(eta > 0, 0.1, 1.0))
-    return power, np.where(speed > 0, speed, hardware.cpu_speed[owner] / 2)
+@kernel
+def _set_paces(instance: Instance, noise: Floats, prices: Floats, paces: Records) -> None:
+    """An economical pace is the best at a task's own price of time. Kernels clip it."""
+    for i in range(len(paces)):
+        task = instance.tasks[i]
+        device = instance.devices[task.device]
+        for pace in paces[i]:
+            pace.power, pace.speed = task.max_power, device.cpu_speed
+        power, speed = power_at(device, noise[task.device], prices[i]), speed_at(device, prices[i])
+        # Where time costs nothing, only the deadline will set the pace, so any slow one will do.
+        paces[i, ECONOMICAL].power = power if power > 0 else 0.1 * task.max_power
+        paces[i, ECONOMICAL].speed = speed if speed > 0 else device.cpu_speed / 2
 
 
 def usual_claims(problem: Problem) -> tuple[Floats, Floats]:

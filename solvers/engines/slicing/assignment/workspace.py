@@ -8,7 +8,8 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DECISION, DEVICE_SUM, DROPPED, LOCAL, Instance
-from mecopt.solvers.engines.core.simulation import at_full_speed, decide_run, new_clocks
+from mecopt.solvers.engines.core.simulation import at_full_speed, new_clocks
+from mecopt.solvers.engines.core.slice_response import run_locally
 
 BAND, NONE = 0, -1
 # Beyond this many pools, the prices' Newton matrix keeps only its diagonal. Factorizing it
@@ -103,16 +104,11 @@ def without_excluded(dual: Dual) -> Dual:
 @inner
 def unsent(instance: Instance, task: Any, decision: Any) -> tuple[float, int]:
     """The cheaper of running locally and being dropped, neither of which has a price."""
-    device, interval = instance.devices[task.device], task.deadline - task.arrival
+    device = instance.devices[task.device]
     if device.cpu_speed == 0 or task.arrival + task.cycles / device.cpu_speed > task.in_time:
         return task.penalty, DROPPED
-    cpu_cost = 2 * device.eta * device.capacitance
-    speed = math.pow(task.weight / cpu_cost, 1 / 3) if cpu_cost > 0 else math.inf
-    decide_run(
-        instance, task, LOCAL, max(speed, task.cycles / interval if task.cycles else 0.0), decision
-    )
     start = task.arrival if instance.rules[0].measure == DEVICE_SUM else 0.0
-    cost = decision.cost + task.weight * (start + decision.run_time)
+    cost = run_locally(instance, task, decision) + task.weight * start
     return (cost, LOCAL) if cost <= task.penalty else (task.penalty, DROPPED)
 
 

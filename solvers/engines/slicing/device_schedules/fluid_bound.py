@@ -30,9 +30,13 @@ def paid(
     )
     second = pool.parameters[u, LANE_PRICE].value * density
     second *= pool.parameters[u, CPU_RATIO].value if place == LOCAL else 1.0
-    hertz = density * band.root**2 / band.size if band.size > 0 else 0.0
     return least_cost(
-        instance, task, place, second, hertz, density * resource.root**2 / resource.size
+        instance,
+        task,
+        place,
+        second,
+        density * band.root**2,
+        density * resource.root**2 / resource.size,
     )
 
 
@@ -115,26 +119,3 @@ def relax(instance: Instance, pool: ColumnPool, first: int, stop: int, which: in
             parameter.step = min(max(1.4 * parameter.step, -2.0), 2.0)
         else:
             parameter.value, parameter.step = before, -0.7 * parameter.step
-
-
-@kernel
-def set_floors(instance: Instance, pool: ColumnPool) -> None:
-    """What each task adds at the least to any column: its energy, and its own part of a sum."""
-    for member in pool.members:
-        task = instance.tasks[member.task]
-        device, member.floor, member.sent_floor = (
-            instance.devices[task.device],
-            task.penalty,
-            math.inf,
-        )
-        weight = task.weight if instance.rules[0].measure == TASK_SUM else 0.0
-        for link in range(device.first_link - 1, device.stop_link):
-            place = link if link >= device.first_link else LOCAL
-            send, run = least_times(instance, task, place)
-            if task.arrival + send + run <= task.too_late and send + run < math.inf:
-                cost = least_cost(instance, task, place, weight, -1.0, 0.0) + weight * run * (
-                    place >= 0
-                )
-                member.floor = min(member.floor, cost * (1 - _ROUNDING))
-                if place >= 0:
-                    member.sent_floor = min(member.sent_floor, cost * (1 - _ROUNDING))

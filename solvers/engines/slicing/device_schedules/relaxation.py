@@ -13,6 +13,7 @@ from mecopt.solvers.engines.convex.workspace import new_workspace
 from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, TASK_SUM, Plan
+from mecopt.solvers.engines.core.task_bound import least_costs
 from mecopt.solvers.engines.slicing.device_schedules import fluid_bound
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import ColumnPool, new_column_pool
 from mecopt.solvers.engines.slicing.device_schedules.master import solve_master
@@ -38,8 +39,10 @@ class Relaxation:
         self.tasks = self.instance.tasks[self.pool.members["task"]]
         self.devices = self.instance.devices[self.tasks["device"][self.pool.owners["first"]]]
         self.links = self.devices["stop_link"] - self.devices["first_link"]
-        fluid_bound.set_floors(self.instance, self.pool)
-        self.floors = self._by_owner(self.pool.members["floor"])
+        members, is_sum = self.pool.members, best.problem.delay == "task-sum"
+        floors = least_costs(self.instance, weighted=is_sum)
+        members["floor"], members["sent_floor"] = floors[:, members["task"]]
+        self.floors = self._by_owner(members["floor"])
         self._pace, self._drift = (
             np.ones(len(self.pool.resources)),
             np.zeros(len(self.pool.resources)),

@@ -17,7 +17,7 @@ from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Plan
-from mecopt.solvers.engines.core.modes import places_of
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.slicing.makespan_assignment.relaxation import Mask, Relaxation
 
 _PIECES = 8
@@ -43,7 +43,7 @@ class IntervalSearch:
     """The open intervals. All else is proven to cost at least the cutoff, or `_floor`."""
 
     def __init__(self, best: Incumbent) -> None:
-        self.best, self.places = best, places_of(best.instance)
+        self.best, self.modes = best, Modes(best.instance, timely=True)
         self._open: list[Interval] = []
         self._numbers, self._floor = itertools.count(), math.inf
         self._solved: dict[bytes, float] = {}
@@ -62,19 +62,19 @@ class IntervalSearch:
 
     def search(self, most_intervals: float = math.inf) -> None:
         """Start from the plan that suits the mean finish, then always take the lowest bound."""
-        best, places = self.best, self.places
-        if places.strands_a_task:
+        best, modes = self.best, self.modes
+        if modes.strands_a_task:
             best.raise_bound(math.inf)
             return
-        dual = self.dual = Relaxation(best.instance, places, best.options)
-        low, smoothing = float(places.least(dual.soonest).max()), float(dual.state["smoothing"])
+        dual = self.dual = Relaxation(best.instance, modes, best.options)
+        low, smoothing = float(modes.least(dual.soonest).max()), float(dual.state["smoothing"])
         best.raise_bound(low)
         prices = dual.pools["price"].copy()
         if dual.ascend(dual.ceiling, smoothing, math.inf, roughly=True):
             prices = dual.pools["price"].copy()
             self._offer(dual.rounded(0, 0))
-        self._push(low, low, math.inf, np.ones(len(places.task), bool), prices)
-        room = _MOST_BYTES // (len(places.task) // 8 + 8 * (len(prices) + len(self._order)) + 600)
+        self._push(low, low, math.inf, np.ones(len(modes), bool), prices)
+        room = _MOST_BYTES // (len(modes) // 8 + 8 * (len(prices) + len(self._order)) + 600)
         while self._open and not best.done() and most_intervals > 0 and len(self._open) < room:
             interval = heapq.heappop(self._open)
             if interval.bound < self._cutoff:
@@ -106,15 +106,15 @@ class IntervalSearch:
         return self._solved[key]
 
     def _visit(self, interval: Interval) -> None:
-        best, dual, places, count = self.best, self.dual, self.places, len(self._order)
+        best, dual, modes, count = self.best, self.dual, self.modes, len(self._order)
         high = min(interval.high, self._cutoff)
-        active = np.unpackbits(np.frombuffer(interval.active, np.uint8), count=len(places.task)) > 0
+        active = np.unpackbits(np.frombuffer(interval.active, np.uint8), count=len(modes)) > 0
         active &= dual.soonest < high
-        low = max(interval.low, places.least(np.where(active, dual.soonest, math.inf)).max())
+        low = max(interval.low, modes.least(np.where(active, dual.soonest, math.inf)).max())
         if low >= high:
             return
         if active.sum() == count:
-            self._floor = min(self._floor, max(self._offer(places.place[active]), interval.bound))
+            self._floor = min(self._floor, max(self._offer(modes["place"][active]), interval.bound))
             return
         dual.set_horizon(high, active)
         dual.pools["price"] = interval.prices
@@ -137,7 +137,7 @@ class IntervalSearch:
         self, low: float, high: float, horizon: float, active: Mask
     ) -> tuple[Floats, Floats, Mask]:
         """Each piece's bound, the pieces' ends, and the modes that may yet beat the cutoff."""
-        dual, places = self.dual, self.places
+        dual, modes = self.dual, self.modes
         cost, deadline_price, worth = dual.tangents(horizon, active)
         ends = np.linspace(low, high, _PIECES + 1)
         bounds, survive = np.empty(_PIECES), np.zeros(len(active), bool)
@@ -147,18 +147,18 @@ class IntervalSearch:
             lines = np.where(
                 dual.soonest < times[1], cost + deadline_price * (horizon - times), math.inf
             )
-            least = places.least(lines)
+            least = modes.least(lines)
             totals = times + least.sum(axis=-1, keepdims=True) - worth
             bounds[k : k + step] = totals.min(axis=(0, 2))
             with np.errstate(invalid="ignore"):
-                survive |= (lines + (totals - least)[..., places.task] < self._cutoff).any((0, 1))
+                survive |= (lines + (totals - least)[..., modes.task] < self._cutoff).any((0, 1))
         return bounds, ends, survive
 
     def _round(self, at_high: float) -> None:
         """Take each device's cheapest mode. Now and then anneal, each time for longer."""
         dual, best = self.dual, self.best
         if len(self._order) <= _MOST_DEVICES_TO_BRANCH_EARLY:
-            self._offer(self.places.place[dual.dual.jobs["chosen"]])
+            self._offer(self.modes["place"][dual.dual.jobs["chosen"]])
             if best.nodes > 16 and best.nodes % 16:
                 return
         gap = best.cost - at_high if best.cost < math.inf else 0.0
@@ -169,7 +169,7 @@ class IntervalSearch:
     def _branch(self, interval: Interval, active: Mask, at_high: float, horizon: float) -> None:
         """Halve the interval if its width is what holds the bound down, or else decide a device."""
         dual, (bound, _, low, high, _, _) = self.dual, interval
-        prices, task = dual.pools["price"].copy(), self.places.task
+        prices, task = dual.pools["price"].copy(), self.modes.task
         part = 0.4 if len(self._order) <= _MOST_DEVICES_TO_BRANCH_EARLY else 0.1
         has_choice = active & (np.bincount(task, active)[task] > 1)
         is_wide = at_high - bound > part * (self._cutoff - bound) or high > 2 * low > 0
@@ -187,7 +187,7 @@ class IntervalSearch:
         else:
             rows = dual.rows
             impact = rows["share"] * prices[0] + rows["speed"] * prices[rows["pool"]]
-            impact = np.maximum.reduceat(impact * active, self.places.first[:-1])[task] + 1e-300
+            impact = np.maximum.reduceat(impact * active, self.modes.first[:-1])[task] + 1e-300
             score = (rows["probability"] + 1e-6) * (1.001 - rows["probability"]) * impact
             mode = np.where(has_choice, score, -1.0).argmax()
             taken, refused = active & (task != task[mode]), active.copy()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.instance import DEVICE_SUM, DROPPED, LOCAL, Instance
-from mecopt.solvers.engines.core.modes import Places
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.slicing.assignment import relaxation
 from mecopt.solvers.engines.slicing.assignment.local_search import anneal, new_neighbourhood
 from mecopt.solvers.engines.slicing.assignment.workspace import (
@@ -33,8 +33,8 @@ class Relaxation:
         soonest: The least makespan with each mode.
     """
 
-    def __init__(self, instance: Instance, places: Places, options: Options) -> None:
-        self._options, self._places, count = options, places, len(instance.tasks)
+    def __init__(self, instance: Instance, modes: Modes, options: Options) -> None:
+        self._options, self._modes, count = options, modes, len(instance.tasks)
         own = instance._replace(tasks=instance.tasks.copy(), rules=instance.rules.copy())
         own.tasks["weight"], own.rules["measure"] = 1 / count, DEVICE_SUM
         dual = new_dual(own, options.seed, options.time_limit)[0]
@@ -42,26 +42,26 @@ class Relaxation:
         self.ceiling = count * float(self.state["ceiling"])
         limits = np.full(len(instance.servers) + 1, NONE)
         limits[dual.modes["pool"].clip(0)] = dual.modes["limit"]
-        rows = self.rows = np.zeros(len(places.task), dual.modes.dtype)
-        rows["task"], rows["place"], rows["efficiency"] = places.task, places.place, 1.0
-        rows["pool"] = np.where(places.server < 0, NONE, 1 + places.server)
-        rows["limit"], rows["active"] = limits[1 + places.server], 1
-        dual.jobs["first"], dual.jobs["stop"] = places.first[:-1], places.first[1:]
+        rows = self.rows = np.zeros(len(modes), dual.modes.dtype)
+        rows["task"], rows["place"], rows["efficiency"] = modes.task, modes["place"], 1.0
+        rows["pool"] = np.where(modes["server"] < 0, NONE, 1 + modes["server"])
+        rows["limit"], rows["active"] = limits[1 + modes["server"]], 1
+        dual.jobs["first"], dual.jobs["stop"] = modes.first[:-1], modes.first[1:]
         self.dual = dual._replace(modes=rows)
         size = max(_SAMPLE, _SAMPLE_PER_POOL * len(self.pools))
         self._sample = np.sort(np.random.default_rng(options.seed).permutation(count)[:size])
-        self.soonest = places.lead + places.busy
-        self._deadline = instance.tasks["deadline"][places.task]
-        self._local = np.flatnonzero(places.place == LOCAL)
-        tasks = instance.tasks[places.task[self._local]]
+        self.soonest, self._busy = modes["soonest"].copy(), modes["send"] + modes["run"]
+        self._deadline = instance.tasks["deadline"][modes.task]
+        self._local = np.flatnonzero(modes["place"] == LOCAL)
+        tasks = instance.tasks[modes.task[self._local]]
         devices = instance.devices[tasks["device"]]
         self._cycles, self._slowest = tasks["cycles"], devices["min_cpu_speed"]
         self._cpu_cost = devices["eta"] * devices["capacitance"]
-        dropped = places.place == DROPPED
-        rows["allowed"] = np.maximum(self._deadline - places.lead, places.busy)
-        rows["fixed"][dropped] = instance.tasks["penalty"][places.task[dropped]]
+        dropped = modes["place"] == DROPPED
+        rows["allowed"] = np.maximum(self._deadline - modes["lead"], self._busy)
+        rows["fixed"][dropped] = instance.tasks["penalty"][modes.task[dropped]]
         time = self._cycles * np.cbrt(2 * count * self._cpu_cost)
-        time = time.clip(places.busy[self._local], rows["allowed"][self._local])
+        time = time.clip(self._busy[self._local], rows["allowed"][self._local])
         self._run_locally(time)
         rows["fixed"][self._local] += time / count
 
@@ -80,9 +80,11 @@ class Relaxation:
 
     def set_horizon(self, horizon: float, active: Mask) -> None:
         """Let modes cost only energy and penalties, and finish by the horizon."""
-        places, rows = self._places, self.rows
+        modes, rows = self._modes, self.rows
         self.dual.instance.tasks["weight"], rows["active"] = 0.0, active
-        rows["allowed"] = np.maximum(np.minimum(self._deadline, horizon) - places.lead, places.busy)
+        rows["allowed"] = np.maximum(
+            np.minimum(self._deadline, horizon) - modes["lead"], self._busy
+        )
         self._run_locally(rows["allowed"][self._local])
 
     def ascend(self, cutoff: float, smoothing: float, precision: float, *, roughly: bool) -> bool:

@@ -10,15 +10,16 @@ import numpy as np
 
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plan
-from mecopt.solvers.engines.core.load_bound import Fluid
-from mecopt.solvers.engines.core.modes import places_of
+from mecopt.solvers.engines.core.load_bound import LoadBound
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.slicing.makespan_schedules.local_search import (
     LocalSearch,
     within_capacity,
 )
-from mecopt.solvers.engines.slicing.makespan_schedules.relaxation import Relaxation
+from mecopt.solvers.engines.slicing.makespan_schedules.relaxation import Relaxation, without_queues
 
 _OPEN = -1
+_ROUNDING = 1 - 1e-9
 _MOST_BYTES = 300_000_000
 _MOST_TASKS_TO_BRANCH = 60
 _MOST_TASKS_TO_MERGE = 20_000
@@ -38,25 +39,28 @@ class BranchAndBound:
     """The open nodes. All else is proven to cost at least the cutoff, or `_floor`."""
 
     def __init__(self, best: Incumbent) -> None:
-        self.best, self.places, tasks = best, places_of(best.instance), best.instance.tasks
+        self.best, self.modes, tasks = best, Modes(best.instance, timely=True), best.instance.tasks
         self._open: list[Node] = []
         self._numbers, self._floor, self._count = itertools.count(), math.inf, len(tasks)
-        self._local = LocalSearch(best, self.places)
+        self._local = LocalSearch(best, self.modes)
 
     def prove_bound(self) -> None:
-        """The fluid bound, and that of the tasks which have only one place."""
-        best, places, tasks = self.best, self.places, self.best.instance.tasks
-        if places.strands_a_task:
+        """The load bound, and that of the tasks which have only one place."""
+        best, modes, tasks = self.best, self.modes, self.best.instance.tasks
+        if modes.strands_a_task:
             best.raise_bound(math.inf)
             return
-        fluid = Fluid(best.instance, places)
-        steps = min(10 * self._count, 400, 20 + 5_000_000 // len(places.task))
-        self._pricing = fluid.tune(steps, best.options)
+        loads = LoadBound(best, modes)
+        smoothing = [*loads.tune()][:2][-1]
+        self._weights = loads.responses(loads.prices, smoothing)["weight"].copy()
+        self._base = float(loads.prices @ loads.ends) * _ROUNDING
+        priced, free = (
+            loads.responses(p)["cost"] * _ROUNDING for p in (loads.prices, 0 * loads.prices)
+        )
         # What a task adds to each bound; for an open one, at the least.
-        self._adds = np.stack((self._pricing.costs, fluid.least_costs(), places.lead + places.busy))
-        self._least = places.least(self._adds)
-        best.raise_bound(self._pricing.base + float(self._least[0].sum()))
-        best.raise_bound(fluid.without_queues())
+        self._adds = np.stack((priced, free, modes["soonest"]))
+        self._least = modes.least(self._adds)
+        best.raise_bound(without_queues(modes, free, loads.floor))
         if best.over or self._count > _MOST_TASKS_TO_MERGE:
             return
         self._relaxation = Relaxation(best.instance, best.options)
@@ -64,19 +68,19 @@ class BranchAndBound:
         self._times = tasks[["arrival", "deadline"]].tolist()
         self._kinds = tasks.tolist()
         self._by_size = np.argsort(-self._least[0], kind="stable").tolist()
-        forced = np.where(np.diff(places.first) == 1, places.first[:-1], _OPEN)
+        forced = np.where(np.diff(modes.first) == 1, modes.first[:-1], _OPEN)
         self._open = [*filter(None, [self._node(best.bound, tuple(forced.tolist()), ())])]
         self._raise_bound()
 
     def search(self) -> None:
         """Branch and change the best plan by turns, for as long as either may help."""
         best, local = self.best, self._local
-        if not self.places.strands_a_task:
+        if not self.modes.strands_a_task:
             local.alternate()
         self.prove_bound()
         if best.done():
             return
-        local.draw(self._pricing.weights_by_mode)
+        local.draw(self._weights)
         room = _MOST_BYTES // (400 + 16 * self._count) * (self._count <= _MOST_TASKS_TO_BRANCH)
         fruitless, patience = 0, _FRUITLESS_CHANGES_PER_TASK * self._count
         while not best.done():
@@ -89,7 +93,7 @@ class BranchAndBound:
             changes = max((best.nodes - nodes) * self._count // 20, not branches)
             for _ in range(changes if fruitless <= patience else 0):
                 if not best.over:
-                    local.change(self._pricing.weights_by_mode)
+                    local.change(self._weights)
             fruitless = (fruitless + changes) * (best.cost >= before * (1 - best.gap))
 
     def _raise_bound(self) -> None:
@@ -115,7 +119,7 @@ class BranchAndBound:
 
     def _children(self, node: Node) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
         """Of tasks that are alike, the first goes first, and takes the first place."""
-        chosen, first = node.chosen, self.places.first
+        chosen, first = node.chosen, self.modes.first
         for i in self._by_size:
             if chosen[i] == _OPEN:
                 twins = [j for j in range(i) if self._kinds[j] == self._kinds[i]]
@@ -123,7 +127,7 @@ class BranchAndBound:
                 for k in range(first[i] + max(skipped, 0), first[i + 1]):
                     yield (*chosen[:i], k, *chosen[i + 1 :]), node.ordered
                 return
-        place = self.places.place[list(chosen)].tolist()
+        place = self.modes["place"][list(chosen)].tolist()
         queue = max(self._queues(chosen, place, node.ordered)[1], key=len)
         for i in {(self._kinds[i], place[i]): i for i in reversed(queue)}.values():
             yield chosen, (*node.ordered, i)
@@ -154,9 +158,9 @@ class BranchAndBound:
         """The node with its own bound, unless that closes it."""
         best, index = self.best, np.array(chosen)
         is_open, best.nodes = index == _OPEN, best.nodes + 1
-        place = np.where(is_open, DROPPED, self.places.place[index])
+        place = np.where(is_open, DROPPED, self.modes["place"][index])
         priced, energy, finish = np.where(is_open, self._least, self._adds[:, index])
-        bound = max(bound, self._pricing.base + priced.sum())
+        bound = max(bound, self._base + priced.sum())
         if bound >= best.cutoff or not within_capacity(best.instance, place):
             return None
         known, unknown = self._queues(chosen, listed := place.tolist(), ordered)

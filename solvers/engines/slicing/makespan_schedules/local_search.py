@@ -10,7 +10,7 @@ from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Instance, Plan
-from mecopt.solvers.engines.core.modes import Places
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.heuristics.alternation.solve import Rounds, compiled_step
 
 _MOST_REORDERINGS = 5
@@ -26,8 +26,8 @@ def within_capacity(instance: Instance, place: Ints) -> bool:
 class LocalSearch:
     """Every plan that it tries is solved exactly, and offered to `best`."""
 
-    def __init__(self, best: Incumbent, places: Places) -> None:
-        self._best, self._places, self._subproblem = best, places, Subproblem(best.instance)
+    def __init__(self, best: Incumbent, modes: Modes) -> None:
+        self._best, self._modes, self._subproblem = best, modes, Subproblem(best.instance)
         self._random = np.random.default_rng(best.options.seed)
 
     def solve(self, plan: Plan, cutoff: float) -> float:
@@ -48,18 +48,16 @@ class LocalSearch:
             if best.done():
                 break
 
-    def draw(self, weights_by_mode: Floats) -> None:
+    def draw(self, weights: Floats) -> None:
         """Take places at random with these odds, and order them by Johnson's rule."""
-        places = self._places
-        chosen = places.cheapest(
-            self._random.exponential(size=len(weights_by_mode)) / (weights_by_mode + 1e-9)
-        )
-        send, run = places.send[chosen], (places.busy - places.send)[chosen]
+        modes = self._modes
+        chosen = modes.cheapest(self._random.exponential(size=len(weights)) / (weights + 1e-9))
+        send, run = modes["send"][chosen], modes["run"][chosen]
         cost = math.inf
         for _ in range(_MOST_REORDERINGS):
             before, cost = (
                 cost,
-                self.solve(self._by_johnson(places.place[chosen], send, run), cost),
+                self.solve(self._by_johnson(modes["place"][chosen], send, run), cost),
             )
             if cost >= before * (1 - 1e-6) or self._best.over:
                 break
@@ -71,16 +69,16 @@ class LocalSearch:
         rank = johnson_order(send, run).argsort()
         return Plan(np.lexsort((rank, self._best.instance.tasks["arrival"])), place)
 
-    def change(self, weights_by_mode: Floats) -> None:
+    def change(self, weights: Floats) -> None:
         """Try one random change to the best plan."""
-        best, random, places = self._best, self._random, self._places
+        best, random, modes = self._best, self._random, self._modes
         if best.cost == math.inf:
-            self.draw(weights_by_mode + 0.1 * weights_by_mode.max())
+            self.draw(weights + 0.1 * weights.max())
             return
         order, place, owner = best.plan.order.copy(), best.plan.place.copy(), best.instance.tasks
         i, kind = int(random.integers(len(order))), random.random()
         mates = np.flatnonzero(owner["device"][order] == owner["device"][i])
-        own = places.place[places.first[i] : places.first[i + 1]]
+        own = modes["place"][modes.first[i] : modes.first[i + 1]]
         other = order[random.choice(mates)]
         if kind < 0.05:
             order = self._by_johnson(
@@ -99,5 +97,5 @@ class LocalSearch:
         self.solve(Plan(order, place), best.cost)
 
     def _allows(self, task: int, place: int) -> bool:
-        places = self._places
-        return place in places.place[places.first[task] : places.first[task + 1]]
+        modes = self._modes
+        return place in modes["place"][modes.first[task] : modes.first[task + 1]]

@@ -9,11 +9,25 @@ from typing import Any
 
 import numpy as np
 
+from mecopt.models.arrays import Floats
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.instance import LOCAL, Instance, Plan
+from mecopt.solvers.engines.core.modes import Modes
 
 _DUE = ["deadline", "in_time", "too_late"]
+_MOST_TIMES = 500
+
+
+def without_queues(modes: Modes, costs: Floats, floor: float) -> float:
+    """The least, over T from the floor up, of T and each task's cheapest mode that ends by T."""
+    soonest = modes["soonest"].copy()
+    times = np.unique(soonest[soonest >= floor])
+    starts = times[:: len(times) // min(_MOST_TIMES, 20_000_000 // len(costs) + 1) + 1]
+    return min(
+        float(start + modes.least(np.where(soonest < stop, costs, np.inf)).sum())
+        for start, stop in zip(starts, [*starts[1:], np.inf], strict=True)
+    )
 
 
 class Relaxation:

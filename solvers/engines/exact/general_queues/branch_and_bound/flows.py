@@ -13,23 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.best_response import unlimited_efficiency
-from mecopt.solvers.engines.core.compiling import Records, inner, record
+from mecopt.models.arrays import Ints
+from mecopt.solvers.engines.core.best_response import cost_rate, energy, pace_at
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import (
     DEVICE_SUM,
     DROPPED,
-    LOCAL,
     MAKESPAN,
     TASK_SUM,
     Instance,
 )
-
-NONE = -1
+from mecopt.solvers.engines.core.modes import NONE
 
 STEP = record(
-    # Its energy's curve; its time and energy from `top_price` up; and those from `low_price` down.
-    "size factor offset top_price fastest most_energy low_price slowest least_energy "
+    # The curve of its energy, and its time and energy from the curve's `top_price` up.
+    "size scale offset low top top_price fastest most_energy "
     # A send's `release` is the arrival, and a run's is the latency. Delay counts from `origin`.
     "release deadline weight origin "
     # Flows in from its own task and from its queue, and out to the measure and to the deadline.
@@ -39,7 +37,7 @@ STEP = record(
     # At full speed: its earliest end, and the latest start that the deadlines allow.
     "soonest start_by",
     # Tasks whose latest finish is paid for as one have the same `leader`, the first of them.
-    "sends task mode place resource capacity leader "
+    "is_local sends task mode place resource capacity leader "
     # Its neighbours on its resource, and whether it waits for the one before. A run is `admitted`
     # if it was the first of its device on its server.
     "before after waits rank admitted marked",
@@ -50,102 +48,48 @@ _LEAST_EFFICIENCY = 1e-15
 _LEAST_SPEED = 1e-12
 
 
-def leaders_of(instance: Instance, tasks: Ints) -> Ints:
-    """For each of these tasks, the position of the first with which it shares its weight."""
-    measure = instance.rules[0]["measure"]
+def leaders_of(instance: Instance) -> Ints:
+    """For each task, the first with which it shares its weight."""
+    measure, devices = instance.rules[0]["measure"], instance.tasks["device"]
     if measure == DEVICE_SUM:
-        devices = instance.tasks["device"][tasks]
         _, first, group = np.unique(devices, return_index=True, return_inverse=True)
-        return first[group]
-    return np.arange(len(tasks)) * int(measure != MAKESPAN)
+        leaders: Ints = first[group]
+        return leaders
+    return np.arange(len(devices)) * int(measure != MAKESPAN)
 
 
-def places_of(instance: Instance, tasks: Ints) -> tuple[Ints, Ints]:
-    """For each mode in turn, its task's position in `tasks`, and its place."""
-    chosen = instance.tasks[tasks]
-    devices = instance.devices[chosen["device"]]
-    counts = devices["stop_link"] - devices["first_link"]
-    sent = np.repeat(np.arange(len(tasks)), counts)
-    links = np.arange(len(sent)) + (devices["stop_link"] - np.cumsum(counts))[sent]
-    local = np.flatnonzero(devices["cpu_speed"] > 0)
-    dropped = np.flatnonzero(np.isfinite(chosen["penalty"]))
-    owner = np.concatenate((sent, local, dropped))
-    place = np.concatenate((links, np.full(len(local), LOCAL), np.full(len(dropped), DROPPED)))
-    order = np.argsort(owner, kind="stable")
-    return owner[order], place[order]
-
-
-def steps_of(instance: Instance, tasks: Ints, *, feasibility: bool = False) -> Records:
+@kernel
+def write_steps(
+    instance: Instance, modes: Records, leaders: Ints, feasibility: bool, steps: Records
+) -> None:
     """Mode m has the steps 2m and 2m + 1. For `feasibility`, all is at full speed and free."""
-    owner, place = places_of(instance, tasks)
-    steps, task = np.zeros(2 * len(owner), STEP), instance.tasks[tasks[owner]]
-    sends, runs = steps[::2], steps[1::2]
-    steps["task"], steps["place"] = owner.repeat(2), place.repeat(2)
-    steps["mode"], steps["deadline"] = np.arange(len(steps)) // 2, math.inf
-    steps["resource"] = steps["leader"] = NONE
-    sends["sends"], sends["release"], runs["capacity"] = 1, task["arrival"], len(instance.devices)
-    sent, local, served = place >= 0, place == LOCAL, place != DROPPED
-    sends[sent] = _sends(instance, task[sent], place[sent], sends[sent])
-    runs[sent] = _server_runs(instance, task[sent], place[sent], runs[sent])
-    runs[local] = _local_runs(instance, task[local], runs[local])
-    runs["most_energy"][~served] = task["penalty"][~served]
-    runs["deadline"][served] = task["too_late"][served]
-    if feasibility:
-        steps["top_price"] = steps["most_energy"] = 0.0
-    else:
-        runs["weight"] = task["weight"] * served
-        runs["leader"] = np.where(runs["weight"] > 0, leaders_of(instance, tasks)[owner], NONE)
-        runs["origin"] = task["arrival"] * (instance.rules[0]["measure"] == TASK_SUM)
-    return steps
-
-
-def _price_ratio(z: Floats) -> Floats:
-    return np.where(z < 1e-3, z * z * (1 / 2 + z / 3), (z - 1) * np.exp(z) + 1)
-
-
-def _sends(instance: Instance, task: Records, place: Ints, steps: Records) -> Records:
-    device, link = instance.devices[task["device"]], instance.links[place]
-    shannon = (link["rate"] == 0) & (task["bits"] > 0)
-    share = np.where(shannon, device["share"], 1.0)
-    noise = np.where(shannon, link["noise"] * share, 1.0)
-    size, factor = task["load"] / share, device["eta"] * noise
-    offset = device["eta"] * device["circuit_power"]
-    top = np.log1p(task["max_power"] / noise)
-    low = np.minimum(np.maximum(np.log1p(task["min_power"] / noise), _LEAST_EFFICIENCY), top)
-    steps["size"], steps["factor"], steps["offset"] = size, factor, offset
-    steps["resource"] = device["lane"]
-    steps["fastest"], steps["slowest"] = size / top, size / low
-    np.divide(task["bits"], link["rate"], out=steps["fastest"], where=link["rate"] > 0)
-    steps["most_energy"] = (device["eta"] * task["max_power"] + offset) * steps["fastest"]
-    steps["least_energy"] = (factor * np.expm1(low) + offset) * steps["slowest"]
-    steps["top_price"] = np.where(shannon & (low < top), factor * _price_ratio(top) - offset, 0.0)
-    steps["low_price"] = factor * _price_ratio(low) - offset
-    return steps
-
-
-def _server_runs(instance: Instance, task: Records, place: Ints, steps: Records) -> Records:
-    device, index = instance.devices[task["device"]], instance.links["server"][place]
-    server = instance.servers[index]
-    steps["fastest"] = task["cycles"] / np.where(task["speed"] > 0, task["speed"], server["speed"])
-    steps["most_energy"] = device["eta"] * device["idle_power"] * steps["fastest"]
-    steps["release"], steps["capacity"] = server["latency"], server["max_devices"]
-    steps["resource"] = 2 * len(instance.devices) + index
-    return steps
-
-
-def _local_runs(instance: Instance, task: Records, steps: Records) -> Records:
-    device, size = instance.devices[task["device"]], task["cycles"]
-    top, factor = device["cpu_speed"], device["eta"] * device["capacitance"]
-    low = np.maximum(device["min_cpu_speed"], _LEAST_SPEED * top)
-    pinned = np.clip(task["speed"], low, top)
-    low, top = np.where(task["speed"] > 0, pinned, (low, top))
-    steps["size"], steps["factor"] = size, factor
-    steps["fastest"], steps["most_energy"] = size / top, factor * size * top**2
-    steps["slowest"], steps["least_energy"] = size / low, factor * size * low**2
-    steps["top_price"] = 2 * factor * top**3 * ((size > 0) & (low < top))
-    steps["low_price"] = 2 * factor * low**3
-    steps["resource"] = len(instance.devices) + task["device"]
-    return steps
+    for m in range(len(modes)):
+        mode, send, run = modes[m], steps[2 * m], steps[2 * m + 1]
+        task = instance.tasks[mode.task]
+        for step in (send, run):
+            step.task, step.mode, step.place, step.deadline = mode.task, m, mode.place, math.inf
+            step.leader, step.capacity = NONE, len(instance.devices)
+        send.sends, send.release, send.fastest, send.resource = (
+            1,
+            task.arrival,
+            mode.send,
+            mode.lane,
+        )
+        run.release, run.fastest, run.resource = mode.latency, mode.run, mode.processor
+        if mode.place >= 0:
+            run.capacity = instance.servers[mode.server].max_devices
+        if mode.place != DROPPED:
+            run.deadline = task.too_late
+        if feasibility:
+            continue
+        paced, run.most_energy = run if mode.is_local else send, mode.fixed
+        paced.size, paced.scale, paced.offset = mode.size, mode.scale, mode.offset
+        paced.is_local, paced.top, paced.top_price = mode.is_local, mode.top, mode.top_price
+        paced.low = max(mode.low, _LEAST_SPEED * mode.top if mode.is_local else _LEAST_EFFICIENCY)
+        paced.most_energy = energy(mode, mode.size, paced.fastest)
+        if mode.place != DROPPED and task.weight > 0:
+            run.weight, run.leader = task.weight, leaders[mode.task]
+        run.origin = task.arrival * (instance.rules[0].measure == TASK_SUM)
 
 
 # One arc of a cycle: in which direction its flow changes, and whether its step's price does too.
@@ -161,15 +105,11 @@ def respond(step: Any, price: float) -> tuple[float, float, float]:
     """The time and energy that cost least at a price, and the time saved per unit of price."""
     if price >= step.top_price:
         return step.fastest, step.most_energy, 0.0
-    if price <= step.low_price:
-        return step.slowest, step.least_energy, 0.0
-    if step.sends:
-        z = unlimited_efficiency((price + step.offset) / step.factor)
-        time, power = step.size / z, step.factor * math.expm1(z)
-        return time, (power + step.offset) * time, time / (z * z * (power + step.factor))
-    speed = math.pow(price / (2 * step.factor), 1 / 3)
-    time = step.size / speed
-    return time, step.factor * step.size * speed * speed, time / (3 * price)
+    pace = pace_at(step, price)
+    time, rate = step.size / pace, cost_rate(step, pace)
+    # How fast the price rises with the log of the pace.
+    rise = 3 * price if step.is_local else pace * pace * (rate - step.offset + step.scale)
+    return time, rate * time, time / rise if pace > step.low else 0.0
 
 
 @inner

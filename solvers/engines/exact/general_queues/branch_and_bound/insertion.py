@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mecopt.models.arrays import Ints
+from mecopt.solvers.engines.core.best_response import energy
 from mecopt.solvers.engines.core.compiling import Records, inner, record
 from mecopt.solvers.engines.core.instance import LOCAL
-from mecopt.solvers.engines.exact.general_queues.branch_and_bound.flows import NONE, respond
+from mecopt.solvers.engines.core.modes import NONE
+from mecopt.solvers.engines.exact.general_queues.branch_and_bound.flows import respond
 
 TASK = record(
     # Its least cost in any plan, and the least that it adds here.
@@ -83,14 +85,11 @@ def _has_capacity(steps: Records, v: int, run: Any) -> bool:
 @inner
 def _within(step: Any, price: float, response: Any, room: float) -> float:
     """A step's least cost at a price, if it may take no longer than `room`."""
-    time, energy, _ = response
+    time, cost, _ = response
     if time > room and time > step.fastest:
         time = max(room, step.fastest)
-        pace = step.size / time
-        energy = step.factor * step.size * pace * pace
-        if step.sends:
-            energy = (step.factor * math.expm1(pace) + step.offset) * time
-    return float(energy + price * time)
+        cost = energy(step, step.size, time)
+    return float(cost + price * time)
 
 
 @inner

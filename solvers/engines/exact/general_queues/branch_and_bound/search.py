@@ -14,7 +14,7 @@ from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage
 from mecopt.solvers.engines.core.instance import Instance
-from mecopt.solvers.engines.exact.general_queues.branch_and_bound.flows import steps_of
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.exact.general_queues.branch_and_bound.tree import (
     AT_LEAF,
     FINISHED,
@@ -26,7 +26,7 @@ from mecopt.solvers.engines.exact.general_queues.branch_and_bound.tree import (
 _SIZES = (4, 8, 16, 32)
 _MOST_GROUPS = 40
 _MOST_STARTS = 100
-_WAYS_AT_ONCE = 20_000
+_MODES_AT_ONCE = 20_000
 _WORK_TO_SET_UP = 100_000
 
 
@@ -37,7 +37,7 @@ def prove_conflict(best: Incumbent) -> Stage:
     due = kept[np.isfinite(instance.tasks["deadline"][kept])]
     due = due[np.argsort(instance.tasks["deadline"][due], kind="stable")]
     sends, stays = np.empty(len(due)), np.empty(len(due))
-    batch = _WAYS_AT_ONCE // (len(instance.servers) + 1) + 1
+    batch = _MODES_AT_ONCE // (len(instance.servers) + 1) + 1
     for start in range(0, len(due), batch):
         part = slice(start, start + batch)
         sends[part], stays[part] = _least_times(instance, due[part])
@@ -81,12 +81,8 @@ def find_feasible(best: Incumbent) -> Stage:
 
 def _least_times(instance: Instance, tasks: Ints) -> tuple[Floats, Floats]:
     """Each task's least time on its lane, and from its arrival to its finish."""
-    steps = steps_of(instance, tasks, feasibility=True)
-    sends, runs = steps[::2], steps[1::2]
-    least = np.full((2, len(tasks)), math.inf)
-    np.minimum.at(least[0], sends["task"], sends["fastest"])
-    np.minimum.at(least[1], sends["task"], sends["fastest"] + runs["release"] + runs["fastest"])
-    return least[0], least[1]
+    modes = Modes(instance._replace(tasks=instance.tasks[tasks]))
+    return modes.least(modes["send"]), modes.least(modes["send"] + modes["latency"] + modes["run"])
 
 
 def _overloads(instance: Instance, due: Ints, sends: Floats, stays: Floats) -> Iterator[bool]:

@@ -11,13 +11,14 @@ import numpy as np
 from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DROPPED, Instance, Plan
+from mecopt.solvers.engines.core.modes import NONE, Modes
+from mecopt.solvers.engines.core.orders import twins
 from mecopt.solvers.engines.exact.general_queues.branch_and_bound.flows import (
     ARC,
-    NONE,
     STEP,
     ascend,
     leaders_of,
-    steps_of,
+    write_steps,
 )
 from mecopt.solvers.engines.exact.general_queues.branch_and_bound.insertion import (
     CHILD,
@@ -194,19 +195,18 @@ class Tree:
 
     def __init__(self, instance: Instance, tasks: Ints, *, feasibility: bool = False) -> None:
         self._count, self._chosen = len(instance.tasks), tasks
-        count, modes = len(tasks), steps_of(instance, tasks, feasibility=feasibility)
-        table = np.zeros(count, TASK)
-        edges = np.searchsorted(modes["task"][::2], np.arange(count + 1))
+        part = instance._replace(tasks=instance.tasks[tasks])
+        count, modes, leaders = len(tasks), Modes(part), leaders_of(part)
+        steps, table, edges = np.zeros(2 * len(modes), STEP), np.zeros(count, TASK), modes.first
+        write_steps(part, modes.table, leaders, feasibility, steps)
         table["first_mode"], table["stop_mode"], table["preferred"] = edges[:-1], edges[1:], NONE
-        table["shares"] = np.bincount(leaders_of(instance, tasks), minlength=count) > 1
-        seen: dict[bytes, int] = {}
-        for k, task in enumerate(instance.tasks[tasks]):
-            table["twin"][k], seen[task.tobytes()] = seen.get(task.tobytes(), NONE), k
+        table["shares"] = np.bincount(leaders, minlength=count) > 1
+        table["twin"] = twins(task.tobytes() for task in part.tasks)
         depths = np.arange(1, count + 2)
         most_children = int((depths * (depths + np.diff(edges).max())).sum())
         resources = 2 * len(instance.devices) + len(instance.servers)
         self._search = Search(
-            modes,
+            steps,
             table,
             np.zeros((count + 1, 2 * count), STEP),
             np.zeros((count + 1, count), np.int64),

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.compiling import Records
-from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Instance, Plan
+from mecopt.solvers.engines.core.best_response import price_at
+from mecopt.solvers.engines.core.compiling import Records, kernel
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance, Plan
+from mecopt.solvers.engines.core.modes import NONE
 from mecopt.solvers.engines.exact.general_queues.local_search.graph import (
     LANE,
-    NONE,
     PROCESSOR,
     QUEUES_A_TASK,
     construct,
     new_graph,
-    send_price,
 )
 from mecopt.solvers.engines.exact.general_queues.local_search.moves import anneal
 
@@ -50,6 +50,23 @@ class Rule(NamedTuple):
     price: Floats
     congestion: float = 0.0
     delay_weight: float = 1.0
+
+
+@kernel
+def _implied_prices(instance: Instance, modes: Records, decisions: Records, prices: Floats) -> None:
+    """By task, the price at which it would choose the pace that it has."""
+    for i in range(len(modes)):
+        mode, decision = modes[i], decisions[i]
+        pace, stated = decision.speed, decision.run_price
+        if mode.place >= 0:
+            noise = instance.links[mode.place].noise * decision.share
+            pace, stated = (
+                math.log1p(decision.power / noise) if noise > 0 else 1.0,
+                decision.send_price,
+            )
+        if mode.place != DROPPED:
+            price = price_at(mode, pace)
+            prices[i] = max(price, stated) if price >= mode.top_price * (1 - 1e-9) else price
 
 
 class Annealer:
@@ -90,10 +107,12 @@ class Annealer:
 
     def _construct(self, reserved: Ints | None = None) -> None:
         graph = self.graph
-        graph.modes["count"], graph.capacity["free"] = 0, self.instance.servers["max_devices"]
+        graph.counts[:] = 0
+        free = graph.counts[: len(graph.modes) - 1 : -1]
+        free[:] = self.instance.servers["max_devices"]
         if reserved is not None and len(reserved):
-            graph.modes["count"][self.link_modes[reserved]] = 1
-            np.subtract.at(graph.capacity["free"], self.instance.links["server"][reserved], 1)
+            graph.counts[self.link_modes[reserved]] = 1
+            np.subtract.at(free, self.instance.links["server"][reserved], 1)
         construct(graph)
         self.charge(_WORK_OF_A_CALL + _WORK_TO_BUILD_A_TASK * len(self.nodes))
 
@@ -148,27 +167,12 @@ class Annealer:
         """Its order and places."""
         return Plan(candidate.order, self.graph.modes["place"][candidate.mode])
 
-    def decisions(self) -> Records:
-        """The held plan's decisions."""
-        nodes, decisions = self.nodes, np.zeros(len(self.nodes), DECISION)
-        modes, tasks = self.graph.modes[nodes["mode"]], self.instance.tasks
-        sent, local, time = modes["place"] >= 0, modes["place"] == LOCAL, nodes["time"]
-        with np.errstate(all="ignore"):
-            power = modes["noise"] * np.expm1(nodes["load"] / (modes["share"] * time))
-            power = np.where(modes["rate"] > 0, math.inf, power)
-            power = np.clip(power, tasks["min_power"], tasks["max_power"])
-            speed = np.fmax(np.fmin(nodes["cycles"] / time, modes["top"]), modes["bottom"])
-        decisions["power"] = power = np.where(sent & (time > 0), power, 0.0)
-        decisions["speed"] = speed = np.where(local, speed, modes["speed"])
-        decisions["share"], decisions["send_time"] = sent * modes["share"], sent * time
-        decisions["run_time"] = local * time + sent * nodes["run_time"]
-        joules = sent * (power + modes["circuit_power"]) * time
-        joules += local * modes["capacitance"] * speed**2 * nodes["cycles"]
-        decisions["cost"] = modes["eta"] * joules + sent * nodes["idle_cost"]
-        decisions["send_end"] = np.where(sent, nodes["sent"], nodes["arrival"])
-        decisions["run_end"] = nodes["end"]
+    def paces(self) -> Floats:
+        """The held plan's efficiencies and local speeds."""
+        nodes = self.nodes
         self.charge(4_000 + 10 * len(nodes))
-        return decisions
+        size: Floats = nodes["least"] * self.graph.modes["top"][nodes["mode"]]
+        return size / np.where(nodes["time"] > 0, nodes["time"], np.inf)
 
     def adopt(self, plan: Plan, decisions: Records) -> Candidate:
         """Hold a schedule from elsewhere, at prices under which its tasks keep their times."""
@@ -176,13 +180,8 @@ class Annealer:
         last = nodes["stop_mode"] - 1
         mode = last - ((place == LOCAL) & (self.graph.modes["place"][last] == DROPPED))
         mode[place >= 0] = self.link_modes[place[place >= 0]]
-        modes, time = self.graph.modes[mode], decisions["send_time"]
-        z = np.log1p(decisions["power"] / np.where(place >= 0, modes["noise"], math.inf))
-        running = 2 * modes["eta"] * modes["capacitance"] * decisions["speed"] ** 3
-        price = np.where(place >= 0, send_price(modes, z), running)
-        stated = np.where(place >= 0, decisions["send_price"], decisions["run_price"])
-        price = np.where(price >= modes["top_price"] * (1 - 1e-9), np.maximum(price, stated), price)
-        price = np.where(place == DROPPED, nodes["high"], price)
+        modes, time, price = self.graph.modes[mode], decisions["send_time"], nodes["high"].copy()
+        _implied_prices(self.instance, modes, decisions, price)
         self.hold(Candidate(0.0, 0.0, plan.order, mode, price, price))
         # A send that ends just as its server is free would follow that moment, within limits.
         behind = self.graph.arcs["next"][LANE::QUEUES_A_TASK][:count]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Ints
-from mecopt.solvers.engines.core.best_response import unlimited_efficiency
+from mecopt.solvers.engines.core.best_response import energy, pace_at
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import (
     DEVICE_SUM,
@@ -21,19 +21,20 @@ from mecopt.solvers.engines.core.instance import (
     TASK_SUM,
     Instance,
 )
+from mecopt.solvers.engines.core.modes import NONE, unit_modes
 from mecopt.solvers.engines.core.simulation import lateness
 
 # A task is in up to three queues. Under a measure of latest finishes, the third is its group's.
 LANE, PROCESSOR, GROUP, QUEUES_A_TASK = 0, 1, 2, 3
-NONE = -1
 MOST_CHANGES = 2
+_SLOWEST = 1e-12
 
 _NODE = record(
     # Every queue is sorted by `key`. A send ends when its server is free, as far as that is worth
     # a price from `low` to `high`. A local run goes at the price `high`.
     "key high low "
     # The task's data, with its weight under a sum over tasks, and under the other measures.
-    "bits load cycles arrival deadline in_time penalty weight group_weight "
+    "bits cycles arrival deadline in_time penalty weight group_weight "
     # The send, or local run: its least time, and its times and costs at the two prices.
     "least fast slow fast_cost slow_cost run_time idle_cost "
     # As simulated. `done` is the latest finish in its group so far.
@@ -43,14 +44,7 @@ _NODE = record(
     # `earlier` and `later` are its device's tasks that arrive just before and after it.
     "mode first_mode stop_mode group earlier later stamp may_gain",
 )
-# A place for a device's tasks. The pace is an efficiency z on a link, and a speed on a CPU.
-_MODE = record(
-    "eta noise share rate power circuit_power idle_power capacitance speed latency "
-    "bottom top top_price",
-    "place server lane processor count",
-)
 _ARC = record("", "queue previous next")
-_CAPACITY = record("", "free")
 _VISIT = record("time sent end done cost late", "task")
 _CHANGE = record("key high low least fast fast_cost run_time idle_cost", "mode task")
 _STATE = record(
@@ -66,14 +60,16 @@ class Graph(NamedTuple):
     """`nodes` ends with two that stand for the head and the tail of every queue.
 
     `fingers` has some member of each queue, near the last change. `visits` and `changes` hold what
-    a move must undo. `order` is sorted by key from time to time.
+    a move must undo. `order` is sorted by key from time to time. `modes` are by device, for one bit
+    and one cycle. `counts` has each mode's tasks, and then from the end the devices that each
+    server can still take.
     """
 
     nodes: Records
     modes: Records
     arcs: Records
     fingers: Ints
-    capacity: Records
+    counts: Ints
     visits: Records
     changes: Records
     order: Ints
@@ -84,10 +80,11 @@ def new_graph(instance: Instance, seed: int) -> Graph:
     """A workspace for any plan."""
     tasks, devices, measure = instance.tasks, len(instance.devices), instance.rules[0]["measure"]
     count, owner = len(tasks), tasks["device"]
-    modes, first, stop = _modes(instance)
+    modes = unit_modes(instance)
+    first, stop = modes.first[:-1], modes.first[1:]
     nodes, state = np.zeros(count + 2, _NODE), np.zeros(1, _STATE)
     nodes["key"][count:], real = (-np.inf, np.inf), nodes[:count]
-    for key in ("bits", "load", "cycles", "arrival", "deadline", "in_time", "penalty"):
+    for key in ("bits", "cycles", "arrival", "deadline", "in_time", "penalty"):
         real[key] = tasks[key]
     real["weight" if measure == TASK_SUM else "group_weight"] = tasks["weight"]
     real["first_mode"], real["stop_mode"] = first[owner], stop[owner] - np.isinf(tasks["penalty"])
@@ -98,10 +95,10 @@ def new_graph(instance: Instance, seed: int) -> Graph:
     state["seed"], state["optimizing"] = seed % 2**62, 1.0
     return Graph(
         nodes,
-        modes,
+        modes.table,
         np.zeros(QUEUES_A_TASK * (count + 2), _ARC),
         np.zeros(groups + devices, np.int64),
-        np.zeros(len(instance.servers), _CAPACITY),
+        np.zeros(len(modes) + len(instance.servers), np.int64),
         np.zeros(count, _VISIT),
         np.zeros(MOST_CHANGES, _CHANGE),
         np.arange(count, dtype=np.int64),
@@ -109,71 +106,15 @@ def new_graph(instance: Instance, seed: int) -> Graph:
     )
 
 
-def _modes(instance: Instance) -> tuple[Records, Ints, Ints]:
-    """Each device's links, then its CPU if it has one, then dropping; and where these lie."""
-    devices, links, count = instance.devices, instance.links, len(instance.devices)
-    sizes = devices["stop_link"] - devices["first_link"] + (devices["cpu_speed"] > 0) + 1
-    stop, owner = np.cumsum(sizes), np.repeat(np.arange(count), sizes)
-    modes = np.zeros(len(owner), _MODE)
-    for key in ("eta", "share", "circuit_power", "idle_power", "capacitance"):
-        modes[key] = devices[key][owner]
-    modes["place"], modes["server"], modes["lane"], modes["processor"] = DROPPED, NONE, NONE, NONE
-
-    u = np.flatnonzero(devices["cpu_speed"] > 0)
-    local = modes[stop[u] - 2]
-    local["place"], local["processor"] = LOCAL, count + u
-    local["bottom"], local["top"] = devices["min_cpu_speed"][u], devices["cpu_speed"][u]
-    local["top_price"] = 2 * local["eta"] * local["capacitance"] * local["top"] ** 3
-    modes[stop[u] - 2] = local
-
-    u, server, powers = links["device"], links["server"], np.zeros((2, count))
-    powers[:, instance.tasks["device"]] = instance.tasks["min_power"], instance.tasks["max_power"]
-    rows = np.arange(len(links)) + (stop - sizes - devices["first_link"])[u]
-    sent, shannon = modes[rows], links["rate"] == 0
-    sent["place"], sent["server"] = np.arange(len(links)), server
-    sent["lane"], sent["processor"] = devices["lane"][u], 2 * count + server
-    sent["speed"], sent["latency"] = (instance.servers[key][server] for key in ("speed", "latency"))
-    sent["rate"], sent["power"] = links["rate"], powers[1, u]
-    sent["noise"] = noise = np.where(shannon, links["noise"] * sent["share"], 1.0)
-    sent["bottom"], sent["top"] = np.log1p(powers[:, u] / noise)
-    sent["top_price"] = shannon * send_price(sent, sent["top"])
-    modes[rows] = sent
-    return modes, stop - sizes, stop
-
-
-def send_price(modes: Records, z: Records) -> Records:
-    """The price of a second at which each mode sends at this efficiency."""
-    ratio = np.where(z < 1e-4, z * z * (1 / 2 + z / 3), z * np.exp(z) - np.expm1(z))
-    return modes["eta"] * np.maximum(modes["noise"] * ratio - modes["circuit_power"], 0.0)
-
-
-_SLOWEST = 1e-12
+@inner
+def _time_at(node: Any, mode: Any, price: float) -> float:
+    """How long a send or a local run takes where a second is worth `price`."""
+    return float(node.least * (mode.top / max(pace_at(mode, price), _SLOWEST * mode.top)))
 
 
 @inner
 def _cost(node: Any, mode: Any, time: float) -> float:
-    """η × energy, for a send or a local run that takes this long."""
-    if time == 0:
-        return 0.0
-    if mode.place == LOCAL:
-        speed = node.cycles / time
-        return float(mode.eta * mode.capacitance * speed * speed * node.cycles)
-    power = (
-        mode.power if mode.rate > 0 else mode.noise * math.expm1(node.load / (mode.share * time))
-    )
-    return float(mode.eta * (power + mode.circuit_power) * time)
-
-
-@inner
-def _time_at(node: Any, mode: Any, price: float) -> float:
-    """How long a send or a local run takes where a second is worth `price`."""
-    if price >= mode.top_price or node.least == 0:
-        return float(node.least)
-    if mode.place == LOCAL:
-        pace = mode.top * (price / mode.top_price) ** (1 / 3)
-    else:
-        pace = unlimited_efficiency((price / mode.eta + mode.circuit_power) / mode.noise)
-    return float(node.least * mode.top / min(max(pace, mode.bottom, _SLOWEST * mode.top), mode.top))
+    return energy(mode, node.least * mode.top, time)
 
 
 @inner
@@ -181,12 +122,10 @@ def set_pace(node: Any, mode: Any) -> None:
     """Work out what follows from a task's mode and prices."""
     if mode.place == DROPPED:
         return
+    node.least, node.run_time = node.bits * mode.send, node.cycles * mode.run
     if mode.place == LOCAL:
-        node.least, node.run_time = node.cycles / mode.top, 0.0
-    else:
-        node.run_time = node.cycles / mode.speed
-        node.least = node.bits / mode.rate if mode.rate > 0 else node.load / (mode.share * mode.top)
-    node.idle_cost = mode.eta * mode.idle_power * node.run_time
+        node.least, node.run_time = node.run_time, 0.0
+    node.idle_cost = node.cycles * mode.fixed
     node.fast = _time_at(node, mode, node.high)
     node.fast_cost = _cost(node, mode, node.fast)
     # Most moves fail before the time at the low price is needed.
@@ -195,7 +134,7 @@ def set_pace(node: Any, mode: Any) -> None:
 
 @inner
 def simulate_task(nodes: Records, modes: Records, arcs: Records, i: int) -> None:
-    """A send windows while its server is busy, and any task hurries to meet its deadline."""
+    """A send stretches while its server is busy, and any task hurries to meet its deadline."""
     node, at = nodes[i], QUEUES_A_TASK * i
     mode = modes[node.mode]
     if mode.place == DROPPED:
@@ -236,15 +175,15 @@ def queue_of(node: Any, mode: Any, kind: int) -> int:
 
 
 @inner
-def admit(mode: Any, capacity: Records, sign: int) -> int:
-    """Count a task on or off its mode. Returns the change in devices beyond `max_devices`."""
-    mode.count += sign
-    if mode.server == NONE or mode.count != (sign > 0):
+def admit(modes: Records, counts: Ints, mode: int, sign: int) -> int:
+    """Count a task on or off a mode. Returns the change in devices beyond `max_devices`."""
+    counts[mode] += sign
+    server = modes[mode].server
+    if server == NONE or counts[mode] != (sign > 0):
         return 0
-    server = capacity[mode.server]
-    before = min(server.free, 0)
-    server.free -= sign
-    return int(before - min(server.free, 0))
+    before = min(counts[~server], 0)
+    counts[~server] -= sign
+    return int(before - min(counts[~server], 0))
 
 
 # Of two modes that leave the latest finish as it is, the one that ends sooner is a little better.
@@ -255,7 +194,7 @@ _SLACK = 0.2
 def construct(graph: Graph) -> None:
     """Link and simulate the tasks in `order`. One without a mode takes the cheapest at its turn.
 
-    Seats and the modes' counts carry over. Sorting by `rank` afterwards leaves every lane and
+    The counts carry over. Sorting by `rank` afterwards leaves every lane and
     processor as it is, and brings tasks together that run at about the same time.
     """
     nodes, modes, arcs, fingers, state = (
@@ -265,7 +204,7 @@ def construct(graph: Graph) -> None:
         graph.fingers,
         graph.state[0],
     )
-    head, tail, rank = len(nodes) - 2, len(nodes) - 1, 0.0
+    head, tail, rank, counts = len(nodes) - 2, len(nodes) - 1, 0.0, graph.counts
     for queue in range(len(fingers)):
         fingers[queue] = head
     state.cost, state.late, state.overdue = 0.0, 0.0, 0
@@ -279,9 +218,7 @@ def construct(graph: Graph) -> None:
         ):
             node.mode = option if option < node.stop_mode else best
             mode = modes[node.mode]
-            is_full = (
-                mode.server != NONE and mode.count == 0 and graph.capacity[mode.server].free <= 0
-            )
+            is_full = mode.server != NONE and counts[node.mode] == 0 and counts[~mode.server] <= 0
             if is_full and option < node.stop_mode:
                 continue
             for kind in range(QUEUES_A_TASK):
@@ -298,14 +235,16 @@ def construct(graph: Graph) -> None:
                 delay += node.group_weight * (node.done - before + _SLACK * (node.end - before))
                 score += state.delay_weight * delay
                 score += (
-                    state.congestion * node.low * (node.time + node.run_time / len(graph.capacity))
+                    state.congestion
+                    * node.low
+                    * (node.time + node.run_time / (len(counts) - len(modes)))
                 )
             elif state.optimizing == 0:
                 score = -math.inf
             if best == NONE or (node.late, score) < (least_late, least):
                 best, least, least_late = node.mode, score, node.late
         mode = modes[node.mode]
-        admit(mode, graph.capacity, 1)
+        admit(modes, counts, node.mode, 1)
         state.cost, state.late = state.cost + node.cost, state.late + node.late
         state.overdue += node.late > 0
         if mode.place == DROPPED:

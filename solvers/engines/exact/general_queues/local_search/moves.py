@@ -6,10 +6,10 @@ from typing import Any
 from mecopt.solvers.engines.core.annealing import below, uniform
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
+from mecopt.solvers.engines.core.modes import NONE
 from mecopt.solvers.engines.exact.general_queues.local_search.graph import (
     GROUP,
     LANE,
-    NONE,
     PROCESSOR,
     QUEUES_A_TASK,
     Graph,
@@ -54,7 +54,7 @@ def _exchange(graph: Graph, change: Any) -> None:
     mode = graph.modes[node.mode]
     for sign in range(-1, 2, 2):
         state.overload += admit(
-            mode if sign > 0 else graph.modes[change.mode], graph.capacity, sign
+            graph.modes, graph.counts, node.mode if sign > 0 else change.mode, sign
         )
     for kind in range(QUEUES_A_TASK):
         arc = arcs[QUEUES_A_TASK * i + kind]

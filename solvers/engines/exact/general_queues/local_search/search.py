@@ -126,7 +126,7 @@ class Episodes:
         """The best plan must be the one that the annealer holds."""
         annealer, candidate = self.annealer, self.candidate
         if candidate.late == 0 and candidate.cost < self.best.cost:
-            self.best.offer(annealer.plan(candidate), annealer.decisions(), candidate.cost)
+            self.best.offer_paces(annealer.plan(candidate), annealer.paces())
             self.known = self.best.cost
 
     def _keep(self, candidate: Candidate) -> None:
@@ -243,7 +243,7 @@ def improve(best: Incumbent) -> Stage:
         best.raise_bound(math.inf)
         return
     annealer = Annealer(best.instance, best.options.seed)
-    waiting = dispatching_rules(annealer)
+    waiting = dispatching_rules(best.problem, annealer)
     first = annealer.build(next(waiting), reserved)
     for tried, rule in enumerate(waiting):
         is_enough = tried > 2 and first.late == 0 and annealer.work > _WORK_FOR_STARTS

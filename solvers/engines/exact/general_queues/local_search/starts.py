@@ -1,15 +1,13 @@
 """What the greedy plans go by: an order, a price of time for each task, and reserved seats."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
-from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.engines.core.capacity import limited_servers, reserved_links
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, MAKESPAN, TASK_SUM, Instance
+from mecopt.solvers.engines.core.orders import starting_orders
 from mecopt.solvers.engines.exact.general_queues.local_search.annealer import (
     FULL_SPEED,
     Annealer,
@@ -19,9 +17,12 @@ from mecopt.solvers.engines.exact.general_queues.local_search.annealer import (
 _FEW = 10
 
 
-def dispatching_rules(annealer: Annealer) -> Iterator[Rule]:
+def dispatching_rules(problem: Problem, annealer: Annealer) -> Iterator[Rule]:
     """A few that suit light and heavy loads. The first go at full pace, to be in time."""
-    orders, weight = _orders(annealer), annealer.instance.tasks["weight"]
+    orders, weight, lanes = starting_orders(problem), problem.urgency, problem.hardware.lane_count
+    if problem.delay == "makespan" and len(orders) == 1:
+        # A mixed order loads several servers more evenly than Johnson's does.
+        orders.append(problem.arrival.argsort(kind="stable"))
     usual = np.where(weight > 0, weight, usual_price(annealer))
     for order in orders:
         yield Rule(order, np.full(len(order), FULL_SPEED))
@@ -31,18 +32,18 @@ def dispatching_rules(annealer: Annealer) -> Iterator[Rule]:
             continue
         yield Rule(order, 1.3 * usual, 0.5)
         yield Rule(order, 3 * usual, 0.5)
-        if np.isfinite(annealer.instance.tasks["penalty"]).any():
+        if "drops" in problem.features:
             # Under overload, the tasks that take up most time should be dropped first.
             yield from (Rule(order, 3 * usual, congestion) for congestion in (2.0, 6.0, 18.0))
-        if annealer.instance.rules[0]["measure"] == TASK_SUM:
+        if problem.delay == "task-sum":
             # In a full queue, a task holds up its share of all that come later.
             behind = np.empty(len(order))
             behind[order[::-1]] = usual[order[::-1]].cumsum()
-            yield Rule(order, usual + behind / _lanes(annealer.instance), 0.7)
-            yield Rule(order, usual + 0.2 * behind / _lanes(annealer.instance), 1.0)
+            yield Rule(order, usual + behind / lanes, 0.7)
+            yield Rule(order, usual + 0.2 * behind / lanes, 1.0)
         else:
             yield Rule(order, usual, 0.7, 0.1)
-            yield Rule(order, usual / _lanes(annealer.instance), 0.7, 0.02)
+            yield Rule(order, usual / lanes, 0.7, 0.02)
 
 
 def usual_price(annealer: Annealer) -> float:
@@ -67,38 +68,3 @@ def random_admissions(problem: Problem, random: np.random.Generator) -> Ints | N
     turn = np.arange(len(links)) - np.searchsorted(server[links], server[links])
     admitted: Ints = links[turn < problem.capacity.max_devices[server[links]]]
     return admitted
-
-
-def _lanes(instance: Instance) -> int:
-    return int(instance.devices["lane"].max()) + 1
-
-
-def _orders(annealer: Annealer) -> list[Ints]:
-    """By deadline and by arrival, with ties broken by the rule that suits the measure."""
-    instance = annealer.instance
-    tasks, modes, measure = (
-        instance.tasks,
-        annealer.graph.modes[annealer.link_modes],
-        instance.rules[0]["measure"],
-    )
-    rate = np.zeros(len(instance.devices))
-    shannon = modes["share"] * modes["top"] * tasks["bits"].sum() / max(tasks["load"].sum(), 1e-300)
-    np.maximum.at(
-        rate, instance.links["device"], np.where(modes["rate"] > 0, modes["rate"], shannon)
-    )
-    send = tasks["bits"] / np.where(rate > 0, rate, math.inf)[tasks["device"]] / _lanes(instance)
-    run = tasks["cycles"] / instance.servers["speed"].sum()
-    if measure in (DEVICE_SUM, TASK_SUM):
-        size = send + run
-        size = (
-            np.bincount(tasks["device"], size)[tasks["device"]] if measure == DEVICE_SUM else size
-        )
-        rule = -tasks["weight"] / np.maximum(size, 1e-100)
-    else:
-        rule = johnson_order(send, run).argsort().astype(np.float64)
-    by_arrival = np.lexsort((rule, tasks["arrival"]))
-    if np.isinf(tasks["deadline"]).all():
-        # A mixed order loads several servers more evenly than Johnson's does.
-        mixed = [tasks["arrival"].argsort(kind="stable")] if measure == MAKESPAN else []
-        return [by_arrival, *mixed]
-    return [np.lexsort((rule, tasks["arrival"], tasks["deadline"])), by_arrival]

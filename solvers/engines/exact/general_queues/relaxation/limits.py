@@ -49,7 +49,7 @@ def limits_of(instance: Instance) -> Limits:
     with np.errstate(all="ignore"):
         least = send_time(over_links(np.fmin, noise, np.inf), over_links(np.fmax, rate, 0.0))
         most = send_time(over_links(np.fmax, noise, 0.0), over_links(np.fmin, rate, np.inf))
-        local = np.where(cpu > 0, cycles / np.where(tasks["speed"] > 0, tasks["speed"], cpu), 0.0)
+        local = np.where(cpu > 0, cycles / cpu, 0.0)
     run = cycles / over_links(np.fmin, speed, np.inf)
     horizon = tasks["arrival"].max() + (most + run + local + servers["latency"].max()).sum()
     energy = (tasks["max_power"] + own("circuit_power")) * most + own("idle_power") * run

@@ -14,7 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.best_response import unlimited_efficiency
+from mecopt.solvers.engines.core.best_response import (
+    Curve,
+    curve_of,
+    energy,
+    unlimited_pace,
+)
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 
@@ -91,43 +96,21 @@ def charge(pieces: Records, first: Ints, response: Any, count: float) -> float:
     return float(total + response.weight * max(response.finish - response.due, 0.0))
 
 
-class Curve(NamedTuple):
-    """η × energy against a stretch's length, which is convex."""
-
-    local: bool
-    size: float
-    scale: float
-    circuit: float
-    shortest: float
-    longest: float
-
-
 @inner
-def energy_of(curve: Curve, time: float) -> float:
-    """η × energy at this length."""
-    if curve.scale == 0:
-        return curve.circuit * time
-    pace = curve.size / time
-    if curve.local:
-        return curve.scale * curve.size * pace * pace
-    return (curve.scale * math.expm1(pace) + curve.circuit) * time
-
-
-@inner
-def best_length(curve: Curve, price: float, memo: Any) -> tuple[float, float]:
+def _best_length(curve: Curve, price: float, memo: Any) -> tuple[float, float]:
     """The length that minimizes price × length + energy, were there no limits, and its energy."""
     if curve.scale == 0:
         return 0.0, 0.0
-    ratio = (price + curve.circuit) / curve.scale
+    ratio = (price + curve.offset) / curve.scale
     if ratio < 1e-200 or ratio > 1e200:
         return math.inf if ratio < 1 else 0.0, 0.0
-    key = -ratio if curve.local else ratio
+    key = -ratio if curve.is_local else ratio
     if memo.ratio != key:
-        pace = (ratio / 2) ** (1 / 3) if curve.local else unlimited_efficiency(ratio)
+        pace = unlimited_pace(curve, price)
         memo.ratio, memo.time = key, 1 / pace
-        memo.energy = pace * pace if curve.local else math.expm1(pace) / pace
+        memo.energy = pace * pace if curve.is_local else math.expm1(pace) / pace
     time = curve.size * memo.time
-    return time, curve.scale * curve.size * memo.energy + curve.circuit * time
+    return time, curve.scale * curve.size * memo.energy + curve.offset * time
 
 
 @inner
@@ -206,7 +189,7 @@ def _ends(pieces: Records, k: int, latency: float, top: int, corners: Records) -
 
 @inner
 def _first_stage(
-    priced: Prices, k: int, slot: int, curve: Curve, arrival: float, count: int, least: float
+    priced: Prices, k: int, slot: int, curve: Curve, limits: Any, count: int, least: float
 ) -> tuple[float, float, float, float, float, int]:
     """The cheapest stretch under `least`: its cost, start, end, energy and run, and the work.
 
@@ -214,13 +197,16 @@ def _first_stage(
     starts where the price falls and has a length between the two answers.
     """
     pieces, corners, memo = priced.pieces, priced.corners, priced.memo
-    shortest, longest, last = curve.shortest, curve.longest, corners[count].time
-    most_energy, least_energy = energy_of(curve, shortest), energy_of(curve, longest)
-    start = end = energy = run = 0.0
+    (arrival, shortest, longest), last = limits, corners[count].time
+    most_energy, least_energy = (
+        energy(curve, curve.size, shortest),
+        energy(curve, curve.size, longest),
+    )
+    start = end = used = run = 0.0
     before, since, c, work = shortest, arrival, 0, 0
     while True:
         piece = pieces[k]
-        length, spent = best_length(curve, piece.price, memo[(8 * k + slot) & (len(memo) - 1)])
+        length, spent = _best_length(curve, piece.price, memo[(8 * k + slot) & (len(memo) - 1)])
         if length <= shortest:
             length, spent = shortest, most_energy
         elif length >= longest:
@@ -241,70 +227,47 @@ def _first_stage(
                 cost = here.cost + slope * (at - here.time) - paid + spent
                 if cost + piece.price * (turn - at) < least:
                     if at >= turn:
-                        least, energy, run = cost + piece.price * (turn - at), spent, here.run
+                        least, used, run = cost + piece.price * (turn - at), spent, here.run
                         start, end = max(at - length, since), at
                     if left <= turn and before < length:
-                        time = best_length(curve, max(slope, 0.0), memo[0])[0]
+                        time = _best_length(curve, max(slope, 0.0), memo[0])[0]
                         time = min(max(time, left - since), min(right, turn) - since)
                         time = min(max(time, shortest), longest)
-                        own = energy_of(curve, time)
+                        own = energy(curve, curve.size, time)
                         cost = here.cost + slope * (since + time - here.time) - paid + own
                         if cost < least:
-                            least, start, end, energy = cost, since, since + time, own
+                            least, start, end, used = cost, since, since + time, own
                             run = here.run
                         work += 3
             if after.time >= high or c + 1 == count:
                 break
             c += 1
         if piece.stop + shortest > last:
-            return least, start, end, energy, run, work
+            return least, start, end, used, run, work
         before, since, k, work = length, piece.stop, k + 1, work + 1
 
 
 @inner
 def _try_place(instance: Instance, priced: Prices, i: int, place: int) -> int:
     """Move task i to its cheapest mode at a place, if that is cheaper. Returns the work."""
-    task, response, pieces, first = (
-        instance.tasks[i],
-        priced.responses[i],
-        priced.pieces,
-        priced.first,
-    )
-    device, local = instance.devices[task.device], place == LOCAL
-    latency = length = fixed = admission_share = scale = circuit = shortest = 0.0
-    if local:
-        one, two, size = len(instance.devices) + task.device, len(first) - 2, task.cycles
-        fastest, slowest = device.cpu_speed, device.min_cpu_speed
-        if task.speed > 0:
-            fastest = slowest = min(max(task.speed, slowest), fastest)
-        scale = device.eta * device.capacitance
-    else:
-        link = instance.links[place]
-        server, size = instance.servers[link.server], task.bits
-        one, two = device.lane, 2 * len(instance.devices) + link.server
+    task, response = instance.tasks[i], priced.responses[i]
+    device, pieces, first = instance.devices[task.device], priced.pieces, priced.first
+    one, two = len(instance.devices) + task.device, len(first) - 2
+    latency = length = fixed = admission = 0.0
+    if place != LOCAL:
+        s = instance.links[place].server
+        one, two, server = device.lane, 2 * len(instance.devices) + s, instance.servers[s]
         latency, length = server.latency, task.cycles / server.speed
-        fixed, admission_share = (
-            device.eta * device.idle_power * length,
-            response.admission_share * priced.admission[link.server],
-        )
-        fastest = slowest = link.rate
-        circuit = device.eta * (device.circuit_power + (task.max_power if link.rate > 0 else 0.0))
-        if link.rate == 0 and size > 0:
-            noise = link.noise * device.share
-            size, scale = task.load / device.share, device.eta * noise
-            fastest = math.log1p(task.max_power / noise)
-            slowest = math.log1p(task.min_power / noise)
-    if size > 0:
-        shortest, longest = size / fastest, size / slowest if slowest > 0 else 1e100
-    else:
-        scale = longest = 0.0
+        fixed = device.eta * device.idle_power * length
+        admission = response.admission_share * priced.admission[s]
+    curve = curve_of(instance, task, place)
+    shortest, longest = curve.size / curve.top, curve.size / curve.low
     soonest = task.arrival + shortest + latency
     if soonest + length > response.deadline:
         return 1
-    curve = Curve(local, size, scale, circuit, shortest, longest)
-    if circuit > 0 or scale == 0:
-        longest = max(min(best_length(curve, 0.0, priced.memo[1])[0], longest), shortest)
-    floor = fixed + admission_share + energy_of(curve, longest)
+    if curve.offset > 0 or curve.scale == 0:
+        longest = max(min(_best_length(curve, 0.0, priced.memo[1])[0], longest), shortest)
+    floor = fixed + admission + energy(curve, curve.size, longest)
     if response.weight == 0 and response.deadline == math.inf:
         # It can wait until all is free.
         if floor < response.cost:
@@ -321,7 +284,7 @@ def _try_place(instance: Instance, priced: Prices, i: int, place: int) -> int:
                 soonest + length,
             )
             response.start, response.end = task.arrival, task.arrival + shortest
-            spare = 2 * (charge(pieces, first, response, 0.0) + energy_of(curve, shortest))
+            spare = 2 * (charge(pieces, first, response, 0.0) + energy(curve, curve.size, shortest))
         last = min(last, (response.due + spare / response.weight) * (1 + 1e-14))
     if floor >= response.cost or last < soonest + length:
         return 2
@@ -337,12 +300,9 @@ def _try_place(instance: Instance, priced: Prices, i: int, place: int) -> int:
     for c in range(count + 1):
         priced.corners[c].time = max(priced.corners[c].time, task.arrival + shortest)
     longest = max(min(longest, last * (1 + 1e-15) - latency - task.arrival), shortest)
-    curve, least = (
-        Curve(local, size, scale, circuit, shortest, longest),
-        response.cost - fixed - admission_share,
-    )
-    cost, start, end, energy, run, steps = _first_stage(
-        priced, k, place + 3, curve, task.arrival, count, least
+    limits, least = (task.arrival, shortest, longest), response.cost - fixed - admission
+    cost, start, end, spent, run, steps = _first_stage(
+        priced, k, place + 3, curve, limits, count, least
     )
     if cost < least:
         response.place, response.first, response.second, response.start, response.end = (
@@ -355,8 +315,8 @@ def _try_place(instance: Instance, priced: Prices, i: int, place: int) -> int:
         response.run = max(run, end + latency)
         response.finish, response.fixed, response.cost = (
             response.run + length,
-            fixed + energy,
-            cost + fixed + admission_share,
+            fixed + spent,
+            cost + fixed + admission,
         )
     return work + count + steps
 
