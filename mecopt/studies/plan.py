@@ -10,7 +10,7 @@ from typing import Any
 
 from mecopt.files.documents import as_table, check_format, read_document
 from mecopt.models.errors import InputError, at, bad_input, printable, quoted, unknown
-from mecopt.models.problem.fields import check_name
+from mecopt.models.problem.names import check_name
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.run import Request

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import cast
 
 from mecopt.models.errors import at, bad_input, quoted
-from mecopt.models.problem.fields import check_name, is_plain, read_field
+from mecopt.models.problem.fields import is_plain, read_field
+from mecopt.models.problem.names import check_name
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Kind, Quantity
 

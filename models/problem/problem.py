@@ -15,9 +15,10 @@ from mecopt.models.errors import UnsupportedError, bad_input, quoted, unknown
 from mecopt.models.problem import soundness, tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import Device
-from mecopt.models.problem.fields import as_seen, read_field, tidy_name
+from mecopt.models.problem.fields import read_field
 from mecopt.models.problem.hardware import Hardware
 from mecopt.models.problem.links import Links
+from mecopt.models.problem.names import as_seen, tidy_name
 from mecopt.models.problem.server import Capacity, Server
 from mecopt.models.problem.setting import Delay, Setting, Sharing, check_part_count, checked_parts
 from mecopt.models.problem.workload import Workload, read_optional, read_times

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints, frozen
-from mecopt.models.problem.fields import check_name, read_field
+from mecopt.models.problem.fields import read_field
+from mecopt.models.problem.names import check_name
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Quantity
 

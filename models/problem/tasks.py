@@ -7,7 +7,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints, is_missing, unmasked
 from mecopt.models.errors import at, bad_input, quoted, unknown
-from mecopt.models.problem.fields import as_seen, check_name, tidy_name
+from mecopt.models.problem.names import as_seen, check_name, tidy_name
 from mecopt.models.quantities import units
 from mecopt.models.quantities.spans import spans_in_seconds
 

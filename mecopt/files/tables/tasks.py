@@ -24,7 +24,7 @@ from mecopt.files.tables.source import Hints, open_table
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
-from mecopt.models.problem.fields import as_seen, tidy_name
+from mecopt.models.problem.names import as_seen, tidy_name
 from mecopt.models.problem.tasks import TaskPlace
 
 
