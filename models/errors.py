@@ -3,7 +3,7 @@
 import difflib
 import logging
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -17,6 +17,10 @@ class MecoptError(Exception):
 
 class InputError(MecoptError, ValueError):
     """A file, a value or an option cannot be used as given."""
+
+
+class KeywordError(InputError, TypeError):
+    """A constructor has no such keyword. Python itself would raise a TypeError."""
 
 
 class UnsupportedError(InputError):
@@ -100,6 +104,13 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
 def unknown(what: str, word: object, choices: Iterable[str], place: str = "") -> InputError:
     """Build the error for a name that is not among the choices."""
     return bad_input(f"unknown {what} {quoted(word)}. {suggestion(word, choices)}", place)
+
+
+def check_keywords(given: Iterable[str], known: Collection[str], callee: str) -> None:
+    """Refuse the first keyword that is not known."""
+    for key in given:
+        if key not in known:
+            raise KeywordError(str(unknown("argument", key, known, callee)))
 
 
 def describe(error: BaseException) -> str:

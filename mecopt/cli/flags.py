@@ -11,7 +11,7 @@ from mecopt.files.loading import load_changed
 from mecopt.files.tables.source import Hints
 from mecopt.models.errors import bad_input, unknown, warn
 from mecopt.models.problem import Problem
-from mecopt.models.problem.setting import Delay, Sharing
+from mecopt.models.problem.fields import Delay, Sharing, optional_task_fields
 from mecopt.models.quantities import units
 from mecopt.solvers.contract.plugins import load_plugin
 
@@ -24,8 +24,8 @@ Columns = Annotated[
     Option(
         "--column",
         metavar="FIELD=HEADER[:UNIT]",
-        help="A table's column for name, bits, cycles_per_bit, cycles or device; or for arrival, "
-        "deadline, max_delay, weight or drop_penalty, which may stand alone. Repeatable.",
+        help="A table's column for name, bits, cycles_per_bit, cycles or device; or for "
+        f"{', '.join(optional_task_fields())}, which may stand alone. Repeatable.",
     ),
 ]
 Setting = Annotated[

@@ -7,74 +7,77 @@ from typing import Any
 import numpy as np
 
 from mecopt.datasets.labels import Label
-from mecopt.files.problem_file import DEVICE_KEYS, SERVER_KEYS
 from mecopt.models.arrays import Floats
 from mecopt.models.problem import Problem, tasks
+from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import ByServer
+from mecopt.models.problem.fields import Field, fields_of
 from mecopt.solvers.contract.result import Result
 
-_LINK_KEYS = ("distance", "gain", "rate")
-_TASK_KEYS = ("bits", "cycles", "cycles_per_bit", "device", "arrival", "deadline", "weight")
 _SCORES = ("objective", "lower_bound", "gap", "delay", "makespan", "energy", "penalty", "seconds")
 _TIMES = ("send_start", "send_end", "run_start", "run_end")
-# A task, a device and a server would otherwise share these names.
-_RENAMED = {
-    "eta": "device_eta",
-    "weight": "device_weight",
-    "speed": "server_speed",
-    "latency": "server_latency",
-}
+# A device's or a server's field is named after its owner too, unless the first data sets had it
+# without. That keeps it apart from a task's field, and from the label's.
+_NAMED_AFTER_OWNER = ("eta", "weight", "speed", "latency")
 
 
 def columns_of(label: Label) -> dict[str, Any]:
     """Every draw has the same keys, with the same kinds and numbers of axes."""
-    return _problem(label.problem) | _links(label.problem) | _scores(label) | _decisions(label)
+    return _problem(label.problem) | _scores(label) | _decisions(label)
 
 
 def _problem(problem: Problem) -> dict[str, Any]:
     columns = {
-        "eta": problem.eta,
-        "delay_measure": problem.delay,
-        "sharing": problem.sharing,
-        **vars(problem.channel),
+        **{
+            "delay_measure" if key == "delay" else key: v
+            for key, v in problem.setting.values.items()
+        },
+        **{key: getattr(problem.channel, key) for key in fields_of("channel")},
         "task_count": len(problem),
         "task_names": json.dumps(problem.names),
-        **{key: getattr(problem, key) for key in (*_TASK_KEYS, "drop_penalty")},
+        **problem.columns(),
     }
-    for word, parts, keys in (
-        ("device", problem.devices, DEVICE_KEYS),
-        ("server", problem.servers, SERVER_KEYS),
-    ):
-        columns[f"{word}_count"] = len(parts)
-        columns[f"{word}_names"] = json.dumps([part.name for part in parts])
-        for key in keys:
-            if key != "name" and key not in _LINK_KEYS:
+    for parts in (problem.devices, problem.servers):
+        owner = parts[0]._owner
+        columns[f"{owner}_count"] = len(parts)
+        columns[f"{owner}_names"] = json.dumps([part.name for part in parts])
+        for key, field in fields_of(owner).items():
+            if field.kind:
                 values = [getattr(part, key) for part in parts]
-                columns[_RENAMED.get(key, key)] = np.array(values, float)
+                columns[_name_of(field)] = (
+                    _by_server(values, problem) if field.by_server else np.array(values, float)
+                )
+    _fill_gains(problem.channel, columns["distance"], columns["gain"], columns["rate"])
     return columns
 
 
-def _links(problem: Problem) -> dict[str, Floats]:
-    """By device and server. Each link has its gain, unless it has a fixed rate."""
-    channel, names = problem.channel, [server.name for server in problem.servers]
-    index = {name: s for s, name in enumerate(names)}
-    links = {key: np.full((len(problem.devices), len(names)), np.nan) for key in _LINK_KEYS}
-    for u, device in enumerate(problem.devices):
-        key = next(key for key in _LINK_KEYS if getattr(device, key) is not None)
-        link = getattr(device, key)
-        if not isinstance(link, ByServer):
-            links[key][u] = link
-        elif link.keys() <= index.keys():
-            links[key][u, [index[name] for name in link]] = list(link.values())
+def _name_of(field: Field) -> str:
+    is_plain = field.format <= 2 and field.name not in _NAMED_AFTER_OWNER
+    return field.name if is_plain else f"{field.owner}_{field.name}"
+
+
+def _by_server(values: list[Any], problem: Problem) -> Floats:
+    """A row for each device, with NaN where it gives nothing."""
+    index = {server.name: s for s, server in enumerate(problem.servers)}
+    table = np.full((len(values), len(index)), np.nan)
+    for u, value in enumerate(values):
+        if type(value) is not ByServer:
+            if value is not None:
+                table[u] = value
+        elif value.keys() <= index.keys():
+            table[u, [index[name] for name in value]] = list(value.values())
         else:
-            servers = tasks.indices(list(link), names, "server", lambda _: "")
-            links[key][u, servers] = list(link.values())
-    distance, gain, rate = links.values()
+            servers = tasks.indices(list(value), list(index), "server", lambda _: "")
+            table[u, servers] = list(value.values())
+    return table
+
+
+def _fill_gains(channel: Channel, distance: Floats, gain: Floats, rate: Floats) -> None:
+    """Each link gets its gain, unless it has a fixed rate. Out of reach, that is 0."""
     placed = ~np.isnan(distance)
     loss = (channel.reference_distance / distance[placed]) ** channel.path_loss_exponent
     gain[placed] = channel.reference_gain * loss
     gain[np.isnan(gain) & np.isnan(rate)] = 0.0
-    return links
 
 
 def _scores(label: Label) -> dict[str, Any]:

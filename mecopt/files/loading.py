@@ -16,6 +16,7 @@ from mecopt.files.tables.source import TABLE_SUFFIXES, Hints
 from mecopt.files.tables.tasks import read_task_table
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
 from mecopt.models.problem import Problem
+from mecopt.models.problem.fields import fields_for_all_tasks
 from mecopt.models.quantities.plausibility import warn_if_tasks_are_tiny
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import IncompleteError, simulate
@@ -96,12 +97,12 @@ def load_changed(
     asked = parse_columns(columns)
     if not is_table and (asked or setting is not None or hints.decimal or hints.sheet):
         raise bad_input("--column, --setting, --decimal and --sheet are for task tables.", place)
-    keywords, is_new = dict(changes), False
+    keywords, stated = dict(changes), 1
     if setting is not None:
-        keywords, is_new = _read_setting(setting, changes, hints.encoding)
+        keywords, stated = _read_setting(setting, changes, hints.encoding)
     with at(place):
         if is_table:
-            problem = read_task_table(data, asked, keywords, hints, every_field=is_new)
+            problem = read_task_table(data, asked, keywords, hints, stated)
         else:
             problem = parse_problem(_document(data, hints.encoding), changes)
         warn_if_tasks_are_tiny(float(problem.bits.max()), float(problem.cycles.max()))
@@ -112,14 +113,14 @@ def _read_setting(
     setting: str | PathLike[str] | Mapping[str, Any],
     changes: Mapping[str, Any],
     encoding: str | None,
-) -> tuple[dict[str, Any], bool]:
-    """Keywords for `Problem`, and whether the setting says that it has format 2."""
+) -> tuple[dict[str, Any], int]:
+    """Keywords for `Problem`, and the format that the setting says it has: 1 if it says none."""
     if not isinstance(setting, Mapping) and not _is_path(setting):
         raise bad_input(f"must be a file's name or a dictionary, not {quoted(setting)}.", "setting")
     with at("setting" if isinstance(setting, Mapping) else printable(str(setting))):
         if not isinstance(setting, Mapping):
             setting = read_document(Path(setting), encoding)
-        return _checked(parse_setting(setting) | dict(changes)), stated_format(setting) == 2
+        return _checked(parse_setting(setting) | dict(changes)), stated_format(setting) or 1
 
 
 def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -129,7 +130,8 @@ def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
     # With these, no device makes the task unsound, and no weight is unused.
     harmless: dict[str, Any] = {"delay": "task-sum", "drop_penalty": 1.0, "deadline": 1.0}
     sample = Problem([1.0], 1.0, device=0, **keywords | harmless)
-    return keywords | {key: getattr(sample, key) for key in keywords.keys() - harmless.keys()}
+    read = keywords.keys() - harmless.keys() - fields_for_all_tasks().keys()
+    return keywords | {key: getattr(sample, key) for key in read}
 
 
 def load_schedule(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import Any
 
 from mecopt.files.documents import as_list, as_table, check_format
@@ -10,73 +9,92 @@ from mecopt.models.errors import at, bad_input, quoted
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import ByServer, Device
+from mecopt.models.problem.fields import (
+    Owner,
+    fields_for_all_tasks,
+    fields_of,
+    newest_format,
+    optional_task_fields,
+)
 from mecopt.models.problem.server import Server
 from mecopt.models.quantities import units
 
-PROBLEM_FORMAT = 2
-CHANNEL_KEYS = tuple(field.name for field in fields(Channel))
-DEVICE_KEYS = tuple(field.name for field in fields(Device))
-SERVER_KEYS = tuple(field.name for field in fields(Server))
-# The keys that format 2 adds.
-_NEW_SETTING_KEYS = ("delay", "sharing", "drop_penalty", "servers")
-_NEW_DEVICE_KEYS = ("rate", "min_power", "circuit_power", "idle_power", "min_cpu_speed", "weight")
-_USUAL = {key: value for key, value in vars(Device()).items() if key in _NEW_DEVICE_KEYS}
-NEW_TASK_KEYS = ("arrival", "deadline", "max_delay", "weight", "drop_penalty")
-SETTING_KEYS = ("format", "eta", "server_speed", "channel", "devices", *_NEW_SETTING_KEYS)
-_TASK_KEYS = ("name", "bits", "cycles_per_bit", "cycles", "device", *NEW_TASK_KEYS)
+Formats = Mapping[str, int]
+"""The keys that a table of the file may have, each with the lowest format that has it."""
+
+# The top level's keys that are not fields.
+_LAYOUT = {"format": 1, "server_speed": 1, "channel": 1, "devices": 1, "servers": 2}
+
+
+def setting_keys() -> Formats:
+    """Those of a problem file's top level, but for its tasks."""
+    fields = {**fields_of("problem"), **fields_for_all_tasks()}
+    return _LAYOUT | {name: field.format for name, field in fields.items()}
+
+
+def _keys_of(owner: Owner) -> Formats:
+    return {name: field.format for name, field in fields_of(owner).items()}
 
 
 def stated_format(document: Mapping[str, Any]) -> int | None:
     """The format that a file says it has. One that says none may use every key."""
-    check_format(document, PROBLEM_FORMAT)
+    check_format(document, newest_format())
     return units.whole_number(document["format"], "format") if "format" in document else None
 
 
-def _refuse_in_format_1(table: Mapping[str, Any], new_keys: Iterable[str]) -> None:
-    """Other releases would refuse such a file, so it must not claim their format."""
-    found = [f"the key {quoted(key)}" for key in new_keys if key in table]
-    found += [f"a {k} by server" for k in ("distance", "gain") if isinstance(table.get(k), Mapping)]
-    if found:
-        raise bad_input(f"{found[0]} needs format 2, and the file says 1. Set its format to 2.")
+def check_in_format(what: str, needed: int, stated: int | None) -> None:
+    """Other releases would refuse a file with newer keys, so it must not claim their format."""
+    if stated is not None and needed > stated:
+        raise bad_input(
+            f"{what} needs format {needed}, and the file says {stated}. Set its format to {needed}."
+        )
+
+
+def _table(value: object, keys: Formats, stated: int | None) -> dict[str, Any]:
+    """A table with no key that is unknown, or newer than the file."""
+    table = as_table(value, keys)
+    if stated is not None:
+        for key in [key for key in table if keys[key] > stated][:1]:
+            check_in_format(f"the key {quoted(key)}", keys[key], stated)
+    return table
 
 
 def parse_setting(document: Mapping[str, Any]) -> dict[str, Any]:
     """A problem file without tasks, as keywords for `Problem`."""
-    is_old = stated_format(document) == 1
+    stated = stated_format(document)
     if "tasks" in document:
         raise bad_input("a setting is a problem file without tasks. Remove them.", "tasks")
-    setting = as_table(document, SETTING_KEYS)
+    setting = _table(document, setting_keys(), stated)
     setting.pop("format", None)
-    if is_old:
-        _refuse_in_format_1(setting, _NEW_SETTING_KEYS)
     if "channel" in setting:
         with at("channel"):
-            setting["channel"] = Channel(**as_table(setting["channel"], CHANNEL_KEYS))
-    if (penalty := setting.pop("drop_penalty", None)) not in (None, math.inf):
-        setting["drop_penalty"] = units.quantity(penalty, units.TIME, "drop_penalty", zero=True)
+            setting["channel"] = Channel(**_table(setting["channel"], _keys_of("channel"), stated))
+    for key, field in fields_for_all_tasks().items():
+        if (value := setting.pop(key, None)) not in (None, field.default):
+            setting[key] = field.read(value)
     if "devices" in setting:
         entries = setting.pop("devices")
-        if devices := _parts(entries, Device, DEVICE_KEYS, tasks.MAX_DEVICES, is_old):
+        if devices := _parts(entries, Device, tasks.MAX_DEVICES, stated):
             setting["devices"] = devices
     if "servers" in setting:
-        entries = setting["servers"]
-        setting["servers"] = _parts(entries, Server, SERVER_KEYS, tasks.MAX_SERVERS, is_old)
+        setting["servers"] = _parts(setting["servers"], Server, tasks.MAX_SERVERS, stated)
     return setting
 
 
 def _parts(
-    listed: object, kind: type[Device | Server], keys: tuple[str, ...], most: int, is_old: bool
+    listed: object, kind: type[Device | Server], most: int, stated: int | None
 ) -> list[Device | Server]:
     """Devices or servers. Among several, those without a name are D1, D2, ... or S1, S2, ..."""
-    word = kind.__name__.lower()
+    word, keys = kind._owner, _keys_of(kind._owner)
     entries, parts = as_list(listed, f"{word}s"), []
     if len(entries) > most:
         raise bad_input(f"there are over {most:,}.", f"{word}s")
     for number, entry in enumerate(entries, start=1):
         with at(f"{word} {number}"):
-            table = _named(as_table(entry, keys))
-            if is_old:
-                _refuse_in_format_1(table, _NEW_DEVICE_KEYS)
+            table = _named(_table(entry, keys, stated))
+            for key in ("distance", "gain") if stated == 1 else ():
+                if isinstance(table.get(key), Mapping):
+                    check_in_format(f"a {key} by server", 2, stated)
             unnamed: dict[str, Any] = {"name": f"{word[0].upper()}{number}"}
             parts.append(kind(**unnamed | table if len(entries) > 1 else table))
     return parts
@@ -93,16 +111,16 @@ def _named(table: dict[str, Any]) -> dict[str, Any]:
 
 def parse_problem(document: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Problem:
     """Build the problem that a file describes, with `changes` in place of its own keywords."""
-    is_old = stated_format(document) == 1
+    stated = stated_format(document)
     if "strategy" in document or "strategies" in document:
         kind = "result" if "strategy" in document else "study"
         raise bad_input(f"this is a {kind} file. Give a problem file.")
-    rest = as_table(document, (*SETTING_KEYS, "tasks"))
+    rest = as_table(document, (*setting_keys(), "tasks"))
     entries = as_list(rest.pop("tasks", []), "tasks")
     setting = parse_setting(rest) | dict(changes or {})
     setting.setdefault("devices", [Device()])
     tasks.check_count(len(entries))
-    used = _keys_of_tasks(entries, is_old)
+    used = _keys_of_tasks(entries, stated)
 
     def column(key: str) -> Any:
         if key not in used and key != "bits":
@@ -115,7 +133,7 @@ def parse_problem(document: Mapping[str, Any], changes: Mapping[str, Any] | None
         return tasks.by_number(index) + (f" ({quoted(name)})" if name else "")
 
     names, owners = column("name"), column("device")
-    by_task = {key: column(key) for key in NEW_TASK_KEYS}
+    by_task = {key: column(key) for key in optional_task_fields()}
     return Problem(
         column("bits"),
         column("cycles_per_bit"),
@@ -127,48 +145,57 @@ def parse_problem(document: Mapping[str, Any], changes: Mapping[str, Any] | None
     )
 
 
-def _keys_of_tasks(entries: list[Any], is_old: bool) -> set[str]:
+def _keys_of_tasks(entries: list[Any], stated: int | None) -> set[str]:
     """Every key that some task has. The first task with a wrong one is refused."""
-    allowed = set(_TASK_KEYS) - set(NEW_TASK_KEYS if is_old else ())
+    keys = _keys_of("task")
+    allowed = {key for key, needed in keys.items() if stated is None or needed <= stated}
     if set(map(type, entries)) == {dict} and (used := set().union(*entries)) <= allowed:
         return used
     for index, entry in enumerate(entries):
         if type(entry) is not dict or not entry.keys() <= allowed:
             with at(tasks.by_number(index)):
-                _refuse_in_format_1(as_table(entry, _TASK_KEYS), NEW_TASK_KEYS if is_old else ())
+                _table(entry, keys, stated)
     return allowed
 
 
 def joined_keywords(setting: Mapping[str, Any], by_task: Mapping[str, Any]) -> dict[str, Any]:
-    """A setting's keywords and the tasks' own. Its penalty serves each task that gives none."""
+    """A setting's keywords and the tasks' own. Its value serves each task that gives none."""
     keywords = {**setting, **{key: value for key, value in by_task.items() if value is not None}}
-    common, own = setting.get("drop_penalty"), by_task.get("drop_penalty")
-    if common is not None and isinstance(own, list):
-        keywords["drop_penalty"] = [common if penalty is None else penalty for penalty in own]
+    for key in fields_for_all_tasks():
+        common, own = setting.get(key), by_task.get(key)
+        if common is not None and isinstance(own, list):
+            keywords[key] = [common if value is None else value for value in own]
     return keywords
 
 
 def setting_document(problem: Problem) -> dict[str, Any]:
     """Everything but the tasks, as plain data in SI units, in the lowest format for the problem."""
-    document: dict[str, Any] = {"format": problem.format, "eta": problem.eta}
-    if problem.format > 1:
-        document |= {"delay": problem.delay, "sharing": problem.sharing}
+    document: dict[str, Any] = {"format": problem.format}
+    document |= _entries("problem", [problem.setting.values], problem.format)[0]
     if problem.servers == (Server(speed=problem.server_speed),):
         document["server_speed"] = problem.server_speed
     else:
-        document["servers"] = [_entry(server, {}) for server in problem.servers]
+        document["servers"] = _entries("server", map(vars, problem.servers), _LAYOUT["servers"])
     return document | {
-        "channel": dict(vars(problem.channel)),
-        "devices": [_entry(device, _USUAL) for device in problem.devices],
+        "channel": _entries("channel", [vars(problem.channel)], _LAYOUT["channel"])[0],
+        "devices": _entries("device", map(vars, problem.devices), _LAYOUT["devices"]),
     }
 
 
-def _entry(part: Device | Server, left_out: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: dict(value) if type(value) is ByServer else value
-        for key, value in vars(part).items()
-        if value != left_out.get(key)
-    }
+def _entries(
+    owner: Owner, parts: Iterable[Mapping[str, Any]], in_full: int
+) -> list[dict[str, Any]]:
+    """Fields of formats later than `in_full` are left out at their defaults. So is None."""
+    fields = fields_of(owner)
+    left_out = {key: field.default for key, field in fields.items() if field.format > in_full}
+    return [
+        {
+            key: dict(value) if type(value) is ByServer else value
+            for key, value in part.items()
+            if value != left_out.get(key)
+        }
+        for part in parts
+    ]
 
 
 def task_entries(problem: Problem) -> list[dict[str, Any]]:
@@ -184,8 +211,8 @@ def task_entries(problem: Problem) -> list[dict[str, Any]]:
         if len(problem.devices) > 1:
             entry["device"] = problem.devices[u].name
         entries.append(entry)
-    for key in NEW_TASK_KEYS:
-        if (values := getattr(problem.workload, key)) is not None:
+    for key in optional_task_fields():
+        if (values := problem.workload.column(key)) is not None:
             for entry, value in zip(entries, values.tolist(), strict=True):
                 if math.isfinite(value):
                     entry[key] = value
@@ -197,8 +224,9 @@ def task_entries(problem: Problem) -> list[dict[str, Any]]:
 def problem_document(problem: Problem) -> dict[str, Any]:
     """Plain data that `parse_problem` turns into exactly this problem."""
     document, entries = setting_document(problem), task_entries(problem)
-    penalties = problem.workload.drop_penalty
-    if penalties is not None and (penalties == penalties[0]).all():
-        for entry in entries:
-            document["drop_penalty"] = entry.pop("drop_penalty")
+    for key in fields_for_all_tasks():
+        values = problem.workload.column(key)
+        if values is not None and (values == values[0]).all():
+            for entry in entries:
+                document[key] = entry.pop(key)
     return document | {"tasks": entries}

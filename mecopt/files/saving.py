@@ -1,7 +1,6 @@
 """`save`: problems and results to files."""
 
 import json
-from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,9 @@ import tomli_w
 from mecopt.files.atomic import check_destination, write_atomically
 from mecopt.files.problem_file import problem_document, task_entries
 from mecopt.files.spreadsheet import csv_text
-from mecopt.files.tables.optional import OPTIONAL_KINDS
+from mecopt.files.tables.optional import optional_kinds
 from mecopt.models.errors import at, bad_input, printable, quoted, warn
 from mecopt.models.problem import Problem
-from mecopt.models.quantities import units
 from mecopt.solvers.contract.result import Result
 
 
@@ -51,14 +49,14 @@ def _task_rows(problem: Problem) -> list[dict[str, Any]]:
     rows = task_entries(problem)
     owners: list[Any] = [row.get("device") for row in rows]
     bare = Problem([1.0] * len(rows), 1.0, device=owners)
-    setting = attrgetter("eta", "channel", "devices", "servers", "delay", "sharing")
-    if setting(bare) != setting(problem) or len({"cycles" in row for row in rows}) > 1:
+    is_mixed = len({"cycles" in row for row in rows}) > 1
+    if bare.setting.keywords != problem.setting.keywords or is_mixed:
         raise bad_input(
             "a table holds only tasks, and would lose the rest. Save as .toml or .json."
         )
-    fields = [f for f in OPTIONAL_KINDS if any(f in row for row in rows)]
-    for field in fields:
-        header = f"{field} (s)" if OPTIONAL_KINDS[field] is units.TIME else field
+    fields = {f: kind for f, kind in optional_kinds().items() if any(f in row for row in rows)}
+    for field, kind in fields.items():
+        header = f"{field} ({kind.si_unit})" if kind.si_unit else field
         for row in rows:
             row[header] = row.pop(field, None)
     if fields:

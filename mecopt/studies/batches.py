@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from mecopt.models.errors import SolverError, describe, printable, warn
+from mecopt.models.errors import SolverError, UnsupportedError, describe, printable, warn
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
@@ -81,6 +81,9 @@ def _price_bound(problem: Problem, time_limit: float) -> Outcome:
     try:
         bound = net_lower_bound(problem, limit)
         return Outcome("bound", lower_bound=bound, constant=origin_of(problem).constant)
+    except UnsupportedError:
+        # The strategies' rows say so too.
+        return Outcome("skipped")
     except SolverError as error:
         warn(f"the price bound failed, so gaps may be overstated: {describe(error)}")
         return Outcome("error")

@@ -10,10 +10,9 @@ from mecopt.models.problem import distributions as how
 from mecopt.models.problem.distributions import Distribution
 from mecopt.models.quantities import units
 from mecopt.models.quantities.numerals import split_number
-from mecopt.models.quantities.units import Kind
+from mecopt.models.quantities.units import COUNT, Kind
 
 NOTHING = "none"
-COUNT = Kind("a whole number", "4", {})
 _ARRIVALS = Kind(
     "a number of arrivals a second",
     "4000 /s",

@@ -88,8 +88,8 @@ class ListedPoint(Point):
         with at("problem"):
             self._table = as_table(document.get("problem", {}))
             self._changes = read_changes(self._table, entries[0].problem.channel)
-        channel = vars(self._changes.pop("channel"))
-        self._band = {key: channel[key] for key in self._table.get("channel", {})}
+        channel = self._changes.pop("channel")
+        self._band = {key: getattr(channel, key) for key in self._table.get("channel", {})}
         for entry in entries:
             with at(entry.name):
                 self.can_drop |= bool(np.isfinite(self._changed(entry.problem).drop_penalty).any())

@@ -8,7 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mecopt.files.documents import as_table, check_format, read_document
+from mecopt.files.documents import as_table, read_document
+from mecopt.files.problem_file import stated_format
 from mecopt.models.errors import InputError, at, bad_input, printable, quoted, unknown
 from mecopt.models.problem.names import check_name
 from mecopt.models.quantities.units import whole_number
@@ -18,11 +19,10 @@ from mecopt.studies import keys, machine
 from mecopt.studies.manifest import COLUMNS, Manifest
 from mecopt.studies.own_problems import FunctionPoint, ListedPoint, read_entries
 from mecopt.studies.points import DrawnPoint, Point, without_notices
-from mecopt.studies.sections import FORMAT_1_KEYS, refuse_in_format_1
+from mecopt.studies.sections import refuse_newer_keys, study_keys
 from mecopt.studies.shipping import Portable
 from mecopt.studies.sweep import document_at, flattened, read_sweep
 
-STUDY_FORMAT = 2
 MAX_ROWS, MAX_POINTS = 5_000_000, 10_000
 
 _NEW_COLUMNS = ("makespan", "penalty", "dropped", "best_bound")
@@ -59,7 +59,8 @@ class Plan:
     def columns(self) -> list[str]:
         """Those of its table. A study that format 1 can say has the columns of format 1."""
         left_out = [] if self.problem_names else ["problem"]
-        if FORMAT_1_KEYS.issuperset(self.sweep_keys) and all(p.is_classic for p in self.points):
+        formats = {study_keys().get(key) for key in self.sweep_keys}
+        if formats <= {1} and all(point.is_format_1 for point in self.points):
             left_out += _NEW_COLUMNS
         return [*self.sweep_keys, *(name for name in COLUMNS if name not in left_out)]
 
@@ -90,7 +91,7 @@ def read_plan(source: str | PathLike[str] | Mapping[str, Any], *, as_rows: bool 
 
 
 def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Plan:
-    check_format(document, STUDY_FORMAT)
+    stated = stated_format(document)
     document = as_table(document, _KEYS)
     limits: dict[str, Any] = {
         key: document[key] for key in ("time_limit", "gap") if key in document
@@ -104,9 +105,8 @@ def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Pla
         sweep = read_sweep(document.get("sweep", {}), own_keys=callable(own))
     with at("labels"):
         labels = _labels(document.get("labels", {}), list(requests), list(sweep))
-    is_old = whole_number(document.get("format", STUDY_FORMAT), "format") == 1
-    if is_old:
-        refuse_in_format_1(document)
+    if stated is not None:
+        refuse_newer_keys(document, stated)
     entries = []
     if "problems" in document:
         _refuse_unused(document, sweep)
@@ -116,8 +116,8 @@ def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Pla
     _check_size(math.prod(map(len, sweep.values())), draws * len(requests) if as_rows else 1)
 
     def point_of(changed: Mapping[str, Any]) -> Point:
-        if is_old:
-            refuse_in_format_1(changed)
+        if stated is not None:
+            refuse_newer_keys(changed, stated)
         return ListedPoint(entries, changed) if entries else DrawnPoint(changed, seed)
 
     if callable(own):

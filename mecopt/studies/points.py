@@ -16,6 +16,7 @@ from mecopt.models.arrays import Floats
 from mecopt.models.errors import InputWarning, at
 from mecopt.models.problem import Problem
 from mecopt.models.problem.distributions import Distribution, Square, Streams, Uniform
+from mecopt.models.problem.fields import fields_for_all_tasks
 from mecopt.models.problem.recipe import NEARBY, Recipe, dealt
 from mecopt.models.problem.setting import Setting
 from mecopt.models.problem.workload import Workload
@@ -36,12 +37,12 @@ class Point(ABC):
 
     Attributes:
         place: Names it in messages. Empty without a sweep.
-        is_classic: Whether a study of format 1 can say it.
+        is_format_1: Whether a study of format 1 can say it.
         can_drop: Whether its problems are known to allow dropping a task.
     """
 
     place = ""
-    is_classic = False
+    is_format_1 = False
     can_drop = False
 
     @abstractmethod
@@ -113,8 +114,8 @@ class DrawnPoint(Point):
             largest = {key: [getattr(tasks[key], "high", tasks[key])] for key in _ALTERNATING}
             sample = self._recipe.changed(tasks={"count": 1, **largest}).draw(_streams(seed, 0))
             scattered = {"devices.distance": NEARBY} if len(sample.devices) > 1 else {}
-            self.is_classic = sample.format == 1 and self._by_chance in ({}, scattered)
-            if self.is_classic:
+            self.is_format_1 = sample.format == 1 and self._by_chance in ({}, scattered)
+            if self.is_format_1:
                 return sample
         with at("draw 0"):
             sample = self._recipe.draw(_streams(seed, 0), self._alternating(seed, 0)[0])
@@ -124,10 +125,10 @@ class DrawnPoint(Point):
     def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
         """Points with the same distribution get the same tasks, and a larger count adds tasks."""
         sizes, strategy_seed = self._alternating(seed, draw)
-        if self.is_classic and not self._by_chance:
+        if self.is_format_1 and not self._by_chance:
             return _paper_problem(sizes, self._fixed_setting), strategy_seed
         with at(self.place_of(draw)), without_notices():
-            if self.is_classic:
+            if self.is_format_1:
                 setting = self._recipe.setting(_streams(seed, draw))
                 return _paper_problem(sizes, setting), strategy_seed
             return self._recipe.draw(_streams(seed, draw), sizes), strategy_seed
@@ -166,7 +167,7 @@ class DrawnPoint(Point):
             "family": self._family,
             "problem.eta": self._eta,
             "problem.server_speed": recipe.servers.get("speed"),
-            "problem.drop_penalty": recipe.tasks.get("drop_penalty"),
+            **{f"problem.{name}": recipe.tasks.get(name) for name in fields_for_all_tasks()},
             "tasks.per_device": recipe.tasks["count"] // self._devices,
             "devices.count": self._devices,
             "devices.fading": "rayleigh" if recipe.fading.rayleigh else None,

@@ -6,66 +6,71 @@ from collections.abc import Mapping
 from typing import Any
 
 from mecopt.files.documents import as_table
-from mecopt.files.problem_file import CHANNEL_KEYS, SETTING_KEYS, parse_setting
+from mecopt.files.problem_file import check_in_format, parse_setting, setting_keys
 from mecopt.models.errors import at, bad_input, quoted, unknown, warn
-from mecopt.models.problem import Problem
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import DEFAULT_DISTANCE, Device
 from mecopt.models.problem.fading import Fading
 from mecopt.models.problem.families import recipe_of
-from mecopt.models.problem.fields import read_field
-from mecopt.models.problem.recipe import LINKS, NEARBY, RIVALS, Fields, Recipe
+from mecopt.models.problem.fields import (
+    LINKS,
+    RIVALS,
+    Field,
+    Owner,
+    fields_for_all_tasks,
+    fields_of,
+    read_server_speed,
+)
+from mecopt.models.problem.recipe import NEARBY, Fields, Recipe
 from mecopt.models.problem.tasks import MAX_DEVICES, MAX_SERVERS, MAX_TASKS
 from mecopt.models.quantities import units
-from mecopt.studies.fields import COUNT, PARAMETERS, is_nothing, read_decibels, read_number
+from mecopt.studies.fields import PARAMETERS, is_nothing, read_decibels, read_number
 
-NUMBERS = {
-    "tasks": {
-        "bits": units.SIZE,
-        "cycles_per_bit": units.CYCLES_PER_BIT,
-        "cycles": units.CYCLES,
-        **dict.fromkeys(("arrival", "deadline", "max_delay", "drop_penalty"), units.TIME),
-        "weight": units.NUMBER,
-    },
-    "devices": {
-        "distance": units.DISTANCE,
-        "gain": units.GAIN,
-        "rate": units.RATE,
-        **dict.fromkeys(("max_power", "min_power", "circuit_power", "idle_power"), units.POWER),
-        **dict.fromkeys(("cpu_speed", "min_cpu_speed"), units.SPEED),
-        **dict.fromkeys(("capacitance", "weight"), units.NUMBER),
-        "eta": units.WEIGHT,
-        "bandwidth_share": units.FRACTION,
-    },
-    "servers": {"speed": units.SPEED, "latency": units.TIME, "max_devices": COUNT},
+_OWNERS: dict[str, Owner] = {"tasks": "task", "devices": "device", "servers": "server"}
+# The keys that only a study has, or that it got later than a problem file, with their formats.
+_OWN_KEYS = {
+    "family": 2,
+    "tasks.count": 1,
+    "tasks.per_device": 2,
+    "tasks.cycles": 2,
+    "devices.count": 1,
+    "devices.fading": 2,
+    "devices.shadowing": 2,
+    "servers.count": 2,
+    "servers.speed": 2,
 }
-SECTION_KEYS = {
-    "tasks": ("count", "per_device", *NUMBERS["tasks"]),
-    "devices": ("count", *NUMBERS["devices"], "fading", "shadowing"),
-    "servers": ("count", *NUMBERS["servers"]),
-}
-PROBLEM_KEYS = (
-    *(f"problem.{key}" for key in ("eta", "server_speed", "delay", "sharing", "drop_penalty")),
-    *(f"problem.channel.{key}" for key in CHANNEL_KEYS),
-)
-FORMAT_1_KEYS = {
-    *("problem.eta", "problem.server_speed", "tasks.count", "tasks.bits", "tasks.cycles_per_bit"),
-    *(f"problem.channel.{key}" for key in CHANNEL_KEYS),
-    *(f"devices.{key}" for key in ("count", "distance", "gain", "max_power", "eta")),
-    *(f"devices.{key}" for key in ("bandwidth_share", "cpu_speed", "capacitance")),
-}
-
 _DEFAULT_SIZE = 20
 _MOST = {"tasks": MAX_TASKS, "devices": MAX_DEVICES, "servers": MAX_SERVERS}
-_ABOVE_ZERO = (*LINKS, "max_power", "bandwidth_share", "cpu_speed", "speed")
-_LIMITS = ("deadline", "max_delay", "drop_penalty", "max_devices")
-_OPTIONAL = (*_LIMITS, "arrival", "eta", "bandwidth_share", "cpu_speed")
+
+
+def drawn_fields() -> dict[str, Field]:
+    """The fields that may have a distribution, by keys such as "tasks.bits"."""
+    return {
+        f"{section}.{name}": field
+        for section, owner in _OWNERS.items()
+        for name, field in fields_of(owner).items()
+        if field.kind
+    }
+
+
+def study_fields() -> dict[str, Field]:
+    """Every field that a study can set, by its key."""
+    own = {**fields_of("problem"), **fields_for_all_tasks()}
+    own["server_speed"] = fields_of("server")["speed"]
+    own |= {f"channel.{name}": field for name, field in fields_of("channel").items()}
+    return {f"problem.{name}": field for name, field in own.items()} | drawn_fields()
+
+
+def study_keys() -> dict[str, int]:
+    """Every key that can be swept, with the lowest format of study that has it."""
+    return {key: field.format for key, field in study_fields().items()} | _OWN_KEYS
 
 
 def read_recipe(document: Mapping[str, Any]) -> Recipe:
     """The family, with what the sections say in place of its own. Every value is in SI units."""
-    tables = {}
-    for name, keys in SECTION_KEYS.items():
+    tables, known = {}, [key.partition(".") for key in study_keys()]
+    for name in _OWNERS:
+        keys = [key for section, _, key in known if section == name]
         with at(name):
             tables[name] = as_table(document.get(name, {}), keys)
     counts = {
@@ -117,18 +122,21 @@ def _family(name: object, counts: Mapping[str, int]) -> Recipe:
 
 def read_changes(table: object, channel: Channel) -> dict[str, Any]:
     """[problem], as keywords of `Problem`. Its channel changes only the keys that it gives."""
-    given = as_table(table, (*SETTING_KEYS, "tasks"))
+    given = as_table(table, (*setting_keys(), "tasks"))
     with at("channel"):
-        band = as_table(given.pop("channel", {}), CHANNEL_KEYS)
+        band = as_table(given.pop("channel", {}), fields_of("channel"))
         channel = Channel(**vars(channel) | band) if band else channel
-    no_drops = given.get("drop_penalty") == math.inf or is_nothing(given.get("drop_penalty", 0))
-    setting = parse_setting(given | ({"drop_penalty": None} if no_drops else {}))
-    setting |= {"channel": channel} | ({"drop_penalty": None} if no_drops else {})
-    for key, kind in (("eta", units.WEIGHT), ("server_speed", units.SPEED)):
+    taken_away = {
+        key: None
+        for key, field in fields_for_all_tasks().items()
+        if key in given and _takes_away(given[key], field)
+    }
+    setting = parse_setting(given | taken_away) | taken_away | {"channel": channel}
+    for key, field in fields_of("problem").items():
         if key in setting:
-            setting[key] = read_field(key, setting[key], kind, zero=key == "eta")
-    for key in setting.keys() & {"delay", "sharing"}:
-        setting[key] = getattr(Problem([0], 0, **{key: setting[key]}), key)
+            setting[key] = field.read(setting[key])
+    if "server_speed" in setting:
+        setting["server_speed"] = read_server_speed(setting["server_speed"])
     return setting
 
 
@@ -146,31 +154,30 @@ def _move_into_sections(
             fault = "it is for a single server with no other speed. Give the servers their speed."
             raise bad_input(fault, "problem, server_speed")
         servers["speed"] = setting.pop("server_speed")
-    if "drop_penalty" in setting:
-        if "drop_penalty" in fields["tasks"]:
-            raise bad_input("[problem] gives one too. Keep one.", "tasks, drop_penalty")
-        fields["tasks"]["drop_penalty"] = setting.pop("drop_penalty")
+    for key in [key for key in fields_for_all_tasks() if key in setting]:
+        if key in fields["tasks"]:
+            raise bad_input("[problem] gives one too. Keep one.", f"tasks, {key}")
+        fields["tasks"][key] = setting.pop(key)
 
 
 def _numbers(section: str, table: Mapping[str, Any], inherited: Fields) -> dict[str, Any]:
     """A section's numbers. None takes away the family's."""
     fields: dict[str, Any] = {}
     for key, value in table.items():
-        if key not in NUMBERS[section]:
+        field = fields_of(_OWNERS[section]).get(key)
+        if field is None or field.kind is None or (key in LINKS and value is None):
             continue
-        if key in LINKS and value is None:
-            continue
-        if key in LINKS and _is_by_server(value):
+        if field.by_server and _is_by_server(value):
             with at(section):
-                fields[key] = Device(**{key: value}).link
-        elif key in _OPTIONAL and (is_nothing(value) or (key in _LIMITS and _is_infinite(value))):
+                fields[key] = getattr(Device(**{key: value}), key)
+        elif _takes_away(value, field):
             fields[key] = None
         else:
             with at(f"{section}, {key}"):
                 fields[key] = read_number(
                     value,
-                    NUMBERS[section][key],
-                    zero=key not in _ABOVE_ZERO,
+                    field.kind,
+                    zero=not field.positive,
                     inherited=inherited.get(key),
                     arrivals=key == "arrival",
                 )
@@ -182,8 +189,13 @@ def _numbers(section: str, table: Mapping[str, Any], inherited: Fields) -> dict[
     return fields
 
 
-def _is_infinite(value: object) -> bool:
-    return isinstance(value, float) and value == math.inf
+def _takes_away(value: object, field: Field) -> bool:
+    """Whether it says "none" of a field that may be absent, or infinity of a limit."""
+    if field.default == math.inf or (field.kind is units.COUNT and field.default is None):
+        return is_nothing(value) or (isinstance(value, float) and value == math.inf)
+    if field.owner == "task":
+        return is_nothing(value) and field.default == 0
+    return is_nothing(value) and field.default is None and field.name not in LINKS
 
 
 def _is_by_server(value: object) -> bool:
@@ -198,17 +210,17 @@ def _fading(devices: Mapping[str, Any]) -> Fading:
         return Fading(not is_nothing(name), read_decibels(devices.get("shadowing"), "shadowing"))
 
 
-def refuse_in_format_1(document: Mapping[str, Any]) -> None:
-    """Other releases would refuse such a file, so it must not claim their format."""
-    found = [key for key in ("family", "problems", "labels", "servers") if key in document]
-    for section in ("problem", "tasks", "devices"):
+def refuse_newer_keys(document: Mapping[str, Any], stated: int) -> None:
+    """Hold a study to the format that it says it has."""
+    for key in ("family", "problems", "labels", "servers"):
+        if key in document:
+            check_in_format(key, 2, stated)
+    formats = study_keys() | {"problem.servers": 2}
+    for section in ("problem", *_OWNERS):
         table = document.get(section)
         for key, value in table.items() if isinstance(table, Mapping) else ():
-            name = f"{section}.{key}"
-            if name in FORMAT_1_KEYS:
+            if (name := f"{section}.{key}") in formats:
+                check_in_format(name, formats[name], stated)
                 is_range = section == "devices" and isinstance(value, list | tuple)
-                found += [f"a distribution for {name}"] * (is_range or isinstance(value, Mapping))
-            elif name in (*PROBLEM_KEYS, "problem.servers") or key in SECTION_KEYS.get(section, ()):
-                found.append(name)
-    if found:
-        raise bad_input(f"{found[0]} needs format 2, and the file says 1. Set its format to 2.")
+                if is_range or isinstance(value, Mapping):
+                    check_in_format(f"a distribution for {name}", 2, stated)

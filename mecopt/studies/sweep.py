@@ -8,14 +8,7 @@ import numpy as np
 from mecopt.files.documents import as_table
 from mecopt.models.errors import at, bad_input, quoted, unknown
 from mecopt.studies.fields import PARAMETERS, with_parameters
-from mecopt.studies.sections import NUMBERS, PROBLEM_KEYS, SECTION_KEYS
-
-_NUMBER_KEYS = [f"{section}.{key}" for section, keys in NUMBERS.items() for key in keys]
-_KEYS = (
-    "family",
-    *PROBLEM_KEYS,
-    *(f"{section}.{key}" for section, keys in SECTION_KEYS.items() for key in keys),
-)
+from mecopt.studies.sections import drawn_fields, study_keys
 
 
 def flattened(table: object) -> dict[str, Any]:
@@ -41,9 +34,9 @@ def read_sweep(table: object, *, own_keys: bool) -> dict[str, Sequence[Any]]:
     sweep: dict[str, Sequence[Any]] = {}
     for key, values in flattened(table).items():
         field, _, last = key.rpartition(".")
-        if not own_keys and key not in _KEYS:
-            if field not in _NUMBER_KEYS:
-                raise unknown("key", key, _KEYS)
+        if not own_keys and key not in study_keys():
+            if field not in drawn_fields():
+                raise unknown("key", key, study_keys())
             if last not in PARAMETERS:
                 raise unknown("parameter", last, PARAMETERS, key)
         values = values.tolist() if isinstance(values, np.ndarray) else values
@@ -63,7 +56,7 @@ def document_at(
         if values[key] is None:
             raise bad_input("a value is missing.")
         *path, last = key.split(".")
-        is_parameter = ".".join(path) in _NUMBER_KEYS
+        is_parameter = ".".join(path) in drawn_fields()
         table = document
         for depth, name in enumerate(path, start=1):
             with at(", ".join(path[:depth])):

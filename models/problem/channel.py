@@ -1,16 +1,15 @@
 """The radio band. Every default is the paper's."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
-from mecopt.models.errors import unknown
-from mecopt.models.problem.fields import read_field
-from mecopt.models.quantities import units
+from mecopt.models.problem.fields import Access
+from mecopt.models.problem.part import Part
 from mecopt.models.quantities.units import Quantity
 
 
-@dataclass(frozen=True, init=False)
-class Channel:
+@dataclass(frozen=True, init=False, eq=False, repr=False, unsafe_hash=True)
+class Channel(Part):
     """The radio band. Bare numbers are SI, and text carries a unit.
 
     Args:
@@ -22,12 +21,14 @@ class Channel:
         access: "tdma" if devices take turns, "fdma" if each has a share of the band.
     """
 
+    _owner = "channel"
+
     bandwidth: float
     noise_density: float
     reference_gain: float
     reference_distance: float
     path_loss_exponent: float
-    access: Literal["tdma", "fdma"]
+    access: Access
 
     def __init__(
         self,
@@ -37,17 +38,6 @@ class Channel:
         reference_distance: Quantity = 1.0,
         path_loss_exponent: Quantity = 4.0,
         access: str = "tdma",
+        **more: Any,
     ) -> None:
-        scheme = str(access).strip().lower()
-        if scheme not in ("tdma", "fdma"):
-            raise unknown("access", access, ["tdma", "fdma"], "access")
-        vars(self).update(
-            bandwidth=read_field("bandwidth", bandwidth, units.FREQUENCY),
-            noise_density=read_field("noise_density", noise_density, units.DENSITY),
-            reference_gain=read_field("reference_gain", reference_gain, units.GAIN),
-            reference_distance=read_field("reference_distance", reference_distance, units.DISTANCE),
-            path_loss_exponent=read_field(
-                "path_loss_exponent", path_loss_exponent, units.NUMBER, zero=True
-            ),
-            access=scheme,
-        )
+        self._fill(locals())

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 from mecopt.models.errors import at, bad_input, quoted
-from mecopt.models.problem.fields import is_plain, read_field
+from mecopt.models.problem.fields import LINKS, Field
 from mecopt.models.problem.names import check_name
+from mecopt.models.problem.part import Part
 from mecopt.models.quantities import units
-from mecopt.models.quantities.units import Kind, Quantity
+from mecopt.models.quantities.plausibility import doubt_about
+from mecopt.models.quantities.units import Quantity
 
 DEFAULT_DISTANCE = 100.0
 
@@ -35,8 +37,8 @@ class ByServer(Mapping[str, float]):
         return repr(self._values)
 
 
-@dataclass(frozen=True, init=False)
-class Device:
+@dataclass(frozen=True, init=False, eq=False, repr=False, unsafe_hash=True)
+class Device(Part):
     """A mobile device. Bare numbers are SI, and text carries a unit.
 
     Its link is one of `distance`, `gain` and `rate`. One value serves all servers. In a dictionary
@@ -59,6 +61,8 @@ class Device:
         min_cpu_speed: Its CPU's lowest frequency, in Hz. Equal to `cpu_speed` for a fixed one.
         weight: On its delay under "device-sum", and on each of its tasks' under "task-sum".
     """
+
+    _owner = "device"
 
     name: str
     distance: float | ByServer | None
@@ -92,31 +96,15 @@ class Device:
         idle_power: Quantity = 0.0,
         min_cpu_speed: Quantity = 0.0,
         weight: Quantity = 1.0,
+        **more: Any,
     ) -> None:
-        links = {"distance": distance, "gain": gain, "rate": rate}
-        given = [key for key, value in links.items() if value is not None]
-        if len(given) > 1:
-            raise bad_input(f"both {given[0]} and {given[1]} are given. Keep one.")
-
-        def optional(key: str, value: object, kind: Kind, *, zero: bool = False) -> float | None:
-            return None if value is None else read_field(key, value, kind, zero=zero)
-
-        vars(self).update(
-            name=check_name(name, "name"),
-            distance=_link("distance", distance if given else DEFAULT_DISTANCE, units.DISTANCE),
-            gain=_link("gain", gain, units.GAIN),
-            max_power=read_field("max_power", max_power, units.POWER),
-            eta=optional("eta", eta, units.WEIGHT, zero=True),
-            bandwidth_share=optional("bandwidth_share", bandwidth_share, units.FRACTION),
-            cpu_speed=optional("cpu_speed", cpu_speed, units.SPEED),
-            capacitance=read_field("capacitance", capacitance, units.NUMBER, zero=True),
-            rate=_link("rate", rate, units.RATE),
-            min_power=read_field("min_power", min_power, units.POWER, zero=True),
-            circuit_power=read_field("circuit_power", circuit_power, units.POWER, zero=True),
-            idle_power=read_field("idle_power", idle_power, units.POWER, zero=True),
-            min_cpu_speed=read_field("min_cpu_speed", min_cpu_speed, units.SPEED, zero=True),
-            weight=read_field("weight", weight, units.NUMBER, zero=True),
-        )
+        arguments = dict(locals())
+        links = [key for key in LINKS if arguments[key] is not None]
+        if len(links) > 1:
+            raise bad_input(f"both {links[0]} and {links[1]} are given. Keep one.")
+        if not links:
+            arguments["distance"] = DEFAULT_DISTANCE
+        self._fill(arguments, _read)
         self._check_limits()
 
     def _check_limits(self) -> None:
@@ -150,17 +138,24 @@ class Device:
         return cast("float | ByServer", self.rate if found is None else found)
 
 
-def _link(key: str, value: object, kind: Kind) -> float | ByServer | None:
-    if not isinstance(value, Mapping):
-        return None if value is None else read_field(key, value, kind)
+def _read(field: Field, value: object) -> Any:
+    if not (field.by_server and isinstance(value, Mapping)):
+        return field.read(value)
     table = {}
     for server, number in value.items():
-        name = check_name(server, key)
+        name = check_name(server, field.name)
         if name in table:
-            raise bad_input(f"the server {quoted(name)} is listed twice. Keep one.", key)
-        if is_plain(key, number):
+            raise bad_input(f"the server {quoted(name)} is listed twice. Keep one.", field.name)
+        if _is_plain(field.name, number):
             table[name] = number
             continue
         with at(f"server {quoted(name)}"):
-            table[name] = read_field(key, number, kind)
+            table[name] = field.read_given(number)
     return ByServer(table)
+
+
+def _is_plain(key: str, value: object) -> bool:
+    """Whether reading a value would return it as it is, and say nothing."""
+    if type(value) is not float:
+        return False
+    return units.SMALLEST <= value <= units.LARGEST and doubt_about(key, value) is None

@@ -4,12 +4,10 @@ The sets below are written out, so that a new feature is in none until somebody 
 """
 
 from collections.abc import Collection, Set
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from mecopt.models.errors import UnsupportedError, bad_input, quoted, unknown
-
-if TYPE_CHECKING:
-    from mecopt.models.problem import Problem
+from mecopt.models.problem.fields import all_fields
 
 # The paper's problem, on any number of devices. The makespan has no use for weights.
 FLOW_SHOP = frozenset({"makespan", "weights"})
@@ -20,27 +18,49 @@ HARDWARE = frozenset({"fixed-rate", "min-power", "circuit-power", "idle-power", 
 SERVERS = frozenset({"servers", "server-latency", "max-devices", "out-of-reach"})
 GENERAL = CLASSIC | MEASURES | HARDWARE | SERVERS | {"arrivals", "deadlines", "drops", "slices"}
 
+# The features that no single row of the table has. `Setting.features` says when they are on.
+_OTHER_KEYS = {
+    **dict.fromkeys(MEASURES, ("delay",)),
+    "servers": ("servers",),
+    "out-of-reach": ("distance", "gain", "rate", "max_devices"),
+}
 
-def refusal(problem: "Problem", supports: Set[str]) -> str | None:
+
+class HasFeatures(Protocol):
+    """A problem, as far as this module needs it."""
+
+    @property
+    def features(self) -> frozenset[str]:
+        """What a method must support to take it."""
+
+
+def keys_of(feature: str) -> tuple[str, ...]:
+    """The keys that can switch a feature on."""
+    names = (field.name for field in all_fields() if field.feature == feature)
+    return tuple(dict.fromkeys(names)) or _OTHER_KEYS.get(feature, ())
+
+
+def refusal(problem: HasFeatures, supports: Set[str]) -> str | None:
     """Which of the problem's features are not among those supported, if any."""
     if problem.features <= supports:
         return None
     others = sorted(problem.features - supports)
-    return f"it does not support the feature{'s' * (len(others) > 1)} " + (
-        f"{', '.join(map(quoted, others))}."
-    )
+    listed = ", ".join(f"{quoted(each)} (set by {' or '.join(keys_of(each))})" for each in others)
+    return f"it does not support the feature{'s' * (len(others) > 1)} {listed}."
 
 
-def require(problem: "Problem", supports: Set[str], method: str) -> None:
+def require(problem: HasFeatures, supports: Set[str], method: str) -> None:
     """Raise `UnsupportedError` unless `method` supports every feature of the problem."""
-    if reason := refusal(problem, supports):
-        raise UnsupportedError(f"{method} cannot take this problem: {reason}")
+    if not problem.features <= supports:
+        raise UnsupportedError(f"{method} cannot take this problem: {refusal(problem, supports)}")
 
 
 def checked_features(names: Collection[str]) -> frozenset[str]:
     """Features that a user has named."""
-    if isinstance(names, str):
-        raise bad_input(f"must be a set of features, such as {{{quoted(names)}}}.", "supports")
-    for name in sorted(set(names) - GENERAL, key=str):
-        raise unknown("feature", name, sorted(GENERAL), "supports")
+    if isinstance(names, str) or not isinstance(names, Collection):
+        raise bad_input(f'must be a set, such as {{"makespan"}}, not {quoted(names)}.', "supports")
+    known = GENERAL | {field.feature for field in all_fields() if field.feature}
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise unknown("feature", name, sorted(known), "supports")
     return frozenset(names)

@@ -11,14 +11,14 @@ from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import Device
 from mecopt.models.problem.distributions import Streams
 from mecopt.models.problem.families import recipe_of
-from mecopt.models.problem.fields import read_field
+from mecopt.models.problem.fields import fields_of, read_server_speed
+from mecopt.models.problem.problem import setting_keywords, task_keywords
 from mecopt.models.problem.recipe import Recipe
 from mecopt.models.problem.tasks import MAX_TASKS
-from mecopt.models.quantities.units import SPEED, Quantity, whole_number
+from mecopt.models.quantities.units import Quantity, whole_number
 
-_SETTING = ("eta", "delay", "sharing", "servers")
-_BY_TASK = ("names", "device", "arrival", "deadline", "max_delay", "weight", "drop_penalty")
-_KEYWORDS = (*_SETTING, "server_speed", "channel", *_BY_TASK)
+# The keywords of `Problem` that are drawn, or that `generate` has a word of its own for.
+_NOT_PASSED_ON = ("bits", "cycles_per_bit", "cycles", "devices")
 # These follow one another in the seed's own stream, as stored draws have them.
 _IN_TURN = ("tasks.bits", "tasks.cycles_per_bit", "tasks.cycles", "devices.distance")
 
@@ -83,8 +83,12 @@ def _streams(seed: int) -> Streams:
 
 def _with_setting(recipe: Recipe, given: dict[str, Any]) -> Recipe:
     """Put each keyword of `Problem` into its section."""
-    for key in given.keys() - set(_KEYWORDS):
-        raise unknown("argument", key, _KEYWORDS)
+    if not given:
+        return recipe
+    by_task = task_keywords()
+    known = [key for key in (*setting_keywords(), *by_task) if key not in _NOT_PASSED_ON]
+    for key in given.keys() - set(known):
+        raise unknown("argument", key, known)
     unset = [key for key in ("channel", "servers", "device") if given.get(key) is None]
     given = {key: value for key, value in given.items() if key not in unset}
     channel, servers = given.get("channel"), {}
@@ -93,10 +97,10 @@ def _with_setting(recipe: Recipe, given: dict[str, Any]) -> Recipe:
     if "server_speed" in given:
         if "servers" in given or recipe.servers.get("count", 1) > 1:
             raise bad_input("give servers alone, each with its own speed.", "server_speed")
-        servers = {"speed": read_field("server_speed", given["server_speed"], SPEED)}
+        servers = {"speed": read_server_speed(given["server_speed"])}
     return recipe.changed(
-        problem={key: given[key] for key in _SETTING if key in given},
+        problem={key: given[key] for key in (*fields_of("problem"), "servers") if key in given},
         channel={} if channel is None else vars(channel),
         servers=servers,
-        tasks={key: given[key] for key in _BY_TASK if key in given},
+        tasks={key: given[key] for key in by_task if key in given},
     )

@@ -1,8 +1,7 @@
 """The problem: tasks, devices, one band, and servers."""
 
-import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,16 +10,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mecopt.models.arrays import Floats, Ints, frozen
-from mecopt.models.errors import UnsupportedError, bad_input, quoted, unknown
+from mecopt.models.errors import UnsupportedError, bad_input, check_keywords, quoted, unknown
 from mecopt.models.problem import soundness, tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import Device
-from mecopt.models.problem.fields import read_field
+from mecopt.models.problem.features import CLASSIC, FLOW_SHOP
+from mecopt.models.problem.fields import (
+    Delay,
+    Sharing,
+    fields_for_all_tasks,
+    fields_of,
+    read_server_speed,
+)
 from mecopt.models.problem.hardware import Hardware
 from mecopt.models.problem.links import Links
 from mecopt.models.problem.names import as_seen, tidy_name
 from mecopt.models.problem.server import Capacity, Server
-from mecopt.models.problem.setting import Delay, Setting, Sharing, check_part_count, checked_parts
+from mecopt.models.problem.setting import Setting, check_part_count, checked_parts
 from mecopt.models.problem.workload import Workload, read_optional, read_times
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Quantity
@@ -30,9 +36,6 @@ _PAPER_DEVICES = (Device(),)
 _PAPER_SERVERS = (Server(),)
 # This very object, as an argument, means that no server_speed was given.
 _PAPER_SPEED = float("1e9")
-_SETTING = ("eta", "channel", "devices", "servers", "delay", "sharing")
-_BY_TASK = ("cycles", "names", "device", "arrival", "deadline", "max_delay", "weight")
-_REPLACEABLE = (*_SETTING, "server_speed", "drop_penalty")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -66,7 +69,10 @@ class Problem:
         server_speed: The fastest server's speed.
         load: w = d ln2 / ω, in s. Sending at the efficiency z = ln(1 + SNR) takes w / z.
         run_times: b = d c / f, each task's time on the fastest server, in s.
+        features: Its measure of delay, and the names of what else it adds to the paper's problem.
         is_classic: Whether it has only the paper's model, with many devices, FDMA and CPUs.
+        is_flow_shop: Whether all tasks pass through one lane and then the server, as in the paper.
+        format: The lowest file format that holds it.
     """
 
     bits: Floats
@@ -88,6 +94,9 @@ class Problem:
     is_classic: bool = field(init=False)
     workload: Workload = field(init=False)
     setting: Setting = field(init=False)
+    features: frozenset[str] = field(init=False)
+    is_flow_shop: bool = field(init=False)
+    format: int = field(init=False)
 
     def __init__(
         self,
@@ -110,7 +119,10 @@ class Problem:
         weight: Any = None,
         drop_penalty: Any = None,
         _place: tasks.TaskPlace = tasks.by_number,
+        **more: Any,
     ) -> None:
+        if more:
+            check_keywords(more, [*task_keywords(), *setting_keywords()], "Problem")
         size, per_bit, total = tasks.sizes_and_work(bits, cycles_per_bit, cycles, _place)
         count = len(size)
         if names is not None:
@@ -127,14 +139,17 @@ class Problem:
             tasks.indices(owners, [each.name for each in devices], "device", _place),
             names,
             **read_times(arrival, deadline, max_delay, count, _place),
-            weight=read_optional(weight, units.NUMBER, "weight", count, _place, math.nan),
-            drop_penalty=read_optional(
-                drop_penalty, units.TIME, "drop_penalty", count, _place, math.inf
-            ),
+            weight=read_optional(weight, "weight", count, _place),
+            drop_penalty=read_optional(drop_penalty, "drop_penalty", count, _place),
         )
+        if more:
+            workload = _with_task_fields(workload, more, _place)
         servers = _servers(_PAPER_SERVERS, servers, server_speed)
         channel = _PAPER_CHANNEL if channel is None else channel
-        self._hold(workload, Setting.of(eta, channel, devices, servers, delay, sharing))
+        setting = Setting.of(
+            channel, devices, servers, eta=eta, delay=delay, sharing=sharing, **more
+        )
+        self._hold(workload, setting)
         self._check(None if _place is tasks.by_number else _place)
         soundness.warn_of_a_coarse_clock(workload, self.setting, (arrival, deadline))
 
@@ -149,15 +164,31 @@ class Problem:
         """The one place that fills a problem: its two parts, and their fields as its own."""
         speed = max(server.speed for server in setting.servers)
         per_bit = math.log(2) / setting.hardware.bandwidth
+        features, lowest = setting.features, setting.format
+        if used := workload.fields_in_use():
+            features = features.union(each.feature for each in used if each.feature)
+            lowest = max(lowest, *(each.format for each in used))
         vars(self).update(
-            {key: getattr(workload, key) for key in ("bits", "cycles_per_bit", "cycles", "device")},
-            **{key: getattr(setting, key) for key in (*_SETTING, "hardware", "links", "capacity")},
+            setting.values,
+            channel=setting.channel,
+            devices=setting.devices,
+            servers=setting.servers,
+            hardware=setting.hardware,
+            links=setting.links,
+            capacity=setting.capacity,
+            bits=workload.bits,
+            cycles_per_bit=workload.cycles_per_bit,
+            cycles=workload.cycles,
+            device=workload.device,
             workload=workload,
             setting=setting,
             server_speed=speed,
             load=frozen(workload.bits * per_bit[workload.device]),
             run_times=frozen(workload.cycles / speed),
-            is_classic=setting.is_classic and workload.is_classic,
+            format=lowest,
+            features=features,
+            is_classic=features <= CLASSIC,
+            is_flow_shop=features <= FLOW_SHOP,
         )
 
     def _check(self, place: tasks.TaskPlace | None = None) -> None:
@@ -173,7 +204,7 @@ class Problem:
         cls, bits: ArrayLike, cycles_per_bit: ArrayLike | None = None, **setting: Any
     ) -> "Problem":
         """Build a problem from per-task arrays. The arguments are those of `Problem`."""
-        known = ["cycles_per_bit", *_BY_TASK, *_REPLACEABLE]
+        known = [*task_keywords(), *setting_keywords()]
         for key in setting.keys() - set(known):
             raise unknown("argument", key, known)
         return cls(bits, cycles_per_bit, **setting)
@@ -184,16 +215,13 @@ class Problem:
         Those are `eta`, `server_speed` or `servers`, `channel`, `devices`, `delay`, `sharing`,
         and `drop_penalty`, which replaces every task's.
         """
-        for key in changes.keys() - set(_REPLACEABLE):
-            raise unknown("setting", key, _REPLACEABLE)
-        workload = self.workload
-        if "drop_penalty" in changes:
-            given, place = changes.pop("drop_penalty"), tasks.by_number
-            penalty = read_optional(given, units.TIME, "drop_penalty", len(self), place, math.inf)
-            workload = dataclasses.replace(workload, drop_penalty=penalty)
+        known = [*setting_keywords(), *fields_for_all_tasks()]
+        for key in changes.keys() - set(known):
+            raise unknown("setting", key, known)
+        workload = _with_task_fields(self.workload, changes, tasks.by_number)
         speed = changes.pop("server_speed", _PAPER_SPEED)
         changes["servers"] = _servers(self.servers, changes.get("servers"), speed)
-        setting = Setting.of(**{key: getattr(self, key) for key in _SETTING} | changes)
+        setting = Setting.of(**self.setting.keywords | changes)
         if len(setting.devices) != len(self.devices):
             raise bad_input(f"give {len(self.devices)}, in the order of the old.", "devices")
         other = Problem._of(workload, setting)
@@ -205,23 +233,32 @@ class Problem:
         """Each task's name."""
         return self.workload.names or tuple(f"T{number}" for number in range(1, len(self) + 1))
 
-    def _or_all(self, values: Floats | None, default: float) -> Floats:
-        return np.broadcast_to(default, len(self)) if values is None else values
+    def _column(self, name: str) -> Floats:
+        """An optional field by task, with its default where no task uses it."""
+        values = self.workload.column(name)
+        if values is None:
+            return np.broadcast_to(fields_of("task")[name].default, len(self))
+        return values
+
+    def columns(self) -> dict[str, Any]:
+        """Every number that goes by task, as an array, by its key. `deadline` holds `max_delay`."""
+        names = [name for name in fields_of("task") if name not in ("name", "max_delay")]
+        return {n: getattr(self, n) if hasattr(self, n) else self._column(n) for n in names}
 
     @cached_property
     def arrival(self) -> Floats:
         """Each task's arrival, in s."""
-        return self._or_all(self.workload.arrival, 0.0)
+        return self._column("arrival")
 
     @cached_property
     def deadline(self) -> Floats:
         """Each task's deadline on the clock, in s; infinite without one."""
-        return self._or_all(self.workload.deadline, math.inf)
+        return self._column("deadline")
 
     @cached_property
     def drop_penalty(self) -> Floats:
         """What it costs to drop each task, in s; infinite if it may not be dropped."""
-        return self._or_all(self.workload.drop_penalty, math.inf)
+        return self._column("drop_penalty")
 
     @cached_property
     def weight(self) -> Floats:
@@ -236,49 +273,12 @@ class Problem:
             return self.weight
         if self.delay == "device-sum":
             return frozen(self.hardware.weight[self.device])
-        return self._or_all(None, float(self.delay == "makespan"))
-
-    @property
-    def format(self) -> int:
-        """The lowest file format that holds it."""
-        is_old = self.workload.is_classic and self.workload.weight is None
-        return self.setting.format if is_old else 2
-
-    @cached_property
-    def features(self) -> frozenset[str]:
-        """Its measure of delay, and the names of what else it adds to the paper's problem."""
-        work, radio, devices = self.workload, self.hardware, self.devices
-        found = {
-            self.delay: True,
-            "slices": self.sharing == "slices",
-            "fdma": self.sharing == "queue" and radio.lane_count > 1,
-            "local": any(d.cpu_speed for d in devices),
-            "weights": work.weight is not None or any(d.weight != 1 for d in devices),
-            "arrivals": work.arrival is not None,
-            "deadlines": work.deadline is not None,
-            "drops": work.drop_penalty is not None,
-            "servers": len(self.servers) > 1,
-            "server-latency": any(s.latency for s in self.servers),
-            "max-devices": any(self.capacity.max_devices < len(devices)),
-            "out-of-reach": len(self.links) < len(devices) * len(self.servers),
-            "fixed-rate": any(d.rate is not None for d in devices),
-            "min-power": any(d.min_power for d in devices),
-            "circuit-power": any(d.circuit_power for d in devices),
-            "idle-power": any(d.idle_power for d in devices),
-            "min-cpu-speed": any(d.min_cpu_speed for d in devices),
-        }
-        return frozenset(name for name, is_on in found.items() if is_on)
+        return np.broadcast_to(float(self.delay == "makespan"), len(self))
 
     @property
     def max_powers(self) -> Floats:
         """Each task's limit on transmit power, in W."""
         return self.hardware.max_power[self.device]
-
-    @cached_property
-    def is_flow_shop(self) -> bool:
-        """Whether all tasks pass through one radio lane and then the server, as in the paper."""
-        radio = self.hardware
-        return self.is_classic and radio.lane_count == 1 and not np.count_nonzero(radio.cpu_speed)
 
     def send_times(self, powers: ArrayLike) -> Floats:
         """Each task's time on the radio, d / R(p), in s, at powers in W given by task.
@@ -303,17 +303,16 @@ class Problem:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
-        arrays = ("bits", "cycles_per_bit", "cycles", "device")
-        return all(
-            np.array_equal(getattr(self, key), getattr(other, key))
-            for key in (*arrays, "arrival", "deadline", "weight", "drop_penalty")
-        ) and all(getattr(self, key) == getattr(other, key) for key in (*_SETTING, "names"))
+        if self.setting.keywords != other.setting.keywords or self.names != other.names:
+            return False
+        pairs = zip(self.columns().values(), other.columns().values(), strict=True)
+        return all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in pairs)
 
     def __hash__(self) -> int:
-        return hash((len(self), *(getattr(self, key) for key in _SETTING)))
+        return hash((len(self), *self.setting.keywords.values()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.workload, *(getattr(self, key) for key in _SETTING))
+        return _unpickled, (self.workload, self.setting.keywords)
 
     def __repr__(self) -> str:
         ending = f"server_speed={units.readable(self.server_speed, 'Hz')!r}"
@@ -325,8 +324,30 @@ class Problem:
         )
 
 
+def task_keywords() -> list[str]:
+    """The keywords of `Problem` that go by task."""
+    return ["names" if name == "name" else name for name in fields_of("task")]
+
+
+def setting_keywords() -> list[str]:
+    """Its other keywords."""
+    return [*fields_of("problem"), "channel", "devices", "servers", "server_speed"]
+
+
+def _with_task_fields(
+    workload: Workload, given: Mapping[str, Any], place: tasks.TaskPlace
+) -> Workload:
+    """With those of the `given` values that are by task."""
+    keys, count = [key for key in given if key in fields_of("task")], len(workload.bits)
+    columns = {key: read_optional(given[key], key, count, place) for key in keys}
+    return workload.with_columns(columns) if columns else workload
+
+
 def _unpickled(workload: Workload, *setting: Any) -> Problem:
-    return Problem._of(workload, Setting.of(*setting))
+    """Earlier releases pickled the setting's values one by one."""
+    keys = ("eta", "channel", "devices", "servers", "delay", "sharing")
+    keywords = setting[0] if len(setting) == 1 else dict(zip(keys, setting, strict=True))
+    return Problem._of(workload, Setting.of(**keywords))
 
 
 def _servers(
@@ -337,7 +358,7 @@ def _servers(
         return present if servers is None else servers
     if servers is not None or len(present) > 1:
         raise bad_input("both server_speed and servers are given. Give each server its own speed.")
-    return [present[0].at_speed(read_field("server_speed", speed, units.SPEED))]
+    return [present[0].at_speed(read_server_speed(speed))]
 
 
 def _devices_named_by(owners: Any) -> Sequence[Device]:

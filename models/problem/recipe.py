@@ -23,11 +23,12 @@ from mecopt.models.problem.distributions import (
     by_link,
 )
 from mecopt.models.problem.fading import Fading
+from mecopt.models.problem.fields import LINKS, RIVALS, Owner, fields_of
 from mecopt.models.problem.links import check_link_count
 from mecopt.models.problem.server import Server
 from mecopt.models.problem.setting import Setting, checked_parts
 from mecopt.models.problem.tasks import MAX_DEVICES, MAX_SERVERS
-from mecopt.models.quantities.units import LARGEST, whole_number
+from mecopt.models.quantities.units import COUNT, LARGEST, whole_number
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 
@@ -35,9 +36,6 @@ Fields = Mapping[str, Any]
 
 NEARBY = Uniform(50.0, 150.0)
 _PAPER_DEVICE, _PAPER_SERVER, _PAPER_CHANNEL = Device(), Server(), Channel()
-LINKS = ("distance", "gain", "rate")
-# Ways to say one thing. A change to one of them removes the others.
-RIVALS = (LINKS, ("cycles_per_bit", "cycles"), ("deadline", "max_delay"))
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ class Recipe:
     def draw(self, streams: Streams, ready: Fields | None = None) -> Problem:
         """One problem, with the tasks' fields that are `ready`. Tasks are dealt in turn."""
         count = self.tasks["count"]
-        tasks = _drawn("tasks", {**self.tasks, **(ready or {})}, count, streams)
+        tasks = _drawn("task", {**self.tasks, **(ready or {})}, count, streams)
         setting = self._keywords(streams)
         tasks.setdefault("device", dealt(count, len(setting["devices"])))
         rule = tasks.get("deadline")
@@ -94,8 +92,7 @@ class Recipe:
 
     def setting(self, streams: Streams) -> Setting:
         """That problem's setting alone."""
-        usual: dict[str, Any] = {"eta": 100.0, "delay": "makespan", "sharing": "queue"}
-        return Setting.of(**usual | self._keywords(streams))
+        return Setting.of(**self._keywords(streams))
 
     def _keywords(self, streams: Streams) -> dict[str, Any]:
         setting = dict(self.problem)
@@ -125,9 +122,7 @@ class Recipe:
         if not self.servers:
             return [_PAPER_SERVER]
         count = whole_number(self.servers.get("count", 1), "the number of servers", 1, MAX_SERVERS)
-        fields = _drawn("servers", self.servers, count, streams)
-        if isinstance(fields.get("max_devices"), np.ndarray):
-            fields["max_devices"] = np.ceil(fields["max_devices"])
+        fields = _drawn("server", self.servers, count, streams)
         if count > 1:
             fields["name"] = np.array([f"S{s + 1}" for s in range(count)])
         return [Server(**_row(fields, s)) for s in range(count)]
@@ -140,7 +135,7 @@ class Recipe:
         if not isinstance(self.devices.get(key), Square | Mapping):
             check_link_count(count * len(servers))
         others = {name: value for name, value in self.devices.items() if name != key}
-        fields = _drawn("devices", others, count, streams)
+        fields = _drawn("device", others, count, streams)
         link = self.devices.get(key)
         if link is None:
             link, servers = NEARBY if count > 1 else DEFAULT_DISTANCE, servers[:1]
@@ -182,12 +177,13 @@ def _without_rivals(fields: Fields, changes: Fields) -> dict[str, Any]:
     return {key: value for key, value in fields.items() if key not in ousted}
 
 
-def _drawn(section: str, fields: Fields, count: int, streams: Streams) -> dict[str, Any]:
-    return {
-        key: how.draw(streams(f"{section}.{key}"), count) if isinstance(how, Distribution) else how
-        for key, how in fields.items()
-        if key != "count"
-    }
+def _drawn(owner: Owner, fields: Fields, count: int, streams: Streams) -> dict[str, Any]:
+    drawn = {key: how for key, how in fields.items() if key != "count"}
+    for key, how in drawn.items():
+        if isinstance(how, Distribution):
+            values = how.draw(streams(f"{owner}s.{key}"), count)
+            drawn[key] = np.ceil(values) if fields_of(owner)[key].kind is COUNT else values
+    return drawn
 
 
 def _row(fields: Fields, index: int) -> dict[str, Any]:

@@ -3,20 +3,17 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints, frozen
-from mecopt.models.problem.fields import read_field
-from mecopt.models.problem.names import check_name
-from mecopt.models.quantities import units
+from mecopt.models.problem.part import Part
 from mecopt.models.quantities.units import Quantity
 
-DEFAULT_NAME = "server"
 
-
-@dataclass(frozen=True, init=False)
-class Server:
+@dataclass(frozen=True, init=False, eq=False, repr=False, unsafe_hash=True)
+class Server(Part):
     """A server. Bare numbers are SI, and text carries a unit.
 
     Args:
@@ -26,6 +23,8 @@ class Server:
         max_devices: How many devices may use it. No limit by default.
     """
 
+    _owner = "server"
+
     name: str
     speed: float
     latency: float
@@ -33,19 +32,14 @@ class Server:
 
     def __init__(
         self,
-        name: str = DEFAULT_NAME,
+        name: str = "server",
         speed: Quantity = 1e9,
         *,
         latency: Quantity = 0.0,
         max_devices: int | None = None,
+        **more: Any,
     ) -> None:
-        limit = None if max_devices is None else units.whole_number(max_devices, "max_devices")
-        vars(self).update(
-            name=check_name(name, "name"),
-            speed=read_field("speed", speed, units.SPEED),
-            latency=read_field("latency", latency, units.TIME, zero=True),
-            max_devices=limit,
-        )
+        self._fill(locals())
 
     def at_speed(self, speed: float) -> "Server":
         """The same server at another speed, in Hz, which the caller has checked."""

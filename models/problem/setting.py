@@ -1,22 +1,19 @@
 """Everything in a problem but its tasks."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar, get_args
+from typing import Any, TypeVar
 
-from mecopt.models.errors import bad_input, quoted, unknown
+from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import ByServer, Device
-from mecopt.models.problem.fields import read_field
+from mecopt.models.problem.fields import Delay, Field, Owner, Sharing, fields_of
 from mecopt.models.problem.hardware import Hardware
 from mecopt.models.problem.links import Links
-from mecopt.models.problem.server import DEFAULT_NAME, Capacity, Server
-from mecopt.models.quantities import units
+from mecopt.models.problem.server import Capacity, Server
 
-Delay = Literal["makespan", "device-sum", "task-sum", "none"]
-Sharing = Literal["queue", "slices"]
 _Part = TypeVar("_Part", Device, Server)
 
 
@@ -25,80 +22,109 @@ class Setting:
     """What was given, checked, and the arrays that follow from it.
 
     Attributes:
-        is_classic: Whether it has only the paper's model, with many devices, FDMA and CPUs.
-        format: The lowest file format that holds it.
+        values: The problem's own fields, such as `eta`, by name.
     """
 
-    eta: float
+    values: Mapping[str, Any]
     channel: Channel
     devices: tuple[Device, ...]
     servers: tuple[Server, ...]
-    delay: Delay
-    sharing: Sharing
     links: Links
     hardware: Hardware
     capacity: Capacity
-    is_classic: bool
-    format: int
 
     @classmethod
     def of(
-        cls,
-        eta: object,
-        channel: object,
-        devices: Sequence[Device],
-        servers: Sequence[Server],
-        delay: object,
-        sharing: object,
+        cls, channel: object, devices: Sequence[Device], servers: Sequence[Server], **given: object
     ) -> "Setting":
-        """Check the parts, alone and against each other."""
+        """Check the parts, alone and against each other. A field not `given` has its default."""
         if not isinstance(channel, Channel):
             raise bad_input(f"must be a mecopt.Channel, not {quoted(channel)}.", "channel")
-        weight = read_field("eta", eta, units.WEIGHT, zero=True)
+        values = [
+            (name, field.read(given.get(name, field.default)))
+            for name, field in fields_of("problem").items()
+        ]
         devices = checked_parts(devices, Device, tasks.MAX_DEVICES)
         servers = checked_parts(servers, Server, tasks.MAX_SERVERS)
-        measure, scheme = _one_of(Delay, delay, "delay"), _one_of(Sharing, sharing, "sharing")
         derive = _remembered if len(devices) == len(servers) == 1 else _derived
-        return derive(weight, channel, devices, servers, measure, scheme)
+        return derive(tuple(values), channel, devices, servers)
+
+    @property
+    def delay(self) -> Delay:
+        """The measure of delay."""
+        measure: Delay = self.values["delay"]
+        return measure
+
+    @property
+    def sharing(self) -> Sharing:
+        """How the band and the servers are shared."""
+        scheme: Sharing = self.values["sharing"]
+        return scheme
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What `of` makes it from."""
+        parts = {"channel": self.channel, "devices": self.devices, "servers": self.servers}
+        return {**self.values, **parts}
+
+    @functools.cached_property
+    def _fields_in_use(self) -> list[Field]:
+        """Of those that need a feature or a later format: the ones that are not at the default."""
+        rows: dict[Owner, Sequence[Mapping[str, Any]]] = {
+            "problem": [self.values],
+            "channel": [vars(self.channel)],
+            "server": list(map(vars, self.servers)),
+            "device": list(map(vars, self.devices)),
+        }
+        used = []
+        for owner, parts in rows.items():
+            for name, field in fields_of(owner).items():
+                if field.feature or field.format > 1:
+                    for part in parts:
+                        if part.get(name, field.default) != field.default:
+                            used.append(field)
+                            break
+        return used
+
+    @functools.cached_property
+    def features(self) -> frozenset[str]:
+        """Its measure of delay, and the features of its fields and of its shape."""
+        devices, servers = len(self.devices), len(self.servers)
+        found = {self.delay, *(field.feature for field in self._fields_in_use if field.feature)}
+        if servers > 1:
+            found.add("servers")
+        if len(self.links) < devices * servers:
+            found.add("out-of-reach")
+        # These two can be stated, and change nothing.
+        if devices == 1 or self.sharing == "slices":
+            found.discard("fdma")
+        if "max-devices" in found and self.capacity.max_devices.min() == devices:
+            found.discard("max-devices")
+        return frozenset(found)
+
+    @functools.cached_property
+    def format(self) -> int:
+        """The lowest file format that holds it. Format 1 has no tables by server."""
+        lowest = max((field.format for field in self._fields_in_use), default=1)
+        if lowest == 1 and any(isinstance(each.link, ByServer) for each in self.devices):
+            return 2
+        return lowest
 
 
 def _derived(
-    weight: float,
+    pairs: tuple[tuple[str, Any], ...],
     channel: Channel,
     devices: tuple[Device, ...],
     servers: tuple[Server, ...],
-    measure: Delay,
-    scheme: Sharing,
 ) -> Setting:
-    links, capacity = Links.of(devices, servers, channel), Capacity.of(servers, len(devices))
-    hardware = Hardware.of(devices, links, channel, weight, scheme == "slices")
-    is_classic = (
-        (measure, scheme, len(servers), len(links)) == ("makespan", "queue", 1, len(devices))
-        and servers[0].latency == 0
-        and capacity.max_devices[0] == len(devices)
-        and not any(
-            d.rate or d.min_power or d.circuit_power or d.idle_power or d.min_cpu_speed
-            for d in devices
-        )
-    )
-    is_old = (
-        is_classic
-        and (servers[0].name, servers[0].max_devices) == (DEFAULT_NAME, None)
-        and all(d.weight == 1 and not isinstance(d.link, ByServer) for d in devices)
-    )
-    parts = (devices, servers, measure, scheme, links, hardware, capacity)
-    return Setting(weight, channel, *parts, bool(is_classic), 1 if is_old else 2)
+    values, links = dict(pairs), Links.of(devices, servers, channel)
+    hardware = Hardware.of(devices, links, channel, values["eta"], values["sharing"] == "slices")
+    capacity = Capacity.of(servers, len(devices))
+    return Setting(values, channel, devices, servers, links, hardware, capacity)
 
 
 # Loops over small problems mostly keep one setting, and deriving it takes as long as a solve.
 _remembered = functools.lru_cache(32)(_derived)
-
-
-def _one_of(choices: Any, value: object, key: str) -> Any:
-    word = value.strip().lower() if isinstance(value, str) else None
-    if word not in get_args(choices):
-        raise unknown(key, value, get_args(choices), key)
-    return word
 
 
 def check_part_count(count: int, key: str, most: int) -> None:
@@ -110,7 +136,8 @@ def check_part_count(count: int, key: str, most: int) -> None:
 def checked_parts(parts: Sequence[_Part], kind: type[_Part], most: int) -> tuple[_Part, ...]:
     """Devices or servers, with no two names alike."""
     word = kind.__name__.lower()
-    if not isinstance(parts, Sequence) or not all(isinstance(part, kind) for part in parts):
+    is_listed = isinstance(parts, (tuple, list, Sequence))  # The abstract class is slow to test.
+    if not is_listed or not all(isinstance(part, kind) for part in parts):
         raise bad_input(
             f"must be a list of mecopt.{kind.__name__}, not {quoted(parts)}.", word + "s"
         )

@@ -1,7 +1,8 @@
 """A problem's tasks, as arrays."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints, frozen, is_missing
 from mecopt.models.errors import bad_input
 from mecopt.models.problem import tasks
+from mecopt.models.problem.fields import Field, fields_of, optional_task_fields
 from mecopt.models.quantities import units
 from mecopt.models.quantities.dates import has_dates, seconds_since_earliest
 
@@ -28,6 +30,7 @@ class Workload:
         drop_penalty: Infinite for a task that may not be dropped.
         max_delay: As it was given, if the clock is too late for `deadline` to hold it exactly.
         epoch: What the user's clock reads at time 0.
+        more: By name, the table's other fields that some task uses.
     """
 
     bits: Floats
@@ -41,21 +44,43 @@ class Workload:
     drop_penalty: Floats | None = None
     max_delay: Floats | None = None
     epoch: float = 0.0
+    more: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 frozen(value)
+        for column in self.more.values():
+            frozen(column)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickling would lose the arrays' read-only flags.
-        return Workload, tuple(getattr(self, field.name) for field in fields(self))
+        return Workload, tuple(getattr(self, each.name) for each in fields(self))
 
     def only(self, chosen: Ints) -> "Workload":
         """These tasks, without their names."""
         arrays = {key: v for key, v in vars(self).items() if isinstance(v, np.ndarray)}
         columns: dict[str, Any] = {key: values[chosen] for key, values in arrays.items()}
-        return Workload(**columns, epoch=self.epoch)
+        more = {key: values[chosen] for key, values in self.more.items()}
+        return Workload(**columns, epoch=self.epoch, more=more)
+
+    def column(self, name: str) -> Floats | None:
+        """Any of the table's numbers by task. None if no task uses it."""
+        values: Floats | None = vars(self).get(name, self.more.get(name))
+        return values
+
+    def with_columns(self, columns: Mapping[str, Floats | None]) -> "Workload":
+        """The same tasks, with other values in these fields."""
+        named: dict[str, Any] = {key: columns[key] for key in columns.keys() & vars(self)}
+        others = {**self.more, **columns}
+        more = {key: v for key, v in others.items() if v is not None and key not in named}
+        return replace(self, **named, more=more)
+
+    def fields_in_use(self) -> list[Field]:
+        """The optional fields that some task uses."""
+        table, named = fields_of("task"), vars(self)
+        used = [table[key] for key in _OPTIONAL if named[key] is not None]
+        return used + [table[key] for key in self.more] if self.more else used
 
     def due_at(self, deadline: Floats) -> "Workload":
         """The same tasks, with other deadlines."""
@@ -84,18 +109,16 @@ class Workload:
         latest: Floats = self.deadline + (share * tasks.DEADLINE_TOLERANCE * given + steps * step)
         return latest
 
-    @property
-    def is_classic(self) -> bool:
-        """Whether every task is ready at once, is never due, and must be run."""
-        return self.arrival is None and self.deadline is None and self.drop_penalty is None
+
+_OPTIONAL = [each.name for each in fields(Workload) if each.name in optional_task_fields()]
 
 
-def read_optional(
-    values: Any, kind: units.Kind, key: str, count: int, place: tasks.TaskPlace, default: float
-) -> Floats | None:
+def read_optional(values: Any, key: str, count: int, place: tasks.TaskPlace) -> Floats | None:
     """A field by task, or one value for all. None, and a default of infinity, mean "not given"."""
     if values is None:
         return None
+    kind, default = fields_of("task")[key].kind, fields_of("task")[key].default
+    assert kind is not None
     values, place = _column(values, key, count, place)
     unlimited = None
     if default == math.inf and getattr(values, "dtype", np.dtype(object)).kind in "fO":
@@ -159,9 +182,9 @@ def read_times(
     """A workload's `arrival`, `deadline` and `max_delay`."""
     if arrival is not None or deadline is not None:
         arrival, deadline = _without_dates(arrival, deadline, count, place)
-    start = read_optional(arrival, units.TIME, "arrival", count, place, 0.0)
-    due = read_optional(deadline, units.TIME, "deadline", count, place, math.inf)
-    allowed = read_optional(max_delay, units.TIME, "max_delay", count, place, math.inf)
+    start = read_optional(arrival, "arrival", count, place)
+    due = read_optional(deadline, "deadline", count, place)
+    allowed = read_optional(max_delay, "max_delay", count, place)
     if due is not None and start is not None:
         for index in np.flatnonzero(due < start)[:1].tolist():
             raise bad_input(

@@ -33,6 +33,7 @@ class Kind:
     example: str
     factors: Mapping[str, float]
     decibels: Mapping[str, float] = field(default_factory=dict)
+    si_unit: str = ""
 
     @property
     def units(self) -> list[str]:
@@ -69,8 +70,8 @@ _SIZES = {
 _CYCLES = _prefixed(_PREFIXES | _PREFIX_WORDS, _CYCLE_WORDS)
 _HERTZ = _prefixed(_PREFIXES, {"Hz": 1.0})
 
-SIZE = Kind("a size", "1.2 kbit", _SIZES)
-CYCLES = Kind("a number of cycles", "2 Mcycles", _CYCLES)
+SIZE = Kind("a size", "1.2 kbit", _SIZES, si_unit="bit")
+CYCLES = Kind("a number of cycles", "2 Mcycles", _CYCLES, si_unit="cycles")
 CYCLES_PER_BIT = Kind(
     "a workload per bit",
     "800 cycles/bit",
@@ -79,30 +80,47 @@ CYCLES_PER_BIT = Kind(
         for cycles in ("cycles", "cycle", "kcycles", "Mcycles", "Gcycles")
         for size in ("bit", "b", "B", "byte", "kbit", "kB", "Mbit", "Mb", "MB")
     },
+    si_unit="cycles/bit",
 )
-FREQUENCY = Kind("a frequency", "1 MHz", _HERTZ)
-SPEED = Kind("a CPU speed", "1 GHz", _HERTZ | {f"{unit}/s": one for unit, one in _CYCLES.items()})
-POWER = Kind("a power", "100 mW", _WATTS, {"dBm": 1e-3, "dBW": 1.0})
+FREQUENCY = Kind("a frequency", "1 MHz", _HERTZ, si_unit="Hz")
+SPEED = Kind(
+    "a CPU speed",
+    "1 GHz",
+    _HERTZ | {f"{unit}/s": one for unit, one in _CYCLES.items()},
+    si_unit="Hz",
+)
+POWER = Kind("a power", "100 mW", _WATTS, {"dBm": 1e-3, "dBW": 1.0}, si_unit="W")
 DENSITY = Kind(
     "a noise density",
     "-174 dBm/Hz",
     {f"{unit}/Hz": one for unit, one in _WATTS.items()},
     {"dBm/Hz": 1e-3, "dBW/Hz": 1.0},
+    si_unit="W/Hz",
 )
 GAIN = Kind("a gain", "-40 dB", {}, {"dB": 1.0})
-DISTANCE = Kind("a distance", "100 m", {"m": 1.0, "km": 1e3, "cm": 1e-2})
+DISTANCE = Kind("a distance", "100 m", {"m": 1.0, "km": 1e3, "cm": 1e-2}, si_unit="m")
 TIME = Kind(
-    "a time", "30 s", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+    "a time",
+    "30 s",
+    {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0},
+    si_unit="s",
 )
 RATE = Kind(
     "a data rate",
     "14 Mbit/s",
     {f"{unit}/s": one for unit, one in _SIZES.items()}
     | _prefixed(_PREFIXES | {"K": 1e3}, {"bps": 1.0, "Bps": 8.0}),
+    si_unit="bit/s",
 )
-WEIGHT = Kind("a weight on energy", "100 s/J", {"s/J": 1.0, "ms/J": 1e-3, "s/mJ": 1e3, "ms/mJ": 1})
+WEIGHT = Kind(
+    "a weight on energy",
+    "100 s/J",
+    {"s/J": 1.0, "ms/J": 1e-3, "s/mJ": 1e3, "ms/mJ": 1},
+    si_unit="s/J",
+)
 FRACTION = Kind("a fraction", "25 %", {"%": 1e-2})
 NUMBER = Kind("a plain number", "4", {})
+COUNT = Kind("a whole number", "4", {})
 
 _KINDS = (
     SIZE,

@@ -6,36 +6,34 @@ from dataclasses import dataclass
 
 from mecopt.files.tables.grid import header_text
 from mecopt.files.tables.headers import (
-    KINDS,
     Meaning,
     headers_by_field,
+    is_unsure,
     meaning_as,
     meaning_of,
     split_unit,
 )
 from mecopt.files.tables.optional import (
     LIMITS,
-    OPTIONAL_KINDS,
     optional_headers,
+    optional_kinds,
     stated_times,
     stated_unit,
 )
 from mecopt.models.errors import InputError, at, bad_input, notice, printable, quoted, unknown
+from mecopt.models.problem.fields import fields_of
 from mecopt.models.quantities import units
-
-_USUAL_FIELDS = ("name", "bits", "cycles_per_bit", "cycles", "device")
-FIELDS = (*_USUAL_FIELDS, *OPTIONAL_KINDS)
-TASK_KINDS = KINDS | OPTIONAL_KINDS
 
 Asked = Mapping[str, str | None]
 """By field: "HEADER[:UNIT]", "" to turn it off, or None for the header that names it."""
 
 WORK_FIELDS = ("cycles_per_bit", "cycles")
 _USUAL_UNITS = {
-    "bits": ("Mbit", "bit, kbit, B, kB or MB"),
-    "cycles_per_bit": ("cycles/bit", "cycles/B"),
-    "cycles": ("cycles", "Mcycles or Gcycles"),
-} | dict.fromkeys(OPTIONAL_KINDS, ("s", "ms or us"))
+    units.SIZE: ("Mbit", "bit, kbit, B, kB or MB"),
+    units.CYCLES_PER_BIT: ("cycles/bit", "cycles/B"),
+    units.CYCLES: ("cycles", "Mcycles or Gcycles"),
+    units.TIME: ("s", "ms or us"),
+}
 
 
 @dataclass(frozen=True)
@@ -59,11 +57,11 @@ def parse_columns(columns: Mapping[str, str] | Iterable[str]) -> Asked:
     for entry in entries:
         field, equals, header = map(str.strip, str(entry).partition("="))
         with at(f"--column {printable(str(entry))}"):
-            if not equals and field not in OPTIONAL_KINDS:
-                alone = ", ".join(OPTIONAL_KINDS)
+            if not equals and field not in optional_kinds():
+                alone = ", ".join(optional_kinds())
                 raise bad_input(f"write FIELD=HEADER or FIELD=HEADER:UNIT, or one of {alone}.")
-            if field not in FIELDS:
-                raise unknown("field", field, FIELDS)
+            if field not in fields_of("task"):
+                raise unknown("field", field, fields_of("task"))
             if field in asked or (
                 header and field in WORK_FIELDS and any(map(asked.get, WORK_FIELDS))
             ):
@@ -79,9 +77,11 @@ def column_flag(field: str, header: str, unit: str = "") -> str:
 
 def _source(field: str, header: str, meaning: Meaning | None) -> Source:
     """A column whose unit, if any, comes from its header."""
-    if field in OPTIONAL_KINDS:
-        meaning = Meaning(field, stated_unit(header)[1])
-    if field not in TASK_KINDS or meaning == Meaning("weight"):
+    kind, is_optional = fields_of("task")[field].kind, field in optional_kinds()
+    if is_optional:
+        written = stated_unit(header)[1]
+        meaning = Meaning(field, written, kind is units.SIZE and is_unsure(written or ""))
+    if kind is None or (not kind.si_unit and meaning == Meaning(field)):
         return Source(header, "")
     with at(f"column {quoted(header)}"):
         unit = meaning.unit if meaning and meaning.field in (field, "work") else None
@@ -92,18 +92,18 @@ def _source(field: str, header: str, meaning: Meaning | None) -> Source:
             return Source(
                 header, None, bad_input(f"{quoted(unit)} may mean {readings[0]}. Add {cure}.")
             )
-        usual, others = _USUAL_UNITS[field]
+        usual, others = _USUAL_UNITS.get(kind, (kind.si_unit, "another unit"))
         cure = f"Add {column_flag(field, header, usual)}, or the same with {others}."
-        if field == "weight":
+        if not kind.si_unit:
             cure = "Correct the header."
         if field == "max_delay":
             cure += " It counts from the arrival: for a time on the clock, call it deadline."
-        if field in OPTIONAL_KINDS and len(stated_times(header)) > 1:
+        if is_optional and len(stated_times(header)) > 1:
             return Source(header, None, bad_input("it states two different units. Keep one."))
         if not unit:
             return Source(header, None, bad_input(f"its unit is not stated. {cure}"))
         try:
-            return Source(header, units.resolve(unit, TASK_KINDS[field]))
+            return Source(header, units.resolve(unit, kind))
         except InputError as error:
             return Source(header, None, InputError(f"{error} {cure}"))
 
@@ -120,10 +120,10 @@ def _asked_source(field: str, text: str, headers: list[str]) -> Source:
         if name.casefold() not in by_folded:
             raise unknown("column", name, filter(None, headers))
         header = name if name in headers else by_folded[name.casefold()]
-        if unit and field not in TASK_KINDS:
-            raise bad_input(f"a {field} has no unit. Drop it.")
         if unit:
-            return Source(header, units.resolve(unit, TASK_KINDS[field]))
+            if (kind := fields_of("task")[field].kind) is None:
+                raise bad_input(f"a {field} has no unit. Drop it.")
+            return Source(header, units.resolve(unit, kind))
     meaning = meaning_as(field, header)
     if field == "cycles_per_bit" and (meaning is None or meaning.unit is None):
         # Asking for this field names its unit.
@@ -131,20 +131,21 @@ def _asked_source(field: str, text: str, headers: list[str]) -> Source:
     return _source(field, header, meaning)
 
 
-def choose_columns(headers: list[str], asked: Asked, *, every_field: bool) -> dict[str, Source]:
+def choose_columns(headers: list[str], asked: Asked, stated_format: int) -> dict[str, Source]:
     """Each field's column: the one asked for, or else the one whose header says so.
 
-    Short of `every_field`, an optional field has a column only if it is asked for.
+    A field that is newer than the setting's `stated_format` has a column only if it is asked for.
     """
     chosen = {field: _asked_source(field, text, headers) for field, text in asked.items() if text}
     taken = [source.header for source in chosen.values()]
     free = [header for header in headers if header not in taken]
     found = headers_by_field(free) | optional_headers(free)
     there = f"The columns are: {', '.join(quoted(header) for header in headers[:20] if header)}."
-    wanted = {field for field in (FIELDS if every_field else _USUAL_FIELDS) if field not in asked}
+    fields = fields_of("task")
+    wanted = {name for name in fields if fields[name].format <= stated_format} - asked.keys()
     wanted |= {_named(field, asked, found, there) for field in asked if asked[field] is None}
     work_is_chosen = any(field in chosen for field in WORK_FIELDS)
-    for field in FIELDS:
+    for field in fields:
         rivals = found.get(field, [])
         if field not in wanted or not rivals or (field in WORK_FIELDS and work_is_chosen):
             continue
@@ -162,7 +163,7 @@ def choose_columns(headers: list[str], asked: Asked, *, every_field: bool) -> di
             f"{column_flag('cycles_per_bit', header)} or {column_flag('cycles', header, 'cycles')}"
         )
         raise bad_input(f"no column gives the work, per bit or in all. Add {cure}. {there}")
-    return {field: chosen[field] for field in FIELDS if field in chosen}
+    return {field: chosen[field] for field in fields if field in chosen}
 
 
 def _named(field: str, asked: Asked, found: Mapping[str, list[str]], there: str) -> str:
@@ -172,7 +173,7 @@ def _named(field: str, asked: Asked, found: Mapping[str, list[str]], there: str)
     if field == "deadline" and "max_delay" in found and "max_delay" not in asked:
         return "max_delay"
     header = found.get("deadline", ["HEADER"])[0] if field in LIMITS else "HEADER"
-    cure = column_flag(field, header, "UNIT" * (field != "weight"))
+    cure = column_flag(field, header, "UNIT" * bool(optional_kinds()[field].si_unit))
     raise bad_input(f"no header names it. Write {cure}. {there}", f"--column {field}")
 
 
@@ -183,15 +184,17 @@ def log_columns(headers: list[str], used: Mapping[str, str], offered: Iterable[s
     """
     notice("read " + "; ".join(f"{quoted(header)} as {how}" for header, how in used.items()))
     ignored = [header for header in headers if header and header not in used]
-    found, flags, unit_is_open = optional_headers(ignored), {}, False
+    found, flags, guessed = optional_headers(ignored), {}, []
     for field in filter(found.__contains__, offered):
         header, *rivals = found[field]
         lacks_unit = _source(field, header, None).unit is None
-        unit_is_open |= lacks_unit
-        spelled_out = column_flag(field, header, "s" * lacks_unit)
+        unit = optional_kinds()[field].si_unit or "s"
+        guessed += [unit] * lacks_unit
+        spelled_out = column_flag(field, header, unit * lacks_unit)
         flags[header] = spelled_out if rivals or lacks_unit else f"--column {field}"
     if flags:
-        cure = " ".join(flags.values()) + " (if s is the unit)" * unit_is_open
+        unit = " or ".join(dict.fromkeys(guessed))
+        cure = " ".join(flags.values()) + f" (if {unit} is the unit)" * bool(guessed)
         them = "them" if len(flags) > 1 else "it"
         notice(f"ignored {', '.join(map(quoted, flags))}. To use {them}, add {cure}")
     if useless := [quoted(header) for header in ignored if header not in flags]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mecopt.models.problem.fields import fields_of
 from mecopt.models.quantities import units
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]")
@@ -31,9 +32,7 @@ _POWER_STEMS = spellings("tx transmit transmission", "power") | {"p", "powers"}
 _SPEED_STEMS = spellings("cpu", "frequency freq")
 
 KINDS = {
-    "bits": units.SIZE,
-    "cycles_per_bit": units.CYCLES_PER_BIT,
-    "cycles": units.CYCLES,
+    **{name: f.kind for name, f in fields_of("task").items() if f.kind and f.default is None},
     "power": units.POWER,
     "frequency": units.SPEED,
 }
@@ -83,7 +82,7 @@ def meaning_of(header: str) -> Meaning | None:
         else {"bits": "size", "power": "p", "frequency": "freq"}.get(plain.field, "work")
     )
     if field_found := _field_with_unit(stem, unit):
-        return Meaning(field_found, unit, field_found == "bits" and _is_unsure(unit))
+        return Meaning(field_found, unit, field_found == "bits" and is_unsure(unit))
     return None if plain is None else Meaning(plain.field, inside)
 
 
@@ -109,7 +108,7 @@ def meaning_as(field: str, header: str) -> Meaning | None:
     meaning, unit = meaning_of(header), split_unit(header)[1]
     if meaning is None and unit:
         unit = f"cycles/{unit[4:]}" if unit.lower().startswith("per ") else unit
-        return Meaning(field, unit, field == "bits" and _is_unsure(unit))
+        return Meaning(field, unit, field == "bits" and is_unsure(unit))
     return meaning
 
 
@@ -132,7 +131,7 @@ def _field_with_unit(stem: str, unit: str) -> str | None:
     return next((field for field in KINDS if stem in _STEMS[field] and _fits(unit, field)), None)
 
 
-def _is_unsure(unit: str) -> bool:
+def is_unsure(unit: str) -> bool:
     """People write kb for kilobytes as often as for kilobits, and headers lose their case."""
     return units.bit_and_byte_readings(unit) is not None and (
         units.SIZE.find(unit) is None or unit in ("b", "kb", "Kb")
@@ -149,7 +148,7 @@ def _without_brackets(header: str, compact: str) -> Meaning | None:
             )
             is_size = field == "bits" and units.bit_and_byte_readings(unit) is not None
             if stem or len(unit) > 1:
-                return Meaning(field, unit, is_size and (styled or _is_unsure(unit)))
+                return Meaning(field, unit, is_size and (styled or is_unsure(unit)))
     key = compact.lower()
     for field, stems in _STEMS.items():
         if key in stems - _VAGUE:

@@ -1,4 +1,4 @@
-"""A task's arrival, limit, weight and penalty: the columns that are read only on request."""
+"""A task's optional fields, such as its arrival: the columns that are read only on request."""
 
 import math
 import re
@@ -11,20 +11,15 @@ import numpy as np
 from mecopt.files.tables.headers import Meaning, spellings, split_brackets, squeezed
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import notice, quoted, warn
+from mecopt.models.problem.fields import optional_task_fields
 from mecopt.models.problem.tasks import TaskPlace
 from mecopt.models.quantities import numerals, units
 
-OPTIONAL_KINDS = {
-    "arrival": units.TIME,
-    "deadline": units.TIME,
-    "max_delay": units.TIME,
-    "weight": units.NUMBER,
-    "drop_penalty": units.TIME,
-}
 LIMITS = ("deadline", "max_delay")
 _DAY = 86400
 
 _TIMES = "arrival arrivals release generation"
+# Other words for a field. Its own name always serves.
 _STEMS = {
     "arrival": spellings("task", _TIMES)
     | spellings("task", " ".join(f"{word}time" for word in f"{_TIMES} arrive ready".split())),
@@ -41,6 +36,11 @@ _UNIT_WORDS = {
     for word in ("sec", "secs", "second", "seconds")
 }
 _NO_LIMIT = re.compile(r"\s*(?:([-−–]1(?:[.,]0*)?)|\+?inf(?:inity)?|∞)\s*", re.IGNORECASE)
+
+
+def optional_kinds() -> dict[str, units.Kind]:
+    """Each of these fields' kind of quantity."""
+    return {name: field.kind for name, field in optional_task_fields().items() if field.kind}
 
 
 def stated_unit(header: str) -> tuple[str, str | None]:
@@ -74,7 +74,10 @@ def optional_meaning(header: str) -> Meaning | None:
     """Which of these fields a header names, if any."""
     words, unit = stated_unit(header)
     key = squeezed(words).lower()
-    return next((Meaning(field, unit) for field, stems in _STEMS.items() if key in stems), None)
+    for field in optional_task_fields():
+        if key == squeezed(field) or key in _STEMS.get(field, ()):
+            return Meaning(field, unit)
+    return None
 
 
 def optional_headers(headers: Iterable[str]) -> dict[str, list[str]]:

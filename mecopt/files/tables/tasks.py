@@ -9,7 +9,6 @@ import numpy as np
 from mecopt.files.problem_file import joined_keywords
 from mecopt.files.tables import cells, optional
 from mecopt.files.tables.columns import (
-    TASK_KINDS,
     WORK_FIELDS,
     Asked,
     Source,
@@ -24,12 +23,14 @@ from mecopt.files.tables.source import Hints, open_table
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
+from mecopt.models.problem.fields import fields_of
 from mecopt.models.problem.names import as_seen, tidy_name
 from mecopt.models.problem.tasks import TaskPlace
+from mecopt.models.quantities.units import Kind
 
 
 def read_task_table(
-    table: Any, asked: Asked, setting: Mapping[str, Any], hints: Hints, *, every_field: bool
+    table: Any, asked: Asked, setting: Mapping[str, Any], hints: Hints, stated_format: int
 ) -> Problem:
     """The problem in a file or a DataFrame. The log says how each column was read."""
     texts = filter(None, asked.values())
@@ -39,13 +40,13 @@ def read_task_table(
         return bool(text) and (text.casefold() in named or meaning_of(text) is not None)
 
     with open_table(table, is_known, hints) as grid:
-        sources = choose_columns(grid.headers, asked, every_field=every_field)
+        sources = choose_columns(grid.headers, asked, stated_format)
         columns, place = grid.take({field: source.header for field, source in sources.items()})
         values = _read_columns(grid, sources, columns, hints, place)
         del columns
         by_task = {
             field: optional.as_argument(field, values[field])
-            for field in optional.OPTIONAL_KINDS
+            for field in optional.optional_kinds()
             if field in values
         }
         problem = Problem(
@@ -58,7 +59,7 @@ def read_task_table(
             **joined_keywords(setting, by_task),
         )
         used = {source.header: _reading(field, source, values) for field, source in sources.items()}
-        log_columns(grid.headers, used, [f for f in optional.OPTIONAL_KINDS if f not in sources])
+        log_columns(grid.headers, used, [f for f in optional.optional_kinds() if f not in sources])
         return problem
 
 
@@ -78,9 +79,9 @@ def _read_columns(
     place: TaskPlace,
 ) -> dict[str, Any]:
     numeric = {
-        field: _column(field, source, columns[field])
+        field: _column(field, kind, source, columns[field])
         for field, source in sources.items()
-        if field in TASK_KINDS
+        if (kind := fields_of("task")[field].kind)
     }
     dated = {
         field: dates
@@ -116,13 +117,11 @@ def _read_columns(
     return values
 
 
-def _column(field: str, source: Source, column: list[Any]) -> cells.Column:
+def _column(field: str, kind: Kind, source: Source, column: list[Any]) -> cells.Column:
     if field in optional.LIMITS:
         column = optional.without_marks_for_no_limit(source.header, column)
-    may_be_empty = field in optional.OPTIONAL_KINDS and field != "arrival"
-    return cells.Column(
-        source.header, column, TASK_KINDS[field], source.unit, source.no_unit, may_be_empty
-    )
+    may_be_empty = field in optional.optional_kinds() and field != "arrival"
+    return cells.Column(source.header, column, kind, source.unit, source.no_unit, may_be_empty)
 
 
 def _one_spelling(devices: list[str], place: TaskPlace) -> list[str]:

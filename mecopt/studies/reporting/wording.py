@@ -7,53 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from mecopt.models.quantities import units
 from mecopt.models.quantities.units import readable_unit
+from mecopt.studies.sections import study_fields
 
-_FIELDS = {
-    "problem.eta": ("weight on energy η", "s/J"),
-    "problem.server_speed": ("server speed", "Hz"),
-    "problem.delay": ("measure of delay", ""),
-    "problem.sharing": ("sharing of resources", ""),
-    "problem.drop_penalty": ("penalty for a dropped task", "s"),
-    "problem.channel.bandwidth": ("bandwidth", "Hz"),
-    "problem.channel.noise_density": ("noise density", "dBm/Hz"),
-    "problem.channel.reference_gain": ("reference gain", "dB"),
-    "problem.channel.reference_distance": ("reference distance", "m"),
-    "problem.channel.path_loss_exponent": ("path-loss exponent", ""),
-    "problem.channel.access": ("multiple access", ""),
+# The words and the unit of a key that the table of fields does not give them for.
+_OWN_WORDS = {
     "family": ("family of problems", ""),
     "tasks.count": ("number of tasks", ""),
     "tasks.per_device": ("tasks per device", ""),
-    "tasks.bits": ("task size", "bit"),
-    "tasks.cycles": ("work per task", "cycles"),
-    "tasks.cycles_per_bit": ("work per bit", "cycles/bit"),
-    "tasks.arrival": ("arrival time", "s"),
     "tasks.arrival.rate": ("arrival rate", "tasks/s"),
-    "tasks.deadline": ("deadline", "s"),
-    "tasks.max_delay": ("delay limit", "s"),
-    "tasks.weight": ("task weight", ""),
-    "tasks.drop_penalty": ("penalty for a dropped task", "s"),
     "devices.count": ("number of devices", ""),
-    "devices.distance": ("distance to the server", "m"),
-    "devices.gain": ("channel gain", "dB"),
-    "devices.max_power": ("maximum transmit power", "W"),
-    "devices.min_power": ("minimum transmit power", "W"),
-    "devices.circuit_power": ("circuit power", "W"),
-    "devices.idle_power": ("idle power", "W"),
-    "devices.eta": ("device's weight on energy η", "s/J"),
-    "devices.bandwidth_share": ("share of the band", "%"),
-    "devices.cpu_speed": ("device CPU speed", "Hz"),
-    "devices.min_cpu_speed": ("lowest device CPU speed", "Hz"),
     "devices.capacitance": ("switched capacitance κ", "J s²"),
-    "devices.rate": ("uplink rate", "bit/s"),
-    "devices.weight": ("device weight", ""),
     "devices.fading": ("fading", ""),
     "devices.shadowing": ("shadowing deviation", "dB as given"),
     "servers.count": ("number of servers", ""),
-    "servers.speed": ("server speed", "Hz"),
-    "servers.latency": ("server latency", "s"),
-    "servers.max_devices": ("most devices per server", ""),
 }
+_READ_IN = {units.DENSITY: "dBm/Hz", units.GAIN: "dB", units.FRACTION: "%"}
 # A distribution's parameter: its words, and whether it has its field's unit.
 _PARAMETERS = {
     "mean": ("mean {}", True),
@@ -133,13 +103,22 @@ def are_numbers(values: Iterable[Any]) -> bool:
     return all(_is_number(value) and np.isfinite(value) for value in values)
 
 
+def _words_and_units() -> dict[str, tuple[str, str]]:
+    found = {}
+    for key, field in study_fields().items():
+        unit = _READ_IN.get(field.kind, field.kind.si_unit) if field.kind else ""
+        found[key] = field.label or field.name.replace("_", " "), unit
+    return found | _OWN_WORDS
+
+
 def key_scale(key: str, values: Sequence[Any], labels: Mapping[str, str]) -> Scale:
     """A swept key's words and unit. A key of the user's own stays as it is."""
     field, _, parameter = key.rpartition(".")
-    words, unit = _FIELDS.get(key, ("", ""))
-    if not words and field in _FIELDS and parameter in _PARAMETERS:
+    known = _words_and_units()
+    words, unit = known.get(key, ("", ""))
+    if not words and field in known and parameter in _PARAMETERS:
         pattern, has_unit = _PARAMETERS[parameter]
-        words, unit = pattern.format(_FIELDS[field][0]), _FIELDS[field][1] * has_unit
+        words, unit = pattern.format(known[field][0]), known[field][1] * has_unit
     texts = [v for v in values if isinstance(v, str)]
     numbers = [float(number) for text in texts for number in _NUMBER.findall(text)]
     numbers += [value for value in values if are_numbers([value])]

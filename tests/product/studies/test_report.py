@@ -28,7 +28,7 @@ from mecopt.studies.reporting.means import Runs
 from mecopt.studies.reporting.paper_table import paper_table
 from mecopt.studies.reporting.series import Series, Sweep
 from mecopt.studies.reporting.wording import OBJECTIVE, key_scale
-from mecopt.studies.sweep import _KEYS as SWEEP_KEYS
+from mecopt.studies.sections import study_keys
 
 RELEASED = Path(__file__).parents[2] / "release" / "stored" / "c06520a" / "study"
 EIGHT = ["branch-and-bound", "alternating:power_solver=closed-form", "genetic:population=50"]
@@ -123,7 +123,7 @@ def test_a_key_has_words_and_a_readable_unit(key, values, label, first):
 
 
 def test_every_key_that_can_be_swept_has_words():
-    assert [key for key in SWEEP_KEYS if key_scale(key, [1.0], {}).words == key] == []
+    assert [key for key in study_keys() if key_scale(key, [1.0], {}).words == key] == []
 
 
 def test_settings_of_other_keys_are_kept_apart_and_named():
