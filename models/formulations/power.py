@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mecopt.models.arrays import Ints
 from mecopt.models.errors import UnsupportedError
+from mecopt.models.formulations import fixed_plan
 from mecopt.models.formulations.algebra import (
     Expression,
     Model,
@@ -21,8 +22,12 @@ from mecopt.models.formulations.algebra import (
 )
 from mecopt.models.formulations.fixed_plan.build import check_size, general_p3
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import CLASSIC, refusal, require
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.placement import local_cycles, place_tasks
+
+# By positions. `p3_model` hands any other problem to `fixed_plan`.
+SUPPORTS = CLASSIC
 
 
 def p2_model(problem: Problem, order: ArrayLike, local: ArrayLike = ()) -> Model:
@@ -31,11 +36,9 @@ def p2_model(problem: Problem, order: ArrayLike, local: ArrayLike = ()) -> Model
     Raises:
         UnsupportedError: The problem needs the general model, which only `p3_model` states.
     """
-    if not problem.is_classic:
-        raise UnsupportedError(
-            "P2 states only the makespan on one server's queue, with none of the general model's "
-            "arrivals, deadlines, drops or further hardware. Use p3_model, which states them all."
-        )
+    if reason := refusal(problem, SUPPORTS):
+        cure = " Use p3_model, which does." * (problem.features <= fixed_plan.SUPPORTS)
+        raise UnsupportedError(f"P2 cannot take this problem: {reason}{cure}")
     order, local, *_ = place_tasks(problem, order, local)
     model = _positions("P2", problem, order)
     typical = Typical.of(problem)
@@ -76,7 +79,7 @@ def p3_model(
     `cpu_time`, and under slices `free_share` and `slice_part`.
     """
     placed = place_tasks(problem, order, local, servers, dropped)
-    if problem.is_classic:
+    if problem.features <= SUPPORTS:
         model = classic_p3(problem, placed.order, placed.local)
     else:
         model = general_p3(problem, placed)
@@ -86,6 +89,7 @@ def p3_model(
 
 def classic_p3(problem: Problem, order: Ints, local: Ints) -> Model:
     """P3 by positions, for a problem of format 1."""
+    require(problem, SUPPORTS, "P3 by positions")
     model = _positions("P3", problem, order)
     typical, hardware, owner = Typical.of(problem), problem.hardware, problem.device[order]
     least_xi, usual_xi = (

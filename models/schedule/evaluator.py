@@ -8,14 +8,17 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InputError, bad_input, located
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import GENERAL, require
 from mecopt.models.problem.origin import clock_costs, origin_of
 from mecopt.models.quantities.units import readable
-from mecopt.models.schedule.flow_shops import play_flow_shops
+from mecopt.models.schedule import flow_shops
 from mecopt.models.schedule.limits import within_limits
 from mecopt.models.schedule.placement import Placement, check_placement, local_cycles, task_called
 from mecopt.models.schedule.queues import ends_in_queues
 from mecopt.models.schedule.schedule import Schedule
 from mecopt.models.schedule.timeline import Timeline
+
+SUPPORTS = GENERAL
 
 
 class LateError(InputError):
@@ -35,8 +38,11 @@ def placement_of(problem: Problem, schedule: Schedule) -> Placement:
 
 def simulate(problem: Problem, schedule: Schedule) -> Timeline:
     """Check a schedule and play it out: each stage starts as early as its order allows."""
-    if problem.is_flow_shop and (plain := play_flow_shops([problem], [schedule])[0]):
+    if problem.features <= flow_shops.SUPPORTS and (
+        plain := flow_shops.play_flow_shops([problem], [schedule])[0]
+    ):
         return plain
+    require(problem, SUPPORTS, "the evaluator")
     if problem.workload.arrival is not None and (origin := origin_of(problem)).time:
         return _on_the_clock(problem, simulate(origin.rebased, schedule))
     placed = placement_of(problem, schedule)

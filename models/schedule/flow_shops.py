@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import FLOW_SHOP, require
 from mecopt.models.schedule.queues import ends_in_one_queue
 from mecopt.models.schedule.schedule import Schedule
 from mecopt.models.schedule.timeline import Timeline
+
+SUPPORTS = FLOW_SHOP
 
 
 def play_flow_shops(
@@ -73,6 +76,7 @@ def play_flow_shops(
 
 def _columns(problem: Problem, schedule: Schedule) -> Any:
     """None, unless the schedule has an order and powers of the right length, and nothing else."""
+    require(problem, SUPPORTS, "the evaluator of flow shops")
     order, powers, radio = schedule.order, schedule.powers, problem.hardware
     if (
         not len(order) == len(powers) == len(problem.load)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import GENERAL, require
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 
 Node = tuple[str, str]
 Graph: TypeAlias = "nx.DiGraph[Node]"
+
+SUPPORTS = GENERAL
 
 START: Node = ("start", "")
 END: Node = ("end", "")
@@ -31,6 +34,7 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
     """
     import networkx as nx
 
+    require(problem, SUPPORTS, "flow_shop_graph")
     timeline = simulate(problem, schedule)
     graph: Graph = nx.DiGraph()
     graph.add_nodes_from((START, END), duration=0.0)

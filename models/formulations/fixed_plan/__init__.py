@@ -2,3 +2,7 @@
 
 `build` puts the parts together. Components go by task index, in SI units, and all rows are convex.
 """
+
+from mecopt.models.problem.features import GENERAL
+
+SUPPORTS = GENERAL

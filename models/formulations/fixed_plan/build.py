@@ -2,13 +2,14 @@
 
 from mecopt.models.errors import UnsupportedError
 from mecopt.models.formulations.algebra import Model, new_model
-from mecopt.models.formulations.fixed_plan import processors
+from mecopt.models.formulations.fixed_plan import SUPPORTS, processors
 from mecopt.models.formulations.fixed_plan.data import add_data
 from mecopt.models.formulations.fixed_plan.objective import DELAYS, add_objective
 from mecopt.models.formulations.fixed_plan.radio import add_band, add_radio
 from mecopt.models.formulations.fixed_plan.sizes import add_sizes, add_start
 from mecopt.models.formulations.fixed_plan.timing import add_deadlines, add_timing
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import require
 from mecopt.models.schedule.placement import Placement
 
 MAX_POSITIONS = 30_000
@@ -25,6 +26,7 @@ def check_size(tasks: int) -> None:
 
 def general_p3(problem: Problem, placed: Placement) -> Model:
     """Choose the send times, run times, shares and slices for these places and this order."""
+    require(problem, SUPPORTS, "the general P3")
     check_size(len(placed.order) + len(placed.local))
     model = new_model("P3")
     add_data(model, problem, placed)

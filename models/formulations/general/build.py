@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Model, forget_rules, new_model
+from mecopt.models.formulations.general import SUPPORTS
 from mecopt.models.formulations.general.horizon import Data
 from mecopt.models.formulations.general.objective import add_measure, add_objective
 from mecopt.models.formulations.general.order import add_order
@@ -18,6 +19,7 @@ from mecopt.models.formulations.general.timing import (
     add_lanes,
     add_queues,
 )
+from mecopt.models.problem.features import require
 
 Part = Callable[[Model, Data], None]
 
@@ -42,6 +44,7 @@ PARTS: tuple[Part, ...] = (
 
 def build_general(data: Data, parts: Iterable[Part] = PARTS, *, relax: bool = False) -> Model:
     """The model of these data, which it keeps as `limits`."""
+    require(data.problem, SUPPORTS, "the general P1")
     model, parts = new_model("P1"), list(parts)
     if add_arrivals not in parts:
         # The times are then the user's own, and so on the clock.

@@ -9,8 +9,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from mecopt.models.formulations.general import SUPPORTS
 from mecopt.models.formulations.general.data import Route, Task, send_time, tasks_of
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import require
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
 
@@ -60,6 +62,7 @@ class Data:
 
 def limited(problem: Problem, ceiling: float | None = None, horizon: float = math.inf) -> Data:
     """The problem's data with its limits. A `horizon` is one more deadline for every task."""
+    require(problem, SUPPORTS, "the general P1")
     origin = origin_of(problem)
     if not origin.time or origin.searched is not origin.rebased:
         # Where dropping tasks sheds the clock, it is part of the problem.

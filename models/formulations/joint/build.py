@@ -9,6 +9,7 @@ from mecopt.models.errors import UnsupportedError, bad_input
 from mecopt.models.formulations.algebra import Model, Typical, forget_rules, new_model
 from mecopt.models.formulations.general.build import build_general
 from mecopt.models.formulations.general.horizon import limited
+from mecopt.models.formulations.joint import SUPPORTS
 from mecopt.models.formulations.joint.assignment import add_assignment
 from mecopt.models.formulations.joint.local import add_local_execution
 from mecopt.models.formulations.joint.objective import add_objective
@@ -54,10 +55,14 @@ def build_model(problem: Problem, *, relax: bool = False, horizon: Quantity | No
         relax: Let the binary variables range over [0, 1], which gives a convex NLP.
         horizon: For the general P1, a time in s by which every task must end. It then gives the
             big Ms, and bounds are proven whatever you add.
+
+    Raises:
+        UnsupportedError: The model would be too large, or neither supports all of the problem's
+            features.
     """
     if reason := too_large(problem):
         raise UnsupportedError(reason)
-    if not problem.is_classic:
+    if not problem.features <= SUPPORTS:
         end = math.inf if horizon is None else units.quantity(horizon, units.TIME, "horizon")
         return build_general(limited(problem, horizon=end), relax=relax)
     if horizon is not None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mecopt.models.formulations.joint import SUPPORTS
 from mecopt.models.problem import Problem
 
 MAX_VARIABLES = 100_000
@@ -9,7 +10,7 @@ MAX_VARIABLES = 100_000
 
 def variable_count(problem: Problem) -> int:
     """About how many variables P1 has. The general P1's rows against cycles count too."""
-    if not problem.is_classic:
+    if not problem.features <= SUPPORTS:
         by_device = np.bincount(problem.device, minlength=len(problem.devices)).astype(float)
         groups = by_device if problem.sharing == "slices" else np.array([float(len(problem))])
         routes = by_device @ np.diff(problem.links.start)
