@@ -75,8 +75,7 @@ def _by_server(values: list[Any], problem: Problem) -> Floats:
 def _fill_gains(channel: Channel, distance: Floats, gain: Floats, rate: Floats) -> None:
     """Each link gets its gain, unless it has a fixed rate. Out of reach, that is 0."""
     placed = ~np.isnan(distance)
-    loss = (channel.reference_distance / distance[placed]) ** channel.path_loss_exponent
-    gain[placed] = channel.reference_gain * loss
+    gain[placed] = channel.gain_at(distance[placed])
     gain[np.isnan(gain) & np.isnan(rate)] = 0.0
 
 

@@ -115,8 +115,6 @@ def _read_setting(
     encoding: str | None,
 ) -> tuple[dict[str, Any], int]:
     """Keywords for `Problem`, and the format that the setting says it has: 1 if it says none."""
-    if not isinstance(setting, Mapping) and not _is_path(setting):
-        raise bad_input(f"must be a file's name or a dictionary, not {quoted(setting)}.", "setting")
     with at("setting" if isinstance(setting, Mapping) else printable(str(setting))):
         if not isinstance(setting, Mapping):
             setting = read_document(Path(setting), encoding)
@@ -149,9 +147,6 @@ def load_schedule(
     `dropped` and `bandwidth_share`. A result may be a dictionary. The keywords are those of `load`.
     """
     data, place, is_table = _identify(source)
-    if not isinstance(problem, Problem):
-        fault = f"must be a Problem, as mecopt.load gives, not {type(problem).__name__}."
-        raise bad_input(fault, "problem")
     hints = Hints(encoding, decimal, sheet)
     with at(place):
         if is_table:

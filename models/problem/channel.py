@@ -1,11 +1,14 @@
 """The radio band. Every default is the paper's."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+from mecopt.models.arrays import Floats
 from mecopt.models.problem.fields import Access
 from mecopt.models.problem.part import Part
 from mecopt.models.quantities.units import Quantity
+
+_Distance = TypeVar("_Distance", float, Floats)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False, unsafe_hash=True)
@@ -41,3 +44,8 @@ class Channel(Part):
         **more: Any,
     ) -> None:
         self._fill(locals())
+
+    def gain_at(self, distance: _Distance) -> _Distance:
+        """The path gain g0 (L0 / L)^θ at a distance L, in m, or at each of an array."""
+        loss: _Distance = (self.reference_distance / distance) ** self.path_loss_exponent
+        return self.reference_gain * loss

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mecopt.models.arrays import Floats
-from mecopt.models.errors import bad_input
-from mecopt.models.problem.links import MAX_LINKS
+from mecopt.models.problem.links import check_link_count
 
 Streams = Callable[[str], Generator]
 """The source of chance for a field, which is named like "tasks.bits"."""
@@ -179,11 +178,7 @@ def by_link(
     how: Distribution, key: str, devices: int, servers: int, streams: Streams, *, apart: bool = True
 ) -> Floats:
     """A row a device. If servers are drawn `apart`, one more server leaves the others alone."""
-    if devices * servers > MAX_LINKS:
-        raise bad_input(
-            f"{devices:,} devices and {servers:,} servers have more than {MAX_LINKS:,} links. "
-            "Ask for fewer."
-        )
+    check_link_count(devices * servers)
     if servers == 1 or not apart:
         return how.draw(streams(key), devices * servers).reshape(devices, servers)
     keys = [key, *(f"{key}.{s}" for s in range(1, servers))]

@@ -58,10 +58,7 @@ def _gains(
         )
 
     def mean_gain(link: float) -> float:
-        if device.distance is None:
-            return link
-        loss = (channel.reference_distance / link) ** channel.path_loss_exponent
-        return float(channel.reference_gain * loss)
+        return link if device.distance is None else channel.gain_at(link)
 
     link = device.link
     if isinstance(link, float):

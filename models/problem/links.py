@@ -21,7 +21,7 @@ def check_link_count(count: int) -> None:
     if count > MAX_LINKS:
         raise bad_input(
             f"{count:,} links between devices and servers are over the limit of {MAX_LINKS:,}. "
-            "Give each device a table of the servers within its reach."
+            "Ask for fewer, or give each device a table of the servers within its reach."
         )
 
 
@@ -57,8 +57,7 @@ class Links:
         by_distance = np.array([device.distance is not None for device in devices])[owner]
         by_rate = np.array([device.rate is not None for device in devices])[owner]
         with np.errstate(all="ignore"):
-            loss = (channel.reference_distance / value) ** channel.path_loss_exponent
-            gain = np.where(by_distance, channel.reference_gain * loss, value)
+            gain = np.where(by_distance, channel.gain_at(value), value)
             noise = np.where(by_rate, 0.0, channel.noise_density * channel.bandwidth / gain)
         start = owner.searchsorted(np.arange(len(devices) + 1))
         rate = np.where(by_rate, value, 0.0)

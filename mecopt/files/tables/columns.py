@@ -47,9 +47,6 @@ class Source:
 
 def parse_columns(columns: Mapping[str, str] | Iterable[str]) -> Asked:
     """Read "FIELD=HEADER[:UNIT]" entries, or a dictionary. An optional field may stand alone."""
-    if isinstance(columns, bytes) or not isinstance(columns, Iterable):
-        fault = f'must be like {{"bits": "HEADER:UNIT"}}, not {quoted(columns)}.'
-        raise bad_input(fault, "columns")
     entries = [columns] if isinstance(columns, str) else columns
     if isinstance(entries, Mapping):
         entries = [f"{field}={header}" for field, header in entries.items()]
