@@ -12,6 +12,7 @@ from mecopt._version import __version__ as __version__
 from mecopt.display.notebook import attach_displays as _attach_displays
 from mecopt.files.loading import load, load_schedule
 from mecopt.files.saving import save
+from mecopt.hashing import source_key as _key  # noqa: F401  (notes which code was imported)
 from mecopt.many import solve_many
 from mecopt.models.arguments import checked as _checked
 from mecopt.models.errors import (
@@ -43,7 +44,6 @@ from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Result, Solution
 from mecopt.solvers.contract.run import solve
 from mecopt.solvers.engines.convex.powers import best_powers
-from mecopt.studies import engine as _engine  # noqa: F401  (notes which code was imported)
 
 if TYPE_CHECKING:
     from mecopt.datasets.running import dataset

@@ -56,7 +56,7 @@ def report(
 
 
 def _summarize(table: "pd.DataFrame") -> None:
-    from mecopt.studies import statistics
+    from mecopt.studies.reporting import statistics
 
     print_table(statistics.summary(table))
     for strategy, status, count, reason in statistics.troubles(table).rows:

@@ -14,7 +14,7 @@ from mecopt.solvers.analysis.comparison import NoneFound, NoResult
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution, build_result
 from mecopt.solvers.contract.run import Request
-from mecopt.studies.batches import NO_SCHEDULE
+from mecopt.workers.batches import NO_SCHEDULE
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mecopt.datasets import arrays, lines, matlab
+from mecopt.datasets import arrays, jsonl, matlab
+from mecopt.datasets.blocks import Block, Encode, EveryDraw, crashed_block, label_batch
 from mecopt.datasets.spool import Spool
-from mecopt.datasets.work import Block, Encode, EveryDraw, crashed_block, label_batch
 from mecopt.files.atomic import check_destination, replacing
 from mecopt.models.errors import SolverError, UnsupportedError, at, bad_input, printable, quoted
 from mecopt.models.quantities.units import whole_number
-from mecopt.studies.batches import Batcher
 from mecopt.studies.plan import Plan, read_plan
-from mecopt.studies.workers import MOST_WORKERS, RESUME, run_batches
+from mecopt.workers.batches import Batcher
+from mecopt.workers.pools import MOST_WORKERS, RESUME, run_batches
 
 _log = logging.getLogger("mecopt")
 _ARRAY_WRITERS = {".npz": arrays.write_npz, ".mat": matlab.write_mat}
@@ -65,7 +65,7 @@ def dataset(
         unused = ", ".join(map(quoted, others))
         _log.warning(f"The labels are by the first strategy, {quoted(name)}. Not run: {unused}.")
     total, tally, layout = len(plan.points) * plan.draws, _Tally(name), arrays.Layout()
-    encode = lines.encode if suffix == ".jsonl" else arrays.encode
+    encode = jsonl.encode if suffix == ".jsonl" else arrays.encode
     tell = progress or (lambda *_: None)
     with closing(Spool(path)) as spool:
         tell(0, total)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mecopt.models.problem import Problem
+from mecopt.studies.reporting.statistics import OPTIMAL_GAP, half_width
 from mecopt.studies.running import study
-from mecopt.studies.statistics import OPTIMAL_GAP, half_width
 
 ALGORITHM_2 = "alternating:power_solver=closed-form"
 OPTIMUM = "branch-and-bound"

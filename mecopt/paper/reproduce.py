@@ -10,7 +10,7 @@ from mecopt.files.folder import output_folder
 from mecopt.models.quantities.units import whole_number
 from mecopt.paper import experiments, figures
 from mecopt.plots.style import rendered
-from mecopt.studies.report import frame_csv
+from mecopt.studies.reporting.writing import frame_csv
 
 # By figure, what the number of draws is divided by. Its name is that of its two functions.
 _FIGURES = {

@@ -3,10 +3,14 @@
 import hashlib
 import json
 import os
+import platform
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from importlib import metadata
+from pathlib import Path
 from typing import Any
 
+from mecopt._version import __version__
 from mecopt.files.documents import as_list, as_table, check_format
 from mecopt.files.folder import OutputFolder
 from mecopt.models.errors import bad_input
@@ -22,6 +26,10 @@ COLUMNS = (
 )
 
 _NAME, _SPARE_NAME = "study.json", ".mecopt-study.json"
+_PACKAGES = (
+    *("numpy", "numba", "scipy", "pyomo", "cyipopt-wheels", "cyipopt"),
+    *("pyscipopt", "highspy", "pymoo"),
+)
 
 
 @dataclass(frozen=True)
@@ -93,3 +101,22 @@ def manifest_name(folder: OutputFolder) -> str:
     """The manifest's file. The usual name may be taken by the user's own study file."""
     taken = os.path.lexists(folder.path / _NAME) and not folder.owns(_NAME)
     return _SPARE_NAME if taken or folder.owns(_SPARE_NAME) else _NAME
+
+
+def versions() -> str:
+    """Those of Python, mecopt and the solvers that are installed."""
+    found = [f"mecopt {__version__}", f"Python {platform.python_version()}"]
+    for name in _PACKAGES:
+        found += [f"{name} {each.version}" for each in metadata.distributions(name=name)][:1]
+    return ", ".join(found)
+
+
+def cpu() -> str:
+    """The processor's name and its number of cores."""
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+    except OSError:
+        lines = []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    name = names[0] if names else platform.processor() or platform.machine()
+    return f"{name}, {os.cpu_count()} cores, {platform.system()}"

@@ -16,13 +16,17 @@ import numpy as np
 from mecopt.display.tables import count_text
 from mecopt.files.documents import as_table
 from mecopt.files.loading import load
+from mecopt.hashing import (
+    content,
+    digest,
+    problem_key,
+)
 from mecopt.models.errors import at, bad_input, describe, printable, quoted
 from mecopt.models.problem import Problem
-from mecopt.studies import keys
-from mecopt.studies.fields import cell_value
 from mecopt.studies.points import Point, without_notices
 from mecopt.studies.sections import read_changes
-from mecopt.studies.shipping import Portable
+from mecopt.studies.values import cell_value
+from mecopt.workers.serialization import Portable
 
 _FUNCTION_STREAM = 2
 
@@ -57,9 +61,9 @@ def read_entries(given: object, study_file: Path | None) -> list[Entry]:
         raise bad_input("the list is empty. Give at least one.")
     entries, seen = [], Counter[str]()
     for name, problem in named.items():
-        content = keys.problem_key(problem)
-        seen[content] += 1
-        entries.append(Entry(name, problem, int(keys.digest(content, seen[content])[:15], 16)))
+        key = problem_key(problem)
+        seen[key] += 1
+        entries.append(Entry(name, problem, int(digest(key, seen[key])[:15], 16)))
     return entries
 
 
@@ -113,7 +117,7 @@ class ListedPoint(Point):
 
     def identity(self) -> str:
         """The problems themselves are covered by their slots."""
-        return keys.digest("listed", self._changes, self._band)
+        return digest("listed", self._changes, self._band)
 
     def description(self) -> str:
         """How many, and the first few."""
@@ -148,8 +152,8 @@ class FunctionPoint(Point):
                 "problems",
             ) from None
         # The first problem also shows most changes in what the function reads, such as a file.
-        first = keys.problem_key(self._called(seed, 0))
-        self._identity = keys.digest(function.key, keys.content(sorted(values.items())), first)
+        first = problem_key(self._called(seed, 0))
+        self._identity = digest(function.key, content(sorted(values.items())), first)
 
     def _called(self, seed: int, draw: int) -> Problem:
         random, place = np.random.default_rng([seed, draw, _FUNCTION_STREAM]), self.place_of(draw)

@@ -10,18 +10,20 @@ from typing import Any
 
 from mecopt.files.documents import as_table, read_document
 from mecopt.files.problem_file import stated_format
+from mecopt.hashing import (
+    function_key,
+)
 from mecopt.models.errors import InputError, at, bad_input, printable, quoted, unknown
 from mecopt.models.problem.names import check_name
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.run import Request
-from mecopt.studies import keys, machine
-from mecopt.studies.manifest import COLUMNS, Manifest
+from mecopt.studies.manifest import COLUMNS, Manifest, cpu, versions
 from mecopt.studies.own_problems import FunctionPoint, ListedPoint, read_entries
 from mecopt.studies.points import DrawnPoint, Point, without_notices
 from mecopt.studies.sections import refuse_newer_keys, study_keys
-from mecopt.studies.shipping import Portable
 from mecopt.studies.sweep import document_at, flattened, read_sweep
+from mecopt.workers.serialization import Portable
 
 MAX_ROWS, MAX_POINTS = 5_000_000, 10_000
 
@@ -72,8 +74,8 @@ class Plan:
             "First point" if self.sweep_keys else "Problems": self.points[0].description(),
             "Time limit": ", ".join(f"{limit:g} s" for limit in sorted(limits)),
             "Times": "each strategy's own, without imports, compiling and scoring",
-            "CPU": f"{machine.cpu()} (where the study was started)",
-            "Versions": machine.versions(),
+            "CPU": f"{cpu()} (where the study was started)",
+            "Versions": versions(),
         }
         drops = any(point.can_drop for point in self.points)
         return Manifest(self.sweep_keys, list(self.requests), self.labels, self.draws, facts, drops)
@@ -121,7 +123,7 @@ def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Pla
         return ListedPoint(entries, changed) if entries else DrawnPoint(changed, seed)
 
     if callable(own):
-        function = Portable(own, keys.function_key(own))
+        function = Portable(own, function_key(own))
         points = _points(sweep, lambda values: FunctionPoint(function, values, seed))
     else:
         _check_base(document, sweep, point_of)

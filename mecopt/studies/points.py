@@ -12,6 +12,7 @@ import numpy as np
 
 from mecopt.display.tables import count_text
 from mecopt.files.problem_file import setting_document
+from mecopt.hashing import digest
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import InputWarning, at
 from mecopt.models.problem import Problem
@@ -22,9 +23,8 @@ from mecopt.models.problem.setting import Setting
 from mecopt.models.problem.workload import Workload
 from mecopt.models.quantities.plausibility import warn_if_tasks_are_tiny
 from mecopt.models.quantities.units import readable
-from mecopt.studies.fields import as_text, cell_value
-from mecopt.studies.keys import digest
 from mecopt.studies.sections import read_recipe
+from mecopt.studies.values import as_text, cell_value
 
 # Format 1 fixed these: uniform sizes and workloads alternate in one stream, after the strategies'
 # seed, and distances have the stream 1.

@@ -9,14 +9,18 @@ from typing import Any
 import pandas as pd
 
 from mecopt.files.folder import output_folder
+from mecopt.hashing import (
+    digest,
+    request_key,
+    source_key,
+)
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
-from mecopt.studies import keys
-from mecopt.studies.batches import PRICE_BOUND, Batcher, Todo
 from mecopt.studies.plan import Plan, read_plan
+from mecopt.studies.results import results_table
 from mecopt.studies.store import STORE_NAME, Store, open_store
-from mecopt.studies.table import results_table
-from mecopt.studies.workers import MOST_WORKERS, run_batches
+from mecopt.workers.batches import PRICE_BOUND, Batcher, Todo
+from mecopt.workers.pools import MOST_WORKERS, run_batches
 
 Progress = Callable[[int, int], None]
 
@@ -46,13 +50,13 @@ def study(
     workers = whole_number(workers, "workers", 1, MOST_WORKERS)
     if out is None:
         return run_plan(plan, None, workers, scheduler, progress)
-    from mecopt.studies import report
+    from mecopt.studies.reporting import writing
 
     manifest = plan.manifest()
-    with output_folder(Path(out), [STORE_NAME, *report.file_names(manifest)]) as folder:
-        report.mark_unfinished(folder)
+    with output_folder(Path(out), [STORE_NAME, *writing.file_names(manifest)]) as folder:
+        writing.mark_unfinished(folder)
         table = run_plan(plan, folder.path / STORE_NAME, workers, scheduler, progress)
-        report.write_report(folder, manifest, table)
+        writing.write_report(folder, manifest, table)
     return table
 
 
@@ -60,13 +64,13 @@ def run_plan(
     plan: Plan, path: Path | None, workers: int, scheduler: str | None, progress: Progress | None
 ) -> pd.DataFrame:
     """The table of a plan, from the rows stored at `path` and those that are still to be made."""
-    asked = {label: keys.request_key(request) for label, request in plan.requests.items()}
+    asked = {label: request_key(request) for label, request in plan.requests.items()}
     # The default strategy starts from the price bound, so it need not be computed twice.
     if not any(spec.strip() == DEFAULT_STRATEGY for spec in asked):
-        asked[PRICE_BOUND] = keys.digest("price bound", plan.time_limit)
-    engine = keys.engine_key()
+        asked[PRICE_BOUND] = digest("price bound", plan.time_limit)
+    ours = source_key()
     key_of = [
-        {label: keys.digest(engine, identity, plan.seed, key) for label, key in asked.items()}
+        {label: digest(ours, identity, plan.seed, key) for label, key in asked.items()}
         for identity in (point.identity() for point in plan.points)
     ]
     slots = plan.points[0].slots(plan.draws)

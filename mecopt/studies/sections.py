@@ -24,7 +24,7 @@ from mecopt.models.problem.fields import (
 from mecopt.models.problem.recipe import NEARBY, Fields, Recipe
 from mecopt.models.problem.tasks import MAX_DEVICES, MAX_SERVERS, MAX_TASKS
 from mecopt.models.quantities import units
-from mecopt.studies.fields import PARAMETERS, is_nothing, read_decibels, read_number
+from mecopt.studies.values import PARAMETERS, is_nothing, read_decibels, read_number
 
 _OWNERS: dict[str, Owner] = {"tasks": "task", "devices": "device", "servers": "server"}
 # The keys that only a study has, or that it got later than a problem file, with their formats.

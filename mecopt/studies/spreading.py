@@ -13,8 +13,8 @@ from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.comparison import NoResult, Row
 from mecopt.solvers.contract.result import Result
 from mecopt.solvers.contract.run import Request
-from mecopt.studies.batches import Batch, Batcher, Done
-from mecopt.studies.workers import MOST_WORKERS, run_batches
+from mecopt.workers.batches import Batch, Batcher, Done
+from mecopt.workers.pools import MOST_WORKERS, run_batches
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from mecopt.files.documents import as_table
 from mecopt.models.errors import at, bad_input, quoted, unknown
-from mecopt.studies.fields import PARAMETERS, with_parameters
 from mecopt.studies.sections import drawn_fields, study_keys
+from mecopt.studies.values import PARAMETERS, with_parameters
 
 
 def flattened(table: object) -> dict[str, Any]:

@@ -23,8 +23,8 @@ from mecopt.models.arrays import Floats
 from mecopt.models.errors import printable
 from mecopt.plots import style
 from mecopt.plots.fonts import fit_fonts
+from mecopt.studies.reporting.axes import GAP, Scale, are_numbers
 from mecopt.studies.reporting.series import BOUND, FAILED, Series, Setting, caveat
-from mecopt.studies.reporting.wording import GAP, Scale, are_numbers
 
 COLUMN, TWO_COLUMNS = 3.5, 7.16
 

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from mecopt.plots import style
 from mecopt.studies.reporting.curves import TWO_COLUMNS
 from mecopt.studies.reporting.series import Sweep
-from mecopt.studies.statistics import OPTIMAL_GAP
+from mecopt.studies.reporting.statistics import OPTIMAL_GAP
 
 _GAP = "gap_to_best_bound"
 

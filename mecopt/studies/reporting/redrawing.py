@@ -15,8 +15,8 @@ from mecopt.files.folder import OutputFolder, output_folder
 from mecopt.files.text import read_bytes
 from mecopt.models.errors import at, bad_input, printable, warn
 from mecopt.studies.manifest import Manifest, Record, fingerprint, manifest_name
-from mecopt.studies.report import PAGE, RESULTS, draw_report
-from mecopt.studies.reporting.rows import RUN_AGAIN, in_study_order, read_rows
+from mecopt.studies.reporting.reading import RUN_AGAIN, in_study_order, read_rows
+from mecopt.studies.reporting.writing import PAGE, RESULTS, draw_report
 from mecopt.studies.store import STORE_NAME
 
 _STALE = f"a later run was interrupted, so {RESULTS} is an earlier run's. {RUN_AGAIN}"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mecopt.files.spreadsheet import csv_text
+from mecopt.studies.reporting.axes import OBJECTIVE, Measure, key_scale
 from mecopt.studies.reporting.means import Runs
-from mecopt.studies.reporting.wording import OBJECTIVE, Measure, key_scale
 
 BOUND = "Proven bound"
 FAILED = "†"

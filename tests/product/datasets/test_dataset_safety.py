@@ -13,7 +13,7 @@ import pytest
 
 import mecopt
 from mecopt.datasets import arrays
-from mecopt.studies import batches
+from mecopt.workers import batches
 
 STUDY = {"strategies": ["random"], "draws": 12, "tasks": {"count": 4}}
 PLUGIN = """

@@ -20,14 +20,13 @@ from scipy import stats
 import mecopt
 from mecopt.display.markup import latex_table, latex_text
 from mecopt.files.folder import output_folder
-from mecopt.studies import report, statistics
 from mecopt.studies.manifest import Manifest, Record
 from mecopt.studies.plan import read_plan
-from mecopt.studies.reporting import curves, redrawing
+from mecopt.studies.reporting import curves, redrawing, statistics, writing
+from mecopt.studies.reporting.axes import OBJECTIVE, key_scale
 from mecopt.studies.reporting.means import Runs
 from mecopt.studies.reporting.paper_table import paper_table
 from mecopt.studies.reporting.series import Series, Sweep
-from mecopt.studies.reporting.wording import OBJECTIVE, key_scale
 from mecopt.studies.sections import study_keys
 
 RELEASED = Path(__file__).parents[2] / "release" / "stored" / "c06520a" / "study"
@@ -142,8 +141,8 @@ def written(tmp_path_factory):
     table = rows(np.random.default_rng(0).uniform(1, 900, (3, 4, 8)), EIGHT, key)
     table["dropped"] = 0.25
     manifest = Manifest([key], EIGHT, {"swarm": "PSO"}, 4, {})
-    with output_folder(path, report.file_names(manifest)) as folder:
-        report.write_report(folder, manifest, table)
+    with output_folder(path, writing.file_names(manifest)) as folder:
+        writing.write_report(folder, manifest, table)
     return path
 
 
@@ -200,9 +199,9 @@ def undrawn(monkeypatch):
     """Keep the manifest, and skip the figures."""
 
     def only_manifest(folder, record, table):
-        report._write_manifest(folder, record.to_json())
+        writing._write_manifest(folder, record.to_json())
 
-    for module in (report, redrawing):
+    for module in (writing, redrawing):
         monkeypatch.setattr(module, "draw_report", only_manifest)
 
 

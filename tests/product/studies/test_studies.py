@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import mecopt
-from mecopt.studies import statistics
+from mecopt.studies.reporting import statistics
 
 CLOSED_FORM = "alternating:power_solver=closed-form"
 PLAN = {
@@ -41,7 +41,7 @@ def register_copy_of_johnson(name, calls=None):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("mecopt.studies.report.write_report", lambda *_: None)
+    monkeypatch.setattr("mecopt.studies.reporting.writing.write_report", lambda *_: None)
 
 
 def test_the_table_has_a_row_for_each_point_draw_and_strategy():

@@ -11,7 +11,6 @@ import pytest
 from test_studies import same_rows, wait_until
 
 import mecopt
-from mecopt.studies import engine
 
 SORTER = """
 import mecopt, threading
@@ -39,7 +38,7 @@ def _scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr("mecopt.studies.report.write_report", lambda *_: None)
+    monkeypatch.setattr("mecopt.studies.reporting.writing.write_report", lambda *_: None)
     yield
     sys.modules.pop("mine", None)
 
@@ -104,7 +103,7 @@ def test_a_change_to_our_engines_changes_the_key(monkeypatch):
 
 
 def test_a_worker_with_other_engines_is_refused(monkeypatch):
-    monkeypatch.setattr(engine, "AT_IMPORT", "older")
+    monkeypatch.setattr("mecopt.hashing._SOURCE_AT_IMPORT", "older")
     with pytest.raises(mecopt.SolverError, match="other mecopt code"):
         mecopt.study({"strategies": ["johnson"], "draws": 1}, workers=2)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from mecopt.datasets.labels import Label, Unlabelled, label_all
 from mecopt.solvers.contract.run import Request
-from mecopt.studies.batches import Batch, Done
 from mecopt.studies.plan import Plan
+from mecopt.workers.batches import Batch, Done
 
 Encode = Callable[[Sequence[Label]], bytes]
 

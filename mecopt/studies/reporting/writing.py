@@ -13,13 +13,12 @@ from mecopt.display.tables import TextTable, count_text
 from mecopt.files.folder import OutputFolder
 from mecopt.files.spreadsheet import csv_text
 from mecopt.plots.style import rendered
-from mecopt.studies import statistics
 from mecopt.studies.manifest import UNFINISHED, Manifest, Record, fingerprint, manifest_name
-from mecopt.studies.reporting import curves, gaps
+from mecopt.studies.reporting import curves, gaps, statistics
+from mecopt.studies.reporting.axes import DROPPED, GAP, MEASURES, OBJECTIVE, TIME, Measure
 from mecopt.studies.reporting.means import RULE, Runs
 from mecopt.studies.reporting.paper_table import paper_table
 from mecopt.studies.reporting.series import Series, Setting, Sweep
-from mecopt.studies.reporting.wording import DROPPED, GAP, MEASURES, OBJECTIVE, TIME, Measure
 
 RESULTS, PAGE = "results.csv", "report.html"
 

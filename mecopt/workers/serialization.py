@@ -9,19 +9,24 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from mecopt.hashing import (
+    code_key,
+    function_key,
+    loaded_source_key,
+    modules_of,
+)
 from mecopt.models.errors import SolverError, bad_input, describe
 from mecopt.solvers.contract import plugins, registry
 from mecopt.solvers.contract.run import Request
-from mecopt.studies import engine, keys
 
 Function = Callable[..., Any]
 
 
-class _Parcel(NamedTuple):
+class _Payload(NamedTuple):
     """A worker imports the code if it finds the same. Otherwise it takes the copy."""
 
     what: str
-    engine: str
+    source: str
     key_of: Callable[[Any], object]
     key: object
     files: list[plugins.PluginFile]
@@ -56,13 +61,13 @@ class Portable:
     def __reduce__(self) -> tuple[Any, ...]:
         if not self._packed:
             function: Any = self._function
-            what, modules = "the function of problems", keys.modules_of(function)
-            self._packed = _packed(what, function, keys.function_key, modules)
+            what, modules = "the function of problems", modules_of(function)
+            self._packed = _packed(what, function, function_key, modules)
         return Portable, (None, self.key, self._packed)
 
 
 def _keys(requests: Mapping[str, Request]) -> dict[str, str]:
-    return {label: keys.code_key(request.strategy) for label, request in requests.items()}
+    return {label: code_key(request.strategy) for label, request in requests.items()}
 
 
 def _packed(what: str, code: object, key_of: Callable[[Any], object], modules: set[str]) -> bytes:
@@ -75,7 +80,9 @@ def _packed(what: str, code: object, key_of: Callable[[Any], object], modules: s
         ) from None
     files, copy = plugins.files_in_use(), _copy(code, modules)
     key, taken = key_of(code), registry.replaced_baselines()
-    return pickle.dumps(_Parcel(what, engine.AT_IMPORT, key_of, key, files, by_name, copy, taken))
+    return pickle.dumps(
+        _Payload(what, loaded_source_key(), key_of, key, files, by_name, copy, taken)
+    )
 
 
 def _copy(code: object, modules: set[str]) -> bytes | None:
@@ -89,28 +96,28 @@ def _copy(code: object, modules: set[str]) -> bytes | None:
 
 
 def _unpacked(packed: bytes) -> Any:
-    parcel: _Parcel = pickle.loads(packed)
-    if parcel.engine != engine.AT_IMPORT:
+    payload: _Payload = pickle.loads(packed)
+    if payload.source != loaded_source_key():
         raise SolverError(
             "a worker has other mecopt code than this process. Restart Python after changing "
             "mecopt, and install the same copy on every machine."
         )
-    plugins.adopt(parcel.files)
-    registry.withhold(parcel.replaced)
+    plugins.adopt(payload.files)
+    registry.withhold(payload.replaced)
     fault = "its code differs from what this process has loaded"
     try:
-        imported = pickle.loads(parcel.by_name)
-        if parcel.key_of(imported) == parcel.key:
+        imported = pickle.loads(payload.by_name)
+        if payload.key_of(imported) == payload.key:
             return imported
     except Exception as error:
         fault = describe(error)
-    if parcel.copy is not None:
+    if payload.copy is not None:
         try:
-            return pickle.loads(parcel.copy)
+            return pickle.loads(payload.copy)
         except Exception as error:
             fault = describe(error)
     raise SolverError(
-        f"a worker cannot load {parcel.what} ({fault}). Restart Python and the workers, "
+        f"a worker cannot load {payload.what} ({fault}). Restart Python and the workers, "
         "or put it in a plug-in file."
     )
 

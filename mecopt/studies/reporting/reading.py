@@ -20,7 +20,7 @@ from mecopt.models.errors import InputError, bad_input, printable, quoted, warn
 from mecopt.models.problem.tasks import TaskPlace
 from mecopt.models.quantities import units
 from mecopt.studies.manifest import COLUMNS, Manifest
-from mecopt.studies.table import swept_column
+from mecopt.studies.results import swept_column
 
 RUN_AGAIN = "Run the study again: the work that is stored is not repeated."
 

@@ -12,8 +12,8 @@ from typing import Any
 from mecopt.models.errors import InputError, SolverError, bad_input, describe, quoted, warn
 from mecopt.solvers.contract import plugins
 from mecopt.solvers.contract.run import Request
-from mecopt.studies.batches import Backlog, Batch, Done, run_batch
-from mecopt.studies.shipping import pack, unpack
+from mecopt.workers.batches import Backlog, Batch, Done, run_batch
+from mecopt.workers.serialization import pack, unpack
 
 MOST_WORKERS = 1024
 RESUME = "Finished work is stored: run the same command again to go on."

@@ -1,4 +1,7 @@
-"""Keys for stored rows: a hash of everything that was asked, and never of a name alone."""
+"""Hashes of code, options and problems, and never of a name alone.
+
+They are the keys of a study's stored rows, and show that a worker runs the same code.
+"""
 
 import hashlib
 import inspect
@@ -6,6 +9,8 @@ import json
 import sys
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
+from pathlib import Path
 from types import CodeType
 from typing import Any
 
@@ -17,7 +22,6 @@ from mecopt.models.problem import Problem
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import Strategy, source_of
 from mecopt.solvers.contract.run import Request
-from mecopt.studies import engine
 
 _PLAIN = (bool, int, float, str, bytes, tuple, type(None))
 
@@ -28,9 +32,28 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def engine_key() -> str:
-    """Covers our own code. Parts are imported late, so files edited since the start count too."""
-    return digest(__version__, engine.AT_IMPORT, engine.on_disk())
+def _source_on_disk() -> str:
+    """Covers the models' and the solvers' files as they are now, whatever their line endings."""
+    hashed = hashlib.sha256()
+    for package in ("mecopt.models", "mecopt.solvers"):
+        root = Path(import_module(package).__path__[0])
+        for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("[!.]*.py")):
+            source = (root / name).read_bytes().replace(b"\r\n", b"\n")
+            hashed.update(name.encode() + b"\0" + source + b"\0")
+    return hashed.hexdigest()
+
+
+_SOURCE_AT_IMPORT = _source_on_disk()
+
+
+def loaded_source_key() -> str:
+    """Covers our own code as this process runs it, though its files may have been edited since."""
+    return _SOURCE_AT_IMPORT
+
+
+def source_key() -> str:
+    """The same, with the files as they are now too, because parts are imported late."""
+    return digest(__version__, _SOURCE_AT_IMPORT, _source_on_disk())
 
 
 def request_key(request: Request) -> str:
