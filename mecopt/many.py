@@ -1,16 +1,19 @@
 """Solving many problems in one call, here or on workers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+from mecopt.models.arrays import frozen
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.analysis.attempts import attempt_all
-from mecopt.solvers.analysis.comparison import NoResult
+from mecopt.solvers.analysis.comparison import NoResult, Row
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 from mecopt.solvers.contract.result import Result
 from mecopt.solvers.contract.run import Request
+from mecopt.workers.batches import Batch, BatchQueue, EveryDraw
 
 
 def solve_many(
@@ -38,6 +41,46 @@ def solve_many(
             raise bad_input(fault, f"problems, row {row}")
     if whole_number(workers, "workers", 1) == 1:
         return attempt_all(request.strategy.name, request, listed)
-    from mecopt.studies.spreading import attempt_on_workers
+    return _on_workers(request, listed, workers)
 
-    return attempt_on_workers(request, listed, workers)
+
+@dataclass(frozen=True)
+class _Listed:
+    """The problems as a source of draws."""
+
+    problems: Mapping[int, Problem]
+
+    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+        return self.problems[draw], seed
+
+    def only(self, draws: Iterable[int]) -> "_Listed":
+        return _Listed({draw: self.problems[draw] for draw in draws})
+
+
+def _on_workers(request: Request, problems: list[Problem], workers: int) -> list[Row]:
+    """A problem that kills its worker gets an error."""
+    from mecopt.workers.pools import CRASHED, run_batches, worker_count
+
+    name, rows = request.strategy.name, dict[int, Row]()
+    queue = BatchQueue([_Listed(dict(enumerate(problems)))], 0, [EveryDraw(len(problems), name)])
+    with run_batches(_solve_batch, queue, {name: request}, worker_count(workers)) as batches:
+        for batch, found in batches:
+            pairs = zip(batch.rows, found or [NoResult(name, error=CRASHED)], strict=True)
+            rows |= {k: _with_problem(row, problems[k]) for (k, _), row in pairs}
+    return [rows[k] for k in range(len(problems))]
+
+
+def _solve_batch(batch: Batch, requests: Mapping[str, Request]) -> list[Row]:
+    """Results travel without their problems, which the caller has."""
+    [(name, request)], problems = requests.items(), [p for p, _ in batch.problems().values()]
+    return [_with_problem(row, None) for row in attempt_all(name, request, problems)]
+
+
+def _with_problem(row: Row, problem: Any) -> Row:
+    if not isinstance(row, Result):
+        return row
+    # Pickling loses the arrays' read-only flags.
+    for array in vars(row.schedule).values():
+        if array is not None:
+            frozen(array)
+    return replace(row, problem=problem)

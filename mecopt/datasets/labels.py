@@ -9,12 +9,11 @@ from mecopt.models.errors import SolverError, printable
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
-from mecopt.solvers.analysis.bounds import net_lower_bound
-from mecopt.solvers.analysis.comparison import NoneFound, NoResult
+from mecopt.solvers.analysis.comparison import NoResult
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution, build_result
 from mecopt.solvers.contract.run import Request
-from mecopt.workers.batches import NO_SCHEDULE
+from mecopt.studies.outcomes import price_bound, status_of
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def label_all(
             label: Label = Unlabelled(
                 problem,
                 name,
-                NO_SCHEDULE if isinstance(row, NoneFound) else row.status,
+                status_of(row),
                 printable(row.error or row.skipped or ""),
                 math.inf if row.infeasible else None,
             )
@@ -60,7 +59,7 @@ def label_all(
             label = row
         if label.lower_bound is None and label.status not in ("error", "skipped"):
             label = _with_bound(label, Options(**request.common))
-            added += isinstance(label, Result)
+            added += isinstance(label, Result) and label.lower_bound is not None
         labels.append(label)
     return labels, added
 
@@ -68,9 +67,8 @@ def label_all(
 def _with_bound(label: Label, options: Options) -> Label:
     problem, name = label.problem, label.strategy
     try:
-        # As in a study: in the paper's model it is quick, and without a limit it repeats.
-        limit = math.inf if problem.is_classic else options.time_limit
-        bound = net_lower_bound(problem, limit)
+        if (bound := price_bound(problem, options.time_limit)) is None:
+            return label
         if isinstance(label, Result):
             solution = Solution(label.schedule, bound, label.iterations, label.stopped)
             return replace(build_result(name, problem, solution, options), seconds=label.seconds)

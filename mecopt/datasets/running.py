@@ -1,25 +1,21 @@
 """Making a data set: label every draw, and then write them all in order."""
 
 import logging
-import signal
-import threading
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mecopt.datasets import arrays, jsonl, matlab
-from mecopt.datasets.blocks import Block, Encode, EveryDraw, crashed_block, label_batch
-from mecopt.datasets.spool import Spool
+from mecopt.datasets.blocks import Block, BlockFile, crashed_block, label_batch
 from mecopt.files.atomic import check_destination, replacing
 from mecopt.models.errors import SolverError, UnsupportedError, at, bad_input, printable, quoted
-from mecopt.models.quantities.units import whole_number
-from mecopt.studies.plan import Plan, read_plan
-from mecopt.workers.batches import Batcher
-from mecopt.workers.pools import MOST_WORKERS, RESUME, run_batches
+from mecopt.studies.plan import read_plan
+from mecopt.workers.batches import BatchQueue, EveryDraw
+from mecopt.workers.pools import run_batches, worker_count
 
 _log = logging.getLogger("mecopt")
 _ARRAY_WRITERS = {".npz": arrays.write_npz, ".mat": matlab.write_mat}
@@ -58,7 +54,7 @@ def dataset(
         fault = f"cannot write a {quoted(path.suffix)} file. Use one of: .jsonl, .npz, .mat."
         raise bad_input(fault, place)
     check_destination(path)
-    workers = whole_number(workers, "workers", 1, MOST_WORKERS)
+    workers = worker_count(workers)
     plan = read_plan(source, as_rows=False)
     name, *others = plan.requests
     if others:
@@ -67,11 +63,14 @@ def dataset(
     total, tally, layout = len(plan.points) * plan.draws, _Tally(name), arrays.Layout()
     encode = jsonl.encode if suffix == ".jsonl" else arrays.encode
     tell = progress or (lambda *_: None)
-    with closing(Spool(path)) as spool:
+    queue = BatchQueue(plan.points, plan.seed, [EveryDraw(plan.draws, name)] * len(plan.points))
+    work, requests = partial(label_batch, encode), {name: plan.requests[name]}
+    with closing(BlockFile(path)) as blocks:
         tell(0, total)
-        with closing(_blocks(plan, name, encode, workers, scheduler)) as blocks:
-            for block in blocks:
-                spool.add(block.point_number * plan.draws + block.first_draw, block.content)
+        with run_batches(work, queue, requests, workers, scheduler) as batches:
+            for batch, found in batches:
+                block = found or crashed_block(encode, batch)
+                blocks.add(batch.point_number * plan.draws + batch.todo[0][0], block.content)
                 tally.add(block)
                 if suffix in _ARRAY_WRITERS:
                     layout.widen(arrays.decode(block.content))
@@ -80,46 +79,14 @@ def dataset(
                 tell(tally.statuses.total(), total)
         tally.refuse_if_useless()
         if suffix in _ARRAY_WRITERS:
-            whole = arrays.origins(plan) | layout.joined(map(arrays.decode, spool), total)
+            whole = arrays.origins(plan) | layout.joined(map(arrays.decode, blocks), total)
             with replacing(path) as file:
                 _ARRAY_WRITERS[suffix](file, whole)
         else:
             with replacing(path) as file:
-                file.writelines(spool)
+                file.writelines(blocks)
     tally.give_notices()
     return dict(sorted(tally.statuses.items()))
-
-
-def _blocks(
-    plan: Plan, name: str, encode: Encode, workers: int, scheduler: str | None
-) -> Generator[Block, None, None]:
-    todo: list[Any] = [EveryDraw(plan.draws, name)] * len(plan.points)
-    batcher, requests = Batcher(plan.points, plan.seed, todo), {name: plan.requests[name]}
-    batches = run_batches(batcher, requests, workers, scheduler, partial(label_batch, encode))
-    try:
-        with closing(batches), _stopping_at_ctrl_c():
-            for done in batches:
-                batcher.learn(done)
-                yield done if isinstance(done, Block) else crashed_block(encode, plan, done)
-    except SolverError as error:
-        # Unlike a study, a data set keeps no work to resume from.
-        raise SolverError(str(error).removesuffix(RESUME).rstrip()) from error.__cause__
-
-
-@contextmanager
-def _stopping_at_ctrl_c() -> Iterator[None]:
-    """A strategy leaves a handler of ours alone. With its own, a quick solve would hide Ctrl-C."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
-    signal.signal(signal.SIGINT, partial(signal.default_int_handler))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class _Tally:

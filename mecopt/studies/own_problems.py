@@ -26,7 +26,7 @@ from mecopt.models.problem import Problem
 from mecopt.studies.points import Point, without_notices
 from mecopt.studies.sections import read_changes
 from mecopt.studies.values import cell_value
-from mecopt.workers.serialization import Portable
+from mecopt.workers.serialization import PortableFunction
 
 _FUNCTION_STREAM = 2
 
@@ -139,7 +139,7 @@ class ListedPoint(Point):
 class FunctionPoint(Point):
     """Problems from `function(rng, **values)`. A draw's generator is the same at every point."""
 
-    def __init__(self, function: Portable, values: Mapping[str, Any], seed: int) -> None:
+    def __init__(self, function: PortableFunction, values: Mapping[str, Any], seed: int) -> None:
         self._function, self._values = function, dict(values)
         self._name = getattr(function.get(), "__name__", type(function.get()).__name__)
         try:

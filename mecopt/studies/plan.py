@@ -23,7 +23,7 @@ from mecopt.studies.own_problems import FunctionPoint, ListedPoint, read_entries
 from mecopt.studies.points import DrawnPoint, Point, without_notices
 from mecopt.studies.sections import refuse_newer_keys, study_keys
 from mecopt.studies.sweep import document_at, flattened, read_sweep
-from mecopt.workers.serialization import Portable
+from mecopt.workers.serialization import PortableFunction
 
 MAX_ROWS, MAX_POINTS = 5_000_000, 10_000
 
@@ -123,7 +123,7 @@ def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Pla
         return ListedPoint(entries, changed) if entries else DrawnPoint(changed, seed)
 
     if callable(own):
-        function = Portable(own, function_key(own))
+        function = PortableFunction(own, function_key(own))
         points = _points(sweep, lambda values: FunctionPoint(function, values, seed))
     else:
         _check_base(document, sweep, point_of)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mecopt.solvers.analysis.comparison import Claim, ceiling, cross_check
 from mecopt.solvers.contract.result import refutes, relative_gap
+from mecopt.studies.outcomes import NO_SCHEDULE, PRICE_BOUND
 from mecopt.studies.plan import Plan
 from mecopt.studies.store import Outcome
-from mecopt.workers.batches import NO_SCHEDULE, PRICE_BOUND
 
 _NOT_NUMBERS = ("draw", "problem", "strategy", "status", "note")
 _BY_PRICES = Outcome(

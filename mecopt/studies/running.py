@@ -1,7 +1,7 @@
 """Running a study: find what is missing, do it, and gather the table."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,17 @@ from mecopt.hashing import (
     request_key,
     source_key,
 )
-from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
+from mecopt.studies.outcomes import PRICE_BOUND, solve_batch
 from mecopt.studies.plan import Plan, read_plan
 from mecopt.studies.results import results_table
-from mecopt.studies.store import STORE_NAME, Store, open_store
-from mecopt.workers.batches import PRICE_BOUND, Batcher, Todo
-from mecopt.workers.pools import MOST_WORKERS, run_batches
+from mecopt.studies.store import STORE_NAME, Outcome, Store, open_store
+from mecopt.workers.batches import BatchQueue, Todo
+from mecopt.workers.pools import CRASHED, run_batches, worker_count
 
 Progress = Callable[[int, int], None]
+
+_RESUME = "Finished work is stored: run the same command again to go on."
 
 
 def study(
@@ -47,7 +49,7 @@ def study(
         One row for each point, draw and strategy, as in `results.csv`.
     """
     plan = read_plan(source)
-    workers = whole_number(workers, "workers", 1, MOST_WORKERS)
+    workers = worker_count(workers)
     if out is None:
         return run_plan(plan, None, workers, scheduler, progress)
     from mecopt.studies.reporting import writing
@@ -81,13 +83,14 @@ def run_plan(
         tell = progress or (lambda *_: None)
         tell(finished, total)
         if any(todo):
-            batcher = Batcher(plan.points, plan.seed, todo, plan.time_limit)
-            with closing(run_batches(batcher, plan.requests, workers, scheduler)) as batches:
-                for done in batches:
-                    by_label = key_of[done.point_number]
-                    store.add((by_label[label], slots[d], row) for label, d, row in done.outcomes)
-                    batcher.learn(done)
-                    finished += _rows(label for label, *_ in done.outcomes)
+            work = partial(solve_batch, plan.time_limit)
+            queue = BatchQueue(plan.points, plan.seed, todo)
+            with run_batches(work, queue, plan.requests, workers, scheduler, _RESUME) as batches:
+                for batch, found in batches:
+                    by_label = key_of[batch.point_number]
+                    pairs = zip(batch.rows, found or [Outcome("error", note=CRASHED)], strict=True)
+                    store.add((by_label[label], slots[d], each) for (d, label), each in pairs)
+                    finished += _rows(label for _, label in batch.rows)
                     tell(finished, total)
         outcomes = (
             {label: store.outcomes(key, slots) for label, key in by_label.items()}

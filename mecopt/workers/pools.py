@@ -2,56 +2,113 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from typing import Any
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import Any, TypeVar
 
 from mecopt.models.errors import InputError, SolverError, bad_input, describe, quoted, warn
+from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract import plugins
 from mecopt.solvers.contract.run import Request
-from mecopt.workers.batches import Backlog, Batch, Done, run_batch
+from mecopt.workers.batches import Batch, BatchQueue
 from mecopt.workers.serialization import pack, unpack
 
-MOST_WORKERS = 1024
-RESUME = "Finished work is stored: run the same command again to go on."
+CRASHED = "its process crashed, or was killed."
+_MOST_WORKERS = 1024
 _CONNECT_SECONDS = 10
 _THREAD_LIMITS = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")]
 # A Dask worker may have several threads, which would count each other's time as their own.
 _one_at_a_time = threading.Lock()
 
-Finished = Generator[Done, None, None]
-Work = Callable[[Batch, Mapping[str, Request]], Done]
+_Output = TypeVar("_Output")
+Work = Callable[[Batch, Mapping[str, Request]], _Output]
+_Finished = Generator[tuple[Batch, Any], None, None]
+_Timed = tuple[Any, float]
 
 
+def worker_count(workers: object) -> int:
+    """Check how many local processes were asked for."""
+    return whole_number(workers, "workers", 1, _MOST_WORKERS)
+
+
+@contextmanager
 def run_batches(
-    batches: Iterable[Batch],
+    work: Work[_Output],
+    queue: BatchQueue,
     requests: Mapping[str, Request],
     workers: int,
-    scheduler: str | None,
-    work: Work = run_batch,
-) -> Finished:
-    """Yield what `work` makes of each batch as it finishes, in any order."""
+    scheduler: str | None = None,
+    advice: str = "",
+) -> Iterator[Iterator[tuple[Batch, _Output | None]]]:
+    """Each batch as it finishes, in any order, with what `work` made of it.
+
+    A row that killed its worker comes as a batch of its own, with None. Leaving the block stops
+    the workers. `advice` ends the error of a cluster that fails.
+    """
     if scheduler is not None:
-        return _on_dask(Backlog(batches), pack(requests), scheduler, work)
-    # A program's own strategies stay with it, where it can see what they change and debug them.
-    modules = [module for request in requests.values() for module in request.strategy.modules]
+        finished = _on_dask(work, queue, pack(requests), scheduler, advice)
+    elif _needs_processes(requests, workers):
+        finished = _on_processes(work, queue, pack(requests), workers)
+    else:
+        finished = _here(work, queue, requests)
+    with closing(finished), _stopping_at_ctrl_c():
+        yield finished
+
+
+def _needs_processes(requests: Mapping[str, Request], workers: int) -> bool:
     if multiprocessing.current_process().daemon:
         if workers > 1:
             warn(
                 "a pool's worker cannot start processes, so all of the work runs in this one.",
                 "workers",
             )
-    elif workers > 1 or (modules and all(map(plugins.is_plugin, modules))):
-        return _on_processes(Backlog(batches), pack(requests), workers, work)
-    return (work(batch, requests) for batch in batches)
+        return False
+    # A program's own strategies stay with it, where it can see what they change and debug them.
+    modules = [module for request in requests.values() for module in request.strategy.modules]
+    return workers > 1 or (bool(modules) and all(map(plugins.is_plugin, modules)))
 
 
-def _run_packed(work: Work, batch: Batch, packed: bytes) -> Done:
+@contextmanager
+def _stopping_at_ctrl_c() -> Iterator[None]:
+    """A strategy leaves a handler of ours alone. With its own, a quick solve would hide Ctrl-C."""
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield
+        return
+    signal.signal(signal.SIGINT, partial(signal.default_int_handler))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _timed(work: Work[Any], batch: Batch, requests: Mapping[str, Request]) -> _Timed:
+    start = time.perf_counter()
+    return work(batch, requests), time.perf_counter() - start
+
+
+def _recorded(queue: BatchQueue, batch: Batch, timed: _Timed) -> tuple[Batch, Any]:
+    output, seconds = timed
+    queue.record(batch, seconds)
+    return batch, output
+
+
+def _here(work: Work[Any], queue: BatchQueue, requests: Mapping[str, Request]) -> _Finished:
+    while batch := queue.take():
+        yield _recorded(queue, batch, _timed(work, batch, requests))
+
+
+def _run_packed(work: Work[Any], batch: Batch, packed: bytes) -> _Timed:
     with _one_at_a_time:
-        return work(batch, unpack(packed))
+        return _timed(work, batch, unpack(packed))
 
 
 def _prepare(packed: bytes, parent: int) -> None:
@@ -72,7 +129,7 @@ def _leave_with(parent: int) -> None:
 
 
 class _Worker:
-    """A new process for each study, in a pool of its own, so that its crash harms no other."""
+    """A new process for each run, in a pool of its own, so that its crash harms no other."""
 
     def __init__(self, packed: bytes, threads: int) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
@@ -81,8 +138,8 @@ class _Worker:
         self._pool, self._packed = ProcessPoolExecutor(1, env=limits), packed
         self.prepared: Future[None] = self._pool.submit(_prepare, packed, os.getpid())
 
-    def submit(self, work: Work, batch: Batch) -> Future[Done]:
-        future: Future[Done] = Future()
+    def submit(self, work: Work[Any], batch: Batch) -> Future[_Timed]:
+        future: Future[_Timed] = Future()
         try:
             future = self._pool.submit(_run_packed, work, batch, self._packed)
         except BrokenExecutor as error:
@@ -93,16 +150,16 @@ class _Worker:
         self._pool.shutdown(kill_workers=True)
 
 
-def _on_processes(backlog: Backlog, packed: bytes, workers: int, work: Work) -> Finished:
+def _on_processes(work: Work[Any], queue: BatchQueue, packed: bytes, workers: int) -> _Finished:
     import joblib
 
     threads = max(joblib.cpu_count() // workers, 1)
     idle: list[_Worker] = []
-    running: dict[Future[Done], tuple[_Worker, Batch]] = {}
-    finished: list[Done] = []
+    running: dict[Future[_Timed], tuple[_Worker, Batch]] = {}
+    finished: list[tuple[Batch, Any]] = []
     try:
         while True:
-            while len(running) < workers and (batch := backlog.take()):
+            while len(running) < workers and (batch := queue.take()):
                 worker = idle.pop() if idle else _Worker(packed, threads)
                 running[worker.submit(work, batch)] = worker, batch
             yield from finished
@@ -114,9 +171,9 @@ def _on_processes(backlog: Backlog, packed: bytes, workers: int, work: Work) -> 
                 raise SolverError("a worker process crashed before its first solve. Try again.")
             if isinstance(future.exception(), BrokenExecutor):
                 worker.stop()
-                finished = backlog.crashed(batch)
+                finished = [] if queue.retry(batch) else [(batch, None)]
             else:
-                finished = [future.result()]
+                finished = [_recorded(queue, batch, future.result())]
                 idle.append(worker)
             del running[future]
     finally:
@@ -124,7 +181,9 @@ def _on_processes(backlog: Backlog, packed: bytes, workers: int, work: Work) -> 
             worker.stop()
 
 
-def _on_dask(backlog: Backlog, packed: bytes, scheduler: str, work: Work) -> Finished:
+def _on_dask(
+    work: Work[Any], queue: BatchQueue, packed: bytes, scheduler: str, advice: str
+) -> _Finished:
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
@@ -143,10 +202,10 @@ def _on_dask(backlog: Backlog, packed: bytes, scheduler: str, work: Work) -> Fin
         sent: dict[Any, tuple[Batch, bool]] = {}
 
         def top_up() -> None:
-            # Dask blames all that waited on a dead worker, so a suspect has the cluster to itself.
-            alone = bool(backlog.suspects)
+            # Dask blames all that waited on a dead worker, so a retry has the cluster to itself.
+            alone = bool(queue.retries)
             room = 1 if alone else 2 * max(sum(client.nthreads().values()), 1)
-            while len(sent) < room and (batch := backlog.take()):
+            while len(sent) < room and (batch := queue.take()):
                 future = client.submit(_run_packed, work, batch, packed, pure=False)
                 sent[future] = batch, alone
                 running.add(future)
@@ -156,14 +215,15 @@ def _on_dask(backlog: Backlog, packed: bytes, scheduler: str, work: Work) -> Fin
             for future in running:
                 batch, alone = sent.pop(future)
                 try:
-                    yield future.result()
+                    yield _recorded(queue, batch, future.result())
                 except KilledWorker:
-                    yield from backlog.crashed(batch, alone=alone)
+                    if not queue.retry(batch, alone=alone):
+                        yield batch, None
                 top_up()
         except InputError:
             raise
         except Exception as error:
             raise SolverError(
                 f"the Dask cluster failed ({describe(error)}). Its workers need this version of "
-                f"mecopt. {RESUME}"
+                f"mecopt. {advice}".rstrip()
             ) from error

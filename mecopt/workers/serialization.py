@@ -47,7 +47,7 @@ def unpack(packed: bytes) -> dict[str, Request]:
     return dict(_unpacked(packed))
 
 
-class Portable:
+class PortableFunction:
     """A function that makes problems. Pickled, it travels as strategies do."""
 
     def __init__(self, function: Function | None, key: str, packed: bytes = b"") -> None:
@@ -63,7 +63,7 @@ class Portable:
             function: Any = self._function
             what, modules = "the function of problems", modules_of(function)
             self._packed = _packed(what, function, function_key, modules)
-        return Portable, (None, self.key, self._packed)
+        return PortableFunction, (None, self.key, self._packed)
 
 
 def _keys(requests: Mapping[str, Request]) -> dict[str, str]:

@@ -1,1 +1,5 @@
-"""The parts of a report: fair means, axes in words, figures, tables, and reading rows back."""
+"""A study's report. `writing` makes its files, and `redrawing` makes them again, after `reading`.
+
+Its numbers: `means`, `series` and `statistics`. Its figures and table: `axes`, `curves`, `gaps` and
+`paper_table`.
+"""

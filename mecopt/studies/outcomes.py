@@ -1,0 +1,68 @@
+"""What a worker makes of a study's batch: an outcome for each strategy on each draw."""
+
+import math
+from collections.abc import Mapping
+
+from mecopt.models.errors import SolverError, UnsupportedError, describe, printable, warn
+from mecopt.models.problem import Problem
+from mecopt.models.problem.origin import origin_of
+from mecopt.solvers.analysis.attempts import attempt_all
+from mecopt.solvers.analysis.bounds import net_lower_bound
+from mecopt.solvers.analysis.comparison import NoneFound, NoResult, Row, claim_of
+from mecopt.solvers.contract.run import Request
+from mecopt.studies.store import Outcome
+from mecopt.workers.batches import Batch
+
+PRICE_BOUND = ""
+"""Stands beside the strategies' names for `lower_bound(problem)`."""
+
+NO_SCHEDULE = "no schedule"
+
+
+def solve_batch(time_limit: float, batch: Batch, requests: Mapping[str, Request]) -> list[Outcome]:
+    """An outcome for each of the batch's rows. The time limit is the price bound's."""
+    drawn, found = batch.problems(), dict[tuple[int, str], Outcome]()
+    for label in dict.fromkeys(label for _, label in batch.rows):
+        draws = [draw for draw, labels in batch.todo if label in labels]
+        problems, seeds = zip(*(drawn[draw] for draw in draws), strict=True)
+        if label == PRICE_BOUND:
+            each = [_bound_outcome(problem, time_limit) for problem in problems]
+        else:
+            request = requests[label]
+            each = list(map(_outcome, attempt_all(request.strategy.name, request, problems, seeds)))
+        found.update(zip(((draw, label) for draw in draws), each, strict=True))
+    return [found[row] for row in batch.rows]
+
+
+def price_bound(problem: Problem, time_limit: float) -> float | None:
+    """A proven bound, net of the clock. None if no bound supports the problem's features."""
+    try:
+        # In the paper's model it is quick, and without a limit it is the same on every run.
+        return net_lower_bound(problem, math.inf if problem.is_classic else time_limit)
+    except UnsupportedError:
+        return None
+
+
+def status_of(row: NoResult) -> str:
+    """Finding no schedule is told apart from an error."""
+    return NO_SCHEDULE if isinstance(row, NoneFound) else row.status
+
+
+def _bound_outcome(problem: Problem, time_limit: float) -> Outcome:
+    try:
+        bound = price_bound(problem, time_limit)
+    except SolverError as error:
+        warn(f"the price bound failed, so gaps may be overstated: {describe(error)}")
+        return Outcome("error")
+    return Outcome("bound", lower_bound=bound, constant=origin_of(problem).constant)
+
+
+def _outcome(r: Row) -> Outcome:
+    if isinstance(r, NoResult):
+        note = r.error or f"{r.strategy} cannot take this problem: {r.skipped}"
+        return Outcome(status_of(r), note=printable(note))
+    objective, bound, leeway = claim_of(r)
+    numbers = (objective, r.delay, r.energy, bound, r.gap, r.seconds)
+    clock = origin_of(r.problem).constant, leeway
+    dropped = len(r.schedule.dropped) / len(r.problem)
+    return Outcome(r.status, *numbers, printable(r.stopped), r.makespan, r.penalty, dropped, *clock)
