@@ -216,11 +216,13 @@ def refuse_newer_keys(document: Mapping[str, Any], stated: int) -> None:
         if key in document:
             check_in_format(key, 2, stated)
     formats = study_keys() | {"problem.servers": 2}
-    for section in ("problem", *_OWNERS):
-        table = document.get(section)
+    for section in ("problem", "problem.channel", *_OWNERS):
+        table: Any = document
+        for key in section.split("."):
+            table = table.get(key) if isinstance(table, Mapping) else None
         for key, value in table.items() if isinstance(table, Mapping) else ():
             if (name := f"{section}.{key}") in formats:
                 check_in_format(name, formats[name], stated)
                 is_range = section == "devices" and isinstance(value, list | tuple)
-                if is_range or isinstance(value, Mapping):
+                if is_range or (isinstance(value, Mapping) and section != "problem.channel"):
                     check_in_format(f"a distribution for {name}", 2, stated)

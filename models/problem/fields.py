@@ -61,7 +61,8 @@ class Field:
         """The same, where None is no value. `key` is what the user called it, if not its name."""
         key = key or self.name
         if self.choices:
-            word = "" if isinstance(value, int) else str(value).strip().lower()
+            # None is not the word "none", and a huge number has no text.
+            word = "" if isinstance(value, int | None) else str(value).strip().lower()
             if word not in self.choices:
                 raise unknown(key, value, self.choices, key)
             return word

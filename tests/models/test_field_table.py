@@ -242,6 +242,19 @@ def test_a_wrong_keyword_is_a_type_error_with_a_cure(build, meant):
     assert isinstance(refused.value, mecopt.InputError)
 
 
+def test_none_is_not_the_measure_called_none():
+    with pytest.raises(mecopt.InputError, match="unknown delay None"):
+        Problem([800], 900, deadline=1, delay=None)
+
+
+def test_a_study_of_an_older_format_has_no_such_key_for_its_channel(monkeypatch):
+    add_field(monkeypatch, "channel")
+    study = study_of(sweep={f"problem.channel.{KEY}": ["2 ms"]})
+    assert getattr(read_plan(study).points[0].draw(0, 0)[0].channel, KEY) == 0.002
+    with pytest.raises(mecopt.InputError, match=f"channel.{KEY} needs format 3"):
+        read_plan(study | {"format": 2})
+
+
 @pytest.mark.parametrize("kind", [Channel, Device, Server, Problem])
 def test_the_signatures_have_the_tables_defaults(kind):
     rows = fields.fields_of(kind.__name__.lower())
