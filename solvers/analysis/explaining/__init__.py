@@ -1,11 +1,31 @@
 """A result in a few plain sentences, each of them computed."""
 
+import math
 from dataclasses import dataclass
 
+from mecopt.models.problem import features
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable
-from mecopt.solvers.analysis.explaining import flow_shop, general, restricted
+from mecopt.solvers.analysis.explaining.deadlines import binding_deadlines
+from mecopt.solvers.analysis.explaining.flow_shop import (
+    bottleneck_by_critical_paths,
+    critical_tasks,
+    power_levels,
+)
+from mecopt.solvers.analysis.explaining.hardware import (
+    bottleneck_by_gains,
+    hardware_gains,
+    worth_of_hardware,
+    worth_of_servers,
+)
+from mecopt.solvers.analysis.explaining.objective import parts_paid, untuned_powers
+from mecopt.solvers.analysis.explaining.places import reasons_for_places
+from mecopt.solvers.analysis.explaining.restricted import binding_rows
+from mecopt.solvers.analysis.explaining.trials import Trials
+from mecopt.solvers.analysis.explaining.wording import kept
 from mecopt.solvers.contract.result import Result, since_first_arrival
+
+SUPPORTS = features.GENERAL
 
 
 @dataclass(frozen=True)
@@ -34,14 +54,46 @@ def explain(result: Result) -> Explanation:
     """Say what limits a schedule, why tasks are where they are, and what hardware would buy.
 
     Of a result from `solve_model` with rows of your own, it says only which of those bind.
+
+    Raises:
+        UnsupportedError: The problem has a feature that cannot be explained.
     """
+    features.require(result.problem, SUPPORTS, "explain")
     origin = origin_of(result.problem)
     if origin.time and origin.searched is origin.rebased:
         result = since_first_arrival(result)
-    method = flow_shop if result.problem.is_classic else general
-    sentences, bottleneck, gains = (restricted if result._restriction else method).account(result)
+    findings, bottleneck, gains = _findings(result)
+    sentences = [parts_paid(result), *findings]
     if origin.constant and result.problem is origin.rebased:
         sentences.insert(
             0, f"Times count from the first arrival, at {readable(origin.time, 's', 15)}."
         )
     return Explanation(tuple(filter(None, sentences)), bottleneck, gains)
+
+
+def _findings(result: Result) -> tuple[list[str], str, dict[str, float]]:
+    """The sentences, the bottleneck and the gains. A part with nothing to say is empty."""
+    if result._restriction:
+        return binding_rows(result._restriction), "none", {}
+    problem, trials = result.problem, Trials(result)
+    if not math.isfinite(trials.objective):
+        reason = f"The best powers for {kept(problem)} were not found, so no more is said."
+        return [reason], "none", {}
+    is_papers_model = problem.features <= features.CLASSIC
+    gains = hardware_gains(trials, with_cpus=not is_papers_model)
+    if is_papers_model:
+        bottleneck, verdict = bottleneck_by_critical_paths(result, trials, gains)
+        sentences = [verdict, critical_tasks(result)]
+        if trials.is_tuned:
+            sentences.append(power_levels(result))
+    else:
+        bottleneck, verdict = bottleneck_by_gains(result, gains)
+        sentences = [verdict]
+    sentences += [
+        untuned_powers(result, trials),
+        worth_of_hardware(trials, gains),
+        worth_of_servers(result, trials),
+        binding_deadlines(result, trials),
+        *reasons_for_places(result, trials),
+    ]
+    return sentences, bottleneck, gains

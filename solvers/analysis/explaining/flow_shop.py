@@ -1,49 +1,29 @@
-"""The paper's model, explained by its critical paths."""
+"""What only the paper's model has: a critical path, and blocks of equal power."""
 
 import numpy as np
 
 from mecopt.models.errors import printable
-from mecopt.models.problem import Problem
 from mecopt.models.quantities.units import readable
-from mecopt.models.schedule.evaluator import simulate
 from mecopt.models.schedule.graph import flow_shop_graph, task_slack
-from mecopt.solvers.analysis.explaining.trials import MORE, PAPERS_HARDWARE, TOLERANCE, improved
+from mecopt.solvers.analysis.explaining.trials import MORE, TOLERANCE, Trials
 from mecopt.solvers.analysis.explaining.wording import listed
 from mecopt.solvers.contract.result import Result
-from mecopt.solvers.engines.convex.powers import best_powers
 
 _MOST_TASKS_FOR_GRAPH = 20_000
 
 
-def account(result: Result) -> tuple[list[str], str, dict[str, float]]:
-    """The sentences, the bottleneck and the gains."""
-    problem, schedule = result.problem, result.schedule
-
-    def best(changed: Problem) -> tuple[float, float]:
-        timeline = simulate(changed, best_powers(changed, schedule.order, schedule.local))
-        return timeline.objective, timeline.delay
-
-    objective, delay = best(problem)
-    gains = {key: objective - best(improved(problem, key))[0] for key in PAPERS_HARDWARE}
-    # By the envelope theorem, this is the server's share of the critical paths.
-    server_share = min(gains["server_speed"] * MORE / (MORE - 1) / delay, 1.0) if delay else 0.0
-    bottleneck, first = _bottleneck(result, server_share)
-    is_tuned = result.timeline.objective <= objective * (1 + TOLERANCE)
-    sentences = [
-        first,
-        _critical_tasks(result),
-        _powers(result) if is_tuned else _untuned(result.timeline.objective, objective),
-        _worth(gains, objective),
-    ]
-    return sentences, bottleneck, gains
-
-
-def _bottleneck(result: Result, server_share: float) -> tuple[str, str]:
+def bottleneck_by_critical_paths(
+    result: Result, trials: Trials, gains: dict[str, float]
+) -> tuple[str, str]:
+    """What most of the delay waits for, and the sentence that says so."""
     order, line = result.schedule.order, result.timeline
     if not len(order):
         return "CPU", "Every task stays on its device, so the CPUs are the bottleneck."
     if not result.delay:
         return "server", "There is nothing to send or to run."
+    # By the envelope theorem, this is the server's share of the critical paths.
+    saved = gains.get("server_speed", 0.0) * MORE / (MORE - 1)
+    server_share = min(saved / trials.delay, 1.0) if trials.delay else 0.0
     busy = f"{100 * line.run_time[order].sum() / result.delay:.1f} %"
     if server_share > 0.5:
         return "server", (
@@ -59,7 +39,8 @@ def _bottleneck(result: Result, server_share: float) -> tuple[str, str]:
     )
 
 
-def _critical_tasks(result: Result) -> str:
+def critical_tasks(result: Result) -> str:
+    """Where the critical path passes to the server, and which sends have slack."""
     problem, order, line = result.problem, result.schedule.order, result.timeline
     if not len(order):
         return ""
@@ -82,7 +63,8 @@ def _critical_tasks(result: Result) -> str:
     )
 
 
-def _powers(result: Result) -> str:
+def power_levels(result: Result) -> str:
+    """Why the best powers of the busiest device step down, or stay level."""
     problem, order = result.problem, result.schedule.order
     sent = order[problem.bits[order] > 0]
     if not len(sent):
@@ -101,24 +83,3 @@ def _powers(result: Result) -> str:
     if powers[0] >= problem.devices[busiest].max_power * (1 - TOLERANCE):
         return f"The power{whose} stays at its limit, {first}: energy weighs too little to slow it."
     return f"The power{whose} stays at {first}: a second saved is worth the same on every send."
-
-
-def _untuned(objective: float, tuned: float) -> str:
-    return (
-        "These powers are not the best for this order. With the best, the objective would fall by "
-        f"{100 * (1 - tuned / objective):.3g} %; the bottleneck and the gains are stated for those."
-    )
-
-
-def _worth(gains: dict[str, float], objective: float) -> str:
-    def amount(key: str) -> str:
-        gain = gains[key]
-        if gain <= 1e-11 * objective:
-            return "nothing"
-        return f"{readable(gain, 's', 3)} ({100 * gain / objective:.2g} %)"
-
-    return (
-        f"In this order, 1 % more bandwidth would take {amount('bandwidth')} off the objective, "
-        f"1 % more server speed {amount('server_speed')}, and a 1 % higher power limit "
-        f"{amount('max_power')}."
-    )

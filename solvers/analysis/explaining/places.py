@@ -19,7 +19,7 @@ _MOST_TRIALS_A_TASK = 64
 _EFFORT = 5_000
 
 
-def places(result: Result, trials: Trials) -> Iterator[str]:
+def reasons_for_places(result: Result, trials: Trials) -> Iterator[str]:
     """A sentence for each of the first few local and dropped tasks."""
     problem, schedule = result.problem, result.schedule
     for tasks, state in ((schedule.local, "local"), (schedule.dropped, "dropped")):

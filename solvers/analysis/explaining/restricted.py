@@ -1,16 +1,14 @@
 """A result of a user's model. Our what-ifs would ignore its rows, so none is tried."""
 
 from mecopt.models.errors import printable
-from mecopt.solvers.analysis.explaining.general import parts_paid
 from mecopt.solvers.analysis.explaining.wording import MOST_NAMED, joined, listed
-from mecopt.solvers.contract.result import Result
+from mecopt.solvers.contract.result import Restriction
 
 
-def account(result: Result) -> tuple[list[str], str, dict[str, float]]:
-    """The sentences, and no bottleneck or gains."""
-    assert result._restriction is not None
-    parts, binding = result._restriction
-    sentences = [parts_paid(result), f"It is from a model with your own {listed(list(parts))}."]
+def binding_rows(restriction: Restriction) -> list[str]:
+    """The user's parts of the model, the rows that bind, and their prices."""
+    parts, binding = restriction
+    sentences = [f"It is from a model with your own {listed(list(parts))}."]
     if binding:
         sentences.append(f"No room is left in {listed(list(binding))}.")
     prices = [f"{price:.4g} for {printable(name)}" for name, price in binding.items() if price]
@@ -25,4 +23,4 @@ def account(result: Result) -> tuple[list[str], str, dict[str, float]]:
         "What other powers, places or hardware would gain cannot be said: those trials would not "
         "keep to your part of the model."
     )
-    return sentences, "none", {}
+    return sentences

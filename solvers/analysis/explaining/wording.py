@@ -1,8 +1,9 @@
-"""Lists and amounts, as they stand in a sentence."""
+"""Lists, amounts and shared phrases, as they stand in a sentence."""
 
 from collections.abc import Sequence
 
 from mecopt.models.errors import printable
+from mecopt.models.problem import Problem
 from mecopt.models.quantities.units import readable
 
 MOST_NAMED = 6
@@ -19,6 +20,12 @@ def listed(names: Sequence[str]) -> str:
     if len(names) > MOST_NAMED:
         shown.append(f"{len(names) - MOST_NAMED:,} more")
     return joined(shown)
+
+
+def kept(problem: Problem) -> str:
+    """What a trial leaves as it is: the order, and the places if a task has a choice of them."""
+    has_places = problem.features & {"local", "drops", "servers"}
+    return "these places and this order" if has_places else "this order"
 
 
 def amount(seconds: float, objective: float) -> str:

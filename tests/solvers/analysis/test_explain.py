@@ -61,6 +61,27 @@ def test_powers_are_explained_only_if_they_are_the_best():
     assert "not the best" in str(mecopt.explain(mecopt.solve(problem, "johnson")))
 
 
+def test_a_local_task_has_its_reason_beside_the_critical_path():
+    devices = [mecopt.Device(cpu_speed=1e9, capacitance=0)]
+    problem = mecopt.Problem([1e5, 100], cycles=[1e6, 1e6], devices=devices, server_speed=1e10)
+    result = mecopt.solve(problem)
+    why = mecopt.explain(result)
+    sent = mecopt.evaluate(problem, mecopt.best_powers(problem, [1, 0]))
+    assert result.schedule.local.tolist() == [0]
+    assert "critical" in str(why)
+    assert f"would at best add {1e3 * (sent.objective - result.objective):.3g} ms" in str(why)
+    assert list(why.gains) == ["bandwidth", "server_speed", "max_power"]
+
+
+@pytest.mark.parametrize("fields", [{}, {"max_delay": 1}])
+def test_an_unknown_feature_is_refused_by_name(fields, monkeypatch):
+    result = mecopt.solve(mecopt.Problem([900, 500], 800, **fields), "exhaustive")
+    features = result.problem.features | {"made-up"}
+    monkeypatch.setattr(mecopt.Problem, "features", property(lambda _: features))
+    with pytest.raises(mecopt.UnsupportedError, match=r'explain.*"made-up"'):
+        mecopt.explain(result)
+
+
 @given(problems(5, **ANY_KIND))
 def test_more_hardware_never_costs(problem):
     result = mecopt.solve(problem, "exhaustive")

@@ -73,7 +73,9 @@ def test_nothing_is_said_to_improve_an_optimum(seed):
     why = explained(problem)
     assert len(why.gains) >= 3
     assert min(why.gains.values()) >= 0
-    assert not re.search(r"\b(nan|inf|off)\b|could not|not found", str(why))
+    assert not re.search(r"\b(nan|inf)\b|could not|not found|not the best", str(why))
+    # Only more hardware takes anything off.
+    assert all("1 % more server speed" in s for s in why.sentences if re.search(r"\boff\b", s))
 
 
 def test_the_tradeoff_buys_energy_with_delay_and_penalties():
