@@ -272,6 +272,19 @@ class Refinement:
         gap = relative_gap(self.incumbent_value, bound)
         return self.incumbent is not None and gap <= self.options.gap
 
+    def _check_bounds(self) -> None:
+        """Raise if the best schedule shows either bound to be false."""
+        if refutes(self.incumbent_value + self.leeway, self.bound):
+            cure = "Try another solver." if self.check.are_linear else "Is your part convex?"
+            raise SolverError(f"{self.solver} gave a bound that a schedule beats. {cure}")
+        # This bound was shifted by the clock's constant less the offset, and each is rounded.
+        rounding = CLOCK_STEPS * math.ulp(origin_of(self.problem).constant)
+        if refutes(self.incumbent_value + self.leeway + rounding, self.unconstrained_bound):
+            raise SolverError(
+                "a schedule beats the bound that was found without your part of the model. "
+                "That is a fault in mecopt, and not in your model."
+            )
+
     def result(self) -> Result:
         """The best schedule that passed, with the model's variables set to it."""
         if self.incumbent is None:
@@ -284,9 +297,7 @@ class Refinement:
             raise SolverError(
                 f"{unmet}. A schedule cannot wait idle or waste energy, which it may call for."
             )
-        if refutes(self.incumbent_value + self.leeway, self.bound):
-            cure = "Try another solver." if self.check.are_linear else "Is your part convex?"
-            raise SolverError(f"{self.solver} gave a bound that a schedule beats. {cure}")
+        self._check_bounds()
         schedule, load_values = self.incumbent
         load_values()
         stopped = self.stopped if self._is_proven() or self.stopped != GAP_REACHED else "stalled"

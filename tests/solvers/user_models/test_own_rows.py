@@ -5,6 +5,7 @@ import pytest
 from small_models import FOUR
 
 import mecopt
+from mecopt.solvers.user_models import adapters
 
 
 def on_batteries(count, seed):
@@ -33,6 +34,27 @@ def test_added_rows_give_no_weaker_bound():
     model.on_time = pyo.Constraint(expr=model.finish["T1"] <= 100)
     result = mecopt.solve_model(model, solver_options={"limits/nodes": 0})
     assert result.lower_bound >= mecopt.solve(model.problem).lower_bound * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("solver", ["scip", "highs"])
+def test_a_false_bound_without_the_rows_is_an_error(solver, monkeypatch):
+    monkeypatch.setattr(adapters, "net_bound", lambda result: 1.001 * result.objective)
+    with pytest.raises(mecopt.SolverError, match="a schedule beats the bound"):
+        on_a_budget(FOUR, 1.0, solver=solver)
+
+
+def test_a_late_clocks_rounding_is_no_false_bound():
+    """With these weights, the model and the problem round the clock's constant differently."""
+    weights = [1.5841234187531947, 1.2511093561848392, 1.4486222617760078]
+    problem = mecopt.Problem(
+        [800, 1500, 900],
+        700,
+        arrival=[1.7e9, 1.7e9 + 2**-11, 1.7e9 + 2**-10],
+        device=[0, 1, 2],
+        devices=[mecopt.Device(f"D{u}", weight=weight) for u, weight in enumerate(weights)],
+        delay="device-sum",
+    )
+    assert on_a_budget(problem, 1.0)[1].status == "optimal"
 
 
 def test_rows_that_the_optimum_meets_need_no_solver():
