@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from draws import draws
 
 from mecopt import Channel, Device, InputWarning, Problem, Server
 
@@ -15,14 +16,7 @@ def plain_lane(seed, count, servers, delay, *, decades=0, ties=False):
 
 
 def _draw(random, count, servers, delay, decades, ties):
-    def sometimes(chance):
-        return random.random() < chance
-
-    def around(value):
-        if ties:
-            return float(value * random.choice([1, 1, 1, 2]))
-        return float(value * random.uniform(0.3, 1.7) * 10 ** random.uniform(-decades, decades))
-
+    sometimes, around = draws(random, (0.3, 1.7), decades, ties)
     names = [f"S{s + 1}" for s in range(servers)]
     owners = int(random.integers(1, count + 1))
     weight = {"weight": around(1)} if delay == "task-sum" else {}

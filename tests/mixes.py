@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from draws import draws
 
 import mecopt
 from mecopt import Channel, Device, Problem, Server
@@ -25,14 +26,7 @@ def mix(seed, *, sharing=None, most_tasks=4, decades=0, ties=False, alone=False,
 
 
 def _draw(random, sharing, most_tasks, decades, ties, alone, fixed):
-    def sometimes(chance):
-        return random.random() < chance
-
-    def around(value):
-        if ties:
-            return float(value * random.choice([1, 1, 1, 2]))
-        return float(value * random.uniform(0.5, 1.5) * 10 ** random.uniform(-decades, decades))
-
+    sometimes, around = draws(random, (0.5, 1.5), decades, ties)
     sharing = sharing or str(random.choice(["queue", "slices"]))
     delay = str(
         random.choice(["makespan", "device-sum", "task-sum", "none"], p=[0.3, 0.3, 0.3, 0.1])

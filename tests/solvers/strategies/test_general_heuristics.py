@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from honesty import optimum
 from mixes import mix, random_plan
 
 import mecopt
@@ -22,10 +23,7 @@ BASELINES = {
 def solved(seed):
     """A mix and its optimum, which is infinite if it has no schedule."""
     problem = mix(seed, decades=seed % 2, ties=seed % 5 == 0)
-    try:
-        return problem, mecopt.solve(problem, "exhaustive").objective
-    except InfeasibleError:
-        return problem, math.inf
+    return problem, optimum(problem)[0]
 
 
 def found_by(baseline, problem):
@@ -45,14 +43,14 @@ def found_by(baseline, problem):
 def test_a_schedule_is_valid_and_never_beats_the_optimum(baseline):
     feasible = found = 0
     for seed in SEEDS:
-        problem, optimum = solved(seed)
+        problem, least = solved(seed)
         result = found_by(baseline, problem)
-        feasible += optimum < math.inf
+        feasible += least < math.inf
         if result is not None:
             found += 1
             scored = mecopt.evaluate(problem, result.schedule).objective
             assert scored == pytest.approx(result.objective, rel=1e-12), seed
-            assert result.objective >= optimum * (1 - 1e-6), seed
+            assert result.objective >= least * (1 - 1e-6), seed
             assert (result.status, result.lower_bound) == ("feasible", None), seed
     # Always giving up would keep every promise above.
     assert found >= 0.9 * feasible >= len(SEEDS) / 2
@@ -70,9 +68,9 @@ def test_finding_no_schedule_is_not_called_a_proof(baseline):
 
 def test_johnson_is_skipped_with_the_reason():
     for seed in SEEDS:
-        problem, optimum = solved(seed)
+        problem, least = solved(seed)
         if problem.is_classic:
-            assert mecopt.solve(problem, "johnson").objective >= optimum * (1 - 1e-6)
+            assert mecopt.solve(problem, "johnson").objective >= least * (1 - 1e-6)
             continue
         with pytest.raises(UnsupportedError, match=r"johnson.*does not support the feature"):
             mecopt.solve(problem, "johnson")

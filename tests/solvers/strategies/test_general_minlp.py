@@ -1,19 +1,13 @@
 import math
 
 import pytest
+from honesty import optimum
 from mixes import mix
 from reference import GENERAL_OPTIMA, general_case
 from switched_off import EXTREMES, switched
 
 import mecopt
 from mecopt import InfeasibleError, SolverError
-
-
-def optimum(problem):
-    try:
-        return mecopt.solve(problem, "exhaustive").objective
-    except InfeasibleError:
-        return math.inf
 
 
 @pytest.mark.parametrize("case", ["servers-everything", "slices-fixed-rates", "timed-windows"])
@@ -37,7 +31,7 @@ def test_the_relaxation_never_claims_infeasibility():
 @pytest.mark.parametrize("seed", range(24))
 def test_it_agrees_with_exhaustive(seed):
     problem = mix(seed, most_tasks=3)
-    least = optimum(problem)
+    least, _ = optimum(problem)
     if math.isinf(least):
         with pytest.raises(InfeasibleError):
             mecopt.solve(problem, "minlp")
@@ -52,7 +46,7 @@ def test_the_relaxation_brackets_the_optimum():
     bounds = 0
     for seed in range(30, 50):
         problem = mix(seed, most_tasks=3)
-        if math.isfinite(least := optimum(problem)):
+        if math.isfinite(least := optimum(problem)[0]):
             result = mecopt.solve(problem, "relaxation")
             assert result.objective >= least * (1 - 1e-7), seed
             assert (result.lower_bound or 0) <= least * (1 + 1e-7), seed
@@ -65,7 +59,7 @@ def test_the_relaxation_brackets_the_optimum():
 @pytest.mark.parametrize("extreme", EXTREMES)
 def test_an_extreme_value_gives_the_right_answer_or_says_that_it_cannot(extreme, sharing, strategy):
     problem = switched(sharing, **EXTREMES[extreme])
-    least = optimum(problem)
+    least, _ = optimum(problem)
     try:
         result = mecopt.solve(problem, strategy)
     except SolverError as error:
