@@ -37,13 +37,13 @@ from mecopt.solvers.analysis.explaining import Explanation, explain
 from mecopt.solvers.analysis.scoring import evaluate
 from mecopt.solvers.analysis.scoring_many import evaluate_many
 from mecopt.solvers.analysis.tradeoff import Tradeoff, tradeoff
-from mecopt.solvers.contract.catalog import strategies
 from mecopt.solvers.contract.options import Options, Step
 from mecopt.solvers.contract.plugins import load_plugin
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Result, Solution
-from mecopt.solvers.contract.run import solve
 from mecopt.solvers.engines.convex.powers import best_powers
+from mecopt.solvers.running.catalog import strategies
+from mecopt.solvers.running.run import solve
 
 if TYPE_CHECKING:
     from mecopt.datasets.running import dataset

@@ -21,7 +21,7 @@ from mecopt.files.problem_file import problem_document
 from mecopt.models.problem import Problem
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import Strategy, source_of
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running.run import Request
 
 _PLAIN = (bool, int, float, str, bytes, tuple, type(None))
 

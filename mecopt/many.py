@@ -12,7 +12,7 @@ from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.comparison import NoResult, Row
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 from mecopt.solvers.contract.result import Result
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running.run import Request
 from mecopt.workers.batches import Batch, BatchQueue, EveryDraw
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mecopt.datasets.labels import Label, Unlabelled, label_all
 from mecopt.files.atomic import writing_to
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running.run import Request
 from mecopt.workers.batches import Batch
 from mecopt.workers.pools import CRASHED
 

@@ -11,8 +11,8 @@ from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.comparison import NoResult
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import Result, Solution, build_result
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.contract.result import Result, Solution
+from mecopt.solvers.running.run import Request, build_result
 from mecopt.studies.outcomes import price_bound, status_of
 
 

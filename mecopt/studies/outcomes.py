@@ -9,7 +9,7 @@ from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.bounds import net_lower_bound
 from mecopt.solvers.analysis.comparison import NoneFound, NoResult, Row, claim_of
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running.run import Request
 from mecopt.studies.store import Outcome
 from mecopt.workers.batches import Batch
 

@@ -17,7 +17,7 @@ from mecopt.models.errors import InputError, at, bad_input, printable, quoted, u
 from mecopt.models.problem.names import check_name
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running.run import Request
 from mecopt.studies.manifest import COLUMNS, Manifest, cpu, versions
 from mecopt.studies.own_problems import FunctionPoint, ListedPoint, read_entries
 from mecopt.studies.points import DrawnPoint, Point, without_notices

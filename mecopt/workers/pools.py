@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from mecopt.models.errors import InputError, SolverError, bad_input, describe, quoted, warn
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract import plugins
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running.run import Request
 from mecopt.workers.batches import Batch, BatchQueue
 from mecopt.workers.serialization import pack, unpack
 

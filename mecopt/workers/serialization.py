@@ -17,7 +17,7 @@ from mecopt.hashing import (
 )
 from mecopt.models.errors import SolverError, bad_input, describe
 from mecopt.solvers.contract import plugins, registry
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running.run import Request
 
 Function = Callable[..., Any]
 

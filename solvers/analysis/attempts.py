@@ -11,8 +11,8 @@ from mecopt.solvers.analysis.comparison import Row, attempt
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, Options
 from mecopt.solvers.contract.result import Result, Solution, judge
-from mecopt.solvers.contract.run import Request
 from mecopt.solvers.engines.exact import flow_shop
+from mecopt.solvers.running.run import Request
 from mecopt.solvers.strategies.branch_and_bound import branch_and_bound
 
 # Stacks stay within the processor's cache, and a kept result pins little of its neighbours' memory.

@@ -9,11 +9,11 @@ from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError,
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of, rounding_of
 from mecopt.solvers.analysis.bounds import net_lower_bound
-from mecopt.solvers.contract import catalog
 from mecopt.solvers.contract.infeasibility import NoScheduleError
 from mecopt.solvers.contract.options import COMMON_OPTIONS, INTERRUPTED, Options
 from mecopt.solvers.contract.result import Result, leeway, net_bound, refutes, relative_gap
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running import catalog
+from mecopt.solvers.running.run import Request
 
 _FALSE_PROOF = "it claims that no schedule exists, but another strategy found one."
 

@@ -16,7 +16,8 @@ from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.placement import by_task, server_indices, task_called, task_indices
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import Result, Solution, build_result
+from mecopt.solvers.contract.result import Result, Solution
+from mecopt.solvers.running.run import build_result
 
 
 def evaluate(

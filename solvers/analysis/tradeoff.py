@@ -12,7 +12,7 @@ from mecopt.models.quantities.units import LARGEST, SMALLEST, Quantity
 from mecopt.solvers.contract.options import INTERRUPTED
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 from mecopt.solvers.contract.result import Result
-from mecopt.solvers.contract.run import Request
+from mecopt.solvers.running.run import Request
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""What a strategy is: its registry, options and result, how it is run, and plug-ins."""
+"""What a strategy is: its registry, options and result, and plug-ins. It imports no engine."""

@@ -12,8 +12,7 @@ from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of, rounding_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.timeline import Timeline
-from mecopt.solvers.contract.options import Options, Step
-from mecopt.solvers.engines.convex.powers import played
+from mecopt.solvers.contract.options import Step
 
 # The highest. A result has its problem's format.
 RESULT_FORMAT = 2
@@ -219,13 +218,6 @@ def net_bound(result: Result) -> float | None:
     if result.gap is None or result.timeline.net_objective == result.objective:
         return result.lower_bound
     return result.timeline.net_objective * (1 - result.gap)
-
-
-def build_result(name: str, problem: Problem, solution: Solution, options: Options) -> Result:
-    """Check a strategy's schedule, score it, and judge it against its bound, which is net."""
-    seconds = options.elapsed()
-    timeline = played(problem, solution.schedule)
-    return judge(name, problem, solution, timeline, seconds, options.gap, options.history)
 
 
 def judge(

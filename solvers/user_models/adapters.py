@@ -26,9 +26,9 @@ from mecopt.solvers.backends.scip import BRANCH_EARLY
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import net_bound
-from mecopt.solvers.contract.run import solve
 from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_of
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
+from mecopt.solvers.running.run import solve
 from mecopt.solvers.user_models.tightening import tighten_energy, tighten_times
 
 # A solver meets a deadline less exactly than the evaluator asks, so stages are cut a little short.

@@ -32,12 +32,12 @@ from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 from mecopt.solvers.contract.result import (
     Result,
     Solution,
-    build_result,
     leeway,
     overruns,
     refutes,
     relative_gap,
 )
+from mecopt.solvers.running.run import build_result
 from mecopt.solvers.user_models.adapters import Adapter
 from mecopt.solvers.user_models.changes import Changes, changed_rule_error
 from mecopt.solvers.user_models.feasibility_check import FeasibilityCheck, Violation, value_of

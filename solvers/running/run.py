@@ -19,10 +19,11 @@ from mecopt.models.problem.features import refusal
 from mecopt.models.problem.origin import Origin, origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.schedule import with_dropped
-from mecopt.solvers.contract.catalog import lookup
 from mecopt.solvers.contract.options import COMMON_OPTIONS, Options, Step
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY, Strategy
-from mecopt.solvers.contract.result import Result, Solution, build_result
+from mecopt.solvers.contract.result import Result, Solution, judge
+from mecopt.solvers.engines.convex.powers import played
+from mecopt.solvers.running.catalog import lookup
 
 _ADD_IT = "If it does, say so with supports= where it is registered."
 _USE_ANOTHER = "See `mecopt strategies` for what each one supports."
@@ -85,6 +86,13 @@ class Request:
             raise SolverError(
                 f"strategy {quoted(chosen.name)} failed: {describe(error)}"
             ) from error
+
+
+def build_result(name: str, problem: Problem, solution: Solution, options: Options) -> Result:
+    """Check a strategy's schedule, score it, and judge it against its bound, which is net."""
+    seconds = options.elapsed()
+    timeline = played(problem, solution.schedule)
+    return judge(name, problem, solution, timeline, seconds, options.gap, options.history)
 
 
 def _net(solution: Solution, origin: Origin, *, on_the_clock: bool) -> Solution:

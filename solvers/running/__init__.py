@@ -1,0 +1,1 @@
+"""Finding a strategy by its name, and running it on a problem."""
