@@ -1,6 +1,7 @@
 """The general P3 from Python: the schedule for a plan, within a time limit."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from mecopt.models.schedule.placement import Placement
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.workspace import Workspace, new_workspace
+from mecopt.solvers.engines.core.capacity import within_capacity
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Instance, Plan, instance_of, plan_of, schedule_of
 
 MOST_TASKS = 300_000
@@ -20,20 +23,24 @@ _TASK_STEPS_BETWEEN_CHECKS = 20_000
 
 
 class Subproblem:
-    """Solves plans of one problem, each in turn. The last one's answer is in `workspace`."""
+    """Solves plans of one problem, each in turn. The last one's answer is in `workspace`.
 
-    def __init__(self, instance: Instance) -> None:
+    Args:
+        most_entries: A plan whose matrix has a larger factor ends as NEEDS_SPACE.
+    """
+
+    def __init__(self, instance: Instance, most_entries: int = driver.MOST_FACTOR_ENTRIES) -> None:
         if len(instance.tasks) > MOST_TASKS:
             raise UnsupportedError(
                 f"the best powers are found for at most {MOST_TASKS:,} tasks of the general model. "
                 "Split the problem."
             )
-        self.instance = instance
+        self.instance, self._most_entries = instance, most_entries
         self.workspace: Workspace = new_workspace(instance)
 
     @property
     def objective(self) -> float:
-        """The last plan's cost, if it was SETTLED."""
+        """The last plan's cost, if it was SOLVED."""
         return float(self.workspace.outcome[0]["objective"])
 
     @property
@@ -41,23 +48,39 @@ class Subproblem:
         """A proven bound on the last plan's cost, however it ended."""
         return float(self.workspace.outcome[0]["bound"])
 
-    def solve(self, plan: Plan, options: Options | None = None, cutoff: float = math.inf) -> int:
-        """Returns one of `settling`'s endings. When told to stop, it makes do with what it has."""
-        steps = _TASK_STEPS_BETWEEN_CHECKS // max(len(plan.order), 1) + 1
-        ending = driver.solve(self.instance, *plan, self.workspace, cutoff, steps)
-        if ending == driver.NEEDS_SPACE:
-            needed = int(self.workspace.outcome[0]["needed"])
-            if needed > driver.MOST_FACTOR_ENTRIES:
-                return ending
+    def endings(
+        self, plan: Plan, options: Options | None, cutoff: float, steps: int
+    ) -> Iterator[int]:
+        """Yields one of `driver`'s endings after every so many iterations. The last is final.
+
+        When told to stop, it makes do with what it has.
+        """
+        while (
+            ending := driver.solve(self.instance, *plan, self.workspace, cutoff, steps)
+        ) == driver.NEEDS_SPACE:
+            if (needed := int(self.workspace.outcome[0]["needed"])) > self._most_entries:
+                break
             self.workspace = new_workspace(
-                self.instance, min(needed + needed // 4, driver.MOST_FACTOR_ENTRIES)
+                self.instance, min(needed + needed // 4, self._most_entries)
             )
-            return self.solve(plan, options, cutoff)
+        yield ending
         while ending == driver.RUNNING:
-            stop = options is not None and options.should_stop()
-            ending = driver.solve(
-                self.instance, *plan, self.workspace, cutoff, 0 if stop else -steps
-            )
+            left = 0 if options is not None and options.should_stop() else -steps
+            yield (ending := driver.solve(self.instance, *plan, self.workspace, cutoff, left))
+
+    def solve(self, plan: Plan, options: Options | None = None, cutoff: float = math.inf) -> int:
+        """Returns the final ending."""
+        steps = _TASK_STEPS_BETWEEN_CHECKS // max(len(plan.order), 1) + 1
+        *_, ending = self.endings(plan, options, cutoff, steps)
+        return ending
+
+    def offer(self, best: Incumbent, plan: Plan, cutoff: float = math.inf) -> int:
+        """`solve`, and offer the schedule. A plan beyond `max_devices` counts as LATE."""
+        if not within_capacity(best.problem, plan.place):
+            self.workspace.outcome["bound"] = math.inf
+            return driver.LATE
+        if (ending := self.solve(plan, best.options, cutoff)) == driver.SOLVED:
+            best.offer(plan, self.workspace.decisions, self.objective)
         return ending
 
 

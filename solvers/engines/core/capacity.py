@@ -43,3 +43,12 @@ def reserved_links(problem: Problem, random: np.random.Generator) -> Ints | None
         return None
     taken: Ints = wanted[np.asarray(found.flow[tail, head]).ravel() > 0]
     return taken
+
+
+def within_capacity(problem: Problem, place: Ints) -> bool:
+    """Whether no server has more devices than it takes."""
+    if "max-devices" not in problem.features:
+        return True
+    servers = problem.links.server[np.unique(place[place >= 0])]
+    users = np.bincount(servers, minlength=len(problem.servers))
+    return bool((users <= problem.capacity.max_devices).all())

@@ -90,6 +90,50 @@ def at_full_speed(instance: Instance, index: int, place: int, decision: Any) -> 
 
 
 @inner
+def finish_if_next(instance: Instance, i: int, place: int, decision: Any, clocks: Floats) -> float:
+    """Set when a task's send and run would end, if it came next. Returns the latter."""
+    task = instance.tasks[i]
+    ready = decision.send_end = task.arrival
+    if place != LOCAL:
+        decision.send_end = (
+            max(ready, clocks[instance.devices[task.device].lane]) + decision.send_time
+        )
+        ready = decision.send_end + instance.servers[instance.links[place].server].latency
+    decision.run_end = (
+        max(ready, clocks[processor_of(instance, task.device, place)]) + decision.run_time
+    )
+    return float(decision.run_end)
+
+
+@inner
+def occupy(instance: Instance, i: int, place: int, decision: Any, clocks: Floats) -> None:
+    """Let it come next, with the ends that `finish_if_next` has set."""
+    device = instance.tasks[i].device
+    if place != LOCAL:
+        clocks[instance.devices[device].lane] = decision.send_end
+    clocks[processor_of(instance, device, place)] = decision.run_end
+
+
+@kernel
+def drop_late(
+    instance: Instance, order: Ints, place: Ints, decisions: Records, clocks: Floats
+) -> None:
+    """Simulate a plan, and drop each task that would be late and has a penalty."""
+    for k in range(len(clocks)):
+        clocks[k] = 0.0
+    for i in order:
+        if place[i] != DROPPED:
+            task, end = (
+                instance.tasks[i],
+                finish_if_next(instance, i, place[i], decisions[i], clocks),
+            )
+            if end > task.in_time and task.penalty < math.inf:
+                place[i] = DROPPED
+            else:
+                occupy(instance, i, place[i], decisions[i], clocks)
+
+
+@inner
 def simulate(
     instance: Instance, order: Ints, place: Ints, decisions: Records, clocks: Floats
 ) -> tuple[float, float]:
@@ -106,15 +150,8 @@ def simulate(
         if place[i] == DROPPED:
             objective += task.penalty
             continue
-        ready = decision.send_end = task.arrival
-        if place[i] != LOCAL:
-            lane = instance.devices[task.device].lane
-            decision.send_end = clocks[lane] = max(ready, clocks[lane]) + decision.send_time
-            ready = decision.send_end + instance.servers[instance.links[place[i]].server].latency
-        processor = processor_of(instance, task.device, place[i])
-        end = decision.run_end = clocks[processor] = (
-            max(ready, clocks[processor]) + decision.run_time
-        )
+        end = finish_if_next(instance, i, place[i], decision, clocks)
+        occupy(instance, i, place[i], decision, clocks)
         objective, makespan = objective + decision.cost, max(makespan, end)
         late += lateness(task, end)
         if measure == TASK_SUM:

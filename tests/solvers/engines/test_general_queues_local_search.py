@@ -13,7 +13,7 @@ from mecopt import Channel, Device, Options, Problem, Server
 from mecopt.solvers.engines.core.incumbent import Incumbent, take_turns
 from mecopt.solvers.engines.core.instance import schedule_of
 from mecopt.solvers.engines.exact.general_queues.local_search.annealer import Annealer
-from mecopt.solvers.engines.exact.general_queues.local_search.moves import anneal
+from mecopt.solvers.engines.exact.general_queues.local_search.moves import try_moves
 from mecopt.solvers.engines.exact.general_queues.local_search.search import improve
 from mecopt.solvers.engines.exact.general_queues.local_search.starts import (
     dispatching_rules,
@@ -86,7 +86,7 @@ def test_moves_keep_every_time_as_a_fresh_play_has_it(seed):
     annealer.hold(first)
     annealer.state["temperature"], annealer.state["lateness_price"] = first.cost / 30, 1.0
     annealer.state["reach"], annealer.state["stop"] = 5, len(problem)
-    anneal(annealer.graph, 100_000)
+    try_moves(annealer.graph, 100_000)
     cost, late = annealer.nodes["cost"].sum(), annealer.nodes["late"].sum()
     assert annealer.result().score == pytest.approx((late, cost), rel=1e-9, abs=1e-15)
     assert (annealer.graph.counts >= 0).all()

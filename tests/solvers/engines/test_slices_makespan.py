@@ -11,7 +11,7 @@ from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.registry import engine_for, solver
 from mecopt.solvers.engines.slicing.makespan_assignment import relaxation
-from mecopt.solvers.engines.slicing.makespan_schedules import local_search
+from mecopt.solvers.engines.slicing.makespan_schedules import branch_and_bound, local_search
 
 
 class _Impatient(Options):
@@ -63,7 +63,8 @@ def test_mixes_are_proven_and_no_bound_overstates(seed):
 @pytest.mark.parametrize("seed", range(60, 120))
 def test_the_tree_finds_the_optimum_unaided(seed, monkeypatch):
     # With a good first schedule, a node that is pruned by a false bound would not be missed.
-    for name in ("alternate", "draw", "change"):
+    monkeypatch.setattr(branch_and_bound, "improve", lambda _: ())
+    for name in ("draw", "change"):
         monkeypatch.setattr(local_search.LocalSearch, name, lambda *_: None)
     problem = _mix(seed)
     best = Incumbent(problem, Options(60), quiet=True)

@@ -4,19 +4,20 @@ Better plans, by annealing from the best one.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.annealing import below, uniform
+from mecopt.solvers.engines.core.annealing import anneal, annealing_state, below, threshold, uniform
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
 from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 
 # `charge` is the sum of the picks' `charges`, and `server_prices` what the servers' prices sum to.
 # `shuffling` is the share of moves that keep every place.
-STATE = record("temperature cost least charge server_prices shuffling", "seed")
+STATE = annealing_state("cost least charge server_prices shuffling")
 SERVER = record("latency load trial tail", "head")
 # A position of the trial: its mode, its tail, and the next position at its server.
 ENTRY = record("tail", "pick next")
@@ -147,16 +148,14 @@ def _draw_changes(model: Model, annealer: Annealer, changes: Ints) -> int:
 
 
 @kernel
-def try_moves(model: Model, annealer: Annealer, changes: Ints, work: int) -> None:
-    """Make moves until that many positions are costed. An infinite `cost` takes up `picks`."""
+def try_moves(model: Model, annealer: Annealer, changes: Ints, until: int) -> None:
+    """The work is counted in positions costed. An infinite `cost` takes up `picks`."""
     state, entries, count = annealer.state[0], annealer.entries, len(annealer.picks)
-    while work > 0:
-        limit, changed = state.cost - state.temperature * math.log(1 - uniform(state)), 0
+    while state.work < until:
+        limit, changed = state.cost + threshold(state), 0
         if limit < math.inf and uniform(state) >= state.shuffling:
-            changed, work = (
-                _draw_changes(model, annealer, changes),
-                work - 4 - len(annealer.servers) // 4,
-            )
+            changed = _draw_changes(model, annealer, changes)
+            state.work += 4 + len(annealer.servers) // 4
             if not changed or _load_cost(model, annealer, changes, changed) > limit:
                 continue
         for j in range(count):
@@ -175,22 +174,22 @@ def try_moves(model: Model, annealer: Annealer, changes: Ints, work: int) -> Non
                     entries[j].pick = entries[j + step].pick
             entries[target].pick = pick
         cost = _cost(model, annealer)
-        work -= 8 + count * (1 + len(annealer.servers) // 10)
+        state.work += 8 + count * (1 + len(annealer.servers) // 10)
         if cost <= limit:
             _accept(model, annealer, cost)
 
 
 _WORK_A_TURN = 2_000_000
-_TEMPERATURES = 10
 # As shares of the gap.
 _HOT, _COLD = 0.15, 0.004
 _CELLS = 16
 
 
-def anneal(plans: Plans, coolings: int) -> Stage:
+def improve(plans: Plans, coolings: int) -> Stage:
     """Cool that many times, more and more slowly."""
     best, count, state = plans.best, plans.count, np.zeros(1, STATE)
     servers, changes = np.zeros(len(plans.latencies), SERVER), np.zeros(3, np.int64)
+    lists, cells = list(np.zeros((3, count), np.int64)), list(np.zeros((2, _CELLS)))
     servers["latency"] = plans.latencies
     state["server_prices"], state["shuffling"] = 1 - plans.price, min(0.5, 4 / count)
     for cooling in range(coolings):
@@ -198,30 +197,16 @@ def anneal(plans: Plans, coolings: int) -> Stage:
         model, picks = _model(plans, gap), plans.best_picks()
         if cooling % 2:
             picks = plans.in_order(picks)
-        lists, cells = np.zeros((3, count), np.int64), np.zeros((2, _CELLS))
-        annealer = Annealer(
-            picks,
-            lists[0],
-            lists[1],
-            lists[2],
-            np.zeros(count, ENTRY),
-            servers,
-            cells[0],
-            cells[1],
-            state,
+        annealer, least = (
+            Annealer._make((picks, *lists, np.zeros(count, ENTRY), servers, *cells, state)),
+            math.inf,
         )
-        state["cost"] = state["least"] = math.inf
+        state["cost"] = state["least"] = least
         work = int(min(500 * count**2, _WORK_A_TURN) * 1.5**cooling)
-        turns = -(-work // _WORK_A_TURN)
-        temperatures = np.geomspace(_HOT, _COLD, turns * _TEMPERATURES) * gap
-        for stretch in temperatures.reshape(turns, _TEMPERATURES):
-            least = float(state["least"][0])
-            for state["temperature"] in stretch:
-                try_moves(model, annealer, changes, work // len(temperatures))
-                # With this many, a single move is a whole turn's work.
-                if count * len(servers) > 10 * _WORK_A_TURN:
-                    yield
+        moves = partial(try_moves, model, annealer, changes)
+        for _ in anneal(moves, state[0], _HOT * gap, _COLD / _HOT, work, _WORK_A_TURN):
             if state["least"][0] < least:
+                least = state["least"][0]
                 plans.offer(annealer.best)
             yield
 

@@ -4,7 +4,7 @@ from itertools import chain
 
 from mecopt.solvers.engines.core.incumbent import Incumbent, take_turns
 from mecopt.solvers.engines.exact.parallel_servers.branch_and_bound import branch
-from mecopt.solvers.engines.exact.parallel_servers.local_search import anneal
+from mecopt.solvers.engines.exact.parallel_servers.local_search import improve
 from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 
 _MOST_TASKS_FOR_TREE = 60
@@ -17,7 +17,7 @@ def search(best: Incumbent) -> None:
     plans = _priced(best)
     if best.over:
         return
-    annealing = anneal(plans, _COOLINGS)
+    annealing = improve(plans, _COOLINGS)
     if plans.count > _MOST_TASKS_FOR_TREE or len(plans.modes) > _MOST_MODES_FOR_TREE:
         take_turns(best, annealing)
     else:

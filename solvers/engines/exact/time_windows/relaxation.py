@@ -94,13 +94,13 @@ class Relaxation:
         """Offer an order with its best powers. Returns its prices."""
         best, subproblem = self.best, self._subproblem
         plan = Plan(order[:: -1 if self._backwards else 1].copy(), self._place)
-        if subproblem.solve(plan, best.options) != driver.SOLVED:
+        if subproblem.offer(best, plan) != driver.SOLVED:
             return np.empty(0)
         decisions, modes = subproblem.workspace.decisions, self._modes
         yields = (modes["scale"] > 0) & (modes["low"] < modes["top"])
         found = _distinct(decisions["send_price"][yields])
         prices: Floats = found[found > 1e-9 * found.max(initial=0.0)]
-        if best.offer(plan, decisions, subproblem.objective):
+        if subproblem.objective <= best.cost * (1 + 1e-8):
             self.prices = prices
         if self._backwards and not best.over:
             self._count_paths(order, self.cells(prices))

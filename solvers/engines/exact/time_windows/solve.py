@@ -14,13 +14,11 @@ from mecopt.solvers.engines.exact.time_windows.completion_bound import (
     new_completion_bound,
 )
 from mecopt.solvers.engines.exact.time_windows.labels import new_label, score
-from mecopt.solvers.engines.exact.time_windows.local_search import anneal, new_annealer
 from mecopt.solvers.engines.exact.time_windows.relaxation import Relaxation
 
 # A turn's work, in tasks times cells.
-_ANNEALING_TURN, _TREE_TURN = 8_000_000, 600_000
-_TEMPERATURES = (3e-3, 3e-2, 3e-4)
-_FRUITLESS_ROUNDS = 15
+_TREE_TURN = 600_000
+_TURNS_FOR_THE_TREE_ALONE, _TREE_TURNS_TO_ONE = 4, 4
 _TURNS_FOR_A_BOUND = 15
 _MOST_FOR_GENERAL_TREE = 20
 
@@ -29,7 +27,7 @@ def search(best: Incumbent) -> None:
     """Close the gap, or do the best that the time allows."""
     relaxation = Relaxation(best)
     start = _first_order(relaxation)
-    take_turns(best, _prove(relaxation, start), _improve(relaxation, start))
+    take_turns(best, _prove(relaxation, start), _improve(relaxation))
     if len(start) <= _MOST_FOR_GENERAL_TREE and not best.over:
         # Our tree has run out of memory or of finer cells.
         with clock.paused():
@@ -42,7 +40,7 @@ def prove_bound(best: Incumbent) -> None:
     """The first turns of the search."""
     relaxation = Relaxation(best)
     start = _first_order(relaxation)
-    stages = _prove(relaxation, start), _improve(relaxation, start)
+    stages = _prove(relaxation, start), _improve(relaxation)
     take_turns(best, *(islice(stage, _TURNS_FOR_A_BOUND) for stage in stages))
 
 
@@ -59,29 +57,19 @@ def _first_order(relaxation: Relaxation) -> Ints:
     return start
 
 
-def _improve(relaxation: Relaxation, start: Ints) -> Stage:
-    """Ever longer rounds of annealing from the best order, which give way while they fail."""
-    best, fruitless, rounds = relaxation.best, 0, 0
-    while fruitless < _FRUITLESS_ROUNDS and not best.over:
-        cells, before = relaxation.cells(relaxation.prices), best.cutoff
-        order = relaxation.order if best.cost < math.inf else start
-        annealer = new_annealer(
-            cells, order, relaxation.paths, (best.options.seed + rounds) % 2**62
-        )
-        state, turn = annealer.state[0], _ANNEALING_TURN // cells.first.size + 1
-        moves = min(len(order), 200) * 10 * 2 ** min(rounds, 7)
-        state["temperature"] = (
-            _TEMPERATURES[rounds % len(_TEMPERATURES)] * state["value"] / len(order)
-        )
-        state["cooling"] = 1e-3 ** (1 / moves)
-        for done in range(0, moves, turn):
-            least = float(state["least"])
-            anneal(cells, annealer, min(turn, moves - done))
-            if state["least"] < least and cells.base + state["least"] < best.cost * (1 - 1e-9):
-                relaxation.offer(annealer.found)
-            for _ in range(1 + min(fruitless, 3)):
-                yield
-        fruitless, rounds = 0 if best.cost < before else fruitless + 1, rounds + 1
+def _improve(relaxation: Relaxation) -> Stage:
+    """The general local search, once the tree has had the time to prove a small problem alone."""
+    best = relaxation.best
+    yield from [None] * _TURNS_FOR_THE_TREE_ALONE
+    with clock.paused():
+        from mecopt.solvers.engines.exact.general_queues.local_search.search import improve
+
+    known = best.cost
+    for _ in improve(best):
+        if best.cost < known * (1 - 1e-9):
+            relaxation.offer(relaxation.order)
+        yield from [None] * _TREE_TURNS_TO_ONE
+        known = best.cost
 
 
 def _prove(relaxation: Relaxation, start: Ints) -> Stage:

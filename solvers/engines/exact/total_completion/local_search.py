@@ -1,13 +1,13 @@
 """Better orders, by annealing on a few cells."""
 
-import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.annealing import below, uniform
-from mecopt.solvers.engines.core.compiling import Records, kernel, record
+from mecopt.solvers.engines.core.annealing import anneal, annealing_state, below, threshold, uniform
+from mecopt.solvers.engines.core.compiling import Records, kernel
 from mecopt.solvers.engines.core.incumbent import Stage
 from mecopt.solvers.engines.exact.total_completion.sequences import (
     Cells,
@@ -16,7 +16,7 @@ from mecopt.solvers.engines.exact.total_completion.sequences import (
     cost_range,
 )
 
-_STATE = record("temperature", "seed started")
+_STATE = annealing_state("", "started")
 _CELLS = 20
 _FARTHEST = 40
 _STEPS_A_TURN = 400_000
@@ -32,7 +32,7 @@ class _Order(NamedTuple):
     costs: Floats
 
 
-def anneal(sequences: Sequences, coolings: int) -> Stage:
+def improve(sequences: Sequences, coolings: int) -> Stage:
     """Cool from the best order that many times, each twice as slowly as the last."""
     best, state = sequences.best, np.zeros(1, _STATE)
     for cooling in range(coolings):
@@ -43,30 +43,26 @@ def anneal(sequences: Sequences, coolings: int) -> Stage:
             for _ in range(2)
         )
         state["started"], scale = 0, (best.cost - best.bound) / sequences.count
-        steps, spent = min(2000 * sequences.count, 5 * _STEPS_A_TURN) << cooling, 0
-        # With few moves for each task, temperature does more harm than there is time to mend.
-        hot = _HOT * min(1.0, steps / (20_000 * sequences.count))
-        for temperature in np.geomspace(hot, min(_COLD, hot / 10), max(10, steps // _STEPS_A_TURN)):
-            state["temperature"], share = temperature * scale, min(steps // 10, _STEPS_A_TURN)
-            _anneal(cells, now, trial, state, share)
-            spent += share
-            if spent >= _STEPS_A_TURN:
-                spent = 0
-                sequences.offer(now.order)
-                yield
-        sequences.offer(now.order)
-        yield
+        work = min(2000 * sequences.count, 5 * _STEPS_A_TURN) << cooling
+        # With few moves for each task, heat does more harm than there is time to mend.
+        hot, moves = (
+            _HOT * min(1.0, work / (20_000 * sequences.count)),
+            partial(_try_moves, cells, now, trial, state),
+        )
+        for _ in anneal(moves, state[0], hot * scale, min(_COLD / hot, 0.1), work, _STEPS_A_TURN):
+            sequences.offer(now.order)
+            yield
 
 
 @kernel
-def _anneal(cells: Cells, now: _Order, trial: _Order, states: Records, steps: int) -> None:
-    """Swap two tasks or move one, mostly near the front, until that many positions are costed."""
+def _try_moves(cells: Cells, now: _Order, trial: _Order, states: Records, until: int) -> None:
+    """Swap two tasks or move one, mostly near the front. Work is counted in positions costed."""
     state, count = states[0], len(now.order)
     if not state.started:
         state.started = 1
         for j in range(count):
             now.costs[j] = append(cells, j, now.order[j], now.lags[j], now.lags[j + 1])
-    while steps > 0 and count > 1:
+    while state.work < until and count > 1:
         first = int((count - 1) * uniform(state) ** 2)
         last = min(first + int(_FARTHEST ** uniform(state)), count - 1)
         shift = below(state, 3) - 1
@@ -76,20 +72,20 @@ def _anneal(cells: Cells, now: _Order, trial: _Order, states: Records, steps: in
             trial.order[first] = now.order[last]
         if shift >= 0:
             trial.order[last] = now.order[first]
-        room, j, before = -state.temperature * math.log(1 - uniform(state)), first, now.lags[first]
+        allowed, j, before = threshold(state), first, now.lags[first]
         while j < count:
             if j > last and (j - last) % 8 == 1:
                 least, most = cost_range(cells, j, before, now.lags[j])
-                if least > room or most - least <= 1e-6 * state.temperature:
-                    room -= least
+                if least > allowed or most - least <= 1e-7 * state.temperature:
+                    allowed -= least
                     break
             if j > last:
                 trial.order[j] = now.order[j]
             trial.costs[j] = append(cells, j, trial.order[j], before, trial.lags[j + 1])
-            room -= trial.costs[j] - now.costs[j]
+            allowed -= trial.costs[j] - now.costs[j]
             j, before = j + 1, trial.lags[j + 1]
-        steps -= j - first + 2
-        if room >= 0:
+        state.work += j - first + 2
+        if allowed >= 0:
             for k in range(first, j):
                 now.order[k], now.costs[k] = trial.order[k], trial.costs[k]
                 for c in range(cells.levels[k].cell + 1):

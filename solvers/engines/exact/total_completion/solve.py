@@ -5,7 +5,7 @@ from collections.abc import Generator
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
 from mecopt.solvers.engines.exact.total_completion import relaxation
 from mecopt.solvers.engines.exact.total_completion.dynamic_program import BeamSearch
-from mecopt.solvers.engines.exact.total_completion.local_search import anneal
+from mecopt.solvers.engines.exact.total_completion.local_search import improve
 from mecopt.solvers.engines.exact.total_completion.network_relaxation import (
     Network,
     no_completion_bound,
@@ -34,7 +34,7 @@ def _priced(sequences: Sequences, most: int) -> Generator[None, None, Duals | No
     relaxation.start(sequences)
     yield
     prices = yield from relaxation.bound_by_levels(sequences)
-    yield from anneal(sequences, 1)
+    yield from improve(sequences, 1)
     if sequences.count > most:
         return None
     return (yield from bound_by_positions(sequences, prices, min(6 * sequences.count, 250)))
@@ -43,12 +43,12 @@ def _priced(sequences: Sequences, most: int) -> Generator[None, None, Duals | No
 def _stages(sequences: Sequences) -> Stage:
     duals = yield from _priced(sequences, _MOST_FOR_POSITIONS)
     if duals is None:
-        yield from anneal(sequences, 10)
+        yield from improve(sequences, 10)
         return
     prefixes, completion = BeamSearch(sequences, duals), no_completion_bound(sequences.count)
     for width in (_NARROW, _WIDE // 2):
         yield from prefixes.search(width, completion)
-    yield from anneal(sequences, 3)
+    yield from improve(sequences, 3)
     if sequences.count <= _MOST_FOR_NETWORK:
         network = Network(sequences, duals)
         yield from network.tune(64, 300)
@@ -60,4 +60,4 @@ def _stages(sequences: Sequences) -> Stage:
     width = 2 * _WIDE
     while (yield from prefixes.search(width, completion)):
         width *= 3
-    yield from anneal(sequences, 10)
+    yield from improve(sequences, 10)

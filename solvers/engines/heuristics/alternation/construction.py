@@ -4,7 +4,7 @@ import math
 
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, MAKESPAN, Instance
-from mecopt.solvers.engines.core.simulation import lateness, processor_of
+from mecopt.solvers.engines.core.simulation import finish_if_next, lateness, occupy
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
     FULL,
     ORDER,
@@ -17,30 +17,6 @@ from mecopt.solvers.engines.heuristics.alternation.workspace import (
 
 # Of two places that leave the makespan as it is, the one that finishes sooner is a little better.
 _WORTH_OF_SLACK = 0.05
-
-
-@inner
-def _finish(instance: Instance, workspace: Workspace, i: int, place: int) -> float:
-    """When a task would end, if it came next."""
-    task, decision = instance.tasks[i], workspace.decisions[i]
-    ready = task.arrival
-    if place != LOCAL:
-        lane = instance.devices[task.device].lane
-        decision.send_end = max(ready, workspace.clocks[lane]) + decision.send_time
-        ready = decision.send_end + instance.servers[instance.links[place].server].latency
-    end: float = (
-        max(ready, workspace.clocks[processor_of(instance, task.device, place)]) + decision.run_time
-    )
-    decision.run_end = end
-    return end
-
-
-@inner
-def _occupy(instance: Instance, workspace: Workspace, i: int, place: int) -> None:
-    device, decision = instance.tasks[i].device, workspace.decisions[i]
-    if place != LOCAL:
-        workspace.clocks[instance.devices[device].lane] = decision.send_end
-    workspace.clocks[processor_of(instance, device, place)] = decision.run_end
 
 
 @inner
@@ -67,7 +43,7 @@ def _try(instance: Instance, workspace: Workspace, i: int, place: int, pace: int
             others = max(workspace.pools[instance.links[place].server].claimed, 0.0)
             server = claim.server / (claim.server + others)
     decide(instance, workspace, i, place, pace, band, server)
-    _finish(instance, workspace, i, place)
+    finish_if_next(instance, i, place, decision, workspace.clocks)
     return float(decision.send_time * (1 - band) + decision.run_time * (1 - server))
 
 
@@ -99,19 +75,6 @@ def build(instance: Instance, workspace: Workspace, slowest: int) -> None:
         workspace.claims[i].place = UNDECIDED
         if best != DROPPED:
             _try(instance, workspace, i, best, best_pace)
-            _occupy(instance, workspace, i, best)
+            occupy(instance, i, best, decision, workspace.clocks)
             _join(instance, workspace, i, best, 1)
             makespan = max(makespan, decision.run_end)
-
-
-@kernel
-def drop_late(instance: Instance, workspace: Workspace) -> None:
-    """Simulate the scored plan from cleared clocks, and drop each late task that may go."""
-    for i in workspace.plan[ORDER]:
-        task, place = instance.tasks[i], workspace.plan[PLACE, i]
-        if place == DROPPED:
-            continue
-        if _finish(instance, workspace, i, place) > task.in_time and task.penalty < math.inf:
-            workspace.plan[PLACE, i] = DROPPED
-        else:
-            _occupy(instance, workspace, i, place)

@@ -8,6 +8,7 @@ import numpy as np
 from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
+from mecopt.solvers.engines.core.orders import shift
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
     ECONOMICAL,
     FULL,
@@ -117,10 +118,7 @@ def _make(instance: Instance, workspace: Workspace, position: int, move: Any) ->
     elif move.kind == SWAP:
         order[position], order[other] = j, i
     else:
-        step = 1 if move.offset > 0 else -1
-        for k in range(position, other, step):
-            order[k] = order[k + step]
-        order[other] = i
+        shift(order, position, other)
     return True
 
 

@@ -18,8 +18,10 @@ from mecopt.solvers.engines.convex.powers import ipopt_seconds
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.capacity import reserved_links
 from mecopt.solvers.engines.core.compiling import Records
+from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DROPPED, Instance, Plan
 from mecopt.solvers.engines.core.orders import starting_orders
+from mecopt.solvers.engines.core.simulation import drop_late
 from mecopt.solvers.engines.heuristics.alternation import construction, local_search
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
     ECONOMICAL,
@@ -117,8 +119,8 @@ class PlanSearch:
 
     def drop_late(self) -> tuple[float, float]:
         """Drop the late tasks that may be dropped. Returns the new `score`."""
-        self.workspace.clocks[:] = 0.0
-        construction.drop_late(self.instance, self.workspace)
+        plan, workspace = self.workspace.plan, self.workspace
+        drop_late(self.instance, plan[ORDER], plan[PLACE], workspace.decisions, workspace.clocks)
         return self.score()
 
     def descend(self, options: Options, seconds: float = math.inf, steps: int = MOST_STEPS) -> bool:
@@ -200,3 +202,14 @@ class Rounds:
             if stopped := options.should_stop() or ("converged" if converged else None):
                 self.stopped = stopped
                 return
+
+
+def improve(best: Incumbent) -> Iterator[None]:
+    """Offer each round's schedule, so that an engine is never worse. Yields if it was better."""
+    step = compiled_step(best.instance, best.options)
+    for found in Rounds(best.problem, best.instance, best.options, step):
+        is_better = best.offer(found.plan, found.decisions, found.objective)
+        if best.done():
+            return
+        if is_better:
+            yield

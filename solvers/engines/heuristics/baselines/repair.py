@@ -6,7 +6,7 @@ from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.batch.violations import Usage, admit, at_equal_shares, clear
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
-from mecopt.solvers.engines.core.simulation import processor_of
+from mecopt.solvers.engines.core.simulation import drop_late
 
 
 @inner
@@ -42,26 +42,8 @@ def keep_to_capacity(instance: Instance, orders: Ints, places: Ints, usage: Usag
 
 
 @kernel
-def drop_late(instance: Instance, orders: Ints, places: Ints, usage: Usage) -> None:
-    """Simulation each plan rushed, and drop each task that has a penalty and would be late."""
-    clocks = usage.clocks
+def drop_late_each(instance: Instance, orders: Ints, places: Ints, usage: Usage) -> None:
+    """In each plan, drop the tasks that would be late even at full speed, and have a penalty."""
     for row in range(len(orders)):
-        place = places[row]
-        at_equal_shares(instance, orders[row], place, usage)
-        for k in range(len(clocks)):
-            clocks[k] = 0.0
-        for i in orders[row]:
-            if place[i] == DROPPED:
-                continue
-            task, decision = instance.tasks[i], usage.decisions[i]
-            lane = instance.devices[task.device].lane
-            sent, ready = clocks[lane], task.arrival
-            if place[i] != LOCAL:
-                sent = max(ready, sent) + decision.send_time
-                ready = sent + instance.servers[instance.links[place[i]].server].latency
-            processor = processor_of(instance, task.device, place[i])
-            end = max(ready, clocks[processor]) + decision.run_time
-            if end > task.in_time and task.penalty < math.inf:
-                place[i] = DROPPED
-            else:
-                clocks[lane], clocks[processor] = sent, end
+        at_equal_shares(instance, orders[row], places[row], usage)
+        drop_late(instance, orders[row], places[row], usage.decisions, usage.clocks)

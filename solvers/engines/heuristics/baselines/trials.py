@@ -13,7 +13,7 @@ from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.batch.scorer import PlanScorer, Scores
 from mecopt.solvers.engines.batch.violations import new_usage
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
-from mecopt.solvers.engines.heuristics.baselines.repair import drop_late, keep_to_capacity
+from mecopt.solvers.engines.heuristics.baselines.repair import drop_late_each, keep_to_capacity
 
 BUDGET_SPENT = "budget spent"
 
@@ -65,7 +65,7 @@ class Trials:
         scores = self.scorer.score(lines, spots)
         if self._may_drop and len(late := np.flatnonzero(scores.violation)):
             lines, spots = lines[late], spots[late]
-            drop_late(instance, lines, spots, self._usage)
+            drop_late_each(instance, lines, spots, self._usage)
             for column, repaired in zip(scores, self.scorer.score(lines, spots), strict=True):
                 column[late[: len(repaired)]] = repaired
         self.used += len(scores.objective)

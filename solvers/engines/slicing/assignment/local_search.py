@@ -5,17 +5,18 @@ That is exact for servers without deadlines. Elsewhere it is only a guide, so no
 A move is a chain: a device takes a server, one of that server's devices leaves, and so on.
 """
 
-import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mecopt.models.arrays import Ints
-from mecopt.solvers.engines.core.annealing import below, uniform
+from mecopt.solvers.contract.options import Options
+from mecopt.solvers.engines.core.annealing import anneal, below, threshold
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual
 
-_LONGEST_CHAIN = 4
+_LONGEST_CHAIN, _MOVES_A_TURN = 4, 400_000
 # A compact copy of a mode. `inelastic` is the part of a use that no price would change.
 _ENTRY = record("cost share inelastic_share speed inelastic_speed", "task pool limit")
 
@@ -29,22 +30,11 @@ class Neighbourhood(NamedTuple):
     undo: Ints
 
 
-def new_neighbourhood(dual: Dual) -> Neighbourhood:
-    """The modes as they were last appraised. All must be alive."""
-    floor = Neighbourhood(
-        np.empty(len(dual.modes), _ENTRY),
-        np.empty(len(dual.modes), np.int64),
-        np.zeros(len(dual.pools) + 2, np.int64),
-        np.empty(_LONGEST_CHAIN, np.int64),
-    )
-    return floor._replace(undecided=floor.undecided[: _fill(dual, floor)])
-
-
 @kernel
-def _fill(dual: Dual, floor: Neighbourhood) -> int:
-    pools, start = dual.pools, floor.pool_start
+def _fill(dual: Dual, near: Neighbourhood) -> int:
+    pools, start = dual.pools, near.pool_start
     for o in range(len(dual.modes)):
-        mode, entry = dual.modes[o], floor.entries[o]
+        mode, entry = dual.modes[o], near.entries[o]
         entry.task, entry.pool, entry.limit = mode.task, max(mode.pool, BAND), mode.limit
         entry.cost = mode.cost - (pools[mode.limit].price if mode.limit != NONE else 0.0)
         entry.share, entry.speed = mode.share, mode.speed
@@ -55,9 +45,9 @@ def _fill(dual: Dual, floor: Neighbourhood) -> int:
     for k in range(2, len(start)):
         start[k] += start[k - 1]
     for o in range(len(dual.modes)):
-        entry = floor.entries[o]
+        entry = near.entries[o]
         if dual.jobs[entry.task].stop - dual.jobs[entry.task].first > 1:
-            floor.undecided[start[entry.pool + 1]] = o
+            near.undecided[start[entry.pool + 1]] = o
             start[entry.pool + 1] += 1
     return int(start[-1])
 
@@ -91,21 +81,21 @@ def _take(pools: Records, entry: Any, sign: float, overload_cost: float) -> floa
 
 
 @inner
-def _switch(dual: Dual, floor: Neighbourhood, mode: int, overload_cost: float) -> float:
-    entry = floor.entries[mode]
+def _switch(dual: Dual, near: Neighbourhood, mode: int, overload_cost: float) -> float:
+    entry = near.entries[mode]
     job = dual.jobs[entry.task]
     old, job.chosen = job.chosen, mode
-    change = _take(dual.pools, floor.entries[old], -1.0, overload_cost)
+    change = _take(dual.pools, near.entries[old], -1.0, overload_cost)
     return change + _take(dual.pools, entry, 1.0, overload_cost)
 
 
 @inner
-def _ejected(dual: Dual, floor: Neighbourhood, pool: int, mover: int) -> int:
+def _ejected(dual: Dual, near: Neighbourhood, pool: int, mover: int) -> int:
     """Another mode for one of the devices at this pool, or NONE if none turns up."""
-    state, first = dual.state[0], floor.pool_start[pool]
+    state, first = dual.state[0], near.pool_start[pool]
     for _ in range(8):
-        held = floor.undecided[first + below(state, floor.pool_start[pool + 1] - first)]
-        job = dual.jobs[floor.entries[held].task]
+        held = near.undecided[first + below(state, near.pool_start[pool + 1] - first)]
+        job = dual.jobs[near.entries[held].task]
         if job.chosen == held and held != mover:
             other: int = job.first + below(state, job.stop - job.first - 1)
             return other + int(other >= held)
@@ -113,39 +103,43 @@ def _ejected(dual: Dual, floor: Neighbourhood, pool: int, mover: int) -> int:
 
 
 @kernel
-def anneal(dual: Dual, floor: Neighbourhood, hot: float, cold: float, moves: int) -> float:
-    """Cool from the present choices. Returns the change in cost. The pools' use is left over."""
-    state, pools, total, overload_cost = dual.state[0], dual.pools, 0.0, 0.0
+def _try_moves(dual: Dual, near: Neighbourhood, until: int) -> None:
+    """The work is counted in moves. The pools' use is left over."""
+    state, pools, overload_cost = dual.state[0], dual.pools, dual.state[0].smoothing
     for pool in pools:
         pool.used = pool.inelastic = 0.0
     for job in dual.jobs:
-        _take(pools, floor.entries[job.chosen], 1.0, overload_cost)
-        overload_cost += 10 * abs(floor.entries[job.chosen].cost)
-    overload_cost, temperature, cooling = (
-        overload_cost + state.smoothing,
-        hot,
-        (cold / hot) ** (1 / max(moves, 1)),
-    )
-    for _ in range(moves if len(floor.undecided) else 0):
-        mode, temperature = (
-            floor.undecided[below(state, len(floor.undecided))],
-            temperature * cooling,
-        )
-        if dual.jobs[floor.entries[mode].task].chosen == mode:
+        _take(pools, near.entries[job.chosen], 1.0, overload_cost)
+        overload_cost += 10 * abs(near.entries[job.chosen].cost)
+    while state.work < until:
+        state.work += 1
+        mode = near.undecided[below(state, len(near.undecided))]
+        if dual.jobs[near.entries[mode].task].chosen == mode:
             continue
-        allowed, change, length = (
-            -temperature * math.log(1 - uniform(state)),
-            -_imbalance_cost(pools[BAND]),
-            0,
-        )
+        allowed, change, length = threshold(state), -_imbalance_cost(pools[BAND]), 0
         while mode != NONE:
-            floor.undo[length] = dual.jobs[floor.entries[mode].task].chosen
-            change, length = change + _switch(dual, floor, mode, overload_cost), length + 1
+            near.undo[length] = dual.jobs[near.entries[mode].task].chosen
+            change, length = change + _switch(dual, near, mode, overload_cost), length + 1
             if change + _imbalance_cost(pools[BAND]) < allowed:
-                total, length = total + change + _imbalance_cost(pools[BAND]), 0
+                length = 0
             if length == 0 or length == _LONGEST_CHAIN:
                 break
-            mode = _ejected(dual, floor, floor.entries[mode].pool, mode)
+            mode = _ejected(dual, near, near.entries[mode].pool, mode)
         for back in range(length - 1, -1, -1):
-            _switch(dual, floor, floor.undo[back], overload_cost)
-    return total
+            _switch(dual, near, near.undo[back], overload_cost)
+
+
+def improve(dual: Dual, options: Options, sweeps: float, hot: float) -> None:
+    """Anneal the chosen modes, and end with a descent. All modes must be active, and evaluated."""
+    count = len(dual.modes)
+    lists = np.empty(count, np.int64), np.zeros(len(dual.pools) + 2, np.int64)
+    near = Neighbourhood(np.empty(count, _ENTRY), *lists, np.empty(_LONGEST_CHAIN, np.int64))
+    count = _fill(dual, near)
+    moves = partial(_try_moves, dual, near._replace(undecided=near.undecided[:count]))
+    if not options.should_stop():
+        for _ in anneal(moves, dual.state[0], hot, 0.02, int(sweeps * count), _MOVES_A_TURN):
+            if options.should_stop():
+                break
+    list(
+        anneal(moves, dual.state[0], 1e-6 * hot, 1.0, min(10 * count, _MOVES_A_TURN), _MOVES_A_TURN)
+    )

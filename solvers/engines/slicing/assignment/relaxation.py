@@ -9,6 +9,7 @@ prices above zero. With `state.fixed`, each device has only its chosen mode.
 import math
 from typing import Any
 
+from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.slice_response import respond
 from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual
@@ -19,7 +20,8 @@ RUNNING, CONVERGED, CUT_OFF = range(3)
 _MARGIN = 2e-9
 # A mode this many times the smoothing above the cheapest has no probability.
 _FAR = 25.0
-_MOST_PASSES = 150
+WORK_BETWEEN_CHECKS = 150_000
+_MANY_PASSES, _MOST_PASSES = 20, 150
 _WIDEST_STEP = 8.0
 
 
@@ -227,3 +229,25 @@ def ascend(dual: Dual, cutoff: float, steps: int, afresh: bool) -> int:
             moved = pool.base + state.stride * pool.step
             pool.price = min(max(moved, pool.base / _WIDEST_STEP), pool.base * _WIDEST_STEP)
     return RUNNING
+
+
+def work_per_pass(dual: Dual) -> int:
+    """In modes costed, so that a result does not depend on the machine."""
+    return len(dual.modes) + dual.matrix.size * len(dual.pools) // 600
+
+
+def maximize(
+    dual: Dual, options: Options, cutoff: float, smoothing: float, *, lazy: bool = True
+) -> int:
+    """`ascend` until it ends or the time is up.
+
+    Args:
+        lazy: In a large problem, only bound the costs of the modes that are far from the cheapest.
+    """
+    state, steps = dual.state[0], WORK_BETWEEN_CHECKS // work_per_pass(dual) + 1
+    state["smoothing"], state["lazy"] = smoothing, lazy and steps < _MANY_PASSES
+    ending = ascend(dual, cutoff, steps, True)
+    while ending == RUNNING and not options.should_stop():
+        ending = ascend(dual, cutoff, steps, False)
+    state["lazy"] = False
+    return ending

@@ -8,21 +8,21 @@ from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Plan
 from mecopt.solvers.engines.slicing.assignment import relaxation
 from mecopt.solvers.engines.slicing.assignment.branch_and_bound import explore, new_tree, open_bound
-from mecopt.solvers.engines.slicing.assignment.local_search import anneal, new_neighbourhood
+from mecopt.solvers.engines.slicing.assignment.local_search import improve
 from mecopt.solvers.engines.slicing.assignment.primal_recovery import recover
+from mecopt.solvers.engines.slicing.assignment.relaxation import (
+    WORK_BETWEEN_CHECKS,
+    maximize,
+    work_per_pass,
+)
 from mecopt.solvers.engines.slicing.assignment.workspace import (
-    Dual,
     new_dual,
     without_excluded,
 )
 
-# Work is counted in modes costed, so that a result does not depend on the machine.
-_WORK_BETWEEN_CHECKS = 150_000
-_MANY_PASSES = 20
 _SAMPLE_PER_POOL = 20
 _PASSES_PER_NODE = 12
 _MOST_WORK_PER_PASS_FOR_TREE = 20_000
-_MOVES_BETWEEN_CHECKS = 400_000
 _MOST_FRUITLESS_ROUNDS = 12
 
 
@@ -77,30 +77,20 @@ class Search:
         bound = min(bound, float(self._state["floor"]))
         self.best.raise_bound(bound if bound < self._ceiling else math.inf)
 
-    @property
-    def _work_per_pass(self) -> int:
-        return len(self.dual.modes) + self.dual.matrix.size * len(self._prices) // 600
-
-    def _ascend(self, dual: Dual, cutoff: float) -> int:
-        steps = _WORK_BETWEEN_CHECKS // self._work_per_pass + 1
-        self._state["smoothing"], self._state["lazy"] = self._smoothing, steps < _MANY_PASSES
-        ending = relaxation.ascend(dual, cutoff, steps, True)
-        while ending == relaxation.RUNNING and not self.options.should_stop():
-            ending = relaxation.ascend(dual, cutoff, steps, False)
-        self._state["lazy"] = False
-        return ending
-
     def _start_from_a_sample(self) -> None:
         """Find rough prices on a sample of the devices, with pools to match."""
         dual = self.dual
         every = len(dual.jobs) // (_SAMPLE_PER_POOL * len(dual.pools))
-        if every < 3 or len(dual.modes) < _WORK_BETWEEN_CHECKS:
+        if every < 3 or len(dual.modes) < WORK_BETWEEN_CHECKS:
             return
         sample = dual._replace(jobs=dual.jobs[::every].copy(), pools=dual.pools.copy())
         sample.pools["size"] /= len(dual.jobs) / len(sample.jobs)
         for _ in range(2):
             # A sample may be infeasible where the whole is not, and its prices then run away.
-            if self._ascend(sample, self._ceiling / every) != relaxation.CONVERGED:
+            if (
+                maximize(sample, self.options, self._ceiling / every, self._smoothing)
+                != relaxation.CONVERGED
+            ):
                 return
             self._prices, self._smoothing = sample.pools["price"].copy(), self._smoothing / 4
 
@@ -109,7 +99,7 @@ class Search:
         state = self._state
         self.dual.pools["price"], state["bound"] = self._prices, self.best.bound
         for _ in range(30):
-            ending = self._ascend(self.dual, self._cutoff)
+            ending = maximize(self.dual, self.options, self._cutoff, self._smoothing)
             self._raise_bound(float(state["bound"]))
             is_sharp = state["smoothing_gap"] <= precision * self.best.bound
             if ending != relaxation.CONVERGED or is_sharp or self.options.should_stop():
@@ -122,19 +112,19 @@ class Search:
         dual, state = self.dual, self._state
         dual.pools["price"], state["smoothing"] = self._prices, self._smoothing
         relaxation.evaluate(dual)
-        options = dual.modes
-        excess = options["cost"] - dual.jobs["least"][options["task"]]
+        modes = dual.modes
+        excess = modes["cost"] - dual.jobs["least"][modes["task"]]
         excluded = (state["value"] + excess >= self._cutoff) & (excess > 0)
         if excluded.any():
             state["floor"] = min(state["floor"], state["value"] + excess[excluded].min())
-            chosen = np.zeros(len(options), bool)
-            chosen[dual.jobs["chosen"]], options["active"] = True, ~excluded
+            chosen = np.zeros(len(modes), bool)
+            chosen[dual.jobs["chosen"]], modes["active"] = True, ~excluded
             self.dual = without_excluded(dual)
             dual.jobs["chosen"] = np.flatnonzero(chosen[~excluded])
 
     def _recover(self) -> None:
         primal = self._primal
-        steps = _WORK_BETWEEN_CHECKS // (len(primal.order) + self._work_per_pass // 50) + 1
+        steps = WORK_BETWEEN_CHECKS // (len(primal.order) + work_per_pass(self.dual) // 50) + 1
         done = recover(self.dual, primal, steps, True)
         while not done:
             done = recover(self.dual, primal, 0 if self.options.should_stop() else steps, False)
@@ -142,19 +132,10 @@ class Search:
 
     def _anneal(self, sweeps: float, temperature: float) -> None:
         """From the rounding of the present prices, and then solve what it ends on."""
-        floor = new_neighbourhood(self.dual)
-        moves = int(sweeps * len(floor.undecided))
         hot = temperature * self.best.bound / len(self.dual.jobs) or 1e-300
         if self.best.cost < math.inf:
             hot = temperature * (self.best.cost - self.best.bound) / len(self._prices)
-        parts = moves // _MOVES_BETWEEN_CHECKS + 1
-        temperatures = hot * 0.02 ** (np.arange(parts + 1) / parts)
-        for part in range(parts):
-            if self.options.should_stop():
-                break
-            anneal(self.dual, floor, temperatures[part], temperatures[part + 1], moves // parts)
-        quench = min(10 * len(floor.undecided), _MOVES_BETWEEN_CHECKS)
-        anneal(self.dual, floor, 1e-6 * hot, 1e-6 * hot, quench)
+        improve(self.dual, self.options, sweeps, hot)
         self._recover()
 
     def search(self) -> None:
@@ -186,12 +167,12 @@ class Search:
 
     def _search_tree(self, work: float) -> bool:
         """Branch for a while, from the root. Returns whether the tree was finished."""
-        node_work, dual = _PASSES_PER_NODE * self._work_per_pass, self.dual
-        if self._work_per_pass > _MOST_WORK_PER_PASS_FOR_TREE:
+        node_work, dual = _PASSES_PER_NODE * work_per_pass(self.dual), self.dual
+        if work_per_pass(self.dual) > _MOST_WORK_PER_PASS_FOR_TREE:
             return False
         tree, finished = new_tree(dual, self.best.bound), False
-        work, floor = max(work, 4 * _WORK_BETWEEN_CHECKS), float(self._state["floor"])
-        nodes = _WORK_BETWEEN_CHECKS // node_work + 1
+        work, floor = max(work, 4 * WORK_BETWEEN_CHECKS), float(self._state["floor"])
+        nodes = WORK_BETWEEN_CHECKS // node_work + 1
         while work > 0 and not finished:
             finished = explore(dual, self._primal, tree, self.best.gap, nodes)
             self._keep()

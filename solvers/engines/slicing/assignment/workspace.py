@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.core.annealing import annealing_state
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DECISION, DEVICE_SUM, DROPPED, LOCAL, Instance
 from mecopt.solvers.engines.core.simulation import at_full_speed, new_clocks
@@ -37,10 +38,10 @@ _POOL = record(
     "size price base used slope step inelastic",
     "is_limit",
 )
-_STATE = record(
+_STATE = annealing_state(
     # The dual function at the last prices: exact, smoothed, and what the smoothing may hide.
     "value smooth smoothing_gap smoothing bound ceiling base_smooth stride gain best floor",
-    "seed fixed lazy passes has_base nodes",
+    "fixed lazy passes has_base nodes",
 )
 _MEAN = record("value", "pool")
 

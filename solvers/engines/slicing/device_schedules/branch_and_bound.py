@@ -105,27 +105,29 @@ class Tree:
         """A bound on every choice, at most the target; or None if the work or the time ran out."""
         relaxation, best, floor = self._relaxation, self._relaxation.best, math.inf
         state, count = relaxation.state, len(relaxation.tasks)
-        stop, credit = state["work"] + work, 0
+        stop, credit = state["solved"] + work, 0
         cut_work = int(self._sizes[self._levels].sum())
-        while state["work"] < stop and not best.done():
+        while state["solved"] < stop and not best.done():
             target = min(self._target, best.cutoff)
             limits = self._offsets + np.where(self._is_cost, target, 0.0)
             ending = _descend(self._table, limits, self._sums, self._starts, self._picks)
             if ending == _FINISHED:
                 return min(floor, target)
             if ending == _RUNNING:
-                state["work"] += _STEPS_BETWEEN_CHECKS // _STEPS_PER_TASK_SOLVED
+                state["solved"] += _STEPS_BETWEEN_CHECKS // _STEPS_PER_TASK_SOLVED
                 continue
             # Pricing every column is costly, so leaves have to earn a cut.
-            best.nodes, state["work"], credit = (
+            best.nodes, state["solved"], credit = (
                 best.nodes + 1,
-                state["work"] + count,
+                state["solved"] + count,
                 credit + count,
             )
             has_room = len(limits) < min(_MOST_CUTS, _MOST_CELLS / len(self._columns))
             cuts = has_room and len(self._sizes) > 1 and 3 * credit > cut_work + 60
             entries = self._entries(self._columns["first"][self._picks[:-1]], self._sizes)
-            ending = relaxation.solve(plan_from(entries), math.inf if cuts else best.cutoff)
+            ending = relaxation.subproblem.offer(
+                best, plan_from(entries), math.inf if cuts else best.cutoff
+            )
             floor = min(floor, relaxation.subproblem.bound)
             if cuts and (prices := relaxation.subproblem_prices()).sum() > 0:
                 # A late plan's prices only give a direction.

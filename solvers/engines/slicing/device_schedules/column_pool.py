@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Ints
+from mecopt.solvers.engines.core.annealing import annealing_state
 from mecopt.solvers.engines.core.compiling import Records, inner, record
 from mecopt.solvers.engines.core.instance import TASK_SUM, Instance
 
@@ -26,9 +27,10 @@ _ENTRY = record("demand", "task place server")
 # By server, and then for the band. `root` is λ, and `admission_price` the price of a seat.
 _RESOURCE = record("size root demanded capacity admitted admission_price penalty")
 _COLUMN = record("bound cutoff", "owner first")
-_STATE = record(
+_STATE = annealing_state(
     "cutoff slack tolerance",
-    "seed owner step moves slot depth picked columns entries overflow work most_work",
+    # `solved` counts the tasks that the convex solver has taken.
+    "owner step moves slot depth picked columns entries overflow solved",
 )
 
 

@@ -7,6 +7,7 @@ from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.annealing import below, uniform
 from mecopt.solvers.engines.core.compiling import inner
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
+from mecopt.solvers.engines.core.orders import shift
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import (
     NONE,
     ColumnPool,
@@ -51,9 +52,7 @@ def _change(instance: Instance, pool: ColumnPool, count: int) -> None:
     elif kind < 0.8 and old != DROPPED and (place[other] != DROPPED or may_drop):
         place[i], place[other] = place[other], old
     if kind >= 0.8 or uniform(state) < 0.3:
-        while j != k:
-            step = 1 if k > j else -1
-            order[j], order[j + step], j = order[j + step], order[j], j + step
+        shift(order, j, k)
 
 
 @inner

@@ -6,7 +6,7 @@ rests on it. Seats are held to their limits by an augmented Lagrangian.
 
 import math
 
-from mecopt.solvers.engines.core.annealing import below, uniform
+from mecopt.solvers.engines.core.annealing import below, threshold
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import NONE, ColumnPool
 
@@ -102,8 +102,8 @@ def _try_pair(pool: ColumnPool, undecided: int, allowed: float) -> None:
 
 
 @kernel
-def solve_master(pool: ColumnPool, sweeps: int, undecided: int, temperature: float) -> None:
-    """Blend each device's columns; or anneal the choices of those that `pool.order` lists."""
+def solve_master(pool: ColumnPool, sweeps: int) -> None:
+    """Sum up what the weights demand. Then blend each device's columns, so many times."""
     for resource in pool.resources:
         resource.demanded = resource.admitted = 0.0
     for u in range(len(pool.owners)):
@@ -111,17 +111,18 @@ def solve_master(pool: ColumnPool, sweeps: int, undecided: int, temperature: flo
             weight, pool.slots[u, k].weight = pool.slots[u, k].weight, 0.0
             if weight > 0:
                 _shift(pool, u, k, weight)
-    for sweep in range(sweeps):
-        if undecided:
-            now = temperature * (1 - (sweep + 1) / sweeps) ** 2
-            for _ in range(undecided):
-                _try_pair(pool, undecided, -now * math.log(1 - uniform(pool.state[0])))
-            continue
+    for _ in range(sweeps):
         for u in range(len(pool.owners)):
             _pairwise_step(pool, u)
         for resource in pool.resources:
-            resource.admission_price = max(
-                resource.admission_price
-                + 0.3 * resource.penalty * (resource.admitted - resource.capacity),
-                0.0,
-            )
+            step = 0.3 * resource.penalty * (resource.admitted - resource.capacity)
+            resource.admission_price = max(resource.admission_price + step, 0.0)
+
+
+@kernel
+def try_moves(pool: ColumnPool, undecided: int, until: int) -> None:
+    """For annealing the whole choices of the first devices that `pool.order` lists."""
+    state = pool.state[0]
+    while state.work < until:
+        state.work += 1
+        _try_pair(pool, undecided, threshold(state))

@@ -123,8 +123,8 @@ def price_columns(
 ) -> bool:
     """Go on with a job for some work, counted in tasks solved. Says whether it is done."""
     state, outcome = pool.state[0], workspace.outcome[0]
-    stop = state.work + work
-    while state.work < stop:
+    stop = state.solved + work
+    while state.solved < stop:
         count = NONE
         if job == IMPROVE:
             count = next_trial(instance, pool)
@@ -145,7 +145,7 @@ def price_columns(
         outcome.tolerance = 0.0 if owner.timed else state.tolerance
         order, cutoff = pool.order[:count], state.cutoff - admission_price
         ending = driver.solve(instance, order, pool.place, workspace, cutoff, _ITERATIONS + count)
-        bound, state.work = outcome.bound + admission_price, state.work + count
+        bound, state.solved = outcome.bound + admission_price, state.solved + count
         if job == REPRICE:
             pool.columns[state.step].bound = bound
             state.step += 1

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.program import NOTHING
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.convex.workspace import new_workspace
+from mecopt.solvers.engines.core.annealing import anneal
 from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, TASK_SUM, Plan
 from mecopt.solvers.engines.core.task_bound import least_costs
 from mecopt.solvers.engines.slicing.device_schedules import fluid_bound
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import ColumnPool, new_column_pool
-from mecopt.solvers.engines.slicing.device_schedules.master import solve_master
+from mecopt.solvers.engines.slicing.device_schedules.master import solve_master, try_moves
 from mecopt.solvers.engines.slicing.device_schedules.pricing import IMPROVE, price_columns
 
 _WORK_BETWEEN_CHECKS = 2_000
@@ -55,13 +57,6 @@ class Relaxation:
         sums: Floats = np.add.reduceat(values, self.pool.owners["first"])
         return sums
 
-    def solve(self, plan: Plan, cutoff: float = math.inf) -> int:
-        """Solve a whole plan that is within the servers' seats, and offer it."""
-        ending = self.subproblem.solve(plan, self.options, cutoff)
-        if ending == driver.SOLVED:
-            self.best.offer(plan, self.subproblem.workspace.decisions, self.subproblem.objective)
-        return ending
-
     def subproblem_prices(self) -> Floats:
         """Each whole pool's price in the plan that was last solved."""
         workspace = self.subproblem.workspace
@@ -83,7 +78,7 @@ class Relaxation:
         self.scale = (best.cost if best.cost < math.inf else 10 * float(self.floors.sum())) or 1.0
         prices = np.full(count, 0.3 * self.scale / count)
         has_plan = best.cost < math.inf and not self.options.should_stop()
-        if has_plan and self.solve(plan) == driver.SOLVED:
+        if has_plan and self.subproblem.offer(best, plan) == driver.SOLVED:
             prices = np.clip(self.subproblem_prices(), 0.01 * prices, self.scale)
         pool.resources["root"] = (
             np.sqrt(prices) * (pool.resources["size"] > 0) * (not self._is_free)
@@ -121,8 +116,8 @@ class Relaxation:
         charged["others"][-1] = others * np.sqrt(self.tasks["load"]).sum()
         charged["others"] *= 0.6 * (charged["multiplier"] > 0)
         self.state["tolerance"] = 1e-5 if job == IMPROVE else 0.02 * min(self.best.gap, 1e-4)
-        stop = self.state["work"] + most_work
-        while self.state["work"] < stop and not self.options.should_stop():
+        stop = self.state["solved"] + most_work
+        while self.state["solved"] < stop and not self.options.should_stop():
             if price_columns(self.instance, pool, self.workspace, job, _WORK_BETWEEN_CHECKS):
                 return True
         return False
@@ -152,7 +147,7 @@ class Relaxation:
         resources = self.pool.resources
         if self._is_free or not self._weigh():
             return 0.0
-        solve_master(self.pool, min(300, _MOST_MASTER_MOVES // len(self.tasks) + 1), 0, 0.0)
+        solve_master(self.pool, min(300, _MOST_MASTER_MOVES // len(self.tasks) + 1))
         least = 1e-6 * math.sqrt(self.scale)
         drift = np.log(
             (resources["demanded"].clip(0.0) + 1e-9 * least) / (resources["root"] + 1e-9 * least)
@@ -176,23 +171,21 @@ class Relaxation:
         owners["chosen"], owners["least"] = weights.argmax(axis=1), slots["cost"].min(axis=1)
         slots["weight"] = np.arange(slots.shape[1]) == owners["chosen"][:, None]
         pool.resources["admission_price"], pool.resources["penalty"] = 0.0, 100 * self.scale
-        for reach in (slack, math.inf):
+        solve_master(pool, 0)
+        # Then a shorter descent among all columns, which may mend `max_devices`.
+        for reach, hot, share in ((slack, temperature, 1.0), (math.inf, 0.0, 1 / 8)):
             near = (slots["cost"] < owners["least"][:, None] + reach).sum(axis=1)
-            undecided = np.flatnonzero(near > 1)
-            pool.order[: len(undecided)], self.state["slack"] = undecided, reach
-            moves = min(30 * len(undecided) ** 2, 5 * _MOST_MASTER_MOVES // self.sizes.max())
-            sweeps = int(moves // max(len(undecided), 1)) + 20 * bool(len(undecided))
-            solve_master(
-                pool,
-                sweeps if reach == slack else sweeps // 8,
-                len(undecided),
-                temperature * (reach == slack),
-            )
+            count = len(undecided := np.flatnonzero(near > 1))
+            pool.order[:count], self.state["slack"] = undecided, reach
+            moves = min(30 * count**2, 5 * _MOST_MASTER_MOVES // self.sizes.max()) + 20 * count
+            try_pairs = partial(try_moves, pool, count)
+            list(anneal(try_pairs, self.state, hot, 3e-3, int(share * moves), int(moves) + 1))
         is_admitted = (pool.resources["admitted"] < pool.resources["capacity"] + 0.5).all()
         slots["weight"], pool.resources[:] = weights, resources
         if is_admitted:
             chosen = owners["chosen"].repeat(self.sizes)
-            self.solve(plan_from(pool.entries[chosen, np.arange(len(chosen))]), self.best.cutoff)
+            plan = plan_from(pool.entries[chosen, np.arange(len(chosen))])
+            self.subproblem.offer(self.best, plan, self.best.cutoff)
 
     def relax(self, rounds: int) -> Floats:
         """Each device's fluid bound at the present prices, after some turns of each parameter."""

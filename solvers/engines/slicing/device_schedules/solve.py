@@ -1,14 +1,16 @@
 """The search for several tasks a device: prices, rounding, listing and the tree, by turns."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.core.capacity import reserved_links
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.heuristics.alternation.solve import PlanSearch, Rounds, compiled_step
+from mecopt.solvers.engines.heuristics.alternation.solve import (
+    PlanSearch,
+    improve,
+)
 from mecopt.solvers.engines.slicing.device_schedules.branch_and_bound import Tree
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import NONE
 from mecopt.solvers.engines.slicing.device_schedules.pricing import ENUMERATE, NOWHERE
@@ -36,7 +38,7 @@ def search(best: Incumbent) -> None:
         # Trials move one task at a time, which is slow on a device that has many.
         needs_help = best.cost == math.inf or relaxation.sizes.max() > _MOST_TASKS_WITHOUT_ROUNDS
         if turn == 0 and needs_help and len(relaxation.tasks) > _MOST_TASKS_FOR_ROUNDS_FIRST:
-            for _ in _rounds(best):
+            for _ in improve(best):
                 relaxation.open()
                 generation.tune_by_fluid()
 
@@ -59,7 +61,7 @@ def _opened(best: Incumbent) -> "ColumnGeneration | None":
     if best.cost == math.inf and len(relaxation.tasks) > _MOST_TASKS_FOR_ROUNDS_FIRST:
         _start(relaxation)
     elif best.cost == math.inf:
-        list(_rounds(best))
+        list(improve(best))
     if best.done():
         return None
     relaxation.open()
@@ -79,18 +81,7 @@ def _start(relaxation: Relaxation) -> None:
         if found.late == 0:
             best.offer(found.plan, found.decisions, found.objective)
         else:
-            relaxation.solve(found.plan)
-
-
-def _rounds(best: Incumbent) -> Iterator[None]:
-    """Alternating minimization. Yields whenever it has improved the best schedule."""
-    step = compiled_step(best.instance, best.options)
-    for found in Rounds(best.problem, best.instance, best.options, step):
-        is_better = best.offer(found.plan, found.decisions, found.objective)
-        if best.done():
-            return
-        if is_better:
-            yield
+            relaxation.subproblem.offer(best, found.plan)
 
 
 class ColumnGeneration:
@@ -196,7 +187,7 @@ class ColumnGeneration:
         )
         state["columns"] = state["entries"] = state["overflow"] = 0
         state["slack"] = self._reach = slack if is_whole else 0.0
-        known, stop = pool.slots["cost"].min(axis=1), state["work"] + 2 * work
+        known, stop = pool.slots["cost"].min(axis=1), state["solved"] + 2 * work
         # If the bound will do as it is, a little less spares the walk every tie.
         spare = 0.5 * (estimate - best.cutoff) if best.cutoff < estimate < math.inf else 0.0
         pool.owners["least"] = known - spare / len(known) if spare else known * (1 + 1e-4)
@@ -207,7 +198,7 @@ class ColumnGeneration:
                 enough = (best.cutoff + worth) * (1 + 1e-12) - np.delete(least, u).sum()
                 owner["least"] = min(owner["least"], enough)
             state["owner"], state["depth"], state["picked"] = u, 0, owner["first"]
-            if not relaxation.run(pool, ENUMERATE, stop - state["work"]):
+            if not relaxation.run(pool, ENUMERATE, stop - state["solved"]):
                 is_whole = False
                 break
             least[u] = max(least[u], owner["least"])
@@ -222,7 +213,7 @@ class ColumnGeneration:
         relaxation, best = self.relaxation, self.best
         columns = relaxation.pool.columns[: relaxation.state["columns"]]
         excess = columns["bound"] - least[columns["owner"]]
-        stop = relaxation.state["work"] + work
+        stop = relaxation.state["solved"] + work
         for part in (0.15, 0.3, 0.5, 0.7, 1.0) if len(least) > 6 else (1.0,):
             target = min(bound + self._reach, best.cutoff)
             target = target if part == 1 else bound + part * (target - bound)
@@ -231,7 +222,7 @@ class ColumnGeneration:
             near = columns[excess < target - bound]
             proven: float | None = target
             if len(np.unique(near["owner"])) == len(least):
-                proven = Tree(relaxation, near, target).search(stop - relaxation.state["work"])
+                proven = Tree(relaxation, near, target).search(stop - relaxation.state["solved"])
             if proven is None:
                 return
             best.raise_bound(proven)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Plan
@@ -91,18 +90,9 @@ class IntervalSearch:
 
     def _offer(self, place: Ints) -> float:
         """Offer the best schedule with these places, at any T. Returns a bound on its cost."""
-        best, key = self.best, place.tobytes()
-        servers = best.instance.servers
-        users = np.bincount(
-            best.instance.links["server"][place[place >= 0]], minlength=len(servers)
-        )
-        if (users > servers["max_devices"]).any():
-            return math.inf
-        if key not in self._solved:
-            plan, subproblem = Plan(self._order, place), self._subproblem
-            if subproblem.solve(plan, best.options, best.cutoff) == driver.SOLVED:
-                best.offer(plan, subproblem.workspace.decisions, subproblem.objective)
-            self._solved[key] = subproblem.bound
+        if (key := place.tobytes()) not in self._solved:
+            self._subproblem.offer(self.best, Plan(self._order, place), self.best.cutoff)
+            self._solved[key] = self._subproblem.bound
         return self._solved[key]
 
     def _visit(self, interval: Interval) -> None:

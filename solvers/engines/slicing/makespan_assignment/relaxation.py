@@ -10,7 +10,7 @@ from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.instance import DEVICE_SUM, DROPPED, LOCAL, Instance
 from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.slicing.assignment import relaxation
-from mecopt.solvers.engines.slicing.assignment.local_search import anneal, new_neighbourhood
+from mecopt.solvers.engines.slicing.assignment.local_search import improve
 from mecopt.solvers.engines.slicing.assignment.workspace import (
     NONE,
     Dual,
@@ -20,8 +20,6 @@ from mecopt.solvers.engines.slicing.assignment.workspace import (
 
 Mask = NDArray[np.bool_]
 
-_WORK_BETWEEN_CHECKS = 100_000
-_MOVES_BETWEEN_CHECKS = 400_000
 _SAMPLE, _SAMPLE_PER_POOL = 500, 12
 
 
@@ -65,11 +63,6 @@ class Relaxation:
         self._run_locally(time)
         rows["fixed"][self._local] += time / count
 
-    @property
-    def work_per_pass(self) -> int:
-        """In modes costed."""
-        return len(self.rows) + self.dual.matrix.size * len(self.pools) // 600
-
     def _run_locally(self, time: Floats) -> None:
         needed = self._cycles / np.maximum(time, 1e-300)
         speed = np.maximum(needed, self._slowest)
@@ -106,18 +99,11 @@ class Relaxation:
         return self._ascend(dual, cutoff, smoothing, precision)
 
     def _ascend(self, dual: Dual, cutoff: float, smoothing: float, precision: float) -> bool:
-        state, steps = self.state, _WORK_BETWEEN_CHECKS // self.work_per_pass + 1
-        state["bound"] = -math.inf
+        self.state["bound"] = -math.inf
         for _ in range(8):
-            state["smoothing"] = smoothing
-            ending = relaxation.ascend(dual, cutoff, steps, True)
-            while ending == relaxation.RUNNING and not self._options.should_stop():
-                ending = relaxation.ascend(dual, cutoff, steps, False)
-            if (
-                ending != relaxation.CONVERGED
-                or state["smoothing_gap"] <= precision
-                or self._options.should_stop()
-            ):
+            ending = relaxation.maximize(dual, self._options, cutoff, smoothing, lazy=False)
+            is_sharp = self.state["smoothing_gap"] <= precision
+            if ending != relaxation.CONVERGED or is_sharp or self._options.should_stop():
                 break
             smoothing /= 6
         return ending != relaxation.CUT_OFF
@@ -138,13 +124,5 @@ class Relaxation:
         active, jobs = self.rows["active"] > 0, self.dual.jobs.copy()
         jobs["chosen"] = (active.cumsum() - 1)[jobs["chosen"]]
         dual = without_excluded(self.dual._replace(jobs=jobs))
-        floor, hot = new_neighbourhood(dual), max(temperature, 1e-290)
-        moves = int(sweeps * len(floor.undecided))
-        parts = moves // _MOVES_BETWEEN_CHECKS + 1
-        temperatures = hot * 0.02 ** (np.arange(parts + 1) / parts)
-        for part in range(parts):
-            if not self._options.should_stop():
-                anneal(dual, floor, temperatures[part], temperatures[part + 1], moves // parts)
-        quench = min(10 * len(floor.undecided), _MOVES_BETWEEN_CHECKS)
-        anneal(dual, floor, 1e-6 * hot, 1e-6 * hot, quench)
+        improve(dual, self._options, sweeps, max(temperature, 1e-290))
         return np.array(dual.modes["place"][jobs["chosen"]])

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mecopt.solvers.engines.core.capacity import within_capacity
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plan
 from mecopt.solvers.engines.core.load_bound import LoadBound
 from mecopt.solvers.engines.core.modes import Modes
+from mecopt.solvers.engines.heuristics.alternation.solve import improve
 from mecopt.solvers.engines.slicing.makespan_schedules.local_search import (
     LocalSearch,
-    within_capacity,
 )
 from mecopt.solvers.engines.slicing.makespan_schedules.relaxation import Relaxation, without_queues
 
@@ -76,7 +77,7 @@ class BranchAndBound:
         """Branch and change the best plan by turns, for as long as either may help."""
         best, local = self.best, self._local
         if not self.modes.strands_a_task:
-            local.alternate()
+            list(improve(best))
         self.prove_bound()
         if best.done():
             return
@@ -161,7 +162,7 @@ class BranchAndBound:
         place = np.where(is_open, DROPPED, self.modes["place"][index])
         priced, energy, finish = np.where(is_open, self._least, self._adds[:, index])
         bound = max(bound, self._base + priced.sum())
-        if bound >= best.cutoff or not within_capacity(best.instance, place):
+        if bound >= best.cutoff or not within_capacity(best.problem, place):
             return None
         known, unknown = self._queues(chosen, listed := place.tolist(), ordered)
         if len(known) == self._count:

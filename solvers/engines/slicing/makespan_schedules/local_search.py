@@ -6,21 +6,12 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.schedule.johnson import johnson_order
-from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import Instance, Plan
+from mecopt.solvers.engines.core.instance import Plan
 from mecopt.solvers.engines.core.modes import Modes
-from mecopt.solvers.engines.heuristics.alternation.solve import Rounds, compiled_step
 
 _MOST_REORDERINGS = 5
-
-
-def within_capacity(instance: Instance, place: Ints) -> bool:
-    """Whether no server has more devices than it allows."""
-    servers = instance.links["server"][np.unique(place[place >= 0])]
-    users = np.bincount(servers, minlength=len(instance.servers))
-    return bool((users <= instance.servers["max_devices"]).all())
 
 
 class LocalSearch:
@@ -32,21 +23,8 @@ class LocalSearch:
 
     def solve(self, plan: Plan, cutoff: float) -> float:
         """Returns a bound on the plan's cost."""
-        best, subproblem = self._best, self._subproblem
-        if not within_capacity(best.instance, plan.place):
-            return math.inf
-        if subproblem.solve(plan, best.options, cutoff) == driver.SOLVED:
-            best.offer(plan, subproblem.workspace.decisions, subproblem.objective)
-        return subproblem.bound
-
-    def alternate(self) -> None:
-        """So that the default is never worse than the paper's method."""
-        best = self._best
-        step = compiled_step(best.instance, best.options)
-        for found in Rounds(best.problem, best.instance, best.options, step):
-            best.offer(found.plan, found.decisions, found.objective)
-            if best.done():
-                break
+        self._subproblem.offer(self._best, plan, cutoff)
+        return self._subproblem.bound
 
     def draw(self, weights: Floats) -> None:
         """Take places at random with these odds, and order them by Johnson's rule."""

@@ -69,9 +69,7 @@ def find_feasible(best: Incumbent) -> Stage:
     tree, subproblem = Tree(best.instance, kept, feasibility=True), Subproblem(best.instance)
     while (ending := tree.search(math.inf, tree.work + TURN)) != FINISHED:
         if ending == AT_LEAF:
-            plan = tree.leaf()
-            if subproblem.solve(plan, best.options) == driver.SOLVED:
-                best.offer(plan, subproblem.workspace.decisions, subproblem.objective)
+            if subproblem.offer(best, tree.leaf()) == driver.SOLVED:
                 return
             tree.close_leaf(subproblem.bound)
         yield
@@ -156,12 +154,9 @@ def _prove(best: Incumbent) -> Stage:
     while True:
         until, nodes = tree.work + TURN, int(tree.state["nodes"])
         while (ending := tree.search(best.cutoff, until)) == AT_LEAF:
-            plan = tree.leaf()
-            settled = subproblem.solve(plan, cutoff=best.cutoff) == driver.SOLVED
-            better = settled and best.offer(
-                plan, subproblem.workspace.decisions, subproblem.objective
-            )
-            tree.close_leaf(subproblem.bound, preferred=better)
+            before = best.cost
+            subproblem.offer(best, tree.leaf(), best.cutoff)
+            tree.close_leaf(subproblem.bound, preferred=best.cost < before)
         best.nodes += int(tree.state["nodes"]) - nodes
         best.raise_bound(tree.bound())
         if ending == FINISHED:

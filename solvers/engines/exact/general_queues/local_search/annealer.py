@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.core.annealing import anneal
 from mecopt.solvers.engines.core.best_response import price_at
 from mecopt.solvers.engines.core.compiling import Records, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance, Plan
@@ -18,13 +20,14 @@ from mecopt.solvers.engines.exact.general_queues.local_search.graph import (
     construct,
     new_graph,
 )
-from mecopt.solvers.engines.exact.general_queues.local_search.moves import anneal
+from mecopt.solvers.engines.exact.general_queues.local_search.moves import try_moves
 
 FULL_SPEED = 1e200
 _WORK_OF_A_CALL, _WORK_TO_BUILD_A_TASK, _WORK_BETWEEN_CHECKS = 500, 6, 400_000
 _AROUND, _WORK_TO_REPAIR_A_TASK = 16, 300
-# How many times colder each step is than the first. The last two leave no task late.
-_COOLING = (*np.geomspace(1.0, 20.0, 14), 1e3, 1e7)
+# Stages of cooling: how many times colder each starts and ends, and its share of the work. The last
+# leaves no task late.
+_COOLING = ((1.0, 20.0, 7 / 8), (1e3, 1e7, 1 / 8))
 
 
 class Candidate(NamedTuple):
@@ -127,32 +130,30 @@ class Annealer:
     def cool(
         self, window: range, work: int, temperature: float, lateness_price: float
     ) -> Iterator[None]:
-        """Anneal a window of the held plan, with pauses. Lateness grows costlier as it cools."""
+        """Anneal a window of the held plan, with pauses."""
         state = self.state
         state["first"], state["stop"] = window.start, window.stop
-        for cooled in _COOLING:
-            state["temperature"], state["lateness_price"] = (
-                temperature / cooled,
-                lateness_price * (cooled if state["optimizing"] else 1.0),
-            )
-            share = work // len(_COOLING) + 1
-            for done in range(0, share, _WORK_BETWEEN_CHECKS):
-                anneal(self.graph, self.work + min(share - done, _WORK_BETWEEN_CHECKS))
-                self.charge(_WORK_OF_A_CALL)
-                yield
+        for first, last, share in _COOLING:
+            state["lateness_price"] = lateness_price * (first if state["optimizing"] else 1.0)
+            yield from self._anneal(temperature / first, first / last, int(share * work) + 1)
         if state["optimizing"] and self.nodes["late"].any():
             yield from self._repair()
+
+    def _anneal(self, hot: float, fall: float, work: int) -> Iterator[None]:
+        moves = partial(try_moves, self.graph)
+        yield from anneal(moves, self.state, hot, fall, work, _WORK_BETWEEN_CHECKS)
+        self.charge(_WORK_OF_A_CALL)
 
     def _repair(self) -> Iterator[None]:
         """Go on around the first tasks that are still late. Then drop those that may go."""
         self.result()
+        self.state["lateness_price"] *= 1e4
         late, stop = np.flatnonzero(self.nodes["late"][self.graph.order]), 0
         for position in late[: int(self.state["stop"] - self.state["first"]) // 10 + 1].tolist():
             if position >= stop:
                 first, stop = max(position - _AROUND, stop), min(position + 4, len(self.nodes))
                 self.state["first"], self.state["stop"] = first, stop
-                anneal(self.graph, self.work + _WORK_TO_REPAIR_A_TASK * (stop - first))
-                yield
+                yield from self._anneal(0.0, 1.0, _WORK_TO_REPAIR_A_TASK * (stop - first))
         nodes = self.nodes
         goes = (nodes["late"] > 0) & np.isfinite(nodes["penalty"])
         nodes["mode"][goes] = nodes["stop_mode"][goes] - 1

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Ints
+from mecopt.solvers.engines.core.annealing import annealing_state
 from mecopt.solvers.engines.core.best_response import energy, pace_at
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import (
@@ -47,12 +48,12 @@ _NODE = record(
 _ARC = record("", "queue previous next")
 _VISIT = record("time sent end done cost late", "task")
 _CHANGE = record("key high low least fast fast_cost run_time idle_cost", "mode task")
-_STATE = record(
-    # `optimizing` is 0 while only lateness counts, and `lateness_price` is the price of a second of
-    # it. A greedy plan weighs the time that a task takes up by `congestion`, and its finish by
-    # `delay_weight`.
-    "optimizing lateness_price temperature congestion delay_weight reach cost late",
-    "seed stamp queued may_gain changes overload overdue work walked first stop cursor",
+_STATE = annealing_state(
+    # `optimizing` is 0 while only lateness counts, and `lateness_price` is the first price of a
+    # second of it. A greedy plan weighs the time that a task takes up by `congestion`, and its
+    # finish by `delay_weight`.
+    "optimizing lateness_price congestion delay_weight reach cost late",
+    "stamp queued may_gain changes overload overdue walked first stop cursor",
 )
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mecopt.solvers.engines.core.annealing import below, uniform
+from mecopt.solvers.engines.core.annealing import below, cooled, threshold, uniform
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
 from mecopt.solvers.engines.core.modes import NONE
@@ -192,6 +192,8 @@ def _propagate(graph: Graph, allowed: float) -> bool:
     """Simulate the queued tasks by key. Unless the cost rises by less than `allowed`, undo it."""
     nodes, arcs, visits, state = graph.nodes, graph.arcs, graph.visits, graph.state[0]
     visited, rise, overdue = 0, 0.0, 0
+    # Lateness grows costlier as it cools.
+    lateness_price = state.lateness_price / (cooled(state) if state.optimizing else 1.0)
     while visited < state.queued and (state.may_gain > 0 or rise < allowed):
         visit, first, key = visits[visited], visited, math.inf
         for waiting in range(visited, state.queued):
@@ -207,7 +209,7 @@ def _propagate(graph: Graph, allowed: float) -> bool:
         simulate_task(nodes, graph.modes, arcs, i)
         overdue += (node.late > 0) - (visit.late > 0)
         rise += state.optimizing * (node.cost - visit.cost)
-        rise += state.lateness_price * (1 + node.late_weight) * (node.late - visit.late)
+        rise += lateness_price * (1 + node.late_weight) * (node.late - visit.late)
         for kind in range(QUEUES_A_TASK):
             arc = arcs[QUEUES_A_TASK * i + kind]
             now = node.sent if kind == LANE else node.end if kind == PROCESSOR else node.done
@@ -227,10 +229,10 @@ def _propagate(graph: Graph, allowed: float) -> bool:
 
 
 @kernel
-def anneal(graph: Graph, work: int) -> None:
-    """Move tasks of the window from `first` to `stop`, until this much work has been counted."""
+def try_moves(graph: Graph, until: int) -> None:
+    """Move tasks of the window from `first` to `stop`, until the work has reached `until`."""
     nodes, order, state = graph.nodes, graph.order, graph.state[0]
-    while state.work < work and (state.optimizing > 0 or state.overdue > 0):
+    while state.work < until and (state.optimizing > 0 or state.overdue > 0):
         state.cursor += 1
         if not state.first <= state.cursor < state.stop:
             state.cursor = state.first
@@ -269,7 +271,7 @@ def anneal(graph: Graph, work: int) -> None:
             node.slow = 0.0
             _enqueue(nodes, graph.visits, state, change.task, step >= 0)
             is_ready = step == count - 1 and state.overload == 0
-            if is_ready and _propagate(graph, -state.temperature * math.log(1 - uniform(state))):
+            if is_ready and _propagate(graph, threshold(state)):
                 break
         state.work += WORK_OF_A_MOVE + state.walked // 8
         state.walked %= 8

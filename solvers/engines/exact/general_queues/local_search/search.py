@@ -7,15 +7,15 @@ The local search as a stage: the best of a few greedy plans, and then episodes o
 
 import math
 from collections.abc import Generator
+from functools import cached_property
 
 import numpy as np
 
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.subproblem import MOST_TASKS
-from mecopt.solvers.engines.convex.workspace import Workspace, new_workspace
+from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.capacity import limited_servers, reserved_links
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage
-from mecopt.solvers.engines.core.instance import DROPPED, Plan
+from mecopt.solvers.engines.core.instance import DROPPED
 from mecopt.solvers.engines.exact.general_queues.local_search.annealer import (
     FULL_SPEED,
     Annealer,
@@ -30,45 +30,6 @@ from mecopt.solvers.engines.exact.general_queues.local_search.starts import (
 
 SUBPROBLEM_WORK_A_TASK = 600
 _USUAL_STEPS, _MOST_FACTOR_A_TASK, _TASK_STEPS_BETWEEN_CHECKS = 25, 300, 10_000
-
-
-class Polisher:
-    """Gives plans their best continuous decisions. Once one is too large, it is not `able`."""
-
-    def __init__(self, best: Incumbent, annealer: Annealer) -> None:
-        self.best, self.annealer, self.able = best, annealer, len(annealer.nodes) <= MOST_TASKS
-        self._workspace: Workspace | None = None
-
-    def polish(self, candidate: Candidate, cutoff: float) -> Generator[None, None, Candidate]:
-        """Offer the plan's best schedule and return it, or the candidate if that is no use."""
-        best, annealer, plan = self.best, self.annealer, self.annealer.plan(candidate)
-        steps = min(_TASK_STEPS_BETWEEN_CHECKS // len(plan.order) + 1, _USUAL_STEPS)
-        work = steps * len(plan.order) * SUBPROBLEM_WORK_A_TASK // _USUAL_STEPS
-        workspace, ending = self._begin(plan, cutoff, steps)
-        annealer.charge(work)
-        while ending == driver.RUNNING:
-            if not best.options.should_stop():
-                yield
-            left = 0 if best.options.should_stop() else -steps
-            ending = driver.solve(best.instance, *plan, workspace, cutoff, left)
-            annealer.charge(work)
-        if ending != driver.SOLVED:
-            return candidate
-        best.offer(plan, workspace.decisions, float(workspace.outcome[0]["objective"]))
-        return annealer.adopt(plan, workspace.decisions)
-
-    def _begin(self, plan: Plan, cutoff: float, steps: int) -> tuple[Workspace, int]:
-        instance = self.best.instance
-        workspace = self._workspace = self._workspace or new_workspace(instance)
-        ending = driver.solve(instance, *plan, workspace, cutoff, steps)
-        if ending == driver.NEEDS_SPACE:
-            needed = int(workspace.outcome[0]["needed"])
-            most = min(_MOST_FACTOR_A_TASK * len(plan.order), driver.MOST_FACTOR_ENTRIES // 2)
-            self.able = needed <= most
-            if self.able:
-                self._workspace = new_workspace(instance, needed + needed // 4)
-                return self._begin(plan, cutoff, steps)
-        return workspace, ending
 
 
 # Effort is the work that an episode spends on each task of its window.
@@ -89,7 +50,7 @@ class Episodes:
     ) -> None:
         self.best, self.annealer, self.random, self.candidate = best, annealer, random, first
         self.count, self.price = len(first.order), usual_price(annealer)
-        self.polisher, self.polished = Polisher(best, annealer), math.inf
+        self.polished, self.may_polish = math.inf, self.count <= MOST_TASKS
         self.is_capacitated = bool(limited_servers(best.problem).any())
         self.penalty_factor, self.position, self.last_gain, self.known = 2.0, 0, 0, math.inf
         annealer.hold(first)
@@ -140,11 +101,11 @@ class Episodes:
     def _polish(self, candidate: Candidate) -> Stage:
         """It comes round again soon if it gained faster than the episodes do."""
         annealer, old = self.annealer, self.candidate
-        if not self.polisher.able:
+        if not self.may_polish:
             return
         start = annealer.work
         yield
-        new = yield from self.polisher.polish(candidate, old.cost * (1 + _GAIN))
+        new = yield from self._solved(candidate, old.cost * (1 + _GAIN))
         if new is not candidate:
             self._keep(new)
         work = annealer.work - start
@@ -152,6 +113,31 @@ class Episodes:
         self.next_polish = annealer.work + (5 if pays else 30) * work
         if candidate is old or self.candidate is not old:
             self.polished = self.candidate.cost
+
+    @cached_property
+    def _subproblem(self) -> Subproblem:
+        most = min(_MOST_FACTOR_A_TASK * self.count, driver.MOST_FACTOR_ENTRIES // 2)
+        return Subproblem(self.best.instance, most)
+
+    def _solved(self, candidate: Candidate, cutoff: float) -> Generator[None, None, Candidate]:
+        """Offer the plan at its best decisions and return that, or else the candidate."""
+        best, annealer, subproblem, plan = (
+            self.best,
+            self.annealer,
+            self._subproblem,
+            self.annealer.plan(candidate),
+        )
+        steps = min(_TASK_STEPS_BETWEEN_CHECKS // self.count + 1, _USUAL_STEPS)
+        for ending in subproblem.endings(plan, best.options, cutoff, steps):
+            annealer.charge(steps * self.count * SUBPROBLEM_WORK_A_TASK // _USUAL_STEPS)
+            if ending == driver.RUNNING and not best.options.should_stop():
+                yield
+        # Where the matrix fills up, it is too slow to be of use.
+        self.may_polish = ending != driver.NEEDS_SPACE
+        if ending != driver.SOLVED:
+            return candidate
+        best.offer(plan, subproblem.workspace.decisions, subproblem.objective)
+        return annealer.adopt(plan, subproblem.workspace.decisions)
 
     def _episode(self) -> Stage:
         annealer, random, old, start = (
