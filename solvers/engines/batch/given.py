@@ -136,10 +136,8 @@ def _take_speeds(
     for i in range(len(place)):
         task, decision, low, high = instance.tasks[i], decisions[i], 0.0, 0.0
         if place[i] == LOCAL:
-            low, high = (
-                instance.devices[task.device].min_cpu_speed,
-                instance.devices[task.device].cpu_speed,
-            )
+            low = instance.devices[task.device].min_cpu_speed
+            high = instance.devices[task.device].cpu_speed
         elif place[i] != DROPPED:
             high = instance.servers[instance.links[place[i]].server].speed
             low = 0.0 if slices else high

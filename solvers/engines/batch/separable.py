@@ -58,11 +58,8 @@ def _clear_band(
         cost = used = slope = 0.0
         for response in responses:
             respond(instance, response, price, max(roots[response.pool - 1] ** 2, 1e-300))
-            cost, used, slope = (
-                cost + response.cost,
-                used + response.share,
-                slope + response.share_slope,
-            )
+            cost, used = cost + response.cost, used + response.share
+            slope = slope + response.share_slope
         if used == 0:
             break
         cost -= price * band
@@ -91,13 +88,8 @@ def _cost(
             continue
         device, s = instance.devices[task.device], instance.links[place[i]].server
         response, sent = workspace.responses[sent], sent + 1
-        (
-            response.task,
-            response.place,
-            response.pool,
-            response.efficiency,
-            response.deadline_price,
-        ) = i, place[i], s + 1, 1.0, 0.0
+        response.task, response.place, response.pool, response.efficiency = i, place[i], s + 1, 1.0
+        response.deadline_price = 0.0
         response.fixed, response.allowed = task.weight * instance.servers[s].latency, math.inf
         running = task.weight + device.eta * device.idle_power
         roots[s] += math.sqrt(running * task.cycles) / instance.servers[s].speed

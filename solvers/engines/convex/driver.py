@@ -58,10 +58,8 @@ def _restart(instance: Instance, order: Ints, place: Ints, workspace: Workspace)
     )
     for i in order:
         if place[i] != DROPPED:
-            count, busy = (
-                count + 1,
-                busy + workspace.decisions[i].send_time + workspace.decisions[i].run_time,
-            )
+            count = count + 1
+            busy = busy + workspace.decisions[i].send_time + workspace.decisions[i].run_time
     outcome.margin = busy / count if busy > 0 else max(cost, 1e-30)
     for s in range(len(workspace.pools)):
         pool = workspace.pools[s]
@@ -108,10 +106,8 @@ def _read_pools(instance: Instance, workspace: Workspace) -> None:
             x = workspace.program.variables[workspace.resources[resource].variable].x
             workspace.resources[resource].demand = x if s == len(instance.servers) else 1 / x
             pool.demand += workspace.resources[resource].demand
-            pool.price, resource = (
-                workspace.program.rows[pool.row].price,
-                workspace.resources[resource].next,
-            )
+            pool.price = workspace.program.rows[pool.row].price
+            resource = workspace.resources[resource].next
 
 
 @inner

@@ -36,11 +36,8 @@ def _clear(resource: Any) -> None:
 @inner
 def propagate_back(instance: Instance, order: Ints, place: Ints, workspace: Workspace) -> None:
     """From the last task to the first: the deadlines and the weights that wait on each."""
-    resources, measure, optimizing = (
-        workspace.resources,
-        instance.rules[0].measure,
-        workspace.outcome[0].optimizing,
-    )
+    resources, measure = workspace.resources, instance.rules[0].measure
+    optimizing = workspace.outcome[0].optimizing
     for i in order:
         if place[i] != DROPPED:
             u = instance.tasks[i].device
@@ -80,11 +77,8 @@ def propagate_back(instance: Instance, order: Ints, place: Ints, workspace: Work
 @inner
 def guess(instance: Instance, order: Ints, place: Ints, workspace: Workspace) -> None:
     """Split the band and the servers by the square-root rule, and pace each task by its weight."""
-    resources, pools, optimizing = (
-        workspace.resources,
-        workspace.pools,
-        workspace.outcome[0].optimizing,
-    )
+    resources, pools = workspace.resources, workspace.pools
+    optimizing = workspace.outcome[0].optimizing
     for pool in pools:
         pool.demand, pool.price, pool.head = pool.others, 0.0, NOTHING
     for i in order:

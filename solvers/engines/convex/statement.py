@@ -84,17 +84,11 @@ def _box(
 
 @inner
 def _send_variables(instance: Instance, i: int, place: int, workspace: Workspace) -> None:
-    task, decision, stated, program = (
-        instance.tasks[i],
-        workspace.decisions[i],
-        workspace.stated[i],
-        workspace.program,
-    )
+    task, decision, stated = instance.tasks[i], workspace.decisions[i], workspace.stated[i]
+    program = workspace.program
     device, link = instance.devices[task.device], instance.links[place]
-    eta, box = (
-        workspace.outcome[0].optimizing * device.eta,
-        _box(workspace, task, stated.send_latest, stated.send_worth),
-    )
+    eta = workspace.outcome[0].optimizing * device.eta
+    box = _box(workspace, task, stated.send_latest, stated.send_worth)
     if decides_share(instance, task, place):
         if box[1] == 0:
             box = (box[0], eta * (device.circuit_power + task.min_power), 0.0)
@@ -109,10 +103,8 @@ def _send_variables(instance: Instance, i: int, place: int, workspace: Workspace
         noise, load = link.noise * device.share, task.load / device.share
         slowest = max(task.min_power, power_at(device, noise, 0.0))
         if slowest < task.max_power * (1 - 1e-11):
-            least, most = (
-                load / math.log1p(task.max_power / noise),
-                load / math.log1p(slowest / noise),
-            )
+            least = load / math.log1p(task.max_power / noise)
+            most = load / math.log1p(slowest / noise)
             stated.send = _duration(program, decision.send_time, least, most, box)
             program.variables[stated.send].cost = eta * device.circuit_power
             add_term(program, NOTHING, SENDING, eta * noise, load, stated.send, NOTHING)
@@ -127,12 +119,8 @@ def _send_variables(instance: Instance, i: int, place: int, workspace: Workspace
 
 @inner
 def _run_variables(instance: Instance, i: int, place: int, workspace: Workspace) -> None:
-    task, decision, stated, program = (
-        instance.tasks[i],
-        workspace.decisions[i],
-        workspace.stated[i],
-        workspace.program,
-    )
+    task, decision, stated = instance.tasks[i], workspace.decisions[i], workspace.stated[i]
+    program = workspace.program
     device, optimizing = instance.devices[task.device], workspace.outcome[0].optimizing
     eta, box = optimizing * device.eta, _box(workspace, task, stated.latest, stated.worth)
     if place == LOCAL:
@@ -154,20 +142,15 @@ def _run_variables(instance: Instance, i: int, place: int, workspace: Workspace)
 @inner
 def _add_user(workspace: Workspace, pool: int, resource: int, variable: int) -> None:
     workspace.resources[resource].variable = variable
-    workspace.resources[resource].next, workspace.pools[pool].head = (
-        workspace.pools[pool].head,
-        resource,
-    )
+    workspace.resources[resource].next = workspace.pools[pool].head
+    workspace.pools[pool].head = resource
 
 
 @inner
 def _shared_variables(instance: Instance, i: int, place: int, workspace: Workspace) -> None:
     """A slice, a share and a device's finish follow their last task, to keep the factor thin."""
-    task, program, optimizing = (
-        instance.tasks[i],
-        workspace.program,
-        workspace.outcome[0].optimizing,
-    )
+    task, program = instance.tasks[i], workspace.program
+    optimizing = workspace.outcome[0].optimizing
     device, slot = instance.devices[task.device], processor_of(instance, task.device, place)
     processor, lane = workspace.resources[slot], workspace.resources[device.lane]
     if processor.last == i and processor.demand > 0:
@@ -212,10 +195,8 @@ def _radio_rows(instance: Instance, i: int, place: int, workspace: Workspace) ->
     """On a share that is a decision: the power's limit, its floor, and the energy."""
     task, stated, program = instance.tasks[i], workspace.stated[i], workspace.program
     device, noise = instance.devices[task.device], instance.links[place].noise
-    share, eta = (
-        workspace.resources[device.lane].variable,
-        workspace.outcome[0].optimizing * device.eta,
-    )
+    share = workspace.resources[device.lane].variable
+    eta = workspace.outcome[0].optimizing * device.eta
     row = add_row(program, PLAIN, 0.0, 0.1 * workspace.decisions[i].send_time)
     add_entry(program, stated.send, -1.0)
     add_term(program, row, LEAST_TIME, task.load, task.max_power / noise, share, NOTHING)
@@ -245,12 +226,8 @@ def _follows(
 
 @inner
 def _timing_rows(instance: Instance, i: int, place: int, workspace: Workspace) -> None:
-    task, decision, stated, program = (
-        instance.tasks[i],
-        workspace.decisions[i],
-        workspace.stated[i],
-        workspace.program,
-    )
+    task, decision, stated = instance.tasks[i], workspace.decisions[i], workspace.stated[i]
+    program = workspace.program
     device, outcome, state = instance.devices[task.device], workspace.outcome[0], program.state[0]
     margin = 0.5 * (decision.send_time + decision.run_time + outcome.margin)
     stated.send_rows = state.rows
@@ -302,11 +279,8 @@ def _pool_rows(instance: Instance, workspace: Workspace) -> None:
     program = workspace.program
     for s in range(len(workspace.pools)):
         pool, is_band = workspace.pools[s], s == len(instance.servers)
-        resource, pool.row, multiplier = (
-            pool.head,
-            NOTHING,
-            pool.multiplier * workspace.outcome[0].optimizing,
-        )
+        resource, pool.row = pool.head, NOTHING
+        multiplier = pool.multiplier * workspace.outcome[0].optimizing
         if resource != NOTHING:
             size = instance.rules[0].free_band if is_band else instance.servers[s].speed
             pool.row = add_row(program, WIDE, size, 0.1 * size)

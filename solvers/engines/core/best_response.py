@@ -169,10 +169,8 @@ def _tabulate(curves: Records, prices: Floats, costs: Floats, times: Floats) -> 
     for k in range(len(curves)):
         for c in range(len(prices)):
             pace = pace_at(curves[k], prices[c])
-            costs[k, c], times[k, c] = (
-                priced_cost(curves[k], prices[c], pace),
-                curves[k].size / pace,
-            )
+            costs[k, c] = priced_cost(curves[k], prices[c], pace)
+            times[k, c] = curves[k].size / pace
 
 
 def responses(curves: Records, prices: Floats) -> tuple[Floats, Floats]:

@@ -109,10 +109,8 @@ class LoadBound:
     def __init__(self, best: Incumbent, modes: Modes, floor: float = 0.0) -> None:
         self._best, self.modes, instance = best, modes, best.instance
         size = 2 * len(instance.devices) + len(instance.servers) + 1
-        self._responses, self._paces = (
-            np.empty(len(modes), _RESPONSE),
-            np.empty(len(instance.links) + size),
-        )
+        self._responses = np.empty(len(modes), _RESPONSE)
+        self._paces = np.empty(len(instance.links) + size)
         self.floor = max(floor, float(modes.least(modes["soonest"]).max()))
         arrival, after = modes["lead"] - modes["latency"], modes["latency"] + modes["run"]
         # Each mode's resources, with its least time before, on and after each.

@@ -123,10 +123,8 @@ def drop_late(
         clocks[k] = 0.0
     for i in order:
         if place[i] != DROPPED:
-            task, end = (
-                instance.tasks[i],
-                finish_if_next(instance, i, place[i], decisions[i], clocks),
-            )
+            task = instance.tasks[i]
+            end = finish_if_next(instance, i, place[i], decisions[i], clocks)
             if end > task.in_time and task.penalty < math.inf:
                 place[i] = DROPPED
             else:

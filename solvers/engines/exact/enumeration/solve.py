@@ -38,10 +38,8 @@ def fits_in(problem: Problem, seconds: float, *, by_ipopt: bool = False) -> bool
     if len(problem) > MOST_TASKS:
         return False
     instance = instance_of(problem)
-    search, workspace = (
-        new_search(instance, np.arange(len(problem), dtype=np.int64)),
-        new_workspace(instance),
-    )
+    search = new_search(instance, np.arange(len(problem), dtype=np.int64))
+    workspace = new_workspace(instance)
     budget, spent = seconds / _SECONDS_PER_STEP, 0
     plan_steps = _STEPS_FOR_IPOPT if by_ipopt else _plan_steps(instance)
     while spent < _MOST_STEPS_TO_COUNT:
@@ -94,11 +92,8 @@ def visit_every_plan(problem: Problem, options: Options) -> Solution:
 
 def _plans(instance: Instance, options: Options) -> Iterator[Plan]:
     """The walk's plans one by one, until it is over or must stop."""
-    search, workspace, seen = (
-        new_search(instance, np.arange(len(instance.tasks))),
-        new_workspace(instance),
-        0,
-    )
+    search = new_search(instance, np.arange(len(instance.tasks)))
+    workspace, seen = new_workspace(instance), 0
     while not explore(instance, search, workspace, 1, 0) and not (seen and options.should_stop()):
         if search.state[0]["plans"] > seen:
             seen += 1

@@ -80,11 +80,8 @@ def _try_moves(
 
 def descend(best: Incumbent, shop: FlowShop) -> None:
     """Try moves until they have long been fruitless."""
-    order, sent, random = (
-        best.plan.order.copy(),
-        sent_count(best),
-        np.random.default_rng(best.options.seed),
-    )
+    order, sent = best.plan.order.copy(), sent_count(best)
+    random = np.random.default_rng(best.options.seed)
     steps = STEPS_A_TASK * (len(order) + len(shop.devices))
     patience = min(10 * len(order) ** 2, _MOST_FRUITLESS_STEPS // steps)
     moves = max(min(STEPS_BETWEEN_CHECKS // steps, patience), 1)

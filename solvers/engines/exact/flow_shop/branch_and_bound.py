@@ -175,10 +175,8 @@ def _drop_dominated(shop: FlowShop, table: Floats, tree: Tree, side: int, cutoff
         task = work[rank if side == FRONT else tasks - 1 - rank].ranked
         if not work[task].free:
             continue
-        room, beaten = (
-            cutoff - (work[task].at_front if side == FRONT else work[task].at_back),
-            False,
-        )
+        room = cutoff - (work[task].at_front if side == FRONT else work[task].at_back)
+        beaten = False
         # A child that is pruned anyway is only checked where that keeps the list of rivals short.
         for r in range(dominators if room > 0 or tasks > _MOST_DOMINATORS else 0):
             one, other = shop.tasks[work[r].dominator], shop.tasks[task]

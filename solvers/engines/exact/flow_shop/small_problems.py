@@ -116,12 +116,8 @@ def _workspace(tasks: int, devices: int) -> tuple[_Workspace, _Cells, Tree, Pyra
 
 @inner
 def _load(given: Floats, gap: float, steps: int, workspace: _Workspace, order: Ints) -> None:
-    shop, best, tasks, devices = (
-        workspace.shop,
-        workspace.score[0],
-        len(order),
-        len(workspace.shop.devices),
-    )
+    shop, best, tasks = workspace.shop, workspace.score[0], len(order)
+    devices = len(workspace.shop.devices)
     for i in range(tasks):
         task = shop.tasks[i]
         task.load, task.run, task.device = given[i], given[tasks + i], given[2 * tasks + i]

@@ -134,11 +134,8 @@ def _place(tables: Tables, stack: Stack, depth: int) -> float:
     ):
         return -1.0
     level.cursor += 1
-    above, here, regrets = (
-        stack.load_bounds[depth],
-        stack.load_bounds[depth + 1],
-        tables.regrets[level.pick],
-    )
+    above, here = stack.load_bounds[depth], stack.load_bounds[depth + 1]
+    regrets = tables.regrets[level.pick]
     bound, limit = 0.0, stack.state[0].limit
     stack.state[0].work += 1
     for p in range(len(here)):
@@ -282,10 +279,8 @@ class _Tree:
             ending = explore(tables, self._stack, _WORK_A_TURN)
             if ending == LEAF:
                 bound, prices = plans.offer(levels["pick"][plans.count :])
-                state["least"], state["work"] = (
-                    min(state["least"], bound),
-                    state["work"] + _WORK_A_LEAF,
-                )
+                state["least"] = min(state["least"], bound)
+                state["work"] = state["work"] + _WORK_A_LEAF
                 tables = self._tables(prices)
             elif ending == FINISHED:
                 best.raise_bound(float(state["least"]))

@@ -197,10 +197,8 @@ def improve(plans: Plans, coolings: int) -> Stage:
         model, picks = _model(plans, gap), plans.best_picks()
         if cooling % 2:
             picks = plans.in_order(picks)
-        annealer, least = (
-            Annealer._make((picks, *lists, np.zeros(count, ENTRY), servers, *cells, state)),
-            math.inf,
-        )
+        annealer = Annealer._make((picks, *lists, np.zeros(count, ENTRY), servers, *cells, state))
+        least = math.inf
         state["cost"] = state["least"] = least
         work = int(min(500 * count**2, _WORK_A_TURN) * 1.5**cooling)
         moves = partial(try_moves, model, annealer, changes)

@@ -10,12 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.solvers.engines.core.best_response import (
-    Curve,
-    curve_of,
-    pace_at,
-    price_ratio,
-)
+from mecopt.solvers.engines.core.best_response import Curve, curve_of, pace_at, price_ratio
 from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import LOCAL, Instance
 
@@ -68,10 +63,8 @@ def _describe(instance: Instance, jobs: Records) -> None:
             job.shortest, job.longest = _useful_times(send)
         if device.cpu_speed > 0:
             run = curve_of(instance, task, FIRST + LOCAL)
-            job.cpu, (job.cpu_shortest, job.cpu_longest) = (
-                run.scale * run.size**3,
-                _useful_times(run),
-            )
+            job.cpu = run.scale * run.size**3
+            (job.cpu_shortest, job.cpu_longest) = _useful_times(run)
 
 
 @inner

@@ -28,10 +28,8 @@ def _offer(best: Incumbent, tree: IntervalSearch) -> None:
     place[sent] = instance.devices["first_link"][instance.tasks["device"][sent]]
     # Every task takes all the time that is of use to it.
     jobs, makespan = tree.jobs, tree.makespan
-    size, time = (
-        instance.tasks["cycles"].copy(),
-        np.maximum(makespan - jobs["arrival"], jobs["cpu_shortest"]),
-    )
+    size = instance.tasks["cycles"].copy()
+    time = np.maximum(makespan - jobs["arrival"], jobs["cpu_shortest"])
     jobs = jobs[sent]
     until = makespan - jobs["run"].cumsum() - jobs["lead"]
     size[sent], time[sent] = jobs["load"], until.clip(jobs["shortest"], jobs["longest"])

@@ -45,10 +45,8 @@ def improve(sequences: Sequences, coolings: int) -> Stage:
         state["started"], scale = 0, (best.cost - best.bound) / sequences.count
         work = min(2000 * sequences.count, 5 * _STEPS_A_TURN) << cooling
         # With few moves for each task, heat does more harm than there is time to mend.
-        hot, moves = (
-            _HOT * min(1.0, work / (20_000 * sequences.count)),
-            partial(_try_moves, cells, now, trial, state),
-        )
+        hot = _HOT * min(1.0, work / (20_000 * sequences.count))
+        moves = partial(_try_moves, cells, now, trial, state)
         for _ in anneal(moves, state[0], hot * scale, min(_COLD / hot, 0.1), work, _STEPS_A_TURN):
             sequences.offer(now.order)
             yield

@@ -161,11 +161,8 @@ class Network:
 
     def __init__(self, sequences: Sequences, duals: Duals) -> None:
         self._sequences, self._costs, self._values = sequences, duals.costs, duals.values
-        self.completion, self._bound, self._stride = (
-            no_completion_bound(sequences.count),
-            -math.inf,
-            0.1,
-        )
+        self.completion, self._bound = no_completion_bound(sequences.count), -math.inf
+        self._stride = 0.1
         prices, weights = duals.prices, sequences.weights[:-1]
         arcs = self._arcs = np.zeros(duals.costs.shape, ARC)
         positions = self._positions = np.zeros(sequences.count, POSITION)
@@ -179,19 +176,12 @@ class Network:
 
     def _extent(self) -> tuple[int, float]:
         """How many positions to follow, and up to what lag."""
-        sequences, positions, order = (
-            self._sequences,
-            self._positions,
-            self._sequences.best.plan.order,
-        )
-        decisions, arcs = (
-            sequences.best.decisions[order],
-            self._arcs[np.arange(sequences.count), order],
-        )
-        runs, ends = (
-            sequences.runs[order],
-            decisions["run_end"] - sequences.best.instance.servers[0]["latency"],
-        )
+        sequences, positions = self._sequences, self._positions
+        order = self._sequences.best.plan.order
+        decisions = sequences.best.decisions[order]
+        arcs = self._arcs[np.arange(sequences.count), order]
+        runs = sequences.runs[order]
+        ends = decisions["run_end"] - sequences.best.instance.servers[0]["latency"]
         lags = ends - decisions["send_end"]
         energy = self._energies(sequences.best.decisions["send_time"][:, None] * (1 + 1e-9))[
             order, 0
@@ -236,11 +226,8 @@ class Network:
 
     def tune(self, bins: int, rounds: int) -> Stage:
         """Improve the values. The bins are a power of two."""
-        sequences, graph, path = (
-            self._sequences,
-            self._graph(bins, 0.5),
-            np.zeros(self._depth, np.int64),
-        )
+        sequences, graph = self._sequences, self._graph(bins, 0.5)
+        path = np.zeros(self._depth, np.int64)
         margin = _MARGIN * (sequences.best.cost - self._plain_bound()) / self._depth
 
         def measure(values: Floats) -> tuple[float, Floats]:

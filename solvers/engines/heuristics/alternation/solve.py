@@ -54,10 +54,8 @@ class PlanSearch:
 
     def __init__(self, problem: Problem, instance: Instance) -> None:
         self.problem, self.instance = problem, instance
-        self.workspace, self._moves = (
-            new_workspace(problem, instance),
-            local_search.moves_for(instance),
-        )
+        self.workspace = new_workspace(problem, instance)
+        self._moves = local_search.moves_for(instance)
 
     def found(self) -> Candidate:
         """A copy of the present plan."""

@@ -68,10 +68,8 @@ def new_workspace(problem: Problem, instance: Instance) -> Workspace:
         new_clocks(instance),
         np.zeros(1, _STATE),
     )
-    radio, lanes = (
-        problem.hardware,
-        problem.hardware.lane_count if problem.delay == "makespan" else 1,
-    )
+    radio = problem.hardware
+    lanes = problem.hardware.lane_count if problem.delay == "makespan" else 1
     noise = radio.noise_power / np.where(radio.decides_share, radio.decides_share.sum(), 1)
     _set_paces(instance, noise, problem.urgency / lanes, workspace.paces)
     workspace.claims["band"], workspace.claims["server"] = usual_claims(problem)
@@ -103,11 +101,8 @@ def usual_claims(problem: Problem) -> tuple[Floats, Floats]:
 
 def hold(problem: Problem, workspace: Workspace, plan: Plan, decisions: Records) -> None:
     """Take up a plan, and fix its decisions."""
-    workspace.plan[ORDER], workspace.plan[PLACE], workspace.plan[PACE] = (
-        plan.order,
-        plan.place,
-        HELD,
-    )
+    workspace.plan[ORDER], workspace.plan[PLACE] = plan.order, plan.place
+    workspace.plan[PACE] = HELD
     workspace.paces["power"][:, HELD] = decisions["power"]
     workspace.paces["speed"][:, HELD] = decisions["speed"]
     if problem.sharing != "slices":
@@ -165,11 +160,8 @@ def _count_users(instance: Instance, workspace: Workspace, place: Ints) -> bool:
             workspace.links[place[i]].claimed, workspace.links[place[i]].count = 0.0, 0
     for i in range(len(place)):
         if place[i] >= 0:
-            link, use, claim = (
-                instance.links[place[i]],
-                workspace.links[place[i]],
-                workspace.claims[i],
-            )
+            link, use = instance.links[place[i]], workspace.links[place[i]]
+            claim = workspace.claims[i]
             pool = workspace.pools[link.server]
             pool.count += use.count == 0
             use.count += 1

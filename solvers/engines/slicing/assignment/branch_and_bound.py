@@ -132,10 +132,8 @@ def _choose(dual: Dual, tree: Tree, cutoff: float) -> tuple[int, bool]:
             impact = abs(job.least)
             if taken.pool != NONE:
                 impact = taken.share * pools[BAND].price + taken.speed * pools[taken.pool].price
-            score, is_fractional = (
-                (1.001 - taken.probability) * impact,
-                is_fractional or taken.probability < 0.9,
-            )
+            score = (1.001 - taken.probability) * impact
+            is_fractional = is_fractional or taken.probability < 0.9
             if not score <= most:
                 chosen, most = job.chosen, score
     return chosen, is_fractional

@@ -13,11 +13,8 @@ def _scale_to_pools(dual: Dual, primal: Primal) -> None:
     """Deal out all of each pool, in proportion to what is asked. Keep the result if it is best."""
     instance, pools, state = dual.instance, dual.pools, dual.state[0]
     for i in range(len(instance.tasks)):
-        task, mode, decision = (
-            instance.tasks[i],
-            dual.modes[dual.jobs[i].chosen],
-            primal.decisions[i],
-        )
+        task, mode = instance.tasks[i], dual.modes[dual.jobs[i].chosen]
+        decision = primal.decisions[i]
         primal.place[i] = mode.place
         if mode.pool == NONE:
             unsent(instance, task, decision)

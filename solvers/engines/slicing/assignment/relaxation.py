@@ -50,11 +50,8 @@ def _add_covariance(dual: Dual, first: int, stop: int) -> None:
             _add_curvature(dual, mode.pool, 0 * count, weight * mode.share * mode.speed)
             _add_curvature(dual, mode.pool, mode.pool, weight * mode.speed * mode.speed)
             if mode.limit != NONE:
-                means[count].pool, means[count].value, count = (
-                    mode.limit,
-                    mode.probability,
-                    count + 1,
-                )
+                means[count].pool, means[count].value = mode.limit, mode.probability
+                count = count + 1
                 _add_curvature(dual, mode.limit, 0 * count, weight * mode.share)
                 _add_curvature(dual, mode.limit, mode.pool, weight * mode.speed)
                 _add_curvature(dual, mode.limit, mode.limit, weight)

@@ -15,10 +15,7 @@ from mecopt.solvers.engines.slicing.assignment.relaxation import (
     maximize,
     work_per_pass,
 )
-from mecopt.solvers.engines.slicing.assignment.workspace import (
-    new_dual,
-    without_excluded,
-)
+from mecopt.solvers.engines.slicing.assignment.workspace import new_dual, without_excluded
 
 _SAMPLE_PER_POOL = 20
 _PASSES_PER_NODE = 12

@@ -131,10 +131,8 @@ def _open(dual: Dual, limits: Ints, decisions: Records, seed: int) -> int:
     for s in range(len(limits)):
         pools[1 + s].size = instance.servers[s].speed
         if limits[s] != NONE:
-            pools[limits[s]].size, pools[limits[s]].is_limit = (
-                max(instance.servers[s].max_devices, 1),
-                1,
-            )
+            pools[limits[s]].size = max(instance.servers[s].max_devices, 1)
+            pools[limits[s]].is_limit = 1
     ceiling = 0.0
     for i in range(len(instance.tasks)):
         task, job, decision = instance.tasks[i], dual.jobs[i], decisions[i]

@@ -117,11 +117,8 @@ class Tree:
                 state["solved"] += _STEPS_BETWEEN_CHECKS // _STEPS_PER_TASK_SOLVED
                 continue
             # Pricing every column is costly, so leaves have to earn a cut.
-            best.nodes, state["solved"], credit = (
-                best.nodes + 1,
-                state["solved"] + count,
-                credit + count,
-            )
+            best.nodes, state["solved"] = best.nodes + 1, state["solved"] + count
+            credit = credit + count
             has_room = len(limits) < min(_MOST_CUTS, _MOST_CELLS / len(self._columns))
             cuts = has_room and len(self._sizes) > 1 and 3 * credit > cut_work + 60
             entries = self._entries(self._columns["first"][self._picks[:-1]], self._sizes)

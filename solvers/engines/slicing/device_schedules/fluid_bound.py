@@ -24,10 +24,8 @@ def paid(
     instance: Instance, pool: ColumnPool, u: int, task: Any, place: int, density: float
 ) -> float:
     """What a task pays at a place, where the density is at least this."""
-    band, resource = (
-        pool.resources[-1],
-        pool.resources[instance.links[place].server if place >= 0 else 0],
-    )
+    band = pool.resources[-1]
+    resource = pool.resources[instance.links[place].server if place >= 0 else 0]
     second = pool.parameters[u, LANE_PRICE].value * density
     second *= pool.parameters[u, CPU_RATIO].value if place == LOCAL else 1.0
     return least_cost(
@@ -88,11 +86,8 @@ def _relax(instance: Instance, pool: ColumnPool, u: int) -> float:
         least = _charge(instance, pool, u, start, span, to_finish)
     else:
         # The charge is concave in h = 1 / span, so it lies above its chords.
-        low, below, least = (
-            1 / longest,
-            _charge(instance, pool, u, start, longest, to_finish),
-            math.inf,
-        )
+        low, below = 1 / longest, _charge(instance, pool, u, start, longest, to_finish)
+        least = math.inf
         for stretch in _STRETCHES:
             high = 1 / (stretch * span)
             if high > low and below < math.inf:

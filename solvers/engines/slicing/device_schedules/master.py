@@ -25,16 +25,12 @@ def _shift(pool: ColumnPool, u: int, k: int, amount: float) -> float:
             admission_price = resource.admission_price + resource.penalty * (
                 resource.admitted - resource.capacity
             )
-            before, after = (
-                max(admission_price, 0.0),
-                max(admission_price + resource.penalty * amount, 0.0),
-            )
+            before = max(admission_price, 0.0)
+            after = max(admission_price + resource.penalty * amount, 0.0)
             change += added * (2 * resource.demanded + added)
             change += (after - before) * (after + before) / (2 * resource.penalty)
-            resource.demanded, resource.admitted = (
-                resource.demanded + added,
-                resource.admitted + amount,
-            )
+            resource.demanded = resource.demanded + added
+            resource.admitted = resource.admitted + amount
     return change
 
 

@@ -32,10 +32,8 @@ class Relaxation:
 
     def __init__(self, best: Incumbent) -> None:
         self.best, self.instance, self.options = best, best.instance, best.options
-        self.pool, self.subproblem = (
-            new_column_pool(best.instance, best.options.seed),
-            Subproblem(best.instance),
-        )
+        self.pool = new_column_pool(best.instance, best.options.seed)
+        self.subproblem = Subproblem(best.instance)
         self.workspace, self.state = new_workspace(best.instance), self.pool.state[0]
         self.sizes = self.pool.owners["stop"] - self.pool.owners["first"]
         self.tasks = self.instance.tasks[self.pool.members["task"]]
@@ -45,10 +43,8 @@ class Relaxation:
         floors = least_costs(self.instance, weighted=is_sum)
         members["floor"], members["sent_floor"] = floors[:, members["task"]]
         self.floors = self._by_owner(members["floor"])
-        self._pace, self._drift = (
-            np.ones(len(self.pool.resources)),
-            np.zeros(len(self.pool.resources)),
-        )
+        self._pace = np.ones(len(self.pool.resources))
+        self._drift = np.zeros(len(self.pool.resources))
         self.scale = 1.0
         # The resources' own limits hold a device that is alone, so prices would only blur its list.
         self._is_free = len(self.sizes) == 1 and len(self.tasks) <= _MOST_TASKS_UNPRICED
@@ -95,10 +91,8 @@ class Relaxation:
         admission_price = 0.2 * np.where(weight > 0, weight * span, self.scale / len(first))
         due = np.maximum.reduceat(tasks["deadline"], first) - start
         parameters = pool.parameters["value"]
-        parameters[:, fluid_bound.LANE_PRICE], parameters[:, fluid_bound.CPU_RATIO] = (
-            admission_price,
-            0.3,
-        )
+        parameters[:, fluid_bound.LANE_PRICE] = admission_price
+        parameters[:, fluid_bound.CPU_RATIO] = 0.3
         parameters[:, fluid_bound.HORIZON] = np.where(
             (weight == 0) & (due < math.inf), 1.01 * due + 1e-99, span
         )

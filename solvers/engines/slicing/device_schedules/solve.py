@@ -7,10 +7,7 @@ import numpy as np
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.core.capacity import reserved_links
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.heuristics.alternation.solve import (
-    PlanSearch,
-    improve,
-)
+from mecopt.solvers.engines.heuristics.alternation.solve import PlanSearch, improve
 from mecopt.solvers.engines.slicing.device_schedules.branch_and_bound import Tree
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import NONE
 from mecopt.solvers.engines.slicing.device_schedules.pricing import ENUMERATE, NOWHERE

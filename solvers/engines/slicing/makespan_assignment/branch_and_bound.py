@@ -46,10 +46,8 @@ class IntervalSearch:
         self._open: list[Interval] = []
         self._numbers, self._floor = itertools.count(), math.inf
         self._solved: dict[bytes, float] = {}
-        self._subproblem, self._order = (
-            Subproblem(best.instance),
-            np.arange(len(best.instance.tasks)),
-        )
+        self._subproblem = Subproblem(best.instance)
+        self._order = np.arange(len(best.instance.tasks))
 
     @property
     def _cutoff(self) -> float:

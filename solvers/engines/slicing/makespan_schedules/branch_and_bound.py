@@ -14,9 +14,7 @@ from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plan
 from mecopt.solvers.engines.core.load_bound import LoadBound
 from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.heuristics.alternation.solve import improve
-from mecopt.solvers.engines.slicing.makespan_schedules.local_search import (
-    LocalSearch,
-)
+from mecopt.solvers.engines.slicing.makespan_schedules.local_search import LocalSearch
 from mecopt.solvers.engines.slicing.makespan_schedules.relaxation import Relaxation, without_queues
 
 _OPEN = -1

@@ -33,10 +33,8 @@ class LocalSearch:
         send, run = modes["send"][chosen], modes["run"][chosen]
         cost = math.inf
         for _ in range(_MOST_REORDERINGS):
-            before, cost = (
-                cost,
-                self.solve(self._by_johnson(modes["place"][chosen], send, run), cost),
-            )
+            before = cost
+            cost = self.solve(self._by_johnson(modes["place"][chosen], send, run), cost)
             if cost >= before * (1 - 1e-6) or self._best.over:
                 break
             send, run = (

@@ -43,10 +43,8 @@ class Relaxation:
         self._subproblem = Subproblem(instance._replace(tasks=self._tasks, devices=devices))
         self._place = np.zeros(len(self._tasks), np.int64)
         self._order: list[int] = []
-        self._bits, self._cycles = (
-            instance.tasks["bits"].tolist(),
-            instance.tasks["cycles"].tolist(),
-        )
+        self._bits = instance.tasks["bits"].tolist()
+        self._cycles = instance.tasks["cycles"].tolist()
         self._arrival = instance.tasks["arrival"].tolist()
         self._due = instance.tasks[_DUE].tolist()
         self._latency = instance.servers["latency"][instance.links["server"]].tolist()

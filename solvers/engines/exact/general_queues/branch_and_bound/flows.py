@@ -16,13 +16,7 @@ import numpy as np
 from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.core.best_response import cost_rate, energy, pace_at
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.core.instance import (
-    DEVICE_SUM,
-    DROPPED,
-    MAKESPAN,
-    TASK_SUM,
-    Instance,
-)
+from mecopt.solvers.engines.core.instance import DEVICE_SUM, DROPPED, MAKESPAN, TASK_SUM, Instance
 from mecopt.solvers.engines.core.modes import NONE
 
 STEP = record(
@@ -69,12 +63,8 @@ def write_steps(
         for step in (send, run):
             step.task, step.mode, step.place, step.deadline = mode.task, m, mode.place, math.inf
             step.leader, step.capacity = NONE, len(instance.devices)
-        send.sends, send.release, send.fastest, send.resource = (
-            1,
-            task.arrival,
-            mode.send,
-            mode.lane,
-        )
+        send.sends, send.release, send.fastest = 1, task.arrival, mode.send
+        send.resource = mode.lane
         run.release, run.fastest, run.resource = mode.latency, mode.run, mode.processor
         if mode.place >= 0:
             run.capacity = instance.servers[mode.server].max_devices

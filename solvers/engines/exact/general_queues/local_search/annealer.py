@@ -63,10 +63,8 @@ def _implied_prices(instance: Instance, modes: Records, decisions: Records, pric
         pace, stated = decision.speed, decision.run_price
         if mode.place >= 0:
             noise = instance.links[mode.place].noise * decision.share
-            pace, stated = (
-                math.log1p(decision.power / noise) if noise > 0 else 1.0,
-                decision.send_price,
-            )
+            pace = math.log1p(decision.power / noise) if noise > 0 else 1.0
+            stated = decision.send_price
         if mode.place != DROPPED:
             price = price_at(mode, pace)
             prices[i] = max(price, stated) if price >= mode.top_price * (1 - 1e-9) else price

@@ -198,13 +198,8 @@ def construct(graph: Graph) -> None:
     The counts carry over. Sorting by `rank` afterwards leaves every lane and
     processor as it is, and brings tasks together that run at about the same time.
     """
-    nodes, modes, arcs, fingers, state = (
-        graph.nodes,
-        graph.modes,
-        graph.arcs,
-        graph.fingers,
-        graph.state[0],
-    )
+    nodes, modes, arcs, fingers = graph.nodes, graph.modes, graph.arcs, graph.fingers
+    state = graph.state[0]
     head, tail, rank, counts = len(nodes) - 2, len(nodes) - 1, 0.0, graph.counts
     for queue in range(len(fingers)):
         fingers[queue] = head

@@ -121,12 +121,8 @@ class Episodes:
 
     def _solved(self, candidate: Candidate, cutoff: float) -> Generator[None, None, Candidate]:
         """Offer the plan at its best decisions and return that, or else the candidate."""
-        best, annealer, subproblem, plan = (
-            self.best,
-            self.annealer,
-            self._subproblem,
-            self.annealer.plan(candidate),
-        )
+        best, annealer, subproblem = self.best, self.annealer, self._subproblem
+        plan = self.annealer.plan(candidate)
         steps = min(_TASK_STEPS_BETWEEN_CHECKS // self.count + 1, _USUAL_STEPS)
         for ending in subproblem.endings(plan, best.options, cutoff, steps):
             annealer.charge(steps * self.count * SUBPROBLEM_WORK_A_TASK // _USUAL_STEPS)
@@ -140,12 +136,8 @@ class Episodes:
         return annealer.adopt(plan, subproblem.workspace.decisions)
 
     def _episode(self) -> Stage:
-        annealer, random, old, start = (
-            self.annealer,
-            self.random,
-            self.candidate,
-            self.annealer.work,
-        )
+        annealer, random, old = self.annealer, self.random, self.candidate
+        start = self.annealer.work
         rate = self.gains / (self.spent + 1.0)
         effort = min(max(start // (3 * self.count), _LEAST_EFFORT), _MOST_EFFORT)
         share = 0.08 + rate / (rate.max() or 1.0)

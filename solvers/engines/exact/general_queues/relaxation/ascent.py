@@ -77,10 +77,8 @@ class Ascent:
         pieces = slice(dual.admission.start)
         floor[pieces] = worth / max(time, self.usual.max(), 1e-100)
         np.divide(1.0, dual.width, out=unit[pieces], where=dual.width > 0)
-        floor[dual.admission], unit[dual.admission] = (
-            worth / len(responses),
-            1 / np.maximum(dual.capacity, 1),
-        )
+        floor[dual.admission] = worth / len(responses)
+        unit[dual.admission] = 1 / np.maximum(dual.capacity, 1)
         if dual.measure == MAKESPAN:
             floor[dual.weights] = 1 / len(responses)
             unit[dual.weights] = 1 / max(dual.interval.high - dual.interval.low, 1e-100)

@@ -81,11 +81,8 @@ class Dual:
     def evaluate(self, point: Floats, budget: int = _TURN) -> Generator[None, None, float]:
         """The bound at a point. Yields wherever that takes more than a turn."""
         priced, prices = self.priced, point[: self.admission.start]
-        responses, self.work, task = (
-            priced.responses,
-            _OVERHEAD + 2 * self.size + 2 * len(priced.responses),
-            0,
-        )
+        responses = priced.responses
+        self.work, task = _OVERHEAD + 2 * self.size + 2 * len(priced.responses), 0
         priced.pieces["price"], priced.admission[:] = prices, point[self.admission]
         if self.size > self.weights.start:
             responses["weight"] = point[self.weights]

@@ -23,12 +23,8 @@ class Limits(NamedTuple):
 
 def limits_of(instance: Instance) -> Limits:
     """In a few passes over the tasks and the links."""
-    tasks, devices, links, servers = (
-        instance.tasks,
-        instance.devices,
-        instance.links,
-        instance.servers,
-    )
+    tasks, devices, links = instance.tasks, instance.devices, instance.links
+    servers = instance.servers
     owner, cycles = tasks["device"], tasks["cycles"]
 
     def own(field: str) -> Floats:

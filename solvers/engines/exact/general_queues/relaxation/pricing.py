@@ -14,12 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.best_response import (
-    Curve,
-    curve_of,
-    energy,
-    unlimited_pace,
-)
+from mecopt.solvers.engines.core.best_response import Curve, curve_of, energy, unlimited_pace
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 
@@ -135,10 +130,8 @@ def _runs(
             j += 1
         end = time + length
         cost = paid_until(pieces[j], end) - paid_until(pieces[k], time)
-        corners[count].time, corners[count].cost = (
-            time,
-            cost + response.weight * max(end - response.due, 0.0),
-        )
+        corners[count].time = time
+        corners[count].cost = cost + response.weight * max(end - response.due, 0.0)
         count += 1
         if time >= last:
             break
@@ -198,10 +191,8 @@ def _first_stage(
     """
     pieces, corners, memo = priced.pieces, priced.corners, priced.memo
     (arrival, shortest, longest), last = limits, corners[count].time
-    most_energy, least_energy = (
-        energy(curve, curve.size, shortest),
-        energy(curve, curve.size, longest),
-    )
+    most_energy = energy(curve, curve.size, shortest)
+    least_energy = energy(curve, curve.size, longest)
     start = end = used = run = 0.0
     before, since, c, work = shortest, arrival, 0, 0
     while True:
@@ -277,12 +268,8 @@ def _try_place(instance: Instance, priced: Prices, i: int, place: int) -> int:
     if response.weight > 0:
         spare = response.cost - floor
         if response.cost == math.inf:
-            response.first, response.second, response.run, response.finish = (
-                one,
-                two,
-                soonest,
-                soonest + length,
-            )
+            response.first, response.second, response.run = one, two, soonest
+            response.finish = soonest + length
             response.start, response.end = task.arrival, task.arrival + shortest
             spare = 2 * (charge(pieces, first, response, 0.0) + energy(curve, curve.size, shortest))
         last = min(last, (response.due + spare / response.weight) * (1 + 1e-14))
@@ -305,19 +292,11 @@ def _try_place(instance: Instance, priced: Prices, i: int, place: int) -> int:
         priced, k, place + 3, curve, limits, count, least
     )
     if cost < least:
-        response.place, response.first, response.second, response.start, response.end = (
-            place,
-            one,
-            two,
-            start,
-            end,
-        )
+        response.place, response.first, response.second, response.start = place, one, two, start
+        response.end = end
         response.run = max(run, end + latency)
-        response.finish, response.fixed, response.cost = (
-            response.run + length,
-            fixed + spent,
-            cost + fixed + admission,
-        )
+        response.finish, response.fixed = response.run + length, fixed + spent
+        response.cost = cost + fixed + admission
     return work + count + steps
 
 
