@@ -1,1 +1,11 @@
-"""Compiled work. Each folder holds one engine, and the files here are what they share."""
+"""Compiled work. Each folder imports only from those before it here.
+
+    core         what the engines share
+    convex       the best continuous decisions for given places and order
+    batch        many plans at once
+    heuristics   schedules without a bound
+    exact        proofs under queues
+    slicing      proofs under slices
+
+`registry` chooses among the last two, and `search` runs the one chosen.
+"""

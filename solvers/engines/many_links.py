@@ -86,18 +86,18 @@ def _only(links: Links, kept: Ints, server: Ints) -> Links:
 
 
 def thinned(problem: Problem, count: int) -> Problem | None:
-    """With each device's strongest links, and one that is dealt in turn, to spread the load.
+    """With each device's strongest links, and one that is taken in turn, to spread the load.
 
     None if `max_devices` leaves no room for the devices that must send.
     """
     links, reach = problem.links, np.diff(problem.links.start)
-    dealt = (links.start[:-1] + np.arange(len(reach)) % reach.clip(1))[reach > 0]
-    needed: Ints | None = dealt
+    in_turn = (links.start[:-1] + np.arange(len(reach)) % reach.clip(1))[reach > 0]
+    needed: Ints | None = in_turn
     if (problem.capacity.max_devices < len(problem.devices)).any():
         needed = reserved_links(problem, np.random.default_rng(0))
     if needed is None:
         return None
-    kept = np.unique(np.concatenate((_strongest(links, count - 1).ravel(), dealt, needed)))
+    kept = np.unique(np.concatenate((_strongest(links, count - 1).ravel(), in_turn, needed)))
     kept = kept[kept >= 0]
     setting = replace(problem.setting, links=_only(links, kept, links.server[kept]))
     return Problem._of(problem.workload, setting)

@@ -1,4 +1,4 @@
-"""Plans of format 1, in closed form."""
+"""Plans of the paper's model, in closed form."""
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex.closed_form import FlowShop, order_cost

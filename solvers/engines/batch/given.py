@@ -198,7 +198,7 @@ def _cost(instance: Instance, order: Ints, place: Ints, usage: Usage, rounding: 
 def _finish_together(
     instance: Instance, order: Ints, place: Ints, usage: Usage, kept: Floats
 ) -> None:
-    """In format 1, the best frequencies have a closed form."""
+    """In the paper's model, the best frequencies have a closed form."""
     _cost(instance, order, place, usage, 0.0)
     finish = cpu_cost = 0.0
     for u in range(len(instance.devices)):

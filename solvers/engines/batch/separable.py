@@ -1,7 +1,8 @@
 """Plans with one task a device under slices, where devices meet only in prices.
 
 A server's price has a closed form, and the band's is a root in one variable. The prices also give
-a bound, so each answer is checked: one that is late, or not at that bound, is left to `general`.
+a bound, so each answer is checked: one that is late, or not at that bound, is left to the convex
+solver.
 """
 
 import math
@@ -31,7 +32,7 @@ _TOLERANCE = 1e-9
 
 
 class Workspace(NamedTuple):
-    """Workspace: a bid for each task that is sent, and the root of each server's price."""
+    """Workspace: a response for each task that is sent, and the root of each server's price."""
 
     responses: Records
     roots: Floats
@@ -51,7 +52,7 @@ def new_workspace(instance: Instance) -> Workspace:
 def _clear_band(
     instance: Instance, responses: Records, roots: Floats, price: float
 ) -> tuple[float, float]:
-    """Newton's method on logs. Returns the bids' cost less the band's worth, and the band used."""
+    """Newton's method on logs. Returns the cost less the band's worth, and the band used."""
     band = instance.rules[0].free_band
     cost = used = 0.0
     for _ in range(40):

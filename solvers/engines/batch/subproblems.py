@@ -1,7 +1,4 @@
-"""Plans of the general model, by the interior-point solver.
-
-The best speeds and shares for plans that bring their own powers.
-"""
+"""Batches by the convex solver: whole plans, or what their given powers leave open."""
 
 import math
 
@@ -23,7 +20,7 @@ def solve_each(
     costs: Floats,
     found: Records,
 ) -> None:
-    """Solve each row whose cost is NaN. It stays so if it needs more steps or more room."""
+    """Solve each row whose cost is NaN. It stays so if it needs more steps or more space."""
     for row in range(len(orders)):
         if not math.isnan(costs[row]):
             continue

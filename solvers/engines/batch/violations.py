@@ -78,7 +78,7 @@ def at_equal_shares(instance: Instance, order: Ints, place: Ints, usage: Usage) 
 def measure_violations(
     instance: Instance, orders: Ints, places: Ints, usage: Usage, lateness: Floats, excess: Floats
 ) -> None:
-    """For each row, its seconds of lateness when rushed, and its devices beyond `max_devices`."""
+    """For each row, its seconds of lateness at full speed, and its devices beyond `max_devices`."""
     for row in range(len(orders)):
         at_equal_shares(instance, orders[row], places[row], usage)
         lateness[row] = simulate(instance, orders[row], places[row], usage.decisions, usage.clocks)[

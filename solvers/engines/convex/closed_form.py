@@ -1,17 +1,13 @@
-"""A problem as the record arrays that the kernels take, with workspace for one order.
+"""The paper's P3 in closed form, on a compact copy of the problem's data.
 
-One lane's least energy for given deadlines.
+The delay is the server's work plus its idle time. With one lane and no local work, the idle time
+is what sending at price 1 forces. Otherwise it is the root at which a second of delay is worth
+what it saves all the lanes and CPUs together.
 
 Prices fall along a lane, in blocks that each use up exactly their time. Give a stretch of slots
 one price, and cut it where it overruns its deadlines most: the first part needs a higher price,
 and the second a lower. That finds the blocks of isotonic regression with one root for each cut,
 where pooling adjacent violators would need one for each task.
-
-P3 in closed form: the best objective of a fixed order.
-
-The delay is the server's work plus its idle time. With one lane and no local work, the idle time
-is what sending at price 1 forces. Otherwise it is the root at which a second of delay is worth
-what it saves all the lanes and CPUs together.
 """
 
 import math
@@ -86,13 +82,13 @@ def flow_shop_of(problem: Problem) -> FlowShop:
 
 
 def empty_shop(tasks: int, devices: int, lanes: int) -> FlowShop:
-    """Room for a problem of this size."""
+    """Space for a problem of this size."""
     slots, ends = np.empty(tasks, _SLOT), np.empty(lanes, np.int64)
     return FlowShop(np.empty(tasks, _TASK), np.zeros(devices, _DEVICE), slots, ends)
 
 
 def new_shop(tasks: Records, devices: Records, lanes: int) -> FlowShop:
-    """A shop with fresh workspace."""
+    """A flow shop with fresh slots."""
     describe_devices(devices)
     return FlowShop(tasks, devices, np.empty(len(tasks), _SLOT), np.empty(lanes, np.int64))
 
@@ -256,8 +252,8 @@ def flow_shop_cost(shop: FlowShop, work: float) -> float:
     _at_price_one(shop)
     stop = shop.lane_end[0]
     end, idle = worst_overrun(shop, FIRST, stop, 0.0)
-    hurried = _record_block(shop, FIRST, end, 1.0)
-    return work + idle + hurried + least_energy(shop, end, stop, shop.slots[end - 1].due)
+    fastest = _record_block(shop, FIRST, end, 1.0)
+    return work + idle + fastest + least_energy(shop, end, stop, shop.slots[end - 1].due)
 
 
 @inner

@@ -22,7 +22,7 @@ from mecopt.solvers.engines.core.simulation import (
     simulate,
 )
 
-# SETTLED: the workspace has decisions that meet every deadline. LATE: it is proven that none do.
+# SOLVED: the workspace has decisions that meet every deadline. LATE: it is proven that none do.
 # CUT_OFF: the bound reached the cutoff. UNDECIDED: neither decisions nor that proof were found.
 RUNNING, SOLVED, LATE, CUT_OFF, UNDECIDED, NEEDS_SPACE = range(6)
 
@@ -98,7 +98,7 @@ def _cost_at_full_speed(
 
 @inner
 def _read_pools(instance: Instance, workspace: Workspace) -> None:
-    """Set each pool's demand and price. Whatever the point leaves unused is dealt out too."""
+    """Set each pool's demand and price. Whatever the point leaves unused is shared out too."""
     for s in range(len(workspace.pools)):
         pool = workspace.pools[s]
         resource, pool.demand = pool.head, 0.0
@@ -157,7 +157,7 @@ def _read(
 
 @inner
 def recover_primal(instance: Instance, order: Ints, place: Ints, workspace: Workspace) -> int:
-    """Make the most of the present point: hurry all tasks alike, until none is late."""
+    """Make the most of the present point: speed all tasks up alike, until none is late."""
     outcome, speedup = workspace.outcome[0], 0.0
     while True:
         objective, late = _read(instance, order, place, workspace, speedup)

@@ -79,7 +79,7 @@ def best_powers(
 
 
 def played(problem: Problem, schedule: Schedule) -> Timeline:
-    """Simulation a schedule out, with the best of whatever speeds and shares it leaves open."""
+    """Simulate a schedule, with the best of whatever speeds and shares it leaves open."""
     try:
         return simulate(problem, schedule)
     except IncompleteError:

@@ -35,7 +35,7 @@ _STATE = record(
 
 
 class Program(NamedTuple):
-    """Room for a program. `state`, of one record, says how much is used."""
+    """Space for a program. `state`, of one record, says how much is used."""
 
     variables: Records
     rows: Records
@@ -46,7 +46,7 @@ class Program(NamedTuple):
 
 
 def new_program(variables: int, rows: int, wide: int, factor: int) -> Program:
-    """Room for rows of about three entries."""
+    """Space for rows of about three entries."""
     return Program(
         np.empty(variables, _VARIABLE),
         np.empty(rows, _ROW),

@@ -26,7 +26,7 @@ class Matrix(NamedTuple):
 
 
 def new_matrix(size: int, cells: int, factor: int) -> Matrix:
-    """Room for a matrix."""
+    """Space for a matrix."""
     return Matrix(np.zeros(size, _COLUMN), np.empty(cells, _CELL), np.empty(factor, _FACTOR))
 
 

@@ -300,7 +300,7 @@ def _pool_rows(instance: Instance, workspace: Workspace) -> None:
 def write_p3(
     instance: Instance, order: Ints, place: Ints, workspace: Workspace, centre: float
 ) -> None:
-    """Write the program, starting from the choices as they were last simulated."""
+    """Write the program, starting from the decisions as they were last simulated."""
     program, outcome, rules = workspace.program, workspace.outcome[0], instance.rules[0]
     state, last_end, has_deadlines = program.state[0], 0.0, False
     state.variables = state.rows = state.entries = state.terms = state.wide = 0

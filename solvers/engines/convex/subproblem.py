@@ -23,7 +23,7 @@ _TASK_STEPS_BETWEEN_CHECKS = 20_000
 
 
 class Subproblem:
-    """Solves plans of one problem, each in turn. The last one's answer is in `workspace`.
+    """The convex subproblem of a problem's plans, each in turn. The last answer is in `workspace`.
 
     Args:
         most_entries: A plan whose matrix has a larger factor ends as NEEDS_SPACE.

@@ -31,7 +31,7 @@ _OUTCOME = record(
     "objective bound penalties lateness_price optimizing margin last_arrival tolerance",
     "tries makespan lateness needed",
 )
-# Up to here, a factor that is full fits, so that a search never has to stop for more room.
+# Up to here, a factor that is full fits, so that a search never has to stop for more space.
 _MOST_FOR_FULL_FACTOR = 700
 
 

@@ -1,4 +1,4 @@
-"""Keeping to `max_devices`: a seat on some server for each device that cannot do without."""
+"""Keeping to `max_devices`: a place on some server for each device that cannot do without."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ def limited_servers(problem: Problem) -> Bools:
 
 
 def reserved_links(problem: Problem, random: np.random.Generator) -> Ints | None:
-    """A link for each device that must send and could be crowded out; None if they cannot fit."""
+    """A link for each device that must send and could be left out; None if they cannot fit."""
     links, devices, servers = problem.links, len(problem.devices), len(problem.servers)
     must_send = np.zeros(devices, dtype=bool)
     must_send[problem.device[np.isinf(problem.drop_penalty)]] = True

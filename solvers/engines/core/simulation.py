@@ -31,7 +31,7 @@ def resource_count(instance: Instance) -> int:
 
 
 def new_clocks(instance: Instance) -> Floats:
-    """Room for the time at which each resource is free."""
+    """Space for the time at which each resource is free."""
     return np.zeros(resource_count(instance))
 
 

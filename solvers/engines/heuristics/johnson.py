@@ -67,8 +67,8 @@ def _greedy_choices(problem: Problem, send: Floats, energy: Floats, most: float)
     """For a range of delays: each CPU fills up with the tasks costliest to offload, per cycle."""
     hardware, device, cycles = problem.hardware, problem.device, problem.cycles
     time = np.maximum(send / hardware.lane_count, problem.run_times)
-    dearness = (time + hardware.eta[device] * energy) / np.maximum(cycles, 1e-100)
-    ranked = np.lexsort((-dearness, device))
+    saving = (time + hardware.eta[device] * energy) / np.maximum(cycles, 1e-100)
+    ranked = np.lexsort((-saving, device))
     running = cycles[ranked].cumsum()
     before_device = (running - cycles[ranked])[np.searchsorted(device[ranked], device[ranked])]
     kept = np.empty(len(problem))
@@ -76,7 +76,7 @@ def _greedy_choices(problem: Problem, send: Floats, energy: Floats, most: float)
     speed, cpu_cost = hardware.cpu_speed[device], (hardware.eta * hardware.capacitance)[device]
     previous = np.zeros(len(problem), dtype=bool)
     for delay in most * np.geomspace(1e-2, 1, 25) if most > 0 else ():
-        worthwhile = 3 * cpu_cost * ((kept - cycles / 2) / delay) ** 2 <= dearness
+        worthwhile = 3 * cpu_cost * ((kept - cycles / 2) / delay) ** 2 <= saving
         keep = (speed > 0) & (kept <= speed * delay) & worthwhile
         if (keep != previous).any():
             yield keep
@@ -105,8 +105,8 @@ def alternate(
             # A local task remembers the power at which it was last sent.
             powers = np.where(best.powers > 0, best.powers, powers)
         yield best, least
-        settled = done or not problem.hardware.cpu_speed.any()
-        if (settled and before - least < LEAST_GAIN) or options.should_stop():
+        may_stop = done or not problem.hardware.cpu_speed.any()
+        if (may_stop and before - least < LEAST_GAIN) or options.should_stop():
             return
 
 

@@ -10,7 +10,7 @@ import mecopt
 from mecopt import Channel, Device, Options, Problem, Server
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.exact.general_queues.branch_and_bound import search
-from mecopt.solvers.engines.exact.general_queues.branch_and_bound.search import (
+from mecopt.solvers.engines.exact.general_queues.branch_and_bound.feasibility import (
     find_feasible,
     prove_conflict,
 )

@@ -1,4 +1,4 @@
-"""A walk through every plan. It passes over only those that repeat another, or must be late."""
+"""A search through every plan. It passes over only those that repeat another, or must be late."""
 
 import math
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Search(NamedTuple):
 
 
 def new_search(instance: Instance, tasks: Ints) -> Search:
-    """A walk at its start."""
+    """A search at its start."""
     count = len(instance.tasks)
     return Search(
         tasks,
@@ -119,7 +119,7 @@ def _take(instance: Instance, search: Search, workspace: Workspace) -> None:
 def explore(
     instance: Instance, search: Search, workspace: Workspace, steps: int, plan_steps: int
 ) -> bool:
-    """Go on for some steps, and say if the walk is over. With no `plan_steps`, only count plans."""
+    """Go on for some steps, and say if it is over. With no `plan_steps`, only count plans."""
     state, last = search.state[0], len(search.tasks) - 1
     while steps > 0 and state.depth >= 0:
         depth, steps = state.depth, steps - 1

@@ -1,4 +1,4 @@
-"""Drives the walk from Python, so as to keep to the time limit."""
+"""Drives the enumeration from Python, so as to keep to the time limit."""
 
 import math
 from collections.abc import Iterator
@@ -8,10 +8,10 @@ import numpy as np
 from mecopt.models.arrays import Ints
 from mecopt.models.errors import InfeasibleError
 from mecopt.models.problem import Problem
+from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.convex.ipopt_plans import timeline_by_ipopt
 from mecopt.solvers.engines.convex.workspace import new_workspace
 from mecopt.solvers.engines.core.instance import Instance, Plan, instance_of, schedule_of
 from mecopt.solvers.engines.exact.enumeration.plans import Search, explore, new_search
@@ -56,7 +56,7 @@ def fits_in(problem: Problem, seconds: float, *, by_ipopt: bool = False) -> bool
 def _search(
     instance: Instance, tasks: Ints, options: Options, *, first_will_do: bool
 ) -> tuple[Search, bool]:
-    """The walk as it ended, and whether it was finished."""
+    """The search as it ended, and whether it was finished."""
     search, workspace, reported = new_search(instance, tasks), new_workspace(instance), math.inf
     while not explore(instance, search, workspace, _STEPS_BETWEEN_CHECKS, _plan_steps(instance)):
         best = float(search.state[0]["best"])
@@ -68,11 +68,11 @@ def _search(
 
 
 def _infeasible(problem: Problem, instance: Instance, options: Options) -> InfeasibleError:
-    def clash(tasks: Ints) -> bool:
+    def are_in_conflict(tasks: Ints) -> bool:
         part, finished = _search(instance, tasks, options, first_will_do=True)
         return finished and bool(part.state[0]["floor"] == math.inf)
 
-    return no_schedule_exists(problem, np.arange(len(problem)), clash)
+    return no_schedule_exists(problem, np.arange(len(problem)), are_in_conflict)
 
 
 def visit_every_plan(problem: Problem, options: Options) -> Solution:
@@ -91,7 +91,7 @@ def visit_every_plan(problem: Problem, options: Options) -> Solution:
 
 
 def _plans(instance: Instance, options: Options) -> Iterator[Plan]:
-    """The walk's plans one by one, until it is over or must stop."""
+    """The plans one by one, until it is over or must stop."""
     search = new_search(instance, np.arange(len(instance.tasks)))
     workspace, seen = new_workspace(instance), 0
     while not explore(instance, search, workspace, 1, 0) and not (seen and options.should_stop()):
@@ -101,7 +101,10 @@ def _plans(instance: Instance, options: Options) -> Iterator[Plan]:
 
 
 def visit_by_ipopt(problem: Problem, options: Options) -> Solution:
-    """The same walk, with each plan's P3 solved by Ipopt."""
+    """The same plans, each with its P3 solved by Ipopt."""
+    with clock.paused():
+        from mecopt.solvers.engines.convex.ipopt import timeline_by_ipopt
+
     instance, best, visited = instance_of(problem), None, 0
     for plan in _plans(instance, options):
         timeline, visited = timeline_by_ipopt(problem, plan, options), visited + 1

@@ -28,7 +28,7 @@ from mecopt.solvers.engines.exact.flow_shop.relaxation import STEPS_BETWEEN_CHEC
 
 # A node's order is: the front, the free tasks up to `back`, the back up to `sent`, the local.
 _NODE = record("bound loaded", "decided front back sent")
-# By task: its place in the ranking, whether it is free, and what each choice adds to the loaded
+# By task: its place in the ranking, whether it is free, and what each choice adds to the load
 # bound. By position: its bounds as a child. And the tasks that may stay, in deciding order.
 _WORK = record("if_offloaded if_kept at_front at_back", "rank free optional")
 _STATE = record("floor best", "open nodes best_sent optional")

@@ -3,7 +3,7 @@
 A node fixes a front and a back of the order. Its bound runs Johnson's rule on the free tasks in
 each cell. All values here are idle time: the objective less `fixed_cost`.
 
-The tree, started again on finer cells when too many of its leaves were underestimated.
+It starts again on finer cells when too many of its leaves were underestimated.
 """
 
 import math
@@ -175,10 +175,10 @@ def _drop_dominated(shop: FlowShop, table: Floats, tree: Tree, side: int, cutoff
         task = work[rank if side == FRONT else tasks - 1 - rank].ranked
         if not work[task].free:
             continue
-        room = cutoff - (work[task].at_front if side == FRONT else work[task].at_back)
+        margin = cutoff - (work[task].at_front if side == FRONT else work[task].at_back)
         beaten = False
         # A child that is pruned anyway is only checked where that keeps the list of rivals short.
-        for r in range(dominators if room > 0 or tasks > _MOST_DOMINATORS else 0):
+        for r in range(dominators if margin > 0 or tasks > _MOST_DOMINATORS else 0):
             one, other = shop.tasks[work[r].dominator], shop.tasks[task]
             if dominates(table, one, other) if side == FRONT else dominates(table, other, one):
                 beaten = True
@@ -190,7 +190,7 @@ def _drop_dominated(shop: FlowShop, table: Floats, tree: Tree, side: int, cutoff
         else:
             work[dominators].dominator = task
             dominators = min(dominators + 1, _MOST_DOMINATORS)
-            left_open += max(room, 0.0)
+            left_open += max(margin, 0.0)
     return left_open
 
 
@@ -312,7 +312,7 @@ def search_tree(
 ) -> bool:
     """Search while `score` has steps left. Returns whether the search has ended.
 
-    `edges` and `paces` have room for more cells. A tree with no patience starts afresh.
+    `edges` and `paces` have space for more cells. A tree with no patience starts afresh.
     """
     state, best = tree.state[0], score[0]
     afresh = state.patience == 0

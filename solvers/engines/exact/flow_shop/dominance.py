@@ -1,9 +1,7 @@
-"""Which tasks some optimal order keeps ahead of which.
+"""Dominance between tasks, and between nodes of the tree.
 
 If i sends no longer than j at every price, and runs no shorter, then putting i in the earlier of
 their two places lengthens no path. That holds for the true objective, and not only on the cells.
-
-Nodes that the tree has finished, so that it does not search their like again.
 
 Two nodes with the same sets of tasks at the front and at the back have the same completions. If
 one idles no less in any cell, it holds nothing better than the other. Without this, a conflict in

@@ -1,10 +1,8 @@
-"""Linear bounds on each cell's idle time, in variables that say which tasks precede a pivot.
+"""A stronger bound for hard cases: a small MILP on which tasks precede a few pivots, by HiGHS.
 
 The price bound lets every cell choose its own order. Here the cells must agree on which tasks
 come before a few pivots, and that is where most of the conflict lies: small tasks cannot be both
 first and last, and two giants have only one order.
-
-A stronger bound for hard cases: a small MILP over `pivot_cuts`, solved by HiGHS.
 
 Each round adds the pivots, cuts and edges that the last answer shows to be missing.
 """

@@ -30,7 +30,7 @@ class Pairs(NamedTuple):
 
 
 def new_pairs(tasks: int, cells: int) -> Pairs:
-    """Room for the pairs of so many cells."""
+    """Space for the pairs of so many cells."""
     width = cells + 4
     return Pairs(np.empty(width, PAIR), np.empty((tasks, 2, width)), np.empty((3, width)))
 

@@ -5,7 +5,7 @@ A cell that sends faster than the server runs looks at the front, and any other 
 
     idle time = a constant + max over all j of (rise × load_j − slope × that side's load below j)
 
-The cells are paired as in `pairs`, where both pieces of a pair then have one slope.
+The cells are paired as in `paired_cells`, where both pieces of a pair then have one slope.
 """
 
 import math

@@ -1,10 +1,8 @@
-"""Cells: the prices from 0 to 1, cut into intervals.
+"""The Lagrangian bound: Johnson's rule in each cell, an interval of the prices from 0 to 1.
 
 An order's best objective is Σ g(0) + ∫ makespan(a(ν), b) dν. Within a cell, each task takes its
 mean send time. The makespan is convex, so the sum over cells never exceeds the integral, and it
 equals it once the order's own prices are edges.
-
-Johnson's rule in each cell: the price bound, and good orders along the way.
 """
 
 from collections.abc import Iterator
@@ -105,7 +103,7 @@ _INDEX_BITS = 24
 
 
 class Sorted(NamedTuple):
-    """The tasks in the two sorts that every cell's order is made from, and room for that order.
+    """The tasks in the two sorts that every cell's order is made from, and space for that order.
 
     They are copies and not indices, so that a pass over a million reads memory in sequence.
     """

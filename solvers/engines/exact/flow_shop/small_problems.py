@@ -1,7 +1,7 @@
-"""The first milliseconds of the search on one lane, for a batch of small problems in one call.
+"""The first milliseconds of the search, for a batch of small problems in one compiled call.
 
-It takes the steps of `one_lane`, and nearly always ends with a proof. `solve` sends a batch of one,
-so that a problem has the same answer alone and among others.
+It takes the steps of `solve`, and nearly always ends with a proof. A single problem goes as a batch
+of one, so that it has the same answer alone and among others.
 """
 
 import functools
@@ -84,7 +84,7 @@ def is_small(problem: Problem) -> bool:
 
 
 def solve_all(problems: Sequence[Problem], gap: float) -> Answers:
-    """Open flow shops that have the same numbers of tasks and of devices."""
+    """Solve flow shops that have the same numbers of tasks and of devices."""
     rows, tasks, parts = len(problems), len(problems[0].load), list[Any]()
     for problem in problems:
         radio = problem.hardware
@@ -102,7 +102,7 @@ def solve_all(problems: Sequence[Problem], gap: float) -> Answers:
     return answers
 
 
-# A kernel holds the interpreter's lock, so threads can share the room.
+# A kernel holds the interpreter's lock, so threads can share the workspace.
 @functools.lru_cache(maxsize=8)
 def _workspace(tasks: int, devices: int) -> tuple[_Workspace, _Cells, Tree, Pyramid]:
     shop, orders = empty_shop(tasks, devices, 1), np.empty((2, tasks), np.int64)
@@ -162,7 +162,7 @@ def _solve_rows(
     tree: Tree,
     answers: Answers,
 ) -> int:
-    """Open the rows from `first` on. Returns the next, or its complement if it is a pyramid."""
+    """Solve the rows from `first` on. Returns the next, or its complement if it is a pyramid."""
     (shop, presorted, score), (edges, paces, places, trial, movers, table) = workspace, cells
     best, spent = score[0], 0
     for row in range(first, len(data)):
@@ -220,7 +220,7 @@ def _solve_pyramids(
     pyramid: Pyramid,
     answers: Answers,
 ) -> int:
-    """Open the rows from `first` on, for as long as they are pyramids. Returns the next."""
+    """Solve the rows from `first` on, for as long as they are pyramids. Returns the next."""
     shop, spent = workspace.shop, 0
     for row in range(first, len(data)):
         _load(data[row], gap, steps, workspace, answers.orders[row])

@@ -1,9 +1,8 @@
-"""The tree's kernel. The first N levels place the tasks, and the next N order them.
+"""Passes of a depth-first tree, each ruling out all plans below a higher limit.
 
-Since the lane sends by falling tails, the server with the most left to do gets the next task, and
-only the choice among its own tasks is open.
-
-The proof: passes of a depth-first tree, each ruling out all plans below a higher limit.
+The first N levels place the tasks, and the next N order them. Since the lane sends by falling
+tails, the server with the most left to do gets the next task, and only the choice among its own is
+open.
 """
 
 import math

@@ -1,7 +1,4 @@
-"""The annealing kernel: it changes places and orders, and costs them on a few cells of prices.
-
-Better plans, by annealing from the best one.
-"""
+"""Moves for annealing: other places and orders, costed on a few cells of prices."""
 
 import math
 from functools import partial
@@ -38,7 +35,7 @@ class Model(NamedTuple):
 
 
 class Annealer(NamedTuple):
-    """The present picks by position, each task's position, the best picks, and room to work."""
+    """The present picks by position, each task's position, the best picks, and space to work."""
 
     picks: Ints
     positions: Ints

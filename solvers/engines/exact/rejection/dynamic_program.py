@@ -30,7 +30,7 @@ class _Layer(NamedTuple):
 
 
 class _Table(NamedTuple):
-    """`least` is by cell, then by task; its last row is for not being sent. The rest is room."""
+    """`least` is by cell, then by task; its last row is for not being sent."""
 
     jobs: Records
     twin: Ints
@@ -58,7 +58,7 @@ def _rest(table: _Table, count: int, k: int) -> float:
 
 @kernel
 def _expand(table: _Table, old: _Layer, new: _Layer, states: Records) -> None:
-    """Add each free task to each old set, until the room or the turn runs out."""
+    """Add each free task to each old set, until the space or the turn runs out."""
     state, tasks, last = states[0], len(table.jobs), len(table.knots) - 2
     for _ in range(_STEPS // (tasks * (tasks + 20) + 1) + 1):
         if state.next == len(old.labels) or state.filled + tasks > len(new.labels):
@@ -110,7 +110,7 @@ class DynamicProgram:
 
     @property
     def fits(self) -> bool:
-        """Whether few enough tasks are in doubt."""
+        """Whether few enough tasks are undecided."""
         return len(self._jobs) <= _MOST_TASKS
 
     def _table(self) -> _Table:

@@ -55,7 +55,7 @@ def best_makespan(jobs: Records, order: Ints, sent: int) -> tuple[float, float]:
             low = max(low, work + job.lead + job.shortest)
         elif not job.dropped:
             low = max(low, job.arrival + job.cpu_shortest)
-    # Room for the rounding of a sum taken in the other direction.
+    # Allow for the rounding of a sum taken in the other direction.
     low *= 1 + 2.3e-16 * (sent + 4)
     high, saving = _at(jobs, order, sent, low)
     if saving <= 1:

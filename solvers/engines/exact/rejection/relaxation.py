@@ -1,9 +1,7 @@
-"""The bound of an interval at given prices for the server's time, minimized in continuous time.
+"""The Lagrangian bound of an interval, with a price for the server's time, in continuous time.
 
 The price is linear between evenly spaced knots, and 0 from the last but one. A task's cell k
 holds the runs that end between knots k and k + 1, counted back from the makespan.
-
-Tunes the prices of one interval. Any prices give a valid bound, so none is trusted.
 """
 
 import math
@@ -22,7 +20,7 @@ from mecopt.solvers.engines.exact.rejection.jobs import sending
 KNOT = record("price slope paid excess through")
 # A tangent under the task's cost; its least cost with the price, and where in the cell that is.
 CELL = record("cost slope least offset weight")
-# An option that is costlier by this many times the smoothing has no weight.
+# A cell that is costlier by this many times the smoothing has no weight.
 _FAR = 18.0
 
 

@@ -172,7 +172,7 @@ def _branch(
 ) -> None:
     """Queue the children at the end where they leave less to search."""
     state, side, label, child = tree.state[0], tree.side, tree.labels[index], tree.spare[1]
-    room_at_front, room_at_back = 0.0, 0.0 if len(label) == DONE + 1 else math.inf
+    open_at_front, open_at_back = 0.0, 0.0 if len(label) == DONE + 1 else math.inf
     for at_back in range(2 if len(label) == DONE + 1 and cutoff < math.inf else 1):
         for task in range(len(side)):
             if side[task] != FREE:
@@ -190,12 +190,12 @@ def _branch(
                     key = max(labels.value(cells, child), bound)
             spare = ((cutoff - key) / (cutoff - bound)) ** 4 if key < cutoff else 0.0
             if at_back:
-                entry.back, room_at_back = key, room_at_back + spare * _BACK_HANDICAP
-                if room_at_back >= room_at_front:
+                entry.back, open_at_back = key, open_at_back + spare * _BACK_HANDICAP
+                if open_at_back >= open_at_front:
                     break
             else:
-                entry.front, room_at_front = key, room_at_front + spare
-    backwards = cutoff < math.inf and room_at_back < room_at_front
+                entry.front, open_at_front = key, open_at_front + spare
+    backwards = cutoff < math.inf and open_at_back < open_at_front
     head_start = state.dive * (tree.nodes[index].fronts + tree.nodes[index].backs)
     for task in range(len(side)):
         key = tree.tasks[task].back if backwards else tree.tasks[task].front

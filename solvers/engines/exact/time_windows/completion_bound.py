@@ -32,7 +32,7 @@ class CompletionBound(NamedTuple):
 
 
 def new_completion_bound(cells: Cells) -> CompletionBound:
-    """Each rule's order in each cell, and room for its bounds."""
+    """Each rule's order in each cell, and space for its bounds."""
     count, columns = cells.first.shape
     by_tail = np.argsort(-cells.tail.T), np.argsort(-(cells.tail + cells.second).T)
     return CompletionBound(

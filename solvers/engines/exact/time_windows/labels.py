@@ -33,7 +33,7 @@ class Cells(NamedTuple):
 
 
 def new_label(cells: Cells, paths: int) -> Floats:
-    """Room for a label."""
+    """Space for a label."""
     return np.zeros((OPEN + 2 * paths, len(cells.width)))
 
 

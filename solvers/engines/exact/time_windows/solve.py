@@ -1,4 +1,4 @@
-"""Annealing and the tree take turns, each on cells that are cut at the prices of good orders."""
+"""The tree and a local search take turns, on cells that are cut at the prices of good orders."""
 
 import math
 from itertools import islice

@@ -1,6 +1,4 @@
-"""Kernels that lengthen prefixes by one task, and keep the ones that may still be best.
-
-A search over sets of tasks from the front, which keeps the prefixes with the least bounds.
+"""Beam search over sets of tasks from the front, which keeps the prefixes with the least bounds.
 
 A narrow pass finds good orders. The least bound that a pass lets go is a bound on all orders, so
 one that is wide enough is a proof.
@@ -73,7 +71,7 @@ def _completion_cost(
     price: float,
     ideal: float,
 ) -> float:
-    """The least, over the lag that the prefix hands on, of its cost for that and the outlook."""
+    """The least, over the lag that the prefix hands on, of its cost and the completion bound."""
     weight, top, last = cells.levels[j].weight, cells.levels[j].cell, completion.least.shape[1] - 1
     above, least, c = 0.0, math.inf, 0
     for cell in range(top + 1):

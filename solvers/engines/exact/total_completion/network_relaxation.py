@@ -1,10 +1,10 @@
-"""The cheapest path over (position, lag), in which a task may come again, though not at once.
+"""A state-space relaxation: the cheapest path over (position, lag), with a multiplier on each task.
+
+A task may come again, though not at once.
 
 Beyond its cost at the position prices, a task pays for three kinds of slack: a send time other than
 a(ν_j), W_j − ν_j for each second that the server idles, and ν_j − ν_{j+1} for each that it waits.
 Lags lie in equal bins, of which the last has no end.
-
-A sharper bound than the assignment: a path that follows the lag, with a value on each task.
 
 The values are tuned on coarse bins, which give only an estimate. Fine bins, rounded in the path's
 favour, then give the bound.
@@ -23,7 +23,7 @@ from mecopt.solvers.engines.exact.total_completion.relaxation import Duals
 from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
 
 # By position and task: its cost, g(ν_j) and a(ν_j); and a(W_j) with the slack of that send.
-ARC = record("cost charge send hurried hurried_slack")
+ARC = record("cost charge send urgent_send urgent_slack")
 POSITION = record("price idle_price wait_price")
 # By task and the bins that its send takes, plus one: the least and most time that this can mean,
 # and η × the energy at each.
@@ -87,9 +87,9 @@ def _relax(graph: Graph, j: int, i: int, base: float) -> None:
                 if cost < least:
                     least, wait = cost, t
             work[k].wait = wait
-            if k * width <= arc.hurried:
-                idle = max(arc.hurried - (k + graph.reach) * width, 0.0)
-                cost = work[0].onward + arc.hurried_slack + stop.idle_price * idle
+            if k * width <= arc.urgent_send:
+                idle = max(arc.urgent_send - (k + graph.reach) * width, 0.0)
+                cost = work[0].onward + arc.urgent_slack + stop.idle_price * idle
                 if cost < least:
                     least, wait = cost, 0
             _record(here[k], least, i, min(wait + whole, last))
@@ -169,9 +169,9 @@ class Network:
         positions["price"], positions["idle_price"] = prices, weights - prices
         positions["wait_price"] = prices - np.append(prices[1:], 0.0)
         arcs["cost"], (arcs["charge"], arcs["send"]) = duals.costs, sequences.answer(prices)
-        charges, arcs["hurried"] = sequences.answer(weights)
-        slack = charges - positions["idle_price"][:, None] * arcs["hurried"] - arcs["charge"]
-        arcs["hurried_slack"] = np.maximum(slack, 0.0)
+        charges, arcs["urgent_send"] = sequences.answer(weights)
+        slack = charges - positions["idle_price"][:, None] * arcs["urgent_send"] - arcs["charge"]
+        arcs["urgent_slack"] = np.maximum(slack, 0.0)
         self._depth, self._span = self._extent()
 
     def _extent(self) -> tuple[int, float]:

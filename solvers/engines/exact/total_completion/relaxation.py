@@ -1,12 +1,10 @@
-"""A bound and an order by sorting alone, at any size.
+"""Two Lagrangian bounds: one by sorting, at any size, and one by a linear assignment.
 
 Position j ends no sooner than θ × the first j sends + (1 − θ) × the first j runs. Each cell of
 prices takes its own θ, and its own best order for that.
 
-A price ν_j for the lane at each position makes the best order a linear assignment.
-
-Task i at position j then costs g_i(ν_j) + b_i (W_j − ν_{j+1}). That is a bound whenever the prices
-never rise and ν_j ≤ W_j.
+With a price ν_j for the lane at each position, task i at position j costs
+g_i(ν_j) + b_i (W_j − ν_{j+1}). That is a bound whenever the prices never rise and ν_j ≤ W_j.
 """
 
 from collections.abc import Generator

@@ -53,7 +53,7 @@ def moves_for(instance: Instance) -> Records:
 
 @inner
 def _place_like(instance: Instance, i: int, place: int) -> int:
-    """A task's own way to where another is, or UNDECIDED if it has none."""
+    """A task's own place where another is, or UNDECIDED if it has none."""
     device = instance.devices[instance.tasks[i].device]
     if place == DROPPED:
         return place if instance.tasks[i].penalty < math.inf else UNDECIDED

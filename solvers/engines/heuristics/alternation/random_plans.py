@@ -44,7 +44,7 @@ def first_draw_in_time(problem: Problem, options: Options) -> Solution:
 
 
 def _places(problem: Problem, reserved: Ints, random: np.random.Generator) -> Ints:
-    """Each server seats devices by lot. A task then draws among its device's seats and its CPU."""
+    """Each server admits devices by lot. A task draws among its device's open links and CPU."""
     links, owner = problem.links, problem.device
     lots = random.random(len(links))
     lots[reserved] = -1.0

@@ -1,7 +1,4 @@
-"""The constructive start and the descent, from Python and within a time limit.
-
-Alternating minimization on the general model: the descent and P3, in turn.
-"""
+"""A greedy start, then the descent and P3 in turn, within a time limit."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,9 +8,9 @@ import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
+from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.ipopt_plans import decisions_of, timeline_by_ipopt
 from mecopt.solvers.engines.convex.powers import ipopt_seconds
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.capacity import reserved_links
@@ -66,7 +63,7 @@ class PlanSearch:
         )
 
     def start(self, options: Options, attempt: int = 0) -> bool:
-        """Take the best of a few greedy plans. False if the servers cannot seat all devices.
+        """Take the best of a few greedy plans. False if the servers cannot take all devices.
 
         Attempts after the first draw their orders and claims at random, and go at full pace.
         """
@@ -154,6 +151,9 @@ def compiled_step(instance: Instance, options: Options) -> PowerStep:
 
 def ipopt_step(problem: Problem, options: Options) -> PowerStep:
     """P3 by Ipopt. Building its model cannot be stopped, so the time for that is kept back."""
+    with clock.paused():
+        from mecopt.solvers.engines.convex.ipopt import decisions_of, timeline_by_ipopt
+
     options.reserve(min(ipopt_seconds(problem), options.remaining() / 2))
 
     def step(plan: Plan) -> Candidate | None:
@@ -189,9 +189,9 @@ class Rounds:
             is_over = search.descend(options, options.remaining() / 3)
             moved = search.found()
             # With no time left, a plan that is in time does without P3.
-            settled = None if options.should_stop() and not moved.late else self._step(moved.plan)
+            solved = None if options.should_stop() and not moved.late else self._step(moved.plan)
             before, attempt = least, attempt + 1
-            for found in (moved, settled):
+            for found in (moved, solved):
                 if found is not None and found.late == 0 and found.objective < least:
                     best, least = found, found.objective
             if best is not None:

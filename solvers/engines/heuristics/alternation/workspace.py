@@ -2,9 +2,7 @@
 
 A task holds its power, and its speed if it is local. Under slices, shares and speeds cannot stay
 as they are when a device joins or leaves. There a task holds a *claim* on the band and one on a
-server, and each is dealt out in proportion to the claims of the tasks that use it.
-
-A plan's cost at the workspace's fixed decisions.
+server, and each is shared out in proportion to the claims of the tasks that use it.
 """
 
 import math
@@ -138,7 +136,7 @@ def decide(
     band: float,
     server: float,
 ) -> None:
-    """Set a task's choices. Under slices, it has these fractions of the free band and server."""
+    """Set a task's decisions. Under slices, it has these fractions of the free band and server."""
     task, decision, held = instance.tasks[i], workspace.decisions[i], workspace.paces[i, pace]
     speed = held.speed
     if place != LOCAL:

@@ -1,7 +1,4 @@
-"""The baselines that try one plan.
-
-Greedy insertion: each task in turn goes where the plan so far costs least.
-"""
+"""The baselines that build one plan: by a fixed rule, or by greedy insertion."""
 
 import numpy as np
 

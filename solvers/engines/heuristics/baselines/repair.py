@@ -27,7 +27,7 @@ def _place_with_capacity(instance: Instance, usage: Usage, i: int, wanted: int) 
 
 @kernel
 def keep_to_capacity(instance: Instance, orders: Ints, places: Ints, usage: Usage) -> None:
-    """Seat tasks in their order, those that must be sent first, and move on those left out."""
+    """Admit tasks in their order, those that must be sent first, and move on those left out."""
     for row in range(len(orders)):
         clear(usage)
         place = places[row]

@@ -1,4 +1,4 @@
-"""Depth-first branch and bound on the devices in doubt, with prices of its own at every node."""
+"""Depth-first branch and bound on the undecided devices, with prices of its own at every node."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from mecopt.solvers.engines.slicing.assignment.relaxation import CONVERGED, asce
 from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual, Primal
 
 # `mode` is what a node branched on, `side` how many of its two children were begun, and `height`
-# how many modes were dead once it was bounded.
+# how many modes were excluded once it was bounded.
 _NODE = record("bound", "mode side height")
 _CURSOR = record("", "depth height")
 _MOST_PRICES = 4_000_000
@@ -99,10 +99,10 @@ def _enter(dual: Dual, tree: Tree, node: Any) -> None:
 
 @inner
 def _bound(dual: Dual, cutoff: float, inherited: float) -> bool:
-    """Climb, ever more sharply while that might prune the node. Returns whether it survives."""
+    """Ascend, ever more sharply while that might prune the node. Returns whether it survives."""
     state, pools = dual.state[0], len(dual.pools)
-    room = min(cutoff - inherited, 0.02 * inherited or cutoff)
-    state.bound, state.smoothing = inherited, 0.5 * room / pools
+    margin = min(cutoff - inherited, 0.02 * inherited or cutoff)
+    state.bound, state.smoothing = inherited, 0.5 * margin / pools
     for _ in range(6):
         if ascend(dual, cutoff, _PASSES + pools, pools > 0) != CONVERGED:
             return False
@@ -114,7 +114,7 @@ def _bound(dual: Dual, cutoff: float, inherited: float) -> bool:
 
 @inner
 def _choose(dual: Dual, tree: Tree, cutoff: float) -> tuple[int, bool]:
-    """Rule modes out by their excess. Returns the one to branch on, and if any is in doubt."""
+    """Rule modes out by their excess. Returns the one to branch on, and if any is fractional."""
     state, pools, chosen, most = dual.state[0], dual.pools, NONE, -1.0
     is_fractional = False
     for job in dual.jobs:

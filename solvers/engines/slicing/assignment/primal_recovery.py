@@ -1,4 +1,4 @@
-"""From each device's chosen mode to a schedule: the prices at which every pool just suffices."""
+"""Primal recovery: for the chosen modes, the prices at which every pool just suffices."""
 
 import math
 
@@ -10,7 +10,7 @@ from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual
 
 @inner
 def _scale_to_pools(dual: Dual, primal: Primal) -> None:
-    """Deal out all of each pool, in proportion to what is asked. Keep the result if it is best."""
+    """Share out all of each pool, in proportion to what is asked. Keep the result if it is best."""
     instance, pools, state = dual.instance, dual.pools, dual.state[0]
     for i in range(len(instance.tasks)):
         task, mode = instance.tasks[i], dual.modes[dual.jobs[i].chosen]

@@ -1,4 +1,4 @@
-"""The price bound, and Newton's method on a smooth function just below it.
+"""The Lagrangian dual, and Newton's method on a smooth function just below it.
 
     bound = Σ over devices of its cheapest mode − Σ over pools of price × size
 
@@ -192,7 +192,7 @@ def _is_cleared(dual: Dual) -> bool:
 
 @kernel
 def ascend(dual: Dual, cutoff: float, steps: int, afresh: bool) -> int:
-    """Raise the bound, in at most `steps` passes. At the top, the modes are up to date."""
+    """Raise the bound, in at most `steps` passes. Once CONVERGED, the modes are up to date."""
     state, pools = dual.state[0], dual.pools
     if afresh:
         state.passes = state.has_base = 0

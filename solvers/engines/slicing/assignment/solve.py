@@ -1,4 +1,4 @@
-"""The search for one task a device: prices, rounding, annealing and the tree, by turns."""
+"""Prices, rounding, annealing and the tree, by turns."""
 
 import math
 
@@ -38,7 +38,7 @@ def prove_bound(best: Incumbent) -> None:
 
 
 class Search:
-    """The market's prices and modes, as a search leaves them."""
+    """The dual's prices and modes, as a search leaves them."""
 
     def __init__(self, best: Incumbent) -> None:
         self.best, self.options = best, best.options
@@ -48,7 +48,7 @@ class Search:
         self._state, jobs = self.dual.state[0], self.dual.jobs
         self._prices = self.dual.pools["price"].copy()
         self._smoothing = float(self._state["smoothing"])
-        # No schedule at all costs as much as the market's own ceiling.
+        # No schedule at all costs as much as this.
         self._ceiling = float(self._state["ceiling"])
         self._state["best"] = best.cost
         if (jobs["stop"] == jobs["first"]).any():

@@ -1,4 +1,4 @@
-"""One task a device: each device's modes, and the pools that they draw on."""
+"""Each device's modes, and the pools that they draw on."""
 
 import math
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ _MODE = record(
     "send_time efficiency deadline_price "
     # What it cost beyond `fixed` when it was last worked out, and at which prices.
     "known known_band known_server",
-    # `pool` and `limit` are its server's pools of speed and of room for devices, or NONE.
+    # `pool` and `limit` are its server's pools of speed and of `max_devices`, or NONE.
     "task place pool limit active",
 )
 # By task: its modes, and the one that it takes.
@@ -47,7 +47,7 @@ _MEAN = record("value", "pool")
 
 
 class Dual(NamedTuple):
-    """Pools are the band, each server's speed, and the seats of the servers that limit them."""
+    """Pools are the band, each server's speed, and each `max_devices` that may bind."""
 
     instance: Instance
     modes: Records
@@ -94,7 +94,7 @@ def new_dual(instance: Instance, seed: int, time_limit: float = math.inf) -> tup
 
 
 def without_excluded(dual: Dual) -> Dual:
-    """The same market, quicker to pass over."""
+    """The same dual, quicker to pass over."""
     active = dual.modes["active"] > 0
     before = np.concatenate(([0], active.cumsum()))
     for key in ("first", "stop"):

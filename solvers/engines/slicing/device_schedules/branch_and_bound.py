@@ -1,7 +1,7 @@
 """Branching on the listed columns.
 
 Every set of prices gives each column an excess over its device's cheapest, and a limit on their
-sum. So does every server's number of seats. A choice within all limits is solved exactly, and
+sum. So does every server's `max_devices`. A choice within all limits is solved exactly, and
 its own prices then become one more limit, which rules out the choices like it.
 """
 
@@ -119,8 +119,8 @@ class Tree:
             # Pricing every column is costly, so leaves have to earn a cut.
             best.nodes, state["solved"] = best.nodes + 1, state["solved"] + count
             credit = credit + count
-            has_room = len(limits) < min(_MOST_CUTS, _MOST_CELLS / len(self._columns))
-            cuts = has_room and len(self._sizes) > 1 and 3 * credit > cut_work + 60
+            has_space = len(limits) < min(_MOST_CUTS, _MOST_CELLS / len(self._columns))
+            cuts = has_space and len(self._sizes) > 1 and 3 * credit > cut_work + 60
             entries = self._entries(self._columns["first"][self._picks[:-1]], self._sizes)
             ending = relaxation.subproblem.offer(
                 best, plan_from(entries), math.inf if cuts else best.cutoff

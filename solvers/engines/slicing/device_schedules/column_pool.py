@@ -1,4 +1,4 @@
-"""What the kernels know of each device: its tasks, its few best columns, and those listed."""
+"""The column pool: each device's tasks, its few best columns, and those that were enumerated."""
 
 import math
 from typing import NamedTuple
@@ -18,13 +18,13 @@ _OWNER = record(
 )
 _PARAMETER = record("value step")
 # `floor` is the least that the task adds to any column, and `sent_floor` if it is sent. `depth`
-# says where the walk has put it.
+# says where the enumeration has put it.
 _MEMBER = record("floor sent_floor", "task depth")
 # With λ² the price of a whole resource, a column costs about base + 2 Σ demand × λ.
 _SLOT = record("cost base band_demand weight", "key")
 # Only the first task on each server names it, and holds the demand.
 _ENTRY = record("demand", "task place server")
-# By server, and then for the band. `root` is λ, and `admission_price` the price of a seat.
+# By server, and then for the band. `root` is λ, and `admission_price` the price on `max_devices`.
 _RESOURCE = record("size root demanded capacity admitted admission_price penalty")
 _COLUMN = record("bound cutoff", "owner first")
 _STATE = annealing_state(

@@ -1,7 +1,8 @@
 """A bound on all of a device's columns at once, which needs no list of them.
 
-The device's charge for its share and slices, and rents on its lane and CPU, are spread over time by
-a falling density h. A task that ends at C pays at least h(C) for what it used, whatever the order.
+The device's charge for its share and slices, and prices on its lane and CPU, are spread over time
+by a falling density h. A task that ends at C pays at least h(C) for what it used, whatever the
+order.
 """
 
 import math
@@ -12,7 +13,7 @@ from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, TASK_SUM, In
 from mecopt.solvers.engines.core.task_bound import least_cost, least_times
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import ColumnPool
 
-# The CPU's rent is a multiple of the lane's, because the bound rises only if both do.
+# The CPU's price is a multiple of the lane's, because the bound rises only if both do.
 LANE_PRICE, CPU_RATIO, HORIZON, SLOPE = range(4)
 _ROUNDING = 1e-11
 # Finishes at which the device's charge is worked out, as multiples of its span.

@@ -1,7 +1,7 @@
-"""The next prices, and whole choices, from the columns in the slots.
+"""The restricted master problem: the next prices, and whole choices, from the slots' columns.
 
 Columns together cost about Σ base + Σ over resources (Σ demands)². That is only a guide: no bound
-rests on it. Seats are held to their limits by an augmented Lagrangian.
+rests on it. `max_devices` is held by an augmented Lagrangian.
 """
 
 import math

@@ -1,9 +1,8 @@
-"""A walk through one device's columns: dropped tasks, then local, then sent, each in order.
+"""The pricing problem: a device's columns, each costed by the convex solver.
 
-Adding a task makes nothing cheaper. So a start is passed over once its cost, with the other tasks'
-floors, is `slack` above the device's cheapest column. The others are listed.
-
-Columns costed by the convex solver. Only this kernel calls it, to keep compiling short.
+The enumeration takes dropped tasks, then local, then sent, each in order. Adding a task makes
+nothing cheaper. So a prefix is passed over once its cost, with the other tasks' floors, is `slack`
+above the device's cheapest column. Only one kernel calls the solver, to keep compiling short.
 """
 
 import math
@@ -68,7 +67,7 @@ def _rest(instance: Instance, pool: ColumnPool, is_sending: bool) -> float:
 
 @inner
 def next_prefix(instance: Instance, pool: ColumnPool) -> int:
-    """Returns the number of tasks in hand, or NONE once the walk is over."""
+    """Returns the number of tasks in hand, or NONE once it is over."""
     state = pool.state[0]
     owner = pool.owners[state.owner]
     while True:

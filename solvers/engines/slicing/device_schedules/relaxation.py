@@ -1,4 +1,4 @@
-"""The prices, and what the devices answer to them, from Python and within the time limit."""
+"""The Lagrangian relaxation from Python: prices, and the devices' responses to them."""
 
 import itertools
 import math
@@ -28,7 +28,7 @@ _MOST_TASKS_UNPRICED = 7
 
 
 class Relaxation:
-    """One problem's desk. Prices are kept as `root`, the square root of a whole resource's."""
+    """Prices are kept in the pool as `root`, the square root of a whole resource's."""
 
     def __init__(self, best: Incumbent) -> None:
         self.best, self.instance, self.options = best, best.instance, best.options
@@ -117,7 +117,7 @@ class Relaxation:
         return False
 
     def worth(self, resources: Records) -> float:
-        """The price of all resources and seats, rounded up."""
+        """The price of all resources and of `max_devices`, rounded up."""
         return float(
             (resources["root"] ** 2 + resources["admission_price"] * resources["capacity"]).sum()
         ) * (1 + 1e-11)
@@ -137,7 +137,7 @@ class Relaxation:
         return bool((slots["cost"][rows, cheapest] < math.inf).all())
 
     def move_prices(self) -> float:
-        """Step towards prices that clear the market. Returns the part of the charge that moved."""
+        """Step towards prices at which demand meets supply. Returns by what share they moved."""
         resources = self.pool.resources
         if self._is_free or not self._weigh():
             return 0.0
@@ -182,7 +182,7 @@ class Relaxation:
             self.subproblem.offer(self.best, plan, self.best.cutoff)
 
     def relax(self, rounds: int) -> Floats:
-        """Each device's fluid bound at the present prices, after some turns of each parameter."""
+        """Each device's fluid bound at the present prices, after some trials of each parameter."""
         pool, owners = self.pool, self.pool.owners
         work = np.cumsum(self.sizes * (self.links + 1)) // _PLACES_BETWEEN_CHECKS
         edges = [*np.flatnonzero(np.diff(work, prepend=-1)).tolist(), len(owners)]

@@ -1,4 +1,4 @@
-"""The search for several tasks a device: prices, rounding, listing and the tree, by turns."""
+"""Column generation, rounding, enumeration and the tree, by turns."""
 
 import math
 
@@ -17,7 +17,7 @@ from mecopt.solvers.engines.slicing.device_schedules.relaxation import Relaxatio
 _FIRST_WORK = 600_000
 _MOST_TURNS = 10
 _MOST_COLUMNS = 300_000
-# A walk passes over most columns, so it is tried where they are this many times its work.
+# The enumeration passes over most columns, so it is tried where they are this many times its work.
 _PRUNING_FACTOR = 30
 _MOST_TASKS_FOR_TRIALS = 400
 _MOST_TASKS_FOR_ROUNDS_FIRST = 300
@@ -177,15 +177,15 @@ class ColumnGeneration:
         if len(relaxation.tasks) > 12 or not is_whole:
             least = relaxation.relax(min(max(int(work) // places, 1), 15))
             best.raise_bound(float(least.sum()) - worth)
-        room = int(min(_MOST_COLUMNS, 2 * counts.sum() + 100))
+        space = int(min(_MOST_COLUMNS, 2 * counts.sum() + 100))
         pool = relaxation.pool = relaxation.pool._replace(
-            columns=np.empty(room, relaxation.pool.columns.dtype),
-            listed=np.empty(6 * room, relaxation.pool.listed.dtype),
+            columns=np.empty(space, relaxation.pool.columns.dtype),
+            listed=np.empty(6 * space, relaxation.pool.listed.dtype),
         )
         state["columns"] = state["entries"] = state["overflow"] = 0
         state["slack"] = self._reach = slack if is_whole else 0.0
         known, stop = pool.slots["cost"].min(axis=1), state["solved"] + 2 * work
-        # If the bound will do as it is, a little less spares the walk every tie.
+        # If the bound will do as it is, a little less spares the enumeration every tie.
         spare = 0.5 * (estimate - best.cutoff) if best.cutoff < estimate < math.inf else 0.0
         pool.owners["least"] = known - spare / len(known) if spare else known * (1 + 1e-4)
         pool.members["depth"], pool.place[:] = NONE, NOWHERE

@@ -1,4 +1,4 @@
-"""One task a device: the market in which all finish by a horizon T, and its costs' tangents."""
+"""The Lagrangian dual when all finish by a horizon T, and its costs' tangents in T."""
 
 import math
 
@@ -24,7 +24,7 @@ _SAMPLE, _SAMPLE_PER_POOL = 500, 12
 
 
 class Relaxation:
-    """Its modes are the `places`. Until the first `set_horizon`, it prices the mean finish.
+    """Its modes are the core's. Until the first `set_horizon`, it prices the mean finish.
 
     Attributes:
         ceiling: If any schedule exists, one costs less.
@@ -83,7 +83,7 @@ class Relaxation:
     def ascend(self, cutoff: float, smoothing: float, precision: float, *, roughly: bool) -> bool:
         """Tune the prices, ever more sharply. False if their bound reaches the cutoff.
 
-        A large market is tuned `roughly` on a sample of its devices, and then costed once in full.
+        A large problem is tuned `roughly` on a sample of its devices, and then costed once in full.
         """
         dual, part = self.dual, len(self._sample) / len(self.dual.jobs)
         if roughly and part < 0.5:

@@ -1,4 +1,4 @@
-"""Several tasks a device: branch on each task's place, and then on each radio's and CPU's order."""
+"""Branch on each task's place, and then on each radio's and CPU's order."""
 
 import heapq
 import itertools
@@ -26,7 +26,7 @@ _FRUITLESS_CHANGES_PER_TASK = 100
 
 
 class Node(NamedTuple):
-    """`chosen` has each task's index among the places, or _OPEN. `ordered` tasks go first."""
+    """`chosen` has each task's index among the modes, or _OPEN. `ordered` tasks go first."""
 
     bound: float
     number: int
@@ -80,10 +80,10 @@ class BranchAndBound:
         if best.done():
             return
         local.draw(self._weights)
-        room = _MOST_BYTES // (400 + 16 * self._count) * (self._count <= _MOST_TASKS_TO_BRANCH)
+        most_open = _MOST_BYTES // (400 + 16 * self._count) * (self._count <= _MOST_TASKS_TO_BRANCH)
         fruitless, patience = 0, _FRUITLESS_CHANGES_PER_TASK * self._count
         while not best.done():
-            before, nodes, branches = best.cost, best.nodes, 0 < len(self._open) < room
+            before, nodes, branches = best.cost, best.nodes, 0 < len(self._open) < most_open
             if branches:
                 self._dive()
             elif fruitless > patience:

@@ -1,4 +1,4 @@
-"""Several tasks a device: good plans, from the paper's alternation and then by small changes."""
+"""Good plans: by rounding the load bound, and then by small changes to the best."""
 
 import math
 

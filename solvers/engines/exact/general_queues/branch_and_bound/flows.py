@@ -1,11 +1,10 @@
-"""The modes to serve each task. A mode is a place, and two steps: the send and then the run.
-
-A local task's send takes no time. Nor does either step of a dropped one, which costs its penalty.
-
-The dual of a partial plan's P3: a flow from the arrivals, through the steps, to the finishes.
+"""The dual of a partial plan's P3: a flow from the arrivals, through the steps, to the finishes.
 
 What flows through a step is the price of its time. Every flow gives a bound, so a child starts
 from its parent's, and shifts some from a short path to the longest until its fate is plain.
+
+A mode has two steps, its send and then its run. A local task's send takes no time. Nor does either
+step of a dropped one, which costs its penalty.
 """
 
 import math

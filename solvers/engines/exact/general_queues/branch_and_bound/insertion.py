@@ -73,7 +73,7 @@ def find_precedence(
 
 @inner
 def _has_capacity(steps: Records, v: int, run: Any) -> bool:
-    """Whether the processor whose first step is v has a seat for this run's device."""
+    """Whether the processor whose first step is v can take this run's device."""
     taken = 0
     while v != NONE:
         if steps[v].place == run.place:
@@ -83,11 +83,11 @@ def _has_capacity(steps: Records, v: int, run: Any) -> bool:
 
 
 @inner
-def _within(step: Any, price: float, response: Any, room: float) -> float:
-    """A step's least cost at a price, if it may take no longer than `room`."""
+def _within(step: Any, price: float, response: Any, most: float) -> float:
+    """A step's least cost at a price, if it may take no longer than `most`."""
     time, cost, _ = response
-    if time > room and time > step.fastest:
-        time = max(room, step.fastest)
+    if time > most and time > step.fastest:
+        time = max(most, step.fastest)
         cost = energy(step, step.size, time)
     return float(cost + price * time)
 
@@ -134,21 +134,21 @@ def list_children(
             while c == NONE or b == NONE or not follows[c >> 1, b >> 1]:
                 free = 0.0 if c == NONE else steps[c].soonest
                 latest = run.deadline if d == NONE else min(run.deadline, steps[d].start_by)
-                send_room = min(end_by, latest - run.fastest - run.release) - start
-                run_room = latest - max(landed, free)
+                most_send = min(end_by, latest - run.fastest - run.release) - start
+                most_run = latest - max(landed, free)
                 fits = behind == NONE or (c != NONE and follows[c >> 1, behind])
                 fits = fits and (a == NONE or d == NONE or not follows[a >> 1, d >> 1])
-                if fits and send_room >= send.fastest and run_room >= run.fastest:
-                    adds = _within(send, price + weight, weighted, send_room)
+                if fits and most_send >= send.fastest and most_run >= run.fastest:
+                    adds = _within(send, price + weight, weighted, most_send)
                     adds += weight * (start - run.origin + run.release)
                     if weight > 0 and free > landed:
                         waiting = weight * (free - run.origin)
-                        adds = max(adds, _within(send, price, unweighted, send_room) + waiting)
+                        adds = max(adds, _within(send, price, unweighted, most_send) + waiting)
                     run_price = weight + paid + (0.0 if d == NONE else steps[d].queue)
                     if d != NONE and run.place == LOCAL:
                         more, less = _held_up(steps[d], send.release, steps[d - 1].release, run)
                         run_price, adds = run_price + more, adds - less
-                    adds += _within(run, run_price, respond(run, run_price), run_room) - rebate
+                    adds += _within(run, run_price, respond(run, run_price), most_run) - rebate
                     child, least, found = children[found], min(least, adds), found + 1
                     child.bound, child.mode = adds, mode
                     child.send_before, child.send_after = a, b

@@ -1,7 +1,4 @@
-"""The depth-first walk through the tree, which stops at each whole plan that may be better.
-
-A tree over some of a problem's tasks, as Python drives it.
-"""
+"""The depth-first search, which stops at each whole plan that may be better."""
 
 import math
 from typing import Any, NamedTuple
@@ -146,7 +143,7 @@ def _take_child(search: Search, cutoff: float) -> int:
 
 @kernel
 def explore(search: Search, cutoff: float, until: int) -> int:
-    """Go on until the work reaches `until`. A depth of NONE starts the walk."""
+    """Go on until the work reaches `until`. A depth of NONE starts the search."""
     state, count = search.state[0], len(search.tasks)
     value, is_new = 0.0, state.depth == NONE
     state.depth = max(state.depth, 0)
@@ -246,6 +243,6 @@ class Tree:
         return Plan(np.concatenate((order, np.flatnonzero(others))), place)
 
     def bound(self) -> float:
-        """The least bound of any node, open or closed, once the walk has begun."""
+        """The least bound of any node, open or closed, once the search has begun."""
         stop = self._search.levels["stop"][self.state["depth"]]
         return float(self._search.children["bound"][:stop].min(initial=self.state["floor"]))

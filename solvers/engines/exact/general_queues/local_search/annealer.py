@@ -88,7 +88,7 @@ class Annealer:
         self.state["work"] += work
 
     def build(self, rule: Rule, reserved: Ints) -> Candidate:
-        """A greedy plan, in which the `reserved` links keep their seats."""
+        """A greedy plan, in which the `reserved` links are admitted first."""
         nodes = self.nodes
         self.graph.order[:], nodes["mode"] = rule.order, NONE
         nodes["high"] = nodes["low"] = rule.price

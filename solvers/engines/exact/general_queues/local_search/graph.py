@@ -1,9 +1,4 @@
-"""A plan as a disjunctive graph: each task is linked to its neighbours in its queues.
-
-One task in the graph: moving it, and simulating it behind its neighbours.
-
-A whole plan, from the first task to the last.
-"""
+"""A plan as a disjunctive graph: each task is linked to its neighbours in its queues."""
 
 import math
 from typing import Any, NamedTuple
@@ -135,7 +130,7 @@ def set_pace(node: Any, mode: Any) -> None:
 
 @inner
 def simulate_task(nodes: Records, modes: Records, arcs: Records, i: int) -> None:
-    """A send stretches while its server is busy, and any task hurries to meet its deadline."""
+    """A send stretches while its server is busy, and any task speeds up to meet its deadline."""
     node, at = nodes[i], QUEUES_A_TASK * i
     mode = modes[node.mode]
     if mode.place == DROPPED:

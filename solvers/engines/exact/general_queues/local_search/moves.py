@@ -1,4 +1,4 @@
-"""Random moves in a window of the order. Each replays only the tasks whose times it changes."""
+"""Random moves in a window of the order. Each simulates only the tasks whose times it changes."""
 
 import math
 from typing import Any

@@ -1,9 +1,4 @@
-"""The convex solver, with pauses, for plans whose matrix stays sparse enough to be quick.
-
-Window after window of the best plan is annealed, and kept if it gains.
-
-The local search as a stage: the best of a few greedy plans, and then episodes of annealing.
-"""
+"""From the best greedy plan, window after window is annealed, polished and kept if it gains."""
 
 import math
 from collections.abc import Generator
@@ -175,9 +170,9 @@ class Episodes:
         return range(first, first + size)
 
     def _begin(self, is_whole: bool) -> None:
-        """Hold the best plan or, now and then, a new one with other seats.
+        """Hold the best plan or, now and then, a new one that admits other devices.
 
-        Until a plan is in time, every task hurries and only lateness counts.
+        Until a plan is in time, all go at full speed and only lateness counts.
         """
         annealer, candidate, random = self.annealer, self.candidate, self.random
         annealer.state["optimizing"] = candidate.late == 0

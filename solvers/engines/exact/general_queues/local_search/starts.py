@@ -1,4 +1,4 @@
-"""What the greedy plans go by: an order, a price of time for each task, and reserved seats."""
+"""What the greedy plans go by: an order, a price of time for each task, and reserved links."""
 
 from collections.abc import Iterator
 
@@ -55,7 +55,7 @@ def usual_price(annealer: Annealer) -> float:
 
 
 def random_admissions(problem: Problem, random: np.random.Generator) -> Ints | None:
-    """The seats that some devices need, and the other scarce seats dealt out at random."""
+    """The links that some devices need, and others at random until the servers are full."""
     needed = reserved_links(problem, random)
     if needed is None:
         return None

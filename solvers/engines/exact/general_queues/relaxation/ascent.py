@@ -1,7 +1,4 @@
-"""Tunes the prices for one range of makespans, from a coarse grid to a fine one.
-
-Raises the bound by time prices, in turns.
-"""
+"""Subgradient ascent from a coarse grid to a fine one, for each interval of makespans."""
 
 import math
 from collections.abc import Generator

@@ -33,7 +33,7 @@ class Interval(NamedTuple):
 
 
 class Dual:
-    """A point has a price for each piece, then for each server's seat, then each task's weight.
+    """A point has a price for each piece, one for each `max_devices`, and each task's weight.
 
     The weights are there only where the measure leaves them open.
     """
@@ -105,7 +105,7 @@ class Dual:
         return paid - worth - float(priced.admission @ self.capacity) - _ROUNDING * rounding
 
     def _close(self, prices: Floats, worth: float) -> float:
-        """The least that a makespan costs, less the weights and the rent that it spares."""
+        """The least that a makespan costs, less the weights and the prices that it spares."""
         times, count = self._times, len(prices)
         change = np.bincount(self._slot[:count], prices, len(times))
         change -= np.bincount(self._slot[count : 2 * count], prices, len(times))

@@ -1,11 +1,7 @@
-"""Each resource's price over time, and what a mode pays at those prices.
+"""Each task's best response to given prices over time, exactly and in continuous time.
 
-What a send or a local run costs in energy, against its length.
-
-Each task's cheapest mode at given prices, exactly and in continuous time.
-
-A mode has a stretch whose length is a decision (a send, or a local run), and then a run of fixed
-length, which for a local task is empty and free. The docs' section on time prices has the proof.
+A mode has a first stage whose length is a decision (a send, or a local run), and then a run of
+fixed length, which for a local task is empty and free. The manual's page on queues has the proof.
 """
 
 import math
@@ -21,8 +17,8 @@ from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 # `paid` is the integral of the resource's price up to `start`. `used` is the time that modes take.
 PIECE = record("start stop price paid used")
 RESPONSE = record(
-    # A task pays `weight` for each second after `due`, and `admission_share` × its server's seat
-    # price.
+    # A task pays `weight` for each second after `due`, and `admission_share` × its server's
+    # admission price.
     "weight due deadline admission_share "
     # `fixed` is the part of `cost` that neither prices nor the weight change.
     "start end run finish fixed cost",
@@ -158,7 +154,7 @@ def _runs(
 
 @inner
 def _ends(pieces: Records, k: int, latency: float, top: int, corners: Records) -> int:
-    """Add the first resource's `paid` to those corners, by the stretch's end. Returns the count."""
+    """The cheapest one under `least`: its cost, start, end, energy and run, and the work."""
     count, time = 0, corners[top].time - latency
     for c in range(top, len(corners)):
         here, after = corners[c], corners[min(c + 1, len(corners) - 1)]
@@ -184,9 +180,9 @@ def _ends(pieces: Records, k: int, latency: float, top: int, corners: Records) -
 def _first_stage(
     priced: Prices, k: int, slot: int, curve: Curve, limits: Any, count: int, least: float
 ) -> tuple[float, float, float, float, float, int]:
-    """The cheapest stretch under `least`: its cost, start, end, energy and run, and the work.
+    """The cheapest first stage under `least`: its cost, start, end, energy and run, and the work.
 
-    A best stretch starts inside a piece and has the length that answers that piece's price, or it
+    A best one starts inside a piece and has the length that answers that piece's price, or it
     starts where the price falls and has a length between the two answers.
     """
     pieces, corners, memo = priced.pieces, priced.corners, priced.memo
@@ -283,7 +279,7 @@ def _try_place(instance: Instance, priced: Prices, i: int, place: int) -> int:
         return work
     k = piece_at(pieces, first, one, task.arrival)
     count = _ends(pieces, k, latency, top, priced.corners)
-    # Rounding must not leave the shortest stretch without a corner to end at.
+    # Rounding must not leave the shortest stage without a corner to end at.
     for c in range(count + 1):
         priced.corners[c].time = max(priced.corners[c].time, task.arrival + shortest)
     longest = max(min(longest, last * (1 + 1e-15) - latency - task.arrival), shortest)
