@@ -12,6 +12,7 @@ from mecopt.cli.terminal import note, print_table, results_only
 from mecopt.display.tables import TextTable, comparison_table, tradeoff_table
 from mecopt.files.saving import as_json
 from mecopt.models.errors import printable
+from mecopt.models.problem.features import known_features
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 
 
@@ -95,7 +96,7 @@ def tradeoff(
 
 
 def strategies(plugin: flags.Plugins = None) -> None:
-    """List the strategies and their options.
+    """List the strategies, their options, and the features that they support.
 
     \b
     Example:
@@ -106,12 +107,23 @@ def strategies(plugin: flags.Plugins = None) -> None:
         [
             name + (" (default)" if name == DEFAULT_STRATEGY else ""),
             entry.bound,
+            _supported(entry.supports),
             ", ".join(f"{key}={value}" for key, value in entry.defaults.items()),
             entry.summary,
         ]
         for name, entry in mecopt.strategies().items()
     ]
-    headers = ["strategy", "bound", "own options", "note"]
-    facts = {"all take": "time_limit=30, gap=1e-6, seed=0"}
+    headers = ["strategy", "bound", "supports", "own options", "note"]
+    facts = {
+        "all take": "time_limit=30, gap=1e-6, seed=0",
+        "all features": ", ".join(sorted(known_features())),
+    }
     cells = [[printable(cell) for cell in row] for row in rows]
     print_table(TextTable(headers, cells, facts, tuple(headers)))
+
+
+def _supported(features: frozenset[str]) -> str:
+    others = known_features() - features
+    if len(others) < len(features):
+        return "all" + " but " * bool(others) + ", ".join(sorted(others))
+    return ", ".join(sorted(features))

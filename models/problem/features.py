@@ -55,11 +55,16 @@ def require(problem: HasFeatures, supports: Set[str], method: str) -> None:
         raise UnsupportedError(f"{method} cannot take this problem: {refusal(problem, supports)}")
 
 
+def known_features() -> frozenset[str]:
+    """Every feature that a problem can have."""
+    return frozenset(_OTHER_KEYS).union(field.feature for field in all_fields() if field.feature)
+
+
 def checked_features(names: Collection[str]) -> frozenset[str]:
     """Features that a user has named."""
     if isinstance(names, str) or not isinstance(names, Collection):
         raise bad_input(f'must be a set, such as {{"makespan"}}, not {quoted(names)}.', "supports")
-    known = GENERAL | {field.feature for field in all_fields() if field.feature}
+    known = known_features()
     for name in names:
         if not isinstance(name, str) or name not in known:
             raise unknown("feature", name, sorted(known), "supports")

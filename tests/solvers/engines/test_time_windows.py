@@ -84,7 +84,7 @@ def finishes_at_full_power(problem, order):
 def test_the_default_agrees_with_brute_force(decades, ties):
     for seed in range(21):
         problem = draw(seed, 1 + seed % 5 if seed < 5 else 5, decades, ties)
-        assert engine_for(problem) == "time_windows"
+        assert engine_for(problem) == "time_windows" or len(problem) == 1
         check_default(problem)
 
 

@@ -115,5 +115,5 @@ def test_a_plugin_that_cannot_take_the_general_model_is_skipped_with_the_reason(
     rows = mecopt.compare(problem, ["aware", "unaware", "johnson", "random"])
     assert "it knows one server only" in rows["aware"].skipped
     assert "sent to no server" in rows["unaware"].skipped
-    assert "Johnson's rule" in rows["johnson"].skipped
+    assert 'the feature "servers"' in rows["johnson"].skipped
     assert isinstance(rows["random"], mecopt.Result)
