@@ -102,10 +102,10 @@ def _decisions(label: Label) -> dict[str, Any]:
     schedule, line = label.schedule, label.timeline
     order = np.concatenate((schedule.order, schedule.local, schedule.dropped))
     local[schedule.local] = dropped[schedule.dropped] = True
-    rows, by_task = label.task_rows(), order.argsort()
+    columns, by_task = label._task_columns(), order.argsort()
 
     def column(key: str) -> Floats:
-        return np.array([row[key] for row in rows], float)[by_task]
+        return np.array(columns[key], float)[by_task]
 
     return {
         "order": order,

@@ -8,13 +8,14 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
 from mecopt.models.errors import InputError, SolverError, bad_input, describe, quoted, warn
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract import plugins
+from mecopt.solvers.contract.options import handling_ctrl_c
 from mecopt.solvers.running.run import Request
 from mecopt.workers.batches import Batch, BatchQueue
 from mecopt.workers.serialization import pack, unpack
@@ -74,20 +75,9 @@ def _needs_processes(requests: Mapping[str, Request], workers: int) -> bool:
     return workers > 1 or (bool(modules) and all(map(plugins.is_plugin, modules)))
 
 
-@contextmanager
-def _stopping_at_ctrl_c() -> Iterator[None]:
+def _stopping_at_ctrl_c() -> AbstractContextManager[None]:
     """A strategy leaves a handler of ours alone. With its own, a quick solve would hide Ctrl-C."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
-    signal.signal(signal.SIGINT, partial(signal.default_int_handler))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+    return handling_ctrl_c(partial(signal.default_int_handler))
 
 
 def _timed(work: Work[Any], batch: Batch, requests: Mapping[str, Request]) -> _Timed:

@@ -4,7 +4,7 @@ import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -91,8 +91,7 @@ class Options:
         if self._progress is not None:
             self._progress(step)
 
-    @contextmanager
-    def interruptible(self) -> Iterator[None]:
+    def interruptible(self) -> AbstractContextManager[None]:
         """Inside the block, the first Ctrl-C makes `should_stop` true instead of raising."""
 
         def on_interrupt(*_: object) -> None:
@@ -100,14 +99,20 @@ class Options:
                 raise KeyboardInterrupt
             self._interrupted = True
 
-        if (
-            threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-        ):
-            yield
-            return
-        signal.signal(signal.SIGINT, on_interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        return handling_ctrl_c(on_interrupt)
+
+
+@contextmanager
+def handling_ctrl_c(handler: Callable[..., object]) -> Iterator[None]:
+    """Use this handler inside the block, on the main thread, unless someone else has set one."""
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield
+        return
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

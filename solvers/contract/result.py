@@ -117,6 +117,10 @@ class Result:
 
     def task_rows(self, positions: slice = slice(None)) -> list[dict[str, Any]]:
         """One record a task, in SI units: the sent in their order, the local, and the dropped."""
+        columns = self._task_columns(positions)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _task_columns(self, positions: slice = slice(None)) -> dict[str, list[Any]]:
         problem, schedule, line = self.problem, self.schedule, self.timeline
         groups = (schedule.order, schedule.local, schedule.dropped)
         tasks = np.concatenate(groups)[positions]
@@ -149,7 +153,7 @@ class Result:
                 "dropped": dropped.tolist(),
                 "bandwidth_share": only(sent & (line.shares[owner] > 0), line.shares[owner]),
             }
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return columns
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data, which is what `--json` prints."""
