@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 
+import networkx as nx
 import pytest
 from reference import ROOT
 
@@ -26,6 +27,49 @@ def test_imports_run_one_way(folder, allowed):
     imports = [name for path in (ROOT / folder).rglob("*.py") for name in our_imports(path)]
     assert imports
     assert [name for name in imports if not name.startswith(allowed)] == []
+
+
+def module_graph():
+    """Every import between our modules, also inside functions and for type checking only."""
+    paths = {}
+    for folder, prefix in (("mecopt", ()), ("models", ("mecopt",)), ("solvers", ("mecopt",))):
+        for path in (ROOT / folder).rglob("*.py"):
+            parts = path.relative_to(ROOT).with_suffix("").parts
+            paths[".".join((*prefix, *parts)).removesuffix(".__init__")] = path
+    graph = nx.DiGraph()
+    for module, path in paths.items():
+        for name in our_imports(path):
+            graph.add_edge(module, name if name in paths else name.rpartition(".")[0])
+    return graph
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = module_graph()
+    assert len(graph) > 300
+    assert [part for part in nx.strongly_connected_components(graph) if len(part) > 1] == []
+
+
+@pytest.mark.parametrize(
+    ("package", "order"),
+    [
+        ("mecopt.solvers", "contract backends engines strategies running user_models analysis"),
+        (
+            "mecopt.solvers.engines",
+            "core convex batch heuristics exact slicing registry many_links search",
+        ),
+    ],
+)
+def test_imports_run_one_way_inside_a_layer_too(package, order):
+    """So `contract` imports no engine, and `core` no other part of them."""
+
+    def rank(module):
+        return order.split().index(module.removeprefix(f"{package}.").partition(".")[0])
+
+    edges = [
+        edge for edge in module_graph().edges if all(m.startswith(f"{package}.") for m in edge)
+    ]
+    assert edges
+    assert [(user, used) for user, used in edges if rank(user) < rank(used)] == []
 
 
 def test_only_the_command_line_imports_the_front_door():
