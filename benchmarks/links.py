@@ -5,7 +5,7 @@ from measure import Table, duration, peak_memory, timed
 
 import mecopt
 
-_LIMIT = 2.0
+LIMIT = 2.0
 
 
 def _everyone_reaches_all(devices: int, servers: int, **rules: str) -> mecopt.Problem:
@@ -31,27 +31,30 @@ def _cells(devices: int, servers: int) -> mecopt.Problem:
     return mecopt.generate(devices, 0, family="cells")
 
 
+_SUMS = {"sharing": "slices", "delay": "device-sum"}
+WORK = (
+    ("`cells`", _cells, (20_000, 0), {}),
+    ("slices, `device-sum`", _everyone_reaches_all, (5_000, 1_000), _SUMS),
+    ("slices, `device-sum`", _everyone_reaches_all, (10_000, 2_000), _SUMS),
+    ("slices, `makespan`", _everyone_reaches_all, (5_000, 1_000), {"sharing": "slices"}),
+    ("queues, `task-sum`", _everyone_reaches_all, (5_000, 1_000), {"delay": "task-sum"}),
+)
+
+
 def many_links(draws: int) -> Table:
     """One draw each, with a limit of 2 s, against building the problem"""
     yield "problem", "devices", "links", "time", "gap", "peak memory", "building", "its memory"
-    sums = {"sharing": "slices", "delay": "device-sum"}
-    for name, build, sizes, rules in (
-        ("`cells`", _cells, (20_000, 0), {}),
-        ("slices, `device-sum`", _everyone_reaches_all, (5_000, 1_000), sums),
-        ("slices, `device-sum`", _everyone_reaches_all, (10_000, 2_000), sums),
-        ("slices, `makespan`", _everyone_reaches_all, (5_000, 1_000), {"sharing": "slices"}),
-        ("queues, `task-sum`", _everyone_reaches_all, (5_000, 1_000), {"delay": "task-sum"}),
-    ):
+    for name, build, sizes, rules in WORK:
         mecopt.solve(build(2_000, 300, **rules), time_limit=0.5)
         building, problem = timed(build, *sizes, **rules)
-        seconds, result = timed(mecopt.solve, problem, time_limit=_LIMIT)
+        seconds, result = timed(mecopt.solve, problem, time_limit=LIMIT)
         yield (
             name,
             f"{sizes[0]:,}",
             f"{len(problem.links):,}",
             duration(seconds),
             f"{100 * result.gap:.3g} %",
-            peak_memory(mecopt.solve, problem, time_limit=_LIMIT),
+            peak_memory(mecopt.solve, problem, time_limit=LIMIT),
             duration(building),
             peak_memory(build, *sizes, **rules),
         )

@@ -7,7 +7,7 @@ from measure import Table, median_time, peak_memory, proven, solve_all, speedup,
 import mecopt
 
 # The size to prove, and the size to certify.
-_SIZES = {
+SIZES = {
     "crowd": (20, 100),
     "deadlines": (15, 100),
     "energy": (15, 100),
@@ -40,7 +40,7 @@ def queues(draws: int) -> Table:
     """Queues: proofs, and certified gaps in 10 s"""
     header = "family", "N", "time", "proven", "N", "proven", "median gap", "worst gap"
     yield *header, "`alternating` is worse by"
-    for name, (small, large) in _SIZES.items():
+    for name, (small, large) in SIZES.items():
         times, small_gaps = solve_all(_draws(name, small, draws), time_limit=_LIMIT)
         problems = _draws(name, large, draws)
         results = [mecopt.solve(problem, time_limit=_LIMIT) for problem in problems]
@@ -58,7 +58,7 @@ def queues(draws: int) -> Table:
 def queues_scip(draws: int) -> Table:
     """Queues at N = 7, against SCIP on the MINLP (5 s at most; 3 draws)"""
     yield "family", "mecopt", "proven", "SCIP", "SCIP proven", "ratio"
-    for name in _SIZES:
+    for name in SIZES:
         problems = _draws(name, 7, min(draws, 3))
         ours, our_gaps = solve_all(problems)
         theirs, gaps = solve_all(problems, strategy="minlp", time_limit=5)

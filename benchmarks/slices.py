@@ -30,7 +30,7 @@ def _with_deadlines(count: int, seed: int) -> mecopt.Problem:
     return _varied("cell", count, seed, deadline=due, drop_penalty=4.0)
 
 
-_WORK: list[tuple[str, Callable[[int, int], mecopt.Problem], int, float]] = [
+WORK: list[tuple[str, Callable[[int, int], mecopt.Problem], int, float]] = [
     ("`cell`", partial(mecopt.generate, family="cell"), 30, 10),
     ("`cell`", partial(mecopt.generate, family="cell"), 300, 10),
     ("`cells`", partial(mecopt.generate, family="cells"), 30, 10),
@@ -46,7 +46,7 @@ _WORK: list[tuple[str, Callable[[int, int], mecopt.Problem], int, float]] = [
 def slices(draws: int) -> Table:
     """Slices, by size"""
     yield "family", "users", "limit", "time", "proven", "median gap", "worst gap", "peak memory"
-    for name, family, count, limit in _WORK:
+    for name, family, count, limit in WORK:
         problems = [family(count, seed) for seed in range(min(draws, 10))]
         mecopt.solve(problems[0], time_limit=0.3)
         times, gaps = solve_all(problems, time_limit=limit)
