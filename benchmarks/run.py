@@ -12,6 +12,7 @@ import links
 import one_channel
 import queues
 import slices
+import special
 import studies
 from families import FAMILIES
 from measure import print_table
@@ -37,6 +38,7 @@ SECTIONS = {
         queues.queues_scip,
         queues.long_stream,
         links.many_links,
+        special.special,
         files.files,
     )
 }

@@ -11,7 +11,7 @@ from measure import Table, duration, median_time, peak_memory, proven, solve_all
 import mecopt
 
 
-def _varied(family: str, count: int, seed: int, *, each: int = 1, **changes: object):
+def varied(family: str, count: int, seed: int, *, each: int = 1, **changes: object):
     """A family's devices with `each` tasks, which share out the work of its one."""
     base = mecopt.generate(count, seed, family=family)
     parts = np.random.default_rng(seed).dirichlet(np.full(each, 4.0), count).ravel()
@@ -27,7 +27,7 @@ def _varied(family: str, count: int, seed: int, *, each: int = 1, **changes: obj
 
 def _with_deadlines(count: int, seed: int) -> mecopt.Problem:
     due = np.random.default_rng([seed, 1]).uniform(0.7, 1.5, count)
-    return _varied("cell", count, seed, deadline=due, drop_penalty=4.0)
+    return varied("cell", count, seed, deadline=due, drop_penalty=4.0)
 
 
 WORK: list[tuple[str, Callable[[int, int], mecopt.Problem], int, float]] = [
@@ -38,8 +38,8 @@ WORK: list[tuple[str, Callable[[int, int], mecopt.Problem], int, float]] = [
     ("`cells`", partial(mecopt.generate, family="cells"), 10_000, 10),
     ("`city`", partial(mecopt.generate, family="city"), 800, 10),
     ("`cell`, due in U[0.7, 1.5] s, penalty 4 s", _with_deadlines, 100, 10),
-    ("`cells`, makespan", partial(_varied, "cells", delay="makespan"), 30, 10),
-    ("`cells`, three tasks a device", partial(_varied, "cells", each=3), 30, 10),
+    ("`cells`, makespan", partial(varied, "cells", delay="makespan"), 30, 10),
+    ("`cells`, three tasks a device", partial(varied, "cells", each=3), 30, 10),
 ]
 
 
