@@ -12,7 +12,6 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
-from mecopt.solvers.engines.exact.total_completion.network_relaxation import CompletionBound
 from mecopt.solvers.engines.exact.total_completion.relaxation import Duals
 from mecopt.solvers.engines.exact.total_completion.sequences import (
     Cells,
@@ -20,6 +19,7 @@ from mecopt.solvers.engines.exact.total_completion.sequences import (
     append,
     cost_range,
 )
+from mecopt.solvers.engines.exact.total_completion.state_space import CompletionBound
 
 # `key` is a hash of its set, and `next` the label before it with the same hash slot. One that
 # another has beaten gets an infinite bound.

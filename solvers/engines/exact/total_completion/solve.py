@@ -6,15 +6,15 @@ from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
 from mecopt.solvers.engines.exact.total_completion import relaxation
 from mecopt.solvers.engines.exact.total_completion.dynamic_program import BeamSearch
 from mecopt.solvers.engines.exact.total_completion.local_search import improve
-from mecopt.solvers.engines.exact.total_completion.network_relaxation import (
-    Network,
-    no_completion_bound,
-)
 from mecopt.solvers.engines.exact.total_completion.relaxation import Duals, bound_by_positions
 from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
+from mecopt.solvers.engines.exact.total_completion.state_space import (
+    StateSpace,
+    no_completion_bound,
+)
 
 _MOST_FOR_POSITIONS = 600
-_MOST_FOR_NETWORK = 300
+_MOST_FOR_STATE_SPACE = 300
 _MOST_FOR_BOUND_ALONE = 200
 _NARROW, _WIDE = 64, 1024
 
@@ -49,14 +49,14 @@ def _stages(sequences: Sequences) -> Stage:
     for width in (_NARROW, _WIDE // 2):
         yield from prefixes.search(width, completion)
     yield from improve(sequences, 3)
-    if sequences.count <= _MOST_FOR_NETWORK:
-        network = Network(sequences, duals)
-        yield from network.tune(64, 300)
-        yield from network.prove(1024)
-        yield from prefixes.search(_WIDE, network.completion)
-        yield from network.tune(128, 250)
-        yield from network.prove(4096)
-        completion = network.completion
+    if sequences.count <= _MOST_FOR_STATE_SPACE:
+        states = StateSpace(sequences, duals)
+        yield from states.tune(64, 300)
+        yield from states.prove(1024)
+        yield from prefixes.search(_WIDE, states.completion)
+        yield from states.tune(128, 250)
+        yield from states.prove(4096)
+        completion = states.completion
     width = 2 * _WIDE
     while (yield from prefixes.search(width, completion)):
         width *= 3

@@ -13,7 +13,7 @@ from mecopt.solvers.engines.core.instance import TASK_SUM, Instance
 NONE = -1
 _OWNER = record(
     # No column costs less than `least`. `relaxed` is the fluid bound with the four `parameters`.
-    "least relaxed span",
+    "least relaxed horizon",
     "first stop chosen timed sorted_locally listed",
 )
 _PARAMETER = record("value step")

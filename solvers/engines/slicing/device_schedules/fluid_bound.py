@@ -16,8 +16,8 @@ from mecopt.solvers.engines.slicing.device_schedules.column_pool import ColumnPo
 # The CPU's price is a multiple of the lane's, because the bound rises only if both do.
 LANE_PRICE, CPU_RATIO, HORIZON, SLOPE = range(4)
 _ROUNDING = 1e-11
-# Finishes at which the device's charge is worked out, as multiples of its span.
-_STRETCHES = (8.0, 2.5, 1.5, 1.15, 1.0, 0.87, 0.67, 0.4, 0.1)
+# Finishes at which the device's charge is worked out, as multiples of its horizon.
+_FACTORS = (8.0, 2.5, 1.5, 1.15, 1.0, 0.87, 0.67, 0.4, 0.1)
 
 
 @inner
@@ -41,9 +41,9 @@ def paid(
 
 @inner
 def _charge(
-    instance: Instance, pool: ColumnPool, u: int, start: float, span: float, to_finish: bool
+    instance: Instance, pool: ColumnPool, u: int, start: float, horizon: float, to_finish: bool
 ) -> float:
-    """Each task at its cheapest. With `to_finish`, all end within the span, where h is level."""
+    """Each task at its cheapest. With `to_finish`, all end within the horizon, where h is level."""
     owner, total = pool.owners[u], 0.0
     fall = 0.0 if to_finish else min(pool.parameters[u, SLOPE].value, 1.0)
     for m in range(owner.first, owner.stop):
@@ -58,10 +58,10 @@ def _charge(
                 continue
             # The cost is concave in the finish, so only the ends count, and what lies beyond.
             for case in range(1 if to_finish else 3):
-                end = soonest if case == 0 else max(min(latest, start + span), soonest)
-                density = (1 + fall - 2 * fall * min((end - start) / span, 1.0)) / span
-                if not to_finish and (soonest > start + span or case == 2):
-                    if latest <= start + span:
+                end = soonest if case == 0 else max(min(latest, start + horizon), soonest)
+                density = (1 + fall - 2 * fall * min((end - start) / horizon, 1.0)) / horizon
+                if not to_finish and (soonest > start + horizon or case == 2):
+                    if latest <= start + horizon:
                         continue
                     density = 0.0
                 cost = weight * (end - task.arrival)
@@ -73,7 +73,7 @@ def _charge(
 
 @inner
 def _relax(instance: Instance, pool: ColumnPool, u: int) -> float:
-    owner, span = pool.owners[u], pool.parameters[u, HORIZON].value
+    owner, horizon = pool.owners[u], pool.parameters[u, HORIZON].value
     start, last, penalties, weight = math.inf, 0.0, 0.0, 0.0
     for m in range(owner.first, owner.stop):
         task = instance.tasks[pool.members[m].task]
@@ -82,17 +82,17 @@ def _relax(instance: Instance, pool: ColumnPool, u: int) -> float:
     capacity_cost = pool.parameters[u, LANE_PRICE].value * (1 + pool.parameters[u, CPU_RATIO].value)
     to_finish = instance.rules[0].measure == DEVICE_SUM and weight > 0
     longest = max(last - start, 1e-100)
-    span = min(span, longest)
+    horizon = min(horizon, longest)
     if not to_finish:
-        least = _charge(instance, pool, u, start, span, to_finish)
+        least = _charge(instance, pool, u, start, horizon, to_finish)
     else:
-        # The charge is concave in h = 1 / span, so it lies above its chords.
+        # The charge is concave in h = 1 / horizon, so it lies above its chords.
         low, below = 1 / longest, _charge(instance, pool, u, start, longest, to_finish)
         least = math.inf
-        for stretch in _STRETCHES:
-            high = 1 / (stretch * span)
+        for factor in _FACTORS:
+            high = 1 / (factor * horizon)
             if high > low and below < math.inf:
-                above = _charge(instance, pool, u, start, stretch * span, to_finish)
+                above = _charge(instance, pool, u, start, factor * horizon, to_finish)
                 slope = max(above - below, 0.0) / (high - low)
                 best = min(max(math.sqrt(weight / slope), low), high) if slope > 0 else high
                 least = min(least, weight / best + below + slope * (best - low))

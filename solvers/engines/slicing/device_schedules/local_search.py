@@ -29,7 +29,7 @@ def _some_place(instance: Instance, pool: ColumnPool, i: int) -> int:
         return LOCAL
     for _ in range(min(links, 1 + below(state, links // 2 + 1))):
         link = device.first_link + below(state, links)
-        cost = paid(instance, pool, state.owner, task, link, 1 / pool.owners[state.owner].span)
+        cost = paid(instance, pool, state.owner, task, link, 1 / pool.owners[state.owner].horizon)
         if cost < least:
             place, least = link, cost
     return int(place)

@@ -84,17 +84,19 @@ class Relaxation:
         pool.entries["task"][0], pool.entries["place"][0] = order, plan.place[order]
         ends = np.where(plan.place != DROPPED, best.decisions["run_end"], 0.0)[order]
         start = np.minimum.reduceat(tasks["arrival"], first)
-        span = np.maximum.reduceat(ends, first) - start
-        span = pool.owners["span"] = np.where(span > 0, span, max(span.max(), 0.0) or 1.0)
+        horizon = np.maximum.reduceat(ends, first) - start
+        horizon = pool.owners["horizon"] = np.where(
+            horizon > 0, horizon, max(horizon.max(), 0.0) or 1.0
+        )
         is_sum = self.instance.rules[0]["measure"] == TASK_SUM
         weight = self._by_owner(tasks["weight"]) / (2 if is_sum else self.sizes)
-        admission_price = 0.2 * np.where(weight > 0, weight * span, self.scale / len(first))
+        admission_price = 0.2 * np.where(weight > 0, weight * horizon, self.scale / len(first))
         due = np.maximum.reduceat(tasks["deadline"], first) - start
         parameters = pool.parameters["value"]
         parameters[:, fluid_bound.LANE_PRICE] = admission_price
         parameters[:, fluid_bound.CPU_RATIO] = 0.3
         parameters[:, fluid_bound.HORIZON] = np.where(
-            (weight == 0) & (due < math.inf), 1.01 * due + 1e-99, span
+            (weight == 0) & (due < math.inf), 1.01 * due + 1e-99, horizon
         )
         parameters[:, fluid_bound.SLOPE] = 1.0 if is_sum else 0.02
 

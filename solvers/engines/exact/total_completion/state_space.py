@@ -27,7 +27,7 @@ ARC = record("cost charge send urgent_send urgent_slack")
 POSITION = record("price idle_price wait_price")
 # By task and the bins that its send takes, plus one: the least and most time that this can mean,
 # and η × the energy at each.
-SPAN = record("short long short_energy long_energy")
+SEND_RANGE = record("short long short_energy long_energy")
 # By position and bin: the cheapest way on, and the cheapest that starts with another task.
 NODE = record("least second", "task second_task next second_next")
 # By bin, for one task: the cost on from that wait, the slack of that send, and the best wait.
@@ -39,7 +39,7 @@ class Graph(NamedTuple):
 
     arcs: Records
     positions: Records
-    spans: Records
+    ranges: Records
     nodes: Records
     work: Records
     runs: Floats
@@ -60,21 +60,21 @@ def _record(node: Any, cost: float, task: int, onward: int) -> None:
 def _relax(graph: Graph, j: int, i: int, base: float) -> None:
     """Offer task i to every bin of position j."""
     arc, stop, work, width = graph.arcs[j, i], graph.positions[j], graph.work, graph.width
-    here, there, spans = graph.nodes[j], graph.nodes[j + 1], graph.spans[i]
+    here, there, ranges = graph.nodes[j], graph.nodes[j + 1], graph.ranges[i]
     last = len(here) - 1
     whole = int(min(graph.runs[i] / width, last))
     part = graph.runs[i] % width - (1 - graph.reach) * width
     quickest = 0
     for t in range(last + 1):
-        node, span = there[min(t + whole, last)], spans[t]
+        node, times = there[min(t + whole, last)], ranges[t]
         work[t].onward = base + (node.second if node.task == i else node.least)
         work[t].onward += stop.wait_price * max(t * width - part, 0.0) if t else 0.0
         work[t].slack = 0.0
-        if span.long < arc.send:
-            work[t].slack = span.long_energy + stop.price * span.long - arc.charge
-            quickest += span.long_energy == math.inf
-        elif span.short > arc.send:
-            work[t].slack = span.short_energy + stop.price * span.short - arc.charge
+        if times.long < arc.send:
+            work[t].slack = times.long_energy + stop.price * times.long - arc.charge
+            quickest += times.long_energy == math.inf
+        elif times.short > arc.send:
+            work[t].slack = times.short_energy + stop.price * times.short - arc.charge
     # The slack is convex, so the best wait rises with the lag, and each bin lies between two known.
     gap = (last + 1) // 2
     while gap:
@@ -97,7 +97,7 @@ def _relax(graph: Graph, j: int, i: int, base: float) -> None:
     least, wait = math.inf, 0
     for t in range(last + 1):
         d = min(last + 1 - t, last)
-        cost = work[t].onward + (work[d].slack if spans[d].short > arc.send else 0.0)
+        cost = work[t].onward + (work[d].slack if ranges[d].short > arc.send else 0.0)
         if cost < least:
             least, wait = cost, t
     _record(here[last], least, i, min(wait + whole, last))
@@ -133,7 +133,7 @@ def sweep(graph: Graph, values: Floats, first: int, stop: int, margin: float, pa
 _BINS_A_TURN = 1_000_000
 _COMPLETION_BINS = 256
 _SLACK_FOLLOWED = 0.95
-_SPAN = 1.5
+_LAG_FACTOR = 1.5
 _MARGIN = 6.0
 
 
@@ -156,7 +156,7 @@ def no_completion_bound(count: int) -> CompletionBound:
     return CompletionBound(nothing, nothing, np.zeros((0, 1), np.int64), np.zeros(count), 1.0)
 
 
-class Network:
+class StateSpace:
     """Follows the lag as far as the best schedule has slack. `completion` is the best so far."""
 
     def __init__(self, sequences: Sequences, duals: Duals) -> None:
@@ -172,7 +172,7 @@ class Network:
         charges, arcs["urgent_send"] = sequences.answer(weights)
         slack = charges - positions["idle_price"][:, None] * arcs["urgent_send"] - arcs["charge"]
         arcs["urgent_slack"] = np.maximum(slack, 0.0)
-        self._depth, self._span = self._extent()
+        self._depth, self._most_lag = self._extent()
 
     def _extent(self) -> tuple[int, float]:
         """How many positions to follow, and up to what lag."""
@@ -191,7 +191,7 @@ class Network:
         slack = np.maximum(slack + positions["wait_price"] * (lags - runs), 0.0).cumsum()
         depth = min(int(np.searchsorted(slack, _SLACK_FOLLOWED * slack[-1])) + 1, sequences.count)
         usual = np.average(lags, weights=np.diff(slack, prepend=0.0)) if slack[-1] > 0 else 0.0
-        return depth, _SPAN * 2 * float(usual) or 1.0
+        return depth, _LAG_FACTOR * 2 * float(usual) or 1.0
 
     def _energies(self, times: Floats) -> Floats:
         """η × the least energy with which each task is sent within the times in its row."""
@@ -205,14 +205,14 @@ class Network:
         return np.where(times < bits * curves["size"] / curves["top"], math.inf, energies)
 
     def _graph(self, bins: int, reach: float) -> Graph:
-        sequences, width = self._sequences, self._span / bins
-        spans = np.zeros((sequences.count, bins), SPAN)
+        sequences, width = self._sequences, self._most_lag / bins
+        ranges = np.zeros((sequences.count, bins), SEND_RANGE)
         middles = np.arange(-1, bins - 1) * width + (sequences.runs % width)[:, None]
         for end, sign in (("short", -1), ("long", 1)):
-            spans[end] = middles + sign * (reach + 1e-9) * width
-            spans[f"{end}_energy"] = self._energies(spans[end])
+            ranges[end] = middles + sign * (reach + 1e-9) * width
+            ranges[f"{end}_energy"] = self._energies(ranges[end])
         nodes, work = np.zeros((self._depth + 1, bins), NODE), np.zeros(bins, WORK)
-        return Graph(self._arcs, self._positions, spans, nodes, work, sequences.runs, width, reach)
+        return Graph(self._arcs, self._positions, ranges, nodes, work, sequences.runs, width, reach)
 
     def _close(self, graph: Graph, values: Floats) -> Ints:
         """Let each position that is not followed take its cheapest task, and return those."""
