@@ -87,7 +87,7 @@ _PARTS = [
         "nothing",
         "`latency`, 100",
         _family("latency", 100),
-        _patch("exact.total_completion.solve._MOST_FOR_NETWORK", 0),
+        _patch("exact.total_completion.solve._MOST_FOR_STATE_SPACE", 0),
     ),
     (
         "its moves",

@@ -62,6 +62,11 @@ def test_every_code_block(page, shell):
         elif language == "toml":
             Path("block.toml").write_text(code, "utf-8")
             (mecopt.study if "strategies" in tomllib.loads(code) else mecopt.load)("block.toml")
+        elif language == "diff":
+            # It must still fit the files that it names.
+            paths = re.findall(r"^ # (\S+\.py)", code, re.M)
+            source = "".join((ROOT / path).read_text("utf-8") for path in paths)
+            assert [x for x in re.findall(r"^-(.*)", code, re.M) if x not in source] == []
         else:
             assert language == "text"
             assert [x for x in without_times(code) if x not in without_times(printed)] == []

@@ -3,7 +3,7 @@
 The sets below are written out, so that a new feature is in none until somebody adds it.
 """
 
-from collections.abc import Collection, Set
+from collections.abc import Iterable, Set
 from typing import Protocol
 
 from mecopt.models.errors import UnsupportedError, bad_input, quoted, unknown
@@ -60,11 +60,11 @@ def known_features() -> frozenset[str]:
     return frozenset(_OTHER_KEYS).union(field.feature for field in all_fields() if field.feature)
 
 
-def checked_features(names: Collection[str]) -> frozenset[str]:
+def checked_features(names: Iterable[str]) -> frozenset[str]:
     """Features that a user has named."""
-    if isinstance(names, str) or not isinstance(names, Collection):
+    if isinstance(names, str):
         raise bad_input(f'must be a set, such as {{"makespan"}}, not {quoted(names)}.', "supports")
-    known = known_features()
+    known, names = known_features(), list(names)
     for name in names:
         if not isinstance(name, str) or name not in known:
             raise unknown("feature", name, sorted(known), "supports")

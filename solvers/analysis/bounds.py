@@ -10,7 +10,7 @@ from mecopt.solvers.contract.options import Options
 
 
 def lower_bound(problem: Problem, *, time_limit: Quantity = math.inf) -> float:
-    """The price bound, in seconds: no schedule has a smaller objective.
+    """The Lagrangian or price bound, in seconds: no schedule has a smaller objective.
 
     On the paper's problem it takes about as long as sorting the tasks, and so certifies a
     heuristic at any size. Other problems have prices to tune, which takes up to some seconds, or

@@ -3,7 +3,7 @@
 import inspect
 import sys
 import typing
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -122,7 +122,7 @@ def strategy(
     *,
     refuses: Callable[..., str | None] | None = None,
     bound: str = "none",
-    supports: Collection[str] | None = None,
+    supports: Iterable[str] | None = None,
 ) -> Callable[[_Function], _Function]:
     """Register a function `(problem, options)` that returns a `Schedule` or a `Solution`.
 

@@ -24,7 +24,7 @@ _SECONDS_TO_FINISH_PER_TASK = 1e-6
 
 @built_in("branch-and-bound", registry.SUPPORTS, bound="proven")
 def branch_and_bound(problem: Problem, options: Options) -> Solution:
-    """Branch and bound on the price bound. It can be stopped at any time."""
+    """Branch and bound on Lagrangian bounds. It can be stopped at any time."""
     if not problem.features <= flow_shop.SUPPORTS:
         options.reserve(_SECONDS_TO_FINISH_PER_TASK * len(problem))
         return lenient_under_slices(_search, problem, options)

@@ -301,7 +301,7 @@ class Refinement:
         schedule, load_values = self.incumbent
         load_values()
         stopped = self.stopped if self._is_proven() or self.stopped != GAP_REACHED else "stalled"
-        solution = Solution(schedule, None, self.iterations, stopped)
+        solution = Solution(schedule, None, self.iterations, stopped, self.solver)
         result = build_result(f"model:{self.solver}", self.problem, solution, self.options)
         objective = self.sign * self.incumbent_value + self.check.offset
         proven = max(self.bound, self.unconstrained_bound)

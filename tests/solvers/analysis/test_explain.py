@@ -77,7 +77,7 @@ def test_a_local_task_has_its_reason_beside_the_critical_path():
 def test_an_unknown_feature_is_refused_by_name(fields, monkeypatch):
     result = mecopt.solve(mecopt.Problem([900, 500], 800, **fields), "exhaustive")
     features = result.problem.features | {"made-up"}
-    monkeypatch.setattr(mecopt.Problem, "features", property(lambda _: features))
+    monkeypatch.setitem(vars(result.problem), "features", features)
     with pytest.raises(mecopt.UnsupportedError, match=r'explain.*"made-up"'):
         mecopt.explain(result)
 

@@ -73,7 +73,12 @@ def test_a_users_strategy_may_declare_less():
 
 @pytest.mark.parametrize(
     ("supports", "message"),
-    [({"deadline"}, "deadlines"), ("makespan", "must be a set"), (3, "must be a set"), ([[]], "")],
+    [
+        ({"deadline"}, "deadlines"),
+        ("makespan", "must be a set"),
+        (3, "must be a list"),
+        ([[]], "unknown"),
+    ],
 )
 def test_a_wrong_declaration_is_an_error(supports, message):
     with pytest.raises(InputError, match=f"supports.*{message}"):
@@ -83,6 +88,6 @@ def test_a_wrong_declaration_is_an_error(supports, message):
 def test_the_list_of_strategies_shows_what_each_supports(cli):
     mecopt.strategy("plain", supports={"makespan", "local"})(in_turn)
     lines = {line.split()[0]: line for line in cli("strategies").out.splitlines() if line}
-    assert " all " in lines["branch-and-bound"]
+    assert lines["branch-and-bound"].split()[-1] == "all"
     assert "fdma, local, makespan, weights" in lines["johnson"]
     assert "local, makespan" in lines["plain"]

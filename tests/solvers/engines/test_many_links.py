@@ -45,9 +45,11 @@ def test_a_search_that_is_stopped_at_once_has_that_bound(family):
 
 @pytest.mark.parametrize("sharing", ["queue", "slices"])
 @pytest.mark.parametrize("delay", ["makespan", "device-sum"])
-@pytest.mark.parametrize("seats", [None, 1])
-def test_a_search_on_fewer_links_claims_nothing_of_its_own(sharing, delay, seats, monkeypatch):
-    servers = [Server(f"S{s}", 2e8 * (s + 1), max_devices=seats) for s in range(5)]
+@pytest.mark.parametrize("max_devices", [None, 1])
+def test_a_search_on_fewer_links_claims_nothing_of_its_own(
+    sharing, delay, max_devices, monkeypatch
+):
+    servers = [Server(f"S{s}", 2e8 * (s + 1), max_devices=max_devices) for s in range(5)]
     problem = mecopt.generate(4, devices=4, servers=servers, sharing=sharing, delay=delay)
     least = optimum(problem)[0]
     for name in ("_FEW_LINKS", "_MOST_LINKS"):

@@ -168,7 +168,7 @@ def test_a_few_second_tasks_keep_most_of_the_bound():
 @pytest.mark.parametrize("looks", [0, 1, 5, 28, 60])
 @pytest.mark.parametrize(
     "kind",
-    [{"family": "tree"}, {"devices": 5, "cpu_speed": 6e8}, {"devices": 5, "access": "fdma"}],
+    [{"family": "crowd"}, {"devices": 5, "cpu_speed": 6e8}, {"devices": 5, "access": "fdma"}],
 )
 def test_stopped_at_the_same_moment_it_is_no_worse_than_alternating(kind, looks):
     problem = mecopt.generate(30, 2, **kind)

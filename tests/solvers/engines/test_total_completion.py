@@ -13,9 +13,9 @@ from mecopt import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.exact.total_completion import relaxation
 from mecopt.solvers.engines.exact.total_completion.dynamic_program import BeamSearch
-from mecopt.solvers.engines.exact.total_completion.network_relaxation import Network
 from mecopt.solvers.engines.exact.total_completion.relaxation import bound_by_positions
 from mecopt.solvers.engines.exact.total_completion.sequences import Sequences
+from mecopt.solvers.engines.exact.total_completion.state_space import StateSpace
 from mecopt.solvers.engines.registry import engine_for
 
 
@@ -40,12 +40,12 @@ def unclipped_bounds(problem):
     duals = finished(
         bound_by_positions(sequences, finished(relaxation.bound_by_levels(sequences)), 10)
     )
-    network = Network(sequences, duals)
-    finished(network.tune(16, 30))
+    states = StateSpace(sequences, duals)
+    finished(states.tune(16, 30))
     for bins in (4, 512):
-        finished(network.prove(bins))
+        finished(states.prove(bins))
     for width in (1, 1000):
-        finished(BeamSearch(sequences, duals).search(width, network.completion))
+        finished(BeamSearch(sequences, duals).search(width, states.completion))
     return bounds, best.cost
 
 

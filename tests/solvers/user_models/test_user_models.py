@@ -178,6 +178,6 @@ def test_what_cannot_be_solved_is_refused(model):
 def test_a_feature_that_the_formulation_lacks_is_refused(fields, build, feature, monkeypatch):
     problem = mecopt.Problem(BITS, CYCLES_PER_BIT, **fields)
     model, features = build(problem), problem.features | {feature}
-    monkeypatch.setattr(mecopt.Problem, "features", property(lambda _: features))
+    monkeypatch.setitem(vars(model.problem), "features", features)
     with pytest.raises(mecopt.UnsupportedError, match=f'solve_model.*"{feature}"'):
         mecopt.solve_model(model)
