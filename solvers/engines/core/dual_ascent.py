@@ -77,41 +77,33 @@ _PATIENCE = 12
 class Subgradient:
     """The volume algorithm (Barahona and Anbil, 2000): steps along a running mean of the slopes.
 
-    `point` is the best so far, and `value` its height.
+    `point` is the best so far, and `value` its height. The caller measures each `trial`, so that
+    it can pause while it does.
 
     Args:
-        measure: The height and a slope at a point.
         scale: The square of each coordinate's natural size.
-        project: An allowed point near the one given.
     """
 
     def __init__(
-        self,
-        measure: Function,
-        point: Floats,
-        *,
-        stride: float,
-        scale: Floats | float = 1.0,
-        project: Callable[[Floats], Floats] = np.asarray,
+        self, point: Floats, value: float, slope: Floats, stride: float, scale: Floats | float = 1.0
     ) -> None:
-        self._measure, self._scale, self._project = measure, scale, project
-        self.point, self.stride, self._misses = project(point), stride, 0
-        self.value, self._slope = measure(self.point)
-        self._steps = 1
+        self.point, self.value, self.stride, self.scale = point, value, stride, scale
+        self._slope, self._steps, self._misses = slope, 1, 0
 
-    def step(self, target: float) -> None:
-        """Try one more point, a `stride` of the way to where the height would reach the target."""
-        direction = self._scale * self._slope
+    def trial(self, target: float) -> Floats | None:
+        """A `stride` of the way to where the height would reach the target, if it can rise."""
+        direction = self.scale * self._slope
         steepness = float(direction @ self._slope)
         if steepness <= 0 or target <= self.value:
-            return
-        length = self.stride * (target - self.value) / steepness
-        point = self._project(self.point + length * direction)
-        value, slope = self._measure(point)
+            return None
+        return self.point + self.stride * (target - self.value) / steepness * direction
+
+    def take(self, point: Floats, value: float, slope: Floats) -> None:
+        """Take in the height and a slope at the allowed point nearest to a trial."""
         self._steps += 1
         if value > self.value:
             self.point, self.value, self._misses = point, value, 0
-            if slope @ direction > 0:
+            if slope @ (self.scale * self._slope) > 0:
                 self.stride = min(1.3 * self.stride, 10.0)
         else:
             self._misses += 1

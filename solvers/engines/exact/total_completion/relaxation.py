@@ -119,11 +119,14 @@ def bound_by_positions(
         slope[0] = 0.0
         return sequences.fixed + float(costs[positions, order].sum()), slope
 
-    ascent = Subgradient(measure, prices, stride=0.5, scale=scale, project=project)
+    prices = project(prices)
+    ascent = Subgradient(prices, *measure(prices), 0.5, scale)
     for k in range(rounds):
         if k % 40 == 0:
             shift = _task_duals(_costs(sequences, ascent.point)[0], shift)
-        ascent.step(best.cost)
+        if (trial := ascent.trial(best.cost)) is not None:
+            trial = project(trial)
+            ascent.take(trial, *measure(trial))
         best.raise_bound(ascent.value)
         if k % (_ENTRIES_A_TURN // (sequences.count**2 + 5000) + 1) == 0:
             yield

@@ -8,6 +8,8 @@ Lags lie in equal bins, of which the last has no end.
 
 The values are tuned on coarse bins, which give only an estimate. Fine bins, rounded in the path's
 favour, then give the bound.
+
+Gain: it proves 100 tasks, where the assignment bound leaves a gap.
 """
 
 import math
@@ -236,9 +238,10 @@ class StateSpace:
             uses = np.bincount(tasks, minlength=sequences.count).astype(np.float64)
             return self._total(graph, values), 1.0 - uses
 
-        ascent = Subgradient(measure, self._values, stride=self._stride)
+        ascent = Subgradient(self._values, *measure(self._values), self._stride)
         for k in range(rounds):
-            ascent.step(sequences.best.cost)
+            if (trial := ascent.trial(sequences.best.cost)) is not None:
+                ascent.take(trial, *measure(trial))
             if k % (_BINS_A_TURN // (20 * bins * self._depth) + 1) == 0:
                 yield
         self._values, self._stride = ascent.point, max(ascent.stride, 0.02)

@@ -1,11 +1,11 @@
 """Subgradient ascent from a coarse grid to a fine one, for each interval of makespans."""
 
 import math
-from collections.abc import Generator
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.solvers.engines.core.dual_ascent import Subgradient
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage
 from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, MAKESPAN, NO_DELAY
 from mecopt.solvers.engines.exact.general_queues.relaxation.dual import Dual, Interval
@@ -13,12 +13,8 @@ from mecopt.solvers.engines.exact.general_queues.relaxation.grid import Grid, fi
 from mecopt.solvers.engines.exact.general_queues.relaxation.limits import limits_of
 
 # A step changes a price by a part of itself, plus a part of the usual price so that it can leave 0.
-_FIRST_STEP, _FLOOR = 0.3, 0.2
-# The direction is a running mean of each piece's excess of use, as a part of its length.
-# A low cap on that excess would hide the many tasks that crowd into one cheap piece.
-_SMOOTHING, _MOST_EXCESS = 0.3, 10.0
-# The step decays within a round, and each round is longer and finer than the last.
-_FIRST_LENGTH, _LONGER, _FINER, _DECAY = 30.0, 1.5, 0.6, 0.25
+_FIRST_STRIDE, _LEAST_STRIDE, _FLOOR = 0.2, 0.02, 0.2
+_FIRST_LENGTH, _LONGER = 30.0, 1.5
 _MOST_PIECES_A_TASK = 8
 
 
@@ -27,38 +23,29 @@ class Ascent:
 
     def __init__(self, dual: Dual, usual: Floats, point: Floats, bound: float) -> None:
         self.dual, self.usual, self.point, self.bound = dual, usual, point, bound
-        self.step, self.length, self.rounds = _FIRST_STEP, _FIRST_LENGTH, 0
-        self.direction = np.zeros(dual.size)
+        self.stride, self.rounds = _FIRST_STRIDE, 0
 
-    def round(self) -> Generator[None, None, None]:
-        """Take steps, try the mean of the later ones, and refine the grid. Yields after each."""
-        dual, point, direction = self.dual, self.point.copy(), self.direction
-        count = int(self.length)
-        mean, top, best, summed = np.zeros(dual.size), -math.inf, point, 0
-        for turn in range(count + 1):
-            dual.project(point)
-            value = yield from dual.evaluate(point)
-            if value > top:
-                top, best = value, point.copy()
-                self.bound = max(self.bound, value)
-            yield
-            if turn == count or value == math.inf:
+    def round(self, best: Incumbent) -> Stage:
+        """Take steps, more in each round, and refine the grid. Yields after each."""
+        dual, point = self.dual, self.point.copy()
+        dual.project(point)
+        value = yield from dual.evaluate(point)
+        self.bound = max(self.bound, value)
+        yield
+        floor, unit = self._scales()
+        ascent = Subgradient(point, value, dual.slope(), self.stride)
+        for _ in range(int(_FIRST_LENGTH * _LONGER**self.rounds)):
+            ascent.scale = (ascent.point + floor) * unit
+            # With no schedule to aim at, the target keeps ahead, as a proof of infeasibility needs.
+            if (trial := ascent.trial(min(best.cost, 2 * self.bound + 1e-200))) is None:
                 break
-            if turn == 0:
-                floor, unit = self._scales()
-            excess = np.clip(dual.slope() * unit, -_MOST_EXCESS, _MOST_EXCESS)
-            direction += _SMOOTHING * (excess - direction)
-            step = self.step * _DECAY ** (turn / count)
-            point += step * (point + floor) * direction
-            if 2 * turn >= count:
-                mean += np.maximum(point, 0)
-                summed += 1
-            if turn == count - 1:
-                point = mean / summed
-        self.point = best
+            dual.project(trial)
+            value = yield from dual.evaluate(trial)
+            self.bound = max(self.bound, value)
+            yield
+            ascent.take(trial, value, dual.slope())
+        self.point, self.stride = ascent.point, max(ascent.stride, _LEAST_STRIDE)
         self.rounds += 1
-        self.step *= _FINER
-        self.length *= _LONGER
         self._refine()
 
     def _scales(self) -> tuple[Floats, Floats]:
@@ -105,9 +92,8 @@ class Ascent:
         for field in ("place", "first", "second", "start", "end", "run", "finish", "fixed"):
             self.dual.priced.responses[field] = old.priced.responses[field]
         kept = np.append(origin, np.arange(old.admission.start, old.size))
-        self.point, self.direction = self.point[kept], self.direction[kept]
+        self.point = self.point[kept]
         self.point[: len(origin)] *= self.dual.width > 0
-        self.direction[: len(origin)] *= self.dual.width > 0
 
     def within(self, interval: Interval) -> "Ascent":
         """A copy for a part of the interval."""
@@ -117,7 +103,6 @@ class Ascent:
             grid.resource[(grid.start < interval.high) & (self.dual.stop > interval.high)]
         )
         part._move(*grid.cut(priced, np.full(len(priced), interval.high)), interval)
-        part.step = _FIRST_STEP / 2
         return part
 
 
@@ -158,7 +143,7 @@ def raise_bound(best: Incumbent) -> Stage:
     ceiling = limits.cost * (1 + 1e-6)
     while True:
         ascent = min(ascents, key=lambda each: each.bound)
-        for _ in ascent.round():
+        for _ in ascent.round(best):
             bound = min(each.bound for each in ascents)
             best.raise_bound(math.inf if bound > ceiling else bound)
             if best.proven:
