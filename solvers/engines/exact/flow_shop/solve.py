@@ -41,7 +41,9 @@ def search(best: Incumbent) -> None:
         descend(cells, order)
     if not best.over:
         _branch(cells)
-    best.schedule = closed_form_schedule(best.problem, cells.shop, order, len(order))
+    shop = cells.shop
+    del cells  # Its sorted copies of the tasks would add to the peak of memory.
+    best.schedule = closed_form_schedule(best.problem, shop, order, len(order))
 
 
 def prove_bound(best: Incumbent) -> None:
