@@ -34,6 +34,20 @@ _MAKESPAN = partial(varied, "cells", 30, delay="makespan")
 # The part, what takes its place, the problems, and how to put that in.
 _PARTS = [
     (
+        "`flow_shop`",
+        "`general_queues`",
+        "paper, 20",
+        _family("paper", 20),
+        _without("flow_shop", "extended_flow_shop", "time_windows", "parallel_servers"),
+    ),
+    (
+        "its one call for small problems",
+        "its stages",
+        "paper, 20",
+        _family("paper", 20),
+        _patch("exact.flow_shop.small_problems.is_small", lambda _: False),
+    ),
+    (
         "`extended_flow_shop`",
         "`general_queues`",
         "local execution, 200",
@@ -92,8 +106,8 @@ _PARTS = [
     (
         "its moves",
         "the general ones",
-        "`latency`, 1,000",
-        _family("latency", 1000),
+        "`latency`, 5,000",
+        _family("latency", 5000),
         _patch(
             "exact.total_completion.solve.improve", lambda own, n: islice(improve(own.best), 10 * n)
         ),
@@ -122,8 +136,8 @@ _PARTS = [
     (
         "its moves",
         "nothing",
-        "`cells`, 400",
-        _family("cells", 400),
+        "`city`, 800",
+        _family("city", 800),
         _patch("slicing.assignment.solve.improve", lambda *_: None),
     ),
     (

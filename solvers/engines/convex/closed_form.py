@@ -8,6 +8,8 @@ Prices fall along a lane, in blocks that each use up exactly their time. Give a 
 one price, and cut it where it overruns its deadlines most: the first part needs a higher price,
 and the second a lower. That finds the blocks of isotonic regression with one root for each cut,
 where pooling adjacent violators would need one for each task.
+
+Gain: microseconds for an order, with none of the general instance to build.
 """
 
 import math

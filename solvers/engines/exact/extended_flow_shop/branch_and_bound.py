@@ -3,6 +3,8 @@
 It first decides which tasks stay, with the load bound. Then it fixes the order from both ends.
 There a node's bound is the closed form itself, with each free task given the latest deadline
 that any free task of its lane could have. At a leaf that is exact.
+
+Gain: it proves 16 tasks in a fraction of a second, where `general_queues` leaves a gap.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Local search for FDMA and local execution: random moves, each costed exactly."""
+"""Local search for FDMA and local execution: random moves, each costed exactly.
+
+Gain: less than half the gap at 200 tasks.
+"""
 
 import numpy as np
 

@@ -2,6 +2,8 @@
 
 A set fixes the time at which its runs begin, so only its cheapest order matters. Each layer has
 one task more, and keeps only so many sets. The least bound of the others limits the proof.
+
+Gain: it closes the last of the gap at 20 tasks, which prices alone leave open.
 """
 
 import math

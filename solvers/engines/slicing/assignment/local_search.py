@@ -3,6 +3,8 @@
 Beyond the bound, choices cost their modes' excess and, for each pool, price × imbalance² / size.
 That is exact for servers without deadlines. Elsewhere it is only a guide, so nothing rests on it.
 A move is a chain: a device takes a server, one of that server's devices leaves, and so on.
+
+Gain: a third off the gap where servers are many and small, as in `city`.
 """
 
 from functools import partial
