@@ -122,7 +122,7 @@ def _time_of(workspace: Workspace, variable: int, speedup: float) -> float:
 def _read(
     instance: Instance, order: Ints, place: Ints, workspace: Workspace, speedup: float
 ) -> tuple[float, float]:
-    """Turn the program's point into decisions within every limit, and simulation them."""
+    """Turn the program's point into decisions within every limit, and simulate them."""
     _read_pools(instance, workspace)
     for i in order:
         task, decision, stated = instance.tasks[i], workspace.decisions[i], workspace.stated[i]

@@ -53,7 +53,7 @@ def slowdowns(shop: FlowShop) -> Floats:
 
 
 def ranking(shop: FlowShop) -> Ints:
-    """All tasks, so that any comes before those it dominates. This also solves ties."""
+    """All tasks, so that any comes before those it dominates. This also breaks ties."""
     tasks = shop.tasks
     send = tasks["load"] / shop.devices["fastest"][tasks["device"]]
     return np.lexsort((send, -tasks["run"]))

@@ -125,7 +125,7 @@ def _mode_like(modes: Records, state: Any, node: Any, theirs: Any) -> int:
 
 @inner
 def _propose(graph: Graph, i: int) -> None:
-    """Candidate a new pace, position or mode for a task, or an exchange with another."""
+    """Propose a new pace, position or mode for a task, or an exchange with another."""
     nodes, modes, state = graph.nodes, graph.modes, graph.state[0]
     node, draw = nodes[i], uniform(state)
     mode, change = modes[node.mode], _add_change(nodes, graph.changes, state, i)

@@ -50,7 +50,7 @@ class Episodes:
         self.penalty_factor, self.position, self.last_gain, self.known = 2.0, 0, 0, math.inf
         annealer.hold(first)
         self._offer()
-        # Where few tasks are under mode at once, short windows do all that long ones could.
+        # Where few tasks are under way at once, short windows do all that long ones could.
         is_local = self.count > _SHORT and self._under_way() < _SHORT and not self.is_capacitated
         self.gains, self.spent = np.zeros((2, _TEMPERATURES if is_local else 2 * _TEMPERATURES))
         is_costly = is_local and self.count > _LONG

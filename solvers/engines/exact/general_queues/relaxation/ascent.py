@@ -12,8 +12,7 @@ from mecopt.solvers.engines.exact.general_queues.relaxation.dual import Dual, In
 from mecopt.solvers.engines.exact.general_queues.relaxation.grid import Grid, first_grid, free_grid
 from mecopt.solvers.engines.exact.general_queues.relaxation.limits import limits_of
 
-# A step changes a price by a part of itself, plus a part of the usual price so that it can leave 0.
-_FIRST_STRIDE, _LEAST_STRIDE, _FLOOR = 0.2, 0.02, 0.2
+_FIRST_STRIDE, _LEAST_STRIDE = 0.6, 0.02
 _FIRST_LENGTH, _LONGER = 30.0, 1.5
 _MOST_PIECES_A_TASK = 8
 
@@ -35,6 +34,7 @@ class Ascent:
         floor, unit = self._scales()
         ascent = Subgradient(point, value, dual.slope(), self.stride)
         for _ in range(int(_FIRST_LENGTH * _LONGER**self.rounds)):
+            # A price moves in proportion to itself, plus a usual price so that it can leave 0.
             ascent.scale = (ascent.point + floor) * unit
             # With no schedule to aim at, the target keeps ahead, as a proof of infeasibility needs.
             if (trial := ascent.trial(min(best.cost, 2 * self.bound + 1e-200))) is None:
@@ -71,7 +71,7 @@ class Ascent:
             unit[dual.weights] = 1 / max(
                 float(np.median(placed["finish"])) if len(placed) else 1, 1e-100
             )
-        return _FLOOR * floor, unit
+        return floor, unit
 
     def _refine(self) -> None:
         """Halve the pieces that are long and whose price differs most from their neighbours'."""
