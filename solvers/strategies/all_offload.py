@@ -14,9 +14,9 @@ def _refusal(problem: Problem, _: Options) -> str | None:
     senders = np.unique(problem.device[np.isinf(problem.drop_penalty)])
     for u in senders[np.diff(problem.links.start)[senders] == 0][:1]:
         return f"device {quoted(problem.devices[u].name)} reaches no server."
-    seats = int(np.minimum(problem.capacity.max_devices, len(senders)).sum())
-    if seats < len(senders):
-        return f"{len(senders):,} devices would send, and max_devices leaves room for {seats:,}."
+    admitted = int(np.minimum(problem.capacity.max_devices, len(senders)).sum())
+    if admitted < len(senders):
+        return f"{len(senders):,} devices would send, and max_devices leaves room for {admitted:,}."
     return None
 
 

@@ -125,7 +125,7 @@ def _over(amount: float, rate: float) -> float:
 
 
 def _limit_places(problem: Problem, task: Task, ceiling: float) -> None:
-    """Close the places that are too slow or too dear even alone, and limit the others' times."""
+    """Close the places that are too slow or too costly even alone, and limit the others' times."""
     window = task.latest - task.arrival
     for server, route in task.routes.items():
         run = route.cycles / route.speed
