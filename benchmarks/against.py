@@ -53,7 +53,7 @@ def _together(sides: list[Side], *request: object) -> list[tuple[float, float]]:
 
 def _measure(sides: list[Side], *request: object) -> list[tuple[float, float]]:
     found = _together(sides, *request)
-    for turn in range(6 if max(found)[0] < _SHORT / 10 else 2 if max(found)[0] < _SHORT else 0):
+    for turn in range(20 if max(found)[0] < _SHORT / 10 else 4 if max(found)[0] < _SHORT else 0):
         for k in (0, 1) if turn % 2 else (1, 0):
             found[k] = min(found[k], *_together([sides[k]], *request))
     return found
