@@ -31,6 +31,7 @@ def _family(name: str, count: int, **changes: object):
 
 _LOCAL = _family("paper", 200, devices=10, cpu_speed=6e8)
 _MAKESPAN = partial(varied, "cells", 30, delay="makespan")
+_NONE_IS_SMALL = _patch("exact.flow_shop.small_problems.is_small", lambda _: False)
 # The part, what takes its place, the problems, and how to put that in.
 _PARTS = [
     (
@@ -39,13 +40,14 @@ _PARTS = [
         "paper, 20",
         _family("paper", 20),
         _without("flow_shop", "extended_flow_shop", "time_windows", "parallel_servers"),
+        _NONE_IS_SMALL,
     ),
     (
         "its one call for small problems",
         "its stages",
         "paper, 20",
         _family("paper", 20),
-        _patch("exact.flow_shop.small_problems.is_small", lambda _: False),
+        _NONE_IS_SMALL,
     ),
     (
         "`extended_flow_shop`",
@@ -162,6 +164,6 @@ def _measured(problems: list[mecopt.Problem], *patches: object) -> str:
 def special(draws: int) -> Table:
     """What each special part gains (3 s at most; 3 draws)"""
     yield "part", "in its place", "problem", "with it", "without"
-    for part, other, name, draw, patch in _PARTS:
+    for part, other, name, draw, *patches in _PARTS:
         problems = [draw(seed) for seed in range(min(draws, 3))]
-        yield part, other, name, _measured(problems), _measured(problems, patch)
+        yield part, other, name, _measured(problems), _measured(problems, *patches)
