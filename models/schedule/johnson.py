@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.arrays import Ints, unmasked
+from mecopt.models.arrays import Floats, Ints, unmasked
 from mecopt.models.errors import bad_input
 
 
@@ -21,5 +21,10 @@ def johnson_order(send_times: ArrayLike, run_times: ArrayLike) -> Ints:
         raise bad_input("give two flat lists of equal length: the send times and the run times.")
     if np.isnan(send).any() or np.isnan(run).any():
         raise bad_input("a time is missing (NaN). Give a number for each task.")
-    late = send >= run
-    return np.lexsort((np.where(late, -run, send), late)).astype(np.int64)
+    return johnson_orders(send, run).astype(np.int64)
+
+
+def johnson_orders(first: Floats, second: Floats) -> Ints:
+    """The same rule along the last axis, for times on the two machines that need no check."""
+    late = first >= second
+    return np.lexsort((np.where(late, -second, first), late))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints
+from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.engines.core.compiling import inner
@@ -31,11 +31,6 @@ def twins(keys: Iterable[bytes]) -> Ints:
         earlier.append(last.get(key, -1))
         last[key] = index
     return np.array(earlier, np.int64)
-
-
-def johnson_orders(first: Floats, second: Floats) -> Ints:
-    """Johnson's rule along the last axis, for these times on the two machines."""
-    return np.lexsort((np.where(first < second, first, -second), first >= second))
 
 
 def starting_orders(problem: Problem) -> list[Ints]:

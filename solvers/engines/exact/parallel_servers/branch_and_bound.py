@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.models.schedule.johnson import johnson_orders
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
-from mecopt.solvers.engines.core.orders import johnson_orders, twins
+from mecopt.solvers.engines.core.orders import twins
 from mecopt.solvers.engines.exact.parallel_servers.plans import Plans
 
 PAUSED, LEAF, FINISHED = range(3)

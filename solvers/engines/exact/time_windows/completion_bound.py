@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.models.schedule.johnson import johnson_orders
 from mecopt.solvers.engines.core.compiling import Records, inner, record
-from mecopt.solvers.engines.core.orders import johnson_orders
 from mecopt.solvers.engines.exact.time_windows.labels import CAP, DONE, FRONT, OPEN, Cells
 
 # Jackson's rule on the second machine and on the first, and Johnson's on the longest tails.

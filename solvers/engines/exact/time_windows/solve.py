@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.models.schedule.johnson import johnson_orders
 from mecopt.solvers.contract import clock
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
-from mecopt.solvers.engines.core.orders import johnson_orders
 from mecopt.solvers.engines.exact.time_windows import branch_and_bound
 from mecopt.solvers.engines.exact.time_windows.completion_bound import new_completion_bound
 from mecopt.solvers.engines.exact.time_windows.labels import new_label, score
