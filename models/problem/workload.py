@@ -109,6 +109,10 @@ class Workload:
         latest: Floats = self.deadline + (share * tasks.DEADLINE_TOLERANCE * given + steps * step)
         return latest
 
+    def is_overrun(self, ends: Floats) -> bool:
+        """Whether a task ends so late that only what the clock cannot resolve could excuse it."""
+        return self.deadline is not None and bool((ends > self.latest_finish(1.0, 0)).any())
+
 
 _OPTIONAL = [each.name for each in fields(Workload) if each.name in optional_task_fields()]
 

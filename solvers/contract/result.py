@@ -203,8 +203,7 @@ def leeway(problem: Problem, timeline: Timeline) -> float:
 
 def overruns(problem: Problem, timeline: Timeline) -> bool:
     """Whether a task is in time only by what the clock cannot resolve."""
-    work, ends = origin_of(problem).rebased.workload, (timeline.elapsed or timeline).run_end
-    return work.deadline is not None and bool((ends > work.latest_finish(1.0, 0)).any())
+    return origin_of(problem).rebased.workload.is_overrun((timeline.elapsed or timeline).run_end)
 
 
 def since_first_arrival(result: Result) -> Result:

@@ -123,10 +123,8 @@ class Incumbent:
 
     def _overruns(self) -> bool:
         """Bounds are for the deadlines as stated, which a coarse clock lets a schedule pass."""
-        work, runs = self.problem.workload, self.plan.place != DROPPED
-        if work.deadline is None:
-            return False
-        return bool((self.decisions["run_end"] > work.latest_finish(1.0, 0))[runs].any())
+        ends = np.where(self.plan.place == DROPPED, -math.inf, self.decisions["run_end"])
+        return self.problem.workload.is_overrun(ends)
 
     def done(self) -> bool:
         """Report progress, and say whether to stop."""
