@@ -79,9 +79,8 @@ def _findings(result: Result) -> tuple[list[str], str, dict[str, float]]:
     if not math.isfinite(trials.objective):
         reason = f"The best powers for {kept(problem)} were not found, so no more is said."
         return [reason], "none", {}
-    is_papers_model = problem.features <= features.CLASSIC
-    gains = hardware_gains(trials, with_cpus=not is_papers_model)
-    if is_papers_model:
+    gains = hardware_gains(trials, with_cpus=not problem.is_classic)
+    if problem.is_classic:
         bottleneck, verdict = bottleneck_by_critical_paths(result, trials, gains)
         sentences = [verdict, critical_tasks(result)]
         if trials.is_tuned:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError
-from mecopt.models.problem import Problem, features
+from mecopt.models.problem import Problem
 from mecopt.models.schedule.evaluator import LateError, simulate
 from mecopt.solvers.contract.result import Result
 from mecopt.solvers.engines.convex.powers import best_powers
@@ -37,8 +37,7 @@ class Trials:
         }
         self.objective, self.delay, self.run_end = self._solved(self.problem)
         self.is_tuned = result.timeline.net_objective <= self.objective * (1 + TOLERANCE)
-        has_closed_form = self.problem.features <= features.CLASSIC
-        self._noise = _CLOSED_FORM_NOISE if has_closed_form else _ITERATION_NOISE
+        self._noise = _CLOSED_FORM_NOISE if self.problem.is_classic else _ITERATION_NOISE
 
     def _solved(self, problem: Problem, **changes: Ints) -> tuple[float, float, Floats]:
         """The best objective, delay and finishes. Infinite if late, and NaN if unknown."""

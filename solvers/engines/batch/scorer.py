@@ -10,7 +10,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import UnsupportedError
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import CLASSIC, GENERAL
+from mecopt.models.problem.features import GENERAL
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
@@ -52,7 +52,7 @@ class PlanScorer:
 
     def __init__(self, problem: Problem, options: Options | None = None) -> None:
         self.problem, self.instance, self._options = problem, instance_of(problem), options
-        self.least, self._in_closed_form = math.inf, problem.features <= CLASSIC
+        self.least, self._in_closed_form = math.inf, problem.is_classic
         self._best: tuple[Plan, Records] | None = None
         self.is_capacitated = bool((problem.capacity.max_devices < len(problem.devices)).any())
         self._last_deadline = problem.deadline[np.isfinite(problem.deadline)].max(initial=1e-300)
