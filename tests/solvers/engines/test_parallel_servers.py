@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from honesty import check_default, optimum, stopped_after
+from honesty import check_default, optimum, raw_bounds, stopped_after
 from lanes import plain_lane
 
 import mecopt
@@ -22,13 +22,12 @@ def drawn(seed, count):
 
 def unclipped_bounds(problem):
     """The load bound's and the tree's bounds, with no annealing, before a schedule can cap them."""
-    best, bounds = Incumbent(problem, Options(math.inf)), []
-    keep = best.raise_bound
-    best.raise_bound = lambda bound: (bounds.append(bound), keep(bound))
-    plans = Plans(best)
-    plans.offer(plans.loads.rounded(0.0))
-    list(plans.loads.tune())
-    list(branch(plans))
+    best = Incumbent(problem, Options(math.inf))
+    with raw_bounds(problem) as bounds:
+        plans = Plans(best)
+        plans.offer(plans.loads.rounded(0.0))
+        list(plans.loads.tune())
+        list(branch(plans))
     return bounds, best.cost
 
 
