@@ -15,6 +15,8 @@ from statistics import median
 from cases import CASES
 from measure import Table, duration, print_table, timed
 
+import mecopt
+
 _SHORT, _TINY = 0.5, 2e-3
 # Gaps within the tolerance are all alike.
 _PROVEN = 1e-6
@@ -40,6 +42,9 @@ class Side:
 
 
 def serve() -> None:
+    # Older checkouts compile at the first call.
+    if hasattr(mecopt, "compile_engines"):
+        mecopt.compile_engines(1)
     for line in sys.stdin:
         name, seed, limit = json.loads(line)
         print(json.dumps(timed(CASES[name].prepare(seed, limit))), flush=True)

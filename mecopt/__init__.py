@@ -1,6 +1,6 @@
 """Task order and transmit power for mobile-edge computing, with proven gaps."""
 
-from mecopt._interrupts import stop_at_once as _first  # noqa: F401  (before the slow imports)
+from mecopt._command import stop_at_once as _first  # noqa: F401  (before the slow imports)
 
 # isort: split
 
@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING
 
 from mecopt._version import __version__ as __version__
 from mecopt.display.notebook import attach_displays as _attach_displays
-from mecopt.files.loading import load, load_schedule
-from mecopt.files.saving import save
 from mecopt.hashing import source_key as _key  # noqa: F401  (notes which code was imported)
-from mecopt.many import solve_many
 from mecopt.models.arguments import checked as _checked
 from mecopt.models.errors import (
     InfeasibleError,
@@ -26,16 +23,12 @@ from mecopt.models.errors import (
 from mecopt.models.problem import Problem
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import Device
-from mecopt.models.problem.generator import generate
 from mecopt.models.problem.server import Server
 from mecopt.models.schedule import Schedule
-from mecopt.models.schedule.graph import critical_path, flow_shop_graph, task_slack
 from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.analysis.bounds import lower_bound
 from mecopt.solvers.analysis.comparison import Comparison, NoResult, compare
 from mecopt.solvers.analysis.explaining import Explanation, explain
-from mecopt.solvers.analysis.scoring import evaluate
-from mecopt.solvers.analysis.scoring_many import evaluate_many
 from mecopt.solvers.analysis.tradeoff import Tradeoff, tradeoff
 from mecopt.solvers.contract.options import Options, Step
 from mecopt.solvers.contract.plugins import load_plugin
@@ -47,9 +40,14 @@ from mecopt.solvers.running.run import solve
 
 if TYPE_CHECKING:
     from mecopt.datasets.running import dataset
+    from mecopt.files.loading import load, load_schedule
+    from mecopt.files.saving import save
     from mecopt.formulas.formulation import Formulation
+    from mecopt.many import solve_many
     from mecopt.models.formulations.joint.build import build_model
     from mecopt.models.formulations.power import p2_model, p3_model
+    from mecopt.models.problem.generator import generate
+    from mecopt.models.schedule.graph import critical_path, flow_shop_graph, task_slack
     from mecopt.paper.reproduce import reproduce_paper
     from mecopt.plots import (
         plot_comparison,
@@ -59,6 +57,9 @@ if TYPE_CHECKING:
         plot_slices,
         plot_tradeoff,
     )
+    from mecopt.precompiling import compile_engines
+    from mecopt.solvers.analysis.scoring import evaluate
+    from mecopt.solvers.analysis.scoring_many import evaluate_many
     from mecopt.solvers.backends.ipopt import solve_with_ipopt
     from mecopt.solvers.backends.scip import solve_with_scip
     from mecopt.solvers.user_models.solve import solve_model
@@ -91,6 +92,7 @@ __all__ = [
     "best_powers",
     "build_model",
     "compare",
+    "compile_engines",
     "critical_path",
     "dataset",
     "evaluate",
@@ -126,8 +128,19 @@ __all__ = [
     "tradeoff",
 ]
 
-# These need Pyomo, pandas or Matplotlib, which take longer to import than most solves take.
+# Importing takes longer than most solves do, above all Pyomo, pandas and Matplotlib.
 _ON_FIRST_USE = {
+    "load": "files.loading",
+    "load_schedule": "files.loading",
+    "save": "files.saving",
+    "solve_many": "many",
+    "generate": "models.problem.generator",
+    "critical_path": "models.schedule.graph",
+    "flow_shop_graph": "models.schedule.graph",
+    "task_slack": "models.schedule.graph",
+    "evaluate": "solvers.analysis.scoring",
+    "evaluate_many": "solvers.analysis.scoring_many",
+    "compile_engines": "precompiling",
     "Formulation": "formulas.formulation",
     "solve_model": "solvers.user_models.solve",
     "reproduce_paper": "paper.reproduce",

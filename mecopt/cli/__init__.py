@@ -8,40 +8,49 @@ import sys
 import threading
 import warnings
 from contextlib import suppress
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import mecopt
-from mecopt._interrupts import raise_as_usual, stop_at_once
-from mecopt.cli import comparing, datasets, modelling, problems, solving, studying
+from mecopt._command import raise_as_usual, stop_at_once
 from mecopt.cli.groups import spread
 from mecopt.cli.terminal import note
 from mecopt.models.errors import InputError, InputWarning, MecoptError
 
 __all__ = ["main"]
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _command in (
-    solving.solve,
-    comparing.compare,
-    solving.evaluate,
-    comparing.strategies,
-    problems.generate,
-    modelling.model,
-    comparing.tradeoff,
-    studying.study,
-    studying.report,
-    datasets.dataset,
-    studying.paper,
-):
-    app.command()(spread(_command))
+# Each command, and its module.
+_COMMANDS = {
+    "solve": "solving",
+    "compare": "comparing",
+    "evaluate": "solving",
+    "strategies": "comparing",
+    "generate": "problems",
+    "model": "modelling",
+    "tradeoff": "comparing",
+    "study": "studying",
+    "report": "studying",
+    "dataset": "datasets",
+    "paper": "studying",
+    "compile": "compiling",
+}
+
+
+def _app(arguments: list[str]) -> typer.Typer:
+    """With only the command that is asked for, if one is, since each takes time to set up."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_top)
+    for name in _COMMANDS.keys() & arguments[:1] or _COMMANDS:
+        app.command()(spread(getattr(import_module(f"{__name__}.{_COMMANDS[name]}"), name)))
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -50,7 +59,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _top(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
@@ -106,6 +114,7 @@ def _run(arguments: list[str] | None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
+            app = _app(sys.argv[1:] if arguments is None else arguments)
             app(args=arguments, prog_name="mecopt")
     finally:
         stop_at_once()

@@ -11,7 +11,6 @@ from mecopt.cli import flags
 from mecopt.cli.plotting import RESULT_PLOTS, check_plot, plot_kind_for, save_plot
 from mecopt.cli.terminal import live_progress, note, print_table, results_only, wrapped
 from mecopt.display.tables import result_table
-from mecopt.files.saving import as_json, check_output
 from mecopt.files.tables.source import TABLE_SUFFIXES
 from mecopt.models.errors import at, bad_input, printable
 from mecopt.models.problem.origin import origin_of
@@ -70,6 +69,8 @@ def solve(
 
 
 def _check_out(out: Path, inputs: list[Path | None]) -> None:
+    from mecopt.files.saving import check_output
+
     check_output(out, mecopt.Result)
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
         raise bad_input("this is an input, which would be lost. Choose another name.", str(out))
@@ -77,6 +78,8 @@ def _check_out(out: Path, inputs: list[Path | None]) -> None:
 
 def _print_result(result: mecopt.Result, json: bool, why: mecopt.Explanation | None = None) -> None:
     if json:
+        from mecopt.files.saving import as_json
+
         print(as_json(result.to_dict() | ({"explanation": vars(why)} if why else {})), end="")
         return
     print_table(result_table(result))

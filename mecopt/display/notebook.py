@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from mecopt.display import tables
-from mecopt.display.markup import html_table
 from mecopt.models.problem import Problem
 from mecopt.solvers.analysis.comparison import Comparison
 from mecopt.solvers.analysis.explaining import Explanation
@@ -23,6 +22,8 @@ _TABLES: dict[type, Callable[[Any], tables.TextTable]] = {
 
 
 def _as_html(subject: Any) -> str:
+    from mecopt.display.markup import html_table
+
     tabulate = next(make for kind, make in _TABLES.items() if isinstance(subject, kind))
     return html_table(tabulate(subject))
 

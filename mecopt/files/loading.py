@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document
 from mecopt.files.problem_file import parse_problem, parse_setting, stated_format
-from mecopt.files.schedule_file import read_result, read_schedule_table
-from mecopt.files.tables.columns import parse_columns
 from mecopt.files.tables.source import TABLE_SUFFIXES, Hints
-from mecopt.files.tables.tasks import read_task_table
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
 from mecopt.models.problem import Problem
 from mecopt.models.problem.fields import fields_for_all_tasks
@@ -94,7 +91,11 @@ def load_changed(
 ) -> Problem:
     """`load`, with `changes` in place of the setting's own keys before anything is checked."""
     data, place, is_table = _identify(source)
-    asked = parse_columns(columns)
+    asked = {}
+    if not isinstance(columns, tuple) or columns:
+        from mecopt.files.tables.columns import parse_columns
+
+        asked = parse_columns(columns)
     if not is_table and (asked or setting is not None or hints.decimal or hints.sheet):
         raise bad_input("--column, --setting, --decimal and --sheet are for task tables.", place)
     keywords, stated = dict(changes), 1
@@ -102,6 +103,8 @@ def load_changed(
         keywords, stated = _read_setting(setting, changes, hints.encoding)
     with at(place):
         if is_table:
+            from mecopt.files.tables.tasks import read_task_table
+
             problem = read_task_table(data, asked, keywords, hints, stated)
         else:
             problem = parse_problem(_document(data, hints.encoding), changes)
@@ -146,6 +149,8 @@ def load_schedule(
     `local` and `frequency` columns are optional, and for a problem of format 2 so are `server`,
     `dropped` and `bandwidth_share`. A result may be a dictionary. The keywords are those of `load`.
     """
+    from mecopt.files.schedule_file import read_result, read_schedule_table
+
     data, place, is_table = _identify(source)
     hints = Hints(encoding, decimal, sheet)
     with at(place):

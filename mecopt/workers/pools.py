@@ -16,6 +16,7 @@ from mecopt.models.errors import InputError, SolverError, bad_input, describe, q
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract import plugins
 from mecopt.solvers.contract.options import handling_ctrl_c
+from mecopt.solvers.engines.core.compiling.tiering import compiled_first
 from mecopt.solvers.running.run import Request
 from mecopt.workers.batches import Batch, BatchQueue
 from mecopt.workers.serialization import pack, unpack
@@ -82,7 +83,8 @@ def _stopping_at_ctrl_c() -> AbstractContextManager[None]:
 
 def _timed(work: Work[Any], batch: Batch, requests: Mapping[str, Request]) -> _Timed:
     start = time.perf_counter()
-    return work(batch, requests), time.perf_counter() - start
+    with compiled_first():
+        return work(batch, requests), time.perf_counter() - start
 
 
 def _recorded(queue: BatchQueue, batch: Batch, timed: _Timed) -> tuple[Batch, Any]:

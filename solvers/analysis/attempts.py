@@ -11,6 +11,7 @@ from mecopt.solvers.analysis.comparison import Row, attempt
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, Options
 from mecopt.solvers.contract.result import Result, Solution, judge
+from mecopt.solvers.engines.core.compiling.tiering import Solve
 from mecopt.solvers.engines.exact import flow_shop
 from mecopt.solvers.running.run import Request
 from mecopt.solvers.strategies.branch_and_bound import branch_and_bound
@@ -57,9 +58,11 @@ def _results(label: str, stack: list[Problem], gap: float) -> Iterator[Result | 
     from mecopt.solvers.engines.exact.flow_shop.small_problems import solve_all
 
     start = clock.now()
-    orders, powers, numbers = solve_all(stack, gap)
+    with Solve() as kernels:
+        orders, powers, numbers = solve_all(stack, gap)
+    seconds = clock.now() - start + kernels.uncompiled_seconds
     # Kernels have no clock, so each problem gets the share of the time that its steps took.
-    seconds_a_step = (clock.now() - start) / max(numbers[:, 3].sum().item(), 1.0)
+    seconds_a_step = seconds / max(numbers[:, 3].sum().item(), 1.0)
     schedules = Schedule._of_rows(orders, powers)
     timelines = play_flow_shops(stack, schedules)
     for k, (_, bound, nodes, steps, proven) in enumerate(numbers.tolist()):

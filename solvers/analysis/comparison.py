@@ -12,6 +12,7 @@ from mecopt.solvers.analysis.bounds import net_lower_bound
 from mecopt.solvers.contract.infeasibility import NoScheduleError
 from mecopt.solvers.contract.options import COMMON_OPTIONS, INTERRUPTED, Options
 from mecopt.solvers.contract.result import Result, leeway, net_bound, refutes, relative_gap
+from mecopt.solvers.engines.core.compiling.tiering import compiled_first
 from mecopt.solvers.running import catalog
 from mecopt.solvers.running.run import Request
 
@@ -183,5 +184,8 @@ def compare(
             continue
         if on_start is not None:
             on_start(spec)
-        rows.append(attempt(spec, request, problem))
-    return certify(problem, rows, net_lower_bound(problem, Options(**options).time_limit))
+        with compiled_first():
+            rows.append(attempt(spec, request, problem))
+    with compiled_first():
+        bound = net_lower_bound(problem, Options(**options).time_limit)
+    return certify(problem, rows, bound)

@@ -23,6 +23,7 @@ from mecopt.solvers.contract.options import COMMON_OPTIONS, Options, Step
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY, Strategy
 from mecopt.solvers.contract.result import Result, Solution, judge
 from mecopt.solvers.engines.convex.powers import played
+from mecopt.solvers.engines.core.compiling.tiering import Solve
 from mecopt.solvers.running.catalog import lookup
 
 _ADD_IT = "If it does, say so with supports= where it is registered."
@@ -55,6 +56,13 @@ class Request:
 
     def run(self, problem: Problem, progress: Callable[[Step], None] | None = None) -> Result:
         """Solve, check and score. Whatever goes wrong is an error that names the strategy."""
+        with Solve() as kernels:
+            result = self._run(problem, progress)
+        if kernels.uncompiled_seconds:
+            return replace(result, seconds=result.seconds + kernels.uncompiled_seconds)
+        return result
+
+    def _run(self, problem: Problem, progress: Callable[[Step], None] | None) -> Result:
         chosen, options = self.strategy, Options(**self.common, progress=progress)
         origin, given = origin_of(problem), problem
         # Our own strategies work from the first arrival. A user's sees the user's clock.

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mecopt.files.tables.delimited import read_delimited
 from mecopt.files.tables.grid import Grid, IsKnown, header_text
 from mecopt.files.tables.heading import with_units
 from mecopt.models.errors import InputError, at, bad_input, notice, quoted, unknown
@@ -42,6 +41,8 @@ def open_table(source: Any, is_known: IsKnown, hints: Hints) -> Iterator[Grid]:
     elif hints.sheet is not None:
         raise bad_input("only a workbook has sheets. Drop --sheet.")
     elif isinstance(source, Path):
+        from mecopt.files.tables.delimited import read_delimited
+
         grid = read_delimited(source, is_known, hints.encoding)
     else:
         grid = _from_frame(source)

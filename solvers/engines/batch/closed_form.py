@@ -2,7 +2,7 @@
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex.closed_form import FlowShop, order_cost
-from mecopt.solvers.engines.core.compiling import FIRST, kernel
+from mecopt.solvers.engines.core.compiling import kernel
 from mecopt.solvers.engines.core.instance import LOCAL
 
 
@@ -12,7 +12,7 @@ def score_in_closed_form(
 ) -> None:
     """Fill in each row's cost. `line` is workspace, as long as an order."""
     for row in range(len(orders)):
-        sent, kept = FIRST, len(line)
+        sent, kept = 0, len(line)
         for i in orders[row]:
             if places[row, i] == LOCAL:
                 kept -= 1

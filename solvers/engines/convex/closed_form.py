@@ -21,7 +21,7 @@ from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.engines.core.best_response import price_ratio, unlimited_efficiency
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import LOCAL, Plan
 
@@ -146,7 +146,7 @@ def _shared_price(devices: Records, count: int, budget: float) -> float:
 @inner
 def _block_price(shop: FlowShop, first: int, stop: int, budget: float) -> float:
     """The one price at which these slots take `budget` seconds. It sets their devices' pace."""
-    devices, count = shop.devices, FIRST
+    devices, count = shop.devices, 0
     for j in range(first, stop):
         slot = shop.slots[j]
         if devices[slot.device].block_load == 0 and slot.load > 0:
@@ -202,7 +202,7 @@ def _record_block(shop: FlowShop, first: int, stop: int, price: float) -> float:
 @inner
 def least_energy(shop: FlowShop, first: int, stop: int, start: float) -> float:
     """The least η × energy of slots that start at `start` and meet their deadlines."""
-    cost, depth = 0.0, FIRST
+    cost, depth = 0.0, 0
     shop.slots[0].block_end = stop
     while first < stop:
         price, depth = first_block(shop, first, depth, start)
@@ -253,8 +253,8 @@ def flow_shop_cost(shop: FlowShop, work: float) -> float:
     """The best objective of the slots, with one lane and no local work."""
     _at_price_one(shop)
     stop = shop.lane_end[0]
-    end, idle = worst_overrun(shop, FIRST, stop, 0.0)
-    fastest = _record_block(shop, FIRST, end, 1.0)
+    end, idle = worst_overrun(shop, 0, stop, 0.0)
+    fastest = _record_block(shop, 0, end, 1.0)
     return work + idle + fastest + least_energy(shop, end, stop, shop.slots[end - 1].due)
 
 
@@ -268,11 +268,11 @@ def lane_cost(shop: FlowShop, order: Ints) -> float:
 def _saving(shop: FlowShop, work: float, idle: float, cpu_cost: float) -> float:
     """What one more second of delay would save in η × energy, less that second."""
     saving = 2 * cpu_cost / (work + idle) ** 3 - 1 if cpu_cost > 0 else -1.0
-    first = FIRST
+    first = 0
     for stop in shop.lane_end:
         if stop > first:
             shop.slots[0].block_end = stop
-            saving += first_block(shop, first, FIRST, -idle)[0]
+            saving += first_block(shop, first, 0, -idle)[0]
         first = stop
     return saving
 
@@ -313,13 +313,13 @@ def general_cost(shop: FlowShop, work: float) -> float:
     if cpu_cost > 0:
         idle = max(idle, math.pow(2 * cpu_cost, 1 / 3) - work)
     _at_price_one(shop)
-    first = FIRST
+    first = 0
     for stop in shop.lane_end:
         idle = max(idle, worst_overrun(shop, first, stop, 0.0)[1])
         first = stop
     idle = _best_idle(shop, work, idle, cpu_cost)
     cost = work + idle + (cpu_cost / (work + idle) ** 2 if cpu_cost > 0 else 0.0)
-    first = FIRST
+    first = 0
     for stop in shop.lane_end:
         cost += least_energy(shop, first, stop, -idle)
         first = stop

@@ -20,7 +20,7 @@ from mecopt.solvers.engines.convex.closed_form import (
     offer_order,
     sent_count,
 )
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.load_bound import LoadBound
 from mecopt.solvers.engines.core.orders import shift
@@ -68,7 +68,7 @@ def _relaxed_cost(shop: FlowShop, tree: _Tree, front: int, back: int) -> float:
     for j in range(len(order)):
         work[order[j]].free = front <= j < back
         free_end += shop.tasks[order[j]].run if j < back else 0.0
-    first = FIRST
+    first = 0
     for stop in shop.lane_end:
         shortest = math.inf
         for j in range(first, stop):
@@ -141,9 +141,8 @@ def _extend(shop: FlowShop, table: Floats, tree: _Tree, cutoff: float) -> None:
     node, work = tree.nodes[-1], tree.work
     lean = 0.0
     for j in range(node.front, node.back):
-        # True and False, written so that numba does not compile once for each literal.
-        work[j].at_front = _child_bound(shop, table, tree, j, j >= 0)
-        work[j].at_back = _child_bound(shop, table, tree, j, j < 0)
+        work[j].at_front = _child_bound(shop, table, tree, j, True)
+        work[j].at_back = _child_bound(shop, table, tree, j, False)
         lean += max(cutoff - work[j].at_back, 0.0) - max(cutoff - work[j].at_front, 0.0)
     at_front = lean >= 0
     if not at_front:

@@ -13,7 +13,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex.closed_form import FlowShop, lane_cost
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record, vectorized
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record, vectorized
 from mecopt.solvers.engines.exact.flow_shop.dominance import (
     Memo,
     dominates,
@@ -145,7 +145,7 @@ def _bound_children(edges: Floats, tree: Tree, depth: int) -> None:
         work[task].at_front = work[task].at_back = 0.0
     for k in range(len(edges) - 1):
         ends, entries, width = tree.ends[depth, k], tree.entries[k], edges[k + 1] - edges[k]
-        count = FIRST
+        count = 0
         for j in range(tasks):
             work[count].listed = j
             count += work[entries[j].task].free
@@ -170,7 +170,7 @@ def _drop_dominated(shop: FlowShop, table: Floats, tree: Tree, side: int, cutoff
 
     Returns how far its children are below the cutoff, in all.
     """
-    work, tasks, dominators, left_open = tree.work, len(shop.tasks), FIRST, 0.0
+    work, tasks, dominators, left_open = tree.work, len(shop.tasks), 0, 0.0
     for rank in range(tasks):
         task = work[rank if side == FRONT else tasks - 1 - rank].ranked
         if not work[task].free:
@@ -213,7 +213,7 @@ def _push(tree: Tree, siblings: int, task: int, side: int, cutoff: float) -> Non
 
 @inner
 def _branch(shop: FlowShop, table: Floats, tree: Tree, cutoff: float, floor: float) -> None:
-    siblings, side, least = tree.state[0].open, FIRST, math.inf
+    siblings, side, least = tree.state[0].open, 0, math.inf
     for end in range(2):
         left_open = _drop_dominated(shop, table, tree, end, cutoff)
         if left_open < least:

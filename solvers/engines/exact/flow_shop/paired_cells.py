@@ -12,7 +12,7 @@ import numpy as np
 
 from mecopt.models.arrays import Floats
 from mecopt.solvers.engines.convex.closed_form import FlowShop
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, record, vectorized
+from mecopt.solvers.engines.core.compiling import Records, inner, record, vectorized
 from mecopt.solvers.engines.exact.flow_shop.relaxation import send_time
 
 # A piece of a fast cell and a piece of a slow one.
@@ -41,10 +41,10 @@ def pair_cells(edges: Floats, excess: Floats, pieces: Records) -> int:
 
     Pairs go from the middle outward. What is left of one side gets partners of no width.
     """
-    cells, fast = len(edges) - 1, FIRST
+    cells, fast = len(edges) - 1, 0
     while fast < cells and excess[fast] > 0:
         fast += 1
-    slow, count, fast_left, slow_left = fast - 1, FIRST, 1.0, 1.0
+    slow, count, fast_left, slow_left = fast - 1, 0, 1.0, 1.0
     # A multiple of four fills the processor's vectors.
     while fast < cells or slow >= 0 or count % 4:
         pair, count = pieces[count], count + 1

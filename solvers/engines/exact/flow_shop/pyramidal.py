@@ -18,12 +18,14 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.convex.closed_form import FlowShop, lane_cost
 from mecopt.solvers.engines.core.best_response import price_ratio
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record, vectorized
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record, vectorized
 from mecopt.solvers.engines.exact.flow_shop.paired_cells import PAIR, pair_cells
 from mecopt.solvers.engines.exact.flow_shop.relaxation import fill_paces
 
 # Rows of `pairs`. The first two hold the rises.
 _FRONT, _BACK, _SLOPE, _FLOOR = range(4)
+# A bound is summed in so many strands, which vectors take at once and Python takes alike.
+_STRANDS = 16
 # Level j has the task of that rank, and the two sides of the one before: their bounds, infinite
 # once entered; which was entered last; and the load in front of it.
 _LEVEL = record("load below front bound_front bound_back", "task side")
@@ -46,6 +48,7 @@ class Pyramid(NamedTuple):
     pairs: Floats
     reach: Floats
     idle: Floats
+    sums: Floats
     state: Records
     order: Ints
 
@@ -62,6 +65,7 @@ def new_pyramid(tasks: int) -> Pyramid:
         np.empty((4, width)),
         np.empty((tasks, 2, width)),
         np.empty((tasks, 2, 2, width)),
+        np.zeros(width + _STRANDS),
         np.empty(1, _STATE),
         np.empty(tasks, np.int64),
     )
@@ -70,7 +74,7 @@ def new_pyramid(tasks: int) -> Pyramid:
 @kernel
 def is_pyramid(shop: FlowShop) -> bool:
     """Whether run times are proportional to one device's loads."""
-    largest = FIRST
+    largest = 0
     for i in range(len(shop.tasks)):
         largest = i if shop.tasks[i].load > shop.tasks[largest].load else largest
     peak = shop.tasks[largest]
@@ -84,7 +88,7 @@ def is_pyramid(shop: FlowShop) -> bool:
 @inner
 def _spread_edges(shop: FlowShop, peak: int, edges: Floats) -> int:
     """Put edges around the price at which radio and server keep step. Returns their count."""
-    task, count, a_side = shop.tasks[peak], FIRST + 1, (len(edges) - 3) // 2
+    task, count, a_side = shop.tasks[peak], 1, (len(edges) - 3) // 2
     device, crowding = shop.devices[task.device], math.log(len(shop.tasks) + 1.0)
     for step in range(-a_side, a_side + 1):
         log_ratio = 3 * math.expm1(crowding * abs(step) / a_side) / len(shop.tasks)
@@ -117,14 +121,17 @@ def _set_pairs(shop: FlowShop, peak: int, total: float, pyramid: Pyramid) -> Non
 @vectorized
 def _bound(pyramid: Pyramid, depth: int, child: int, parent: int, in_front: float) -> float:
     """Fill in a node's idle times from those of its parent, and return its bound."""
-    pairs, reach, idle = pyramid.pairs, pyramid.reach, pyramid.idle
+    pairs, reach, idle, sums = pyramid.pairs, pyramid.reach, pyramid.idle, pyramid.sums
     in_back, above, bound = pyramid.levels[depth].below - in_front, max(depth - 1, 0), 0.0
-    for p in range(pyramid.state[0].pairs):
+    count = pyramid.state[0].pairs
+    for p in range(count):
         slope = pairs[_SLOPE, p]
         front = max(idle[above, parent, _FRONT, p], reach[depth, _FRONT, p] - slope * in_front)
         back = max(idle[above, parent, _BACK, p], reach[depth, _BACK, p] - slope * in_back)
         idle[depth, child, _FRONT, p], idle[depth, child, _BACK, p] = front, back
-        bound += max(front + back, pairs[_FLOOR, p])
+        sums[p + _STRANDS] = sums[p] + max(front + back, pairs[_FLOOR, p])
+    for p in range(count, count + _STRANDS, 4):
+        bound += (sums[p] + sums[p + 1]) + (sums[p + 2] + sums[p + 3])
     return float(bound + pyramid.state[0].constant)
 
 
@@ -149,14 +156,14 @@ def start_pyramid(shop: FlowShop, rising: Records, pyramid: Pyramid) -> None:
             # The side that task j does not take meets the next size with no more load.
             floor = (front + back) * load + min(front, back) * step - slope * levels[j].below
             pairs[_FLOOR, p] = max(pairs[_FLOOR, p], floor)
-    levels[0].bound_front = _bound(pyramid, FIRST, FIRST, FIRST + _BACK, 0.0)
+    levels[0].bound_front = _bound(pyramid, 0, _FRONT, _BACK, 0.0)
     levels[0].bound_back, state.floor, state.depth = math.inf, math.inf, 0
 
 
 @inner
 def _cost_of_leaf(shop: FlowShop, pyramid: Pyramid) -> float:
     levels, order = pyramid.levels, pyramid.order
-    front, back = FIRST, len(order) - 1
+    front, back = 0, len(order) - 1
     for j in range(len(order)):
         if j + 1 == len(order) or levels[j + 1].side == _FRONT:
             order[front], front = levels[j].task, front + 1
@@ -193,8 +200,8 @@ def search_pyramid(shop: FlowShop, pyramid: Pyramid, best_order: Ints, score: Re
                     best_order[j] = pyramid.order[j]
             continue
         below, state.depth, front = levels[depth + 1], depth + 1, here.front
-        below.bound_back = _bound(pyramid, depth + 1, FIRST + _BACK, here.side, front)
-        below.bound_front = _bound(pyramid, depth + 1, FIRST, here.side, front + here.load)
+        below.bound_back = _bound(pyramid, depth + 1, _BACK, here.side, front)
+        below.bound_front = _bound(pyramid, depth + 1, _FRONT, here.side, front + here.load)
         # Of tasks of one size, those in front come first.
         if here.side == _BACK and levels[depth - 1].load == here.load:
             below.bound_front = math.inf

@@ -19,7 +19,7 @@ from mecopt.solvers.engines.convex.closed_form import (
     offer_order,
     surplus,
 )
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Incumbent
 
 MOST_CELLS, MOST_SWEEPS = 128, 8
@@ -51,7 +51,7 @@ def fixed_cost(shop: FlowShop) -> float:
 
 @inner
 def _cell_of(edges: Floats, count: int, price: float) -> int:
-    low, high = FIRST, count - 1
+    low, high = 0, count - 1
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if edges[middle] <= price else (low, middle)
@@ -141,7 +141,7 @@ def sort_tasks(shop: FlowShop) -> Sorted:
 def sort_few(tasks: Records, presorted: Sorted) -> None:
     """`sort_tasks` in compiled code. Counting has no branches, so it is quick on a short list."""
     for task in tasks:
-        by_load = by_run = FIRST
+        by_load = by_run = 0
         for other in tasks:
             earlier = other.index < task.index
             lighter = (other.load < task.load) | ((other.load == task.load) & earlier)
@@ -168,8 +168,8 @@ def _rising_run_end(pace: Floats, order: Records, first: int, stop: int) -> int:
 @inner
 def _merge_devices(pace: Floats, order: Records, count: int, spare: Records) -> None:
     """Sort by send time, by merging the devices' runs, which are sorted already."""
-    while _rising_run_end(pace, order, FIRST, count) < count:
-        first = FIRST
+    while _rising_run_end(pace, order, 0, count) < count:
+        first = 0
         while first < count:
             middle = _rising_run_end(pace, order, first, count)
             stop = _rising_run_end(pace, order, middle, count)
@@ -189,7 +189,7 @@ def _merge_devices(pace: Floats, order: Records, count: int, spare: Records) -> 
 @inner
 def johnson(presorted: Sorted, pace: Floats) -> None:
     """Put a cell's best order in `presorted.order`. Each task is written, and kept if it counts."""
-    count, order = FIRST, presorted.order
+    count, order = 0, presorted.order
     for task in presorted.by_device_and_load:
         order[count] = task
         count += send_time(task, pace) < task.run

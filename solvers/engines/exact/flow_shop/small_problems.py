@@ -8,6 +8,7 @@ Gain: twice the speed on the paper's 20 tasks, and more in a batch.
 
 import functools
 import math
+import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -96,7 +97,8 @@ def solve_all(problems: Sequence[Problem], gap: float) -> Answers:
     answers = Answers(
         np.empty((rows, tasks), np.int64), np.empty((rows, tasks)), np.empty((rows, 5))
     )
-    (workspace, cells, tree, pyramid), gap, row = _workspace(*size), target_gap(gap), 0
+    workspace, cells, tree, pyramid = _workspace(*size, threading.get_ident())
+    gap, row = target_gap(gap), 0
     while row < rows:
         row = _solve_rows(data, row, gap, STEPS, workspace, cells, tree, answers)
         if row < 0:
@@ -104,9 +106,9 @@ def solve_all(problems: Sequence[Problem], gap: float) -> Answers:
     return answers
 
 
-# A kernel holds the interpreter's lock, so threads can share the workspace.
+# A kernel that runs as Python lets other threads run too, so each has a workspace of its own.
 @functools.lru_cache(maxsize=8)
-def _workspace(tasks: int, devices: int) -> tuple[_Workspace, _Cells, Tree, Pyramid]:
+def _workspace(tasks: int, devices: int, thread: int) -> tuple[_Workspace, _Cells, Tree, Pyramid]:
     shop, orders = empty_shop(tasks, devices, 1), np.empty((2, tasks), np.int64)
     presorted = Sorted(*(np.empty_like(shop.tasks) for _ in Sorted._fields))
     edges, paces = np.empty(MOST_CELLS + 1), np.empty((MOST_CELLS, devices))
@@ -122,7 +124,7 @@ def _load(given: Floats, gap: float, steps: int, workspace: _Workspace, order: I
     devices = len(workspace.shop.devices)
     for i in range(tasks):
         task = shop.tasks[i]
-        task.load, task.run, task.device = given[i], given[tasks + i], given[2 * tasks + i]
+        task.load, task.run, task.device = given[i], given[tasks + i], int(given[2 * tasks + i])
         task.index = order[i] = i
     radio = given[3 * tasks :]
     for u in range(devices):
@@ -165,7 +167,9 @@ def _solve_rows(
     answers: Answers,
 ) -> int:
     """Solve the rows from `first` on. Returns the next, or its complement if it is a pyramid."""
-    (shop, presorted, score), (edges, paces, places, trial, movers, table) = workspace, cells
+    shop, presorted, score = workspace.shop, workspace.presorted, workspace.score
+    edges, paces, places = cells.edges, cells.paces, cells.places
+    trial, movers, table = cells.trial, cells.movers, cells.table
     best, spent = score[0], 0
     for row in range(first, len(data)):
         order = answers.orders[row]

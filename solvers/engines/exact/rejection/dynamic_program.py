@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.incumbent import Stage
 from mecopt.solvers.engines.core.orders import twins
 from mecopt.solvers.engines.exact.rejection.jobs import FIXED, sending
@@ -65,7 +65,7 @@ def _expand(table: _Table, old: _Layer, new: _Layer, states: Records) -> None:
     for _ in range(_STEPS // (tasks * (tasks + 20) + 1) + 1):
         if state.next == len(old.labels) or state.filled + tasks > len(new.labels):
             return
-        row, label, count = state.next, old.labels[state.next], FIRST
+        row, label, count = state.next, old.labels[state.next], 0
         state.next += 1
         for task in range(tasks):
             if not _has(old, row, task):

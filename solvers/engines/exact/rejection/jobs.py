@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mecopt.solvers.engines.core.best_response import Curve, curve_of, pace_at, price_ratio
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import LOCAL, Instance
 
 _FIXED = (
@@ -62,7 +62,7 @@ def _describe(instance: Instance, jobs: Records) -> None:
             job.load, job.radio, job.circuit = send.size * (send.scale > 0), send.scale, send.offset
             job.shortest, job.longest = _useful_times(send)
         if device.cpu_speed > 0:
-            run = curve_of(instance, task, FIRST + LOCAL)
+            run = curve_of(instance, task, LOCAL)
             job.cpu = run.scale * run.size**3
             (job.cpu_shortest, job.cpu_longest) = _useful_times(run)
 

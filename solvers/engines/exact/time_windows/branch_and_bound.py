@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.solvers.engines.core.compiling import FIRST, Records, inner, kernel, record
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.orders import twins
 from mecopt.solvers.engines.exact.time_windows import labels
 from mecopt.solvers.engines.exact.time_windows.completion_bound import (
@@ -92,7 +92,7 @@ def _sift_up(heap: Records, hole: int, key: float, parent: int, move: int) -> No
 @inner
 def _pop(heap: Records, state: Any) -> None:
     state.waiting -= 1
-    hole = FIRST
+    hole = 0
     while 2 * hole + 1 < state.waiting:
         child = 2 * hole + 1
         if child + 1 < state.waiting and heap[child + 1].key < heap[child].key:
@@ -223,7 +223,7 @@ def explore(cells: Cells, completion: CompletionBound, tree: Tree, cutoff: float
         if placed < count:
             apply_rules(cells, completion, tree.side, label)
             labels.copy(label, lifted)
-            lift(cells, completion, FIRST - 1, lifted)
+            lift(cells, completion, -1, lifted)
             bound = max(labels.value(cells, lifted), key)
             if bound < cutoff and lifted[DONE, -1] <= 0:
                 normalize(cells, completion, label, lifted, cutoff)

@@ -1,8 +1,10 @@
-"""While the `mecopt` command starts and ends, Ctrl-C stops it at once, with no traceback.
+"""How the `mecopt` command starts and ends: quickly, and at once at Ctrl-C, with no traceback.
 
 The package imports this first. In any other program it does nothing.
 """
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -27,3 +29,7 @@ def raise_as_usual() -> None:
 
 
 stop_at_once()
+if _is_command:
+    # Imports make many objects and no garbage, and nothing is worth collecting at the exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
