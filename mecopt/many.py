@@ -1,7 +1,7 @@
 """Solving many problems in one call, here or on workers."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from mecopt.models.arrays import frozen
@@ -13,7 +13,7 @@ from mecopt.solvers.analysis.comparison import NoResult, Row
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 from mecopt.solvers.contract.result import Result
 from mecopt.solvers.running.run import Request
-from mecopt.workers.batches import Batch, BatchQueue, EveryDraw
+from mecopt.workers.batches import Batch, BatchQueue, EveryDraw, Listed
 
 
 def solve_many(
@@ -44,25 +44,12 @@ def solve_many(
     return _on_workers(request, listed, workers)
 
 
-@dataclass(frozen=True)
-class _Listed:
-    """The problems as a source of draws."""
-
-    problems: Mapping[int, Problem]
-
-    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
-        return self.problems[draw], seed
-
-    def only(self, draws: Iterable[int]) -> "_Listed":
-        return _Listed({draw: self.problems[draw] for draw in draws})
-
-
 def _on_workers(request: Request, problems: list[Problem], workers: int) -> list[Row]:
     """A problem that kills its worker gets an error."""
     from mecopt.workers.pools import CRASHED, run_batches, worker_count
 
     name, rows = request.strategy.name, dict[int, Row]()
-    queue = BatchQueue([_Listed(dict(enumerate(problems)))], 0, [EveryDraw(len(problems), name)])
+    queue = BatchQueue([Listed(dict(enumerate(problems)))], 0, [EveryDraw(len(problems), name)])
     with run_batches(_solve_batch, queue, {name: request}, worker_count(workers)) as batches:
         for batch, found in batches:
             pairs = zip(batch.rows, found or [NoResult(name, error=CRASHED)], strict=True)

@@ -5,7 +5,7 @@ No time limit ends that work, so it reaches the same kernels on any machine.
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from mecopt.models.errors import SolverError, bad_input
-from mecopt.models.problem import Problem
 from mecopt.models.problem.generator import generate
 from mecopt.models.problem.server import Server
 from mecopt.solvers.analysis.bounds import lower_bound
 from mecopt.solvers.analysis.scoring_many import evaluate_many
+from mecopt.solvers.engines.convex.powers import best_powers
 from mecopt.solvers.engines.core.compiling import cache, tiering
 from mecopt.solvers.engines.many_links import thinned
 from mecopt.solvers.running.run import Request, solve
-from mecopt.workers.batches import Batch, BatchQueue, EveryDraw
+from mecopt.workers.batches import Batch, BatchQueue, EveryDraw, Listed
 from mecopt.workers.pools import run_batches, worker_count
 
 _log = logging.getLogger("mecopt")
@@ -38,7 +38,8 @@ def _convex() -> None:
     cell, stream = generate(3, family="cell"), generate(3, family="stream")
     solve(stream, "exhaustive")
     solve(stream, "greedy")
-    solve(stream, "all-offload")
+    solve(generate(4, family="stream"), "all-offload")
+    best_powers(cell, [0, 1, 2])
     evaluate_many(cell, [[0, 1, 2]], np.full((1, 3), 0.1))
 
 
@@ -99,7 +100,8 @@ def compile_engines(workers: int | None = None) -> Path:
         raise bad_input(
             f"compiled code cannot be stored here. {cache.CURE}", str(cache.folders()[-1])
         )
-    queue = BatchQueue([_NoProblems()] * len(JOBS), 0, [EveryDraw(1, "")] * len(JOBS))
+    # A job is a point of one draw, and makes its own problems.
+    queue = BatchQueue([Listed({})] * len(JOBS), 0, [EveryDraw(1, "")] * len(JOBS))
     with run_batches(_do_job, queue, {}, workers) as batches:
         for done, (batch, faults) in enumerate(batches, 1):
             name = list(JOBS)[batch.point_number]
@@ -109,16 +111,6 @@ def compile_engines(workers: int | None = None) -> Path:
                 raise bad_input(f"{faults[0]}. {cache.CURE}", str(folder))
             _log.warning(f"compiled {name} ({done} of {len(JOBS)})")
     return folder
-
-
-class _NoProblems:
-    """A job draws its own."""
-
-    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
-        raise NotImplementedError
-
-    def only(self, draws: Iterable[int]) -> "_NoProblems":
-        return self
 
 
 def _do_job(batch: Batch, _: Mapping[str, Request]) -> list[str]:

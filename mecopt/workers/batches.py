@@ -1,7 +1,7 @@
 """The unit of work, a few draws at one point, and the queue that workers take it from."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -21,6 +21,21 @@ class Source(Protocol):
 
     def only(self, draws: Iterable[int]) -> "Source":
         """As much of it as a worker needs for these draws."""
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A `Source` of given problems, by draw."""
+
+    problems: Mapping[int, Problem]
+
+    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+        """The problem, and the seed as it is."""
+        return self.problems[draw], seed
+
+    def only(self, draws: Iterable[int]) -> "Listed":
+        """Those of these draws that it has."""
+        return Listed({draw: self.problems[draw] for draw in draws if draw in self.problems})
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Where batches run: here, on local processes, or on a Dask cluster. Never on threads."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -104,6 +105,10 @@ def _run_packed(work: Work[Any], batch: Batch, packed: bytes) -> _Timed:
 
 
 def _prepare(packed: bytes, parent: int) -> None:
+    from joblib.externals.loky import process_executor
+
+    # Else loky takes the memory that compiling needs for a leak, and replaces the worker.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     _leave_with(parent)
     unpack(packed)
 
