@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from mecopt import compile_engines
 from mecopt.cli import main
 from mecopt.solvers.contract import registry
 
@@ -16,6 +17,13 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """Else each worker would compile for itself, and what a test sees would hang on its order."""
+    if not hasattr(session.config, "workerinput"):
+        compile_engines()
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,6 @@
 """A solve shares its process with the caller's output and the caller's threads."""
 
 import os
-import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -44,11 +43,7 @@ def test_the_callers_output_arrives_whole_and_alone():
     )
     first, *printed, count = done.stdout.splitlines()
     assert (first, printed) == ("buffered", ["printed"] * int(count))
-    # Whether kernels are compiled yet depends on the tests before this one.
-    assert re.sub("mecopt is compiling.*\n", "", done.stderr).splitlines() == [
-        "written",
-        "logged",
-    ] * int(count)
+    assert done.stderr.splitlines() == ["written", "logged"] * int(count)
 
 
 def test_solves_from_threads():

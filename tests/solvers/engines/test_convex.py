@@ -13,6 +13,7 @@ from mecopt import Device, Problem, Server
 from mecopt.models.schedule.placement import place_tasks
 from mecopt.solvers.engines.convex import driver, sparse
 from mecopt.solvers.engines.convex.subproblem import Subproblem
+from mecopt.solvers.engines.core.compiling import kernel
 from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_of
 
 SEEDS = st.integers(0, 10**6)
@@ -79,6 +80,7 @@ def test_many_servers_under_the_makespan_keep_the_factor_thin(deadline):
     assert subproblem.workspace.outcome[0]["needed"] < 30 * count
 
 
+@kernel
 def _solve_dense(matrix, dense, first, stop):
     used, size = 0, len(dense)
     for j in range(size):
@@ -92,14 +94,12 @@ def _solve_dense(matrix, dense, first, stop):
 
 
 def test_the_factor_solves_a_quasi_definite_system_as_numpy_does():
-    from numba import njit
-
-    solve, random = njit(_solve_dense), np.random.default_rng(0)
+    random = np.random.default_rng(0)
     for first, stop in ((9, 9), (6, 9), (4, 7)):
         dense = np.triu(random.normal(size=(9, 9)) * (random.random((9, 9)) < 0.3), 1)
         signs = np.where((np.arange(9) >= first) & (np.arange(9) < stop), -1, 1)
         dense += dense.T + np.diag(8.0 * signs)
         matrix, right = sparse.new_matrix(9, 81, 81), random.normal(size=9)
         matrix.columns["solution"] = right
-        solve(matrix, dense, first, stop)
+        _solve_dense(matrix, dense, first, stop)
         assert matrix.columns["solution"] == pytest.approx(np.linalg.solve(dense, right))

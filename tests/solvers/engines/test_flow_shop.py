@@ -1,6 +1,5 @@
 import json
 import math
-import os
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from reference import CASES, OPTIMA, case, problems
+from reference import OPTIMA, case, problems
 
 import mecopt
 from mecopt.solvers.engines.convex.closed_form import flow_shop_of
@@ -161,20 +160,3 @@ def test_a_long_run_shows_progress_and_answers_ctrl_c(tmp_path):
     assert "bound" in line
     assert (process.returncode, result["stopped"]) == (0, "interrupted")
     assert 0 < result["gap"] < 1e-3
-
-
-def test_only_the_first_run_says_that_it_compiles(tmp_path):
-    first, second = (
-        subprocess.run(
-            [sys.executable, "-m", "mecopt", "solve", str(CASES / f"{name}.json")],
-            cwd=tmp_path,
-            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
-            capture_output=True,
-            text=True,
-            check=True,
-        )
-        for name in ("small-n1", "paper-n20-a")
-    )
-    assert "compiling" in first.stderr
-    assert second.stderr == ""
-    assert "optimal" in second.stdout

@@ -1,28 +1,41 @@
-import errno
-import subprocess
-import sys
+"""Compiled kernels on disk."""
 
-import numba
+import errno
+from pathlib import Path
+
 import pytest
 
-from mecopt.solvers.engines.core import compiling
+from mecopt.solvers.engines.core.compiling import cache, inner, jit, kernel
+from mecopt.solvers.engines.core.compiling.tiering import compiled_first
+
+FACTOR = 3
+
+
+@inner
+def times_factor(x):
+    return FACTOR * x
 
 
 def triple(x):
-    return 3 * x
+    return times_factor(x)
 
 
 @pytest.fixture
-def fresh(tmp_path, monkeypatch):
-    """Makes the kernel as a new process would: with nothing in memory."""
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(compiling, "_uncached", [])
+def run(tmp_path, monkeypatch):
+    """Calls the kernel as a new process would. Gives its value, and whether it was compiled."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "faults", [])
 
-    def make():
-        triple.__qualname__ = "triple"
-        return compiling.kernel(triple)
+    def call(x):
+        compiles = []
+        monkeypatch.setattr(jit._progress, "begin", compiles.append)
+        monkeypatch.setattr(jit, "_callees", {})
+        cache._prefix.cache_clear()
+        cache._stamp.cache_clear()
+        with compiled_first():
+            return kernel(triple)(x), bool(compiles)
 
-    return make
+    return call
 
 
 def flip_a_bit(content):
@@ -30,59 +43,62 @@ def flip_a_bit(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize(
     "damage", [lambda _: b"", lambda b: b[: len(b) // 2], lambda b: bytes(len(b)), flip_a_bit]
 )
-def test_a_damaged_cache_costs_one_compile(fresh, tmp_path, suffix, damage):
-    fresh()(2)
-    (path,) = tmp_path.rglob(f"*.{suffix}")
+def test_a_damaged_cache_costs_one_compile(run, tmp_path, damage):
+    run(2)
+    (path,) = tmp_path.rglob("*.nbc")
     path.write_bytes(damage(path.read_bytes()))
-    second, third = fresh(), fresh()
-    assert (second(2), third(2)) == (6, 6)
-    assert third.stats.cache_hits
-    assert suffix == "nbi" or not second.stats.cache_hits
+    assert [run(2), run(2)] == [(6, True), (6, False)]
 
 
-def test_an_entry_under_another_key_is_not_used(fresh, tmp_path):
-    first = fresh()
-    first(2), first(0.5)
-    whole, real = sorted(tmp_path.rglob("*.nbc"))
+def test_an_entry_under_another_key_is_not_used(run, tmp_path):
+    run(2)
+    (whole,) = tmp_path.rglob("*.nbc")
+    run(0.5)
+    (real,) = set(tmp_path.rglob("*.nbc")) - {whole}
     real.write_bytes(whole.read_bytes())
-    assert fresh()(0.5) == 1.5
+    assert run(0.5) == (1.5, True)
 
 
-def test_a_full_disk_costs_a_notice(fresh, monkeypatch, caplog):
+def test_a_full_disk_costs_one_notice(run, monkeypatch, caplog, tmp_path):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._open_for_write", full)
-    assert fresh()(2) == 6
-    assert "NUMBA_CACHE_DIR" in caplog.text
+    monkeypatch.setattr(Path, "write_bytes", full)
+    assert [run(2), run(2)] == [(6, True), (6, True)]
+    assert caplog.text.count("No space left on device. Set NUMBA_CACHE_DIR") == 1
+    assert not list((tmp_path / "mecopt").iterdir())
 
 
-@pytest.mark.parametrize("changed", ["models/problem/tasks.py", "solvers/engines/core/instance.py"])
-def test_a_change_in_what_a_kernel_reads_gives_it_a_new_name(monkeypatch, changed):
-    file, source = str(compiling._ENGINES / "convex" / "driver.py"), compiling._source
-    before = compiling._stamp(file)
-
-    def edited(path):
-        text, imported = source(path)
-        return text + b"#" * path.match(changed), imported
-
-    monkeypatch.setattr(compiling, "_source", edited)
-    assert compiling._stamp.__wrapped__(file) != before
+def test_a_change_in_what_a_kernel_calls_or_reads_is_compiled(run, monkeypatch):
+    assert run(2) == (6, True)
+    monkeypatch.setitem(globals(), "FACTOR", 4)
+    assert run(2) == (8, True)
+    monkeypatch.setattr(times_factor, "__code__", (lambda x: FACTOR - x).__code__)
+    assert run(3) == (1, True)
 
 
-def test_threads_that_start_cold_get_the_answers_of_one_thread():
-    script = """
-import sys, mecopt
-from concurrent.futures import ThreadPoolExecutor
-sys.setswitchinterval(1e-5)
-settings = [{}, {"devices": 2}, {"devices": 2, "access": "fdma"}, {"cpu_speed": 5e8}]
-problems = [mecopt.generate(5, seed, **settings[seed % 4]) for seed in range(8)] * 2
-with ThreadPoolExecutor(8) as pool:
-    together = [result.objective for result in pool.map(mecopt.solve, problems)]
-assert together == [mecopt.solve(problem).objective for problem in problems]
-"""
-    subprocess.run([sys.executable, "-c", script], check=True, timeout=300)
+def test_an_installation_that_cannot_be_written_is_still_read(run, monkeypatch, tmp_path):
+    installed, own = tmp_path / "installed", tmp_path / "own"
+    monkeypatch.setattr(cache, "folders", lambda: [installed, own])
+    run(2)
+    # Permissions would not stop root.
+    monkeypatch.setattr(cache.os, "access", lambda folder, _: folder != installed)
+    assert [run(2), run(0.5), run(0.5)] == [(6, False), (1.5, True), (1.5, False)]
+    assert len(list(installed.iterdir())) == len(list(own.iterdir())) == 1
+
+
+def test_an_installation_keeps_no_stale_code(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "_INSTALLED", tmp_path / "mecopt")
+    run(2)
+    monkeypatch.setitem(globals(), "FACTOR", 4)
+    run(2)
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
+
+
+def test_a_numba_that_has_not_been_tried_compiles_in_its_own_way(run, monkeypatch):
+    monkeypatch.setattr(jit, "_KNOWN_NUMBA", False)
+    monkeypatch.setattr("mecopt.solvers.engines.core.compiling.linking.Pipeline", None)
+    assert [run(2), run(2)] == [(6, True), (6, False)]

@@ -72,11 +72,18 @@ def _power(base: Any, exponent: Any) -> Any:
     power = type(base)(1)
     for bit in range(exponent.bit_length()):
         power, base = power * base if abs(exponent) >> bit & 1 else power, base * base
-    return _wrapped(power) if exponent >= 0 else 1 / (power or np.float64(power))
+    return _wrapped(power) if exponent >= 0 else 1 / power
 
 
 def _wrapped(number: Any) -> Any:
     return (number + 2**63) % 2**64 - 2**63 if isinstance(number, int) else number
+
+
+class _Zero(float):
+    """A divisor that gives inf or nan."""
+
+    def __rtruediv__(self, number: float) -> float:
+        return float(np.divide(float(number), float(self)))
 
 
 _HELPERS = {
@@ -86,7 +93,7 @@ _HELPERS = {
     "_part_of": part_of,
     "_power": _power,
     "_wrapped": _wrapped,
-    "_zero": np.float64,
+    "_Zero": _Zero,
 }
 _CHECK = ast.parse("if _is_due(): _check_time()").body[0]
 
@@ -157,11 +164,11 @@ def _kept(node: ast.expr) -> tuple[ast.expr, ast.expr]:
 
 
 def _divisor(node: ast.expr) -> ast.expr:
-    """A zero becomes one of NumPy's, which gives inf or nan."""
+    """`node or _Zero(node)`, which costs next to nothing."""
     if isinstance(node, ast.Constant) and node.value:
         return node
     first, again = _kept(node)
-    return _at(node, ast.BoolOp(ast.Or(), [first, _call("_zero", again)]))
+    return _at(node, ast.BoolOp(ast.Or(), [first, _call("_Zero", again)]))
 
 
 def _is_wide(node: ast.expr) -> bool:
