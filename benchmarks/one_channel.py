@@ -1,8 +1,5 @@
 """One channel: against CVXPY and SCIP, at scale, and on the hard families."""
 
-import subprocess
-import sys
-from pathlib import Path
 from statistics import median
 
 from families import FAMILIES
@@ -67,15 +64,7 @@ def hard(draws: int) -> Table:
 
 
 def others(draws: int) -> Table:
-    """Brute force, and the whole process"""
+    """Brute force"""
     yield "work", "time"
     times, _ = solve_all((mecopt.generate(10, s) for s in range(draws)), strategy="exhaustive")
     yield "`exhaustive`, N = 10", median_time(times)
-    example = Path(__file__).parent.parent / "examples" / "paper.toml"
-    for label, arguments in {
-        "`mecopt solve`, N = 20": ["-m", "mecopt", "solve", str(example)],
-        "`import numba` alone": ["-c", "import numba"],
-    }.items():
-        command = [sys.executable, "-P", *arguments]
-        runs = (timed(subprocess.check_output, command)[0] for _ in range(draws))
-        yield label, median_time(runs)

@@ -13,8 +13,8 @@ import one_channel
 import queues
 import slices
 import special
+import start
 import studies
-from families import FAMILIES
 from measure import print_table
 
 import mecopt
@@ -29,6 +29,9 @@ SECTIONS = {
         one_channel.sizes,
         one_channel.hard,
         one_channel.others,
+        start.cold,
+        start.compiling,
+        start.warm,
         studies.study,
         datasets.datasets,
         extensions.extensions,
@@ -53,8 +56,8 @@ def main() -> None:
         parser.error(f"no such section: {', '.join(wrong)}")
 
     print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {arguments.draws} draws")
-    for family in FAMILIES.values():
-        mecopt.solve_many([family(30, 0), family(140, 0)], gap=0, time_limit=0.2)
+    # In this process, so that the kernels are loaded too.
+    mecopt.compile_engines(workers=1)
     for name in arguments.sections or SECTIONS:
         print_table(SECTIONS[name].__doc__, SECTIONS[name](arguments.draws))
 
