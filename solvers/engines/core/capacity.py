@@ -35,9 +35,10 @@ def reserved_links(problem: Problem, random: np.random.Generator) -> Ints | None
     device, server, (source, sink) = np.split(nodes, [devices, devices + servers])
     tail, head = device[links.device[wanted]], server[links.server[wanted]]
     capacity = np.minimum(problem.capacity.max_devices, devices)
+    # Older releases of SciPy take only 32-bit indices.
     sizes = np.concatenate((must_send, np.ones(len(wanted)), capacity)).astype(np.int32)
-    tails = np.concatenate((np.full(devices, source), tail, server))
-    heads = np.concatenate((device, head, np.full(servers, sink)))
+    tails = np.concatenate((np.full(devices, source), tail, server)).astype(np.int32)
+    heads = np.concatenate((device, head, np.full(servers, sink))).astype(np.int32)
     found = maximum_flow(csr_array((sizes, (tails, heads)), (len(nodes),) * 2), source, sink)
     if found.flow_value < np.count_nonzero(must_send):
         return None
