@@ -1,4 +1,4 @@
-"""A clock that stands still during one-time set-up: imports and compiling."""
+"""A clock that stands still during imports and compiling, and while kernels run uncompiled."""
 
 import threading
 import time

@@ -32,7 +32,7 @@ class Options:
     """The limits of one run. Its clock starts when it is made.
 
     Args:
-        time_limit: Seconds, imports and compiling aside.
+        time_limit: Seconds, apart from imports, compiling and kernels that run uncompiled.
         gap: The relative gap within which a result counts as optimal.
         seed: For every random choice.
         progress: Called with each `Step` that the strategy reports.

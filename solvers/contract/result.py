@@ -67,7 +67,8 @@ class Result:
         gap: (objective − lower_bound) / objective, or None without a bound. What every schedule
             pays for the time before the first arrival is taken off both first.
         iterations: Rounds, nodes or orders: whatever the strategy counts.
-        seconds: The strategy's own time, without imports, compiling and scoring.
+        seconds: The strategy's own time, without imports, compiling and scoring. It is longer if
+            the strategy ran uncompiled.
         schedule: The decisions.
         history: The objective and bound as they moved; for `alternating`, round by round.
         problem: What was solved.

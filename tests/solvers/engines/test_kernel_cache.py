@@ -90,6 +90,15 @@ def test_an_installation_that_cannot_be_written_is_still_read(run, monkeypatch, 
     assert len(list(installed.iterdir())) == len(list(own.iterdir())) == 1
 
 
+def test_a_clone_reads_what_the_installed_copy_compiled(run, monkeypatch, tmp_path):
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setattr(cache.sysconfig, "get_path", lambda _: tmp_path / "site")
+    for copy, compiles in (("site", True), ("clone", False)):
+        folder = tmp_path / copy / "mecopt/solvers/engines/core/compiling/__pycache__"
+        monkeypatch.setattr(cache, "_INSTALLED", folder)
+        assert run(2) == (6, compiles)
+
+
 def test_an_installation_keeps_no_stale_code(run, monkeypatch, tmp_path):
     monkeypatch.setattr(cache, "_INSTALLED", tmp_path / "mecopt")
     run(2)

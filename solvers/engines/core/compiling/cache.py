@@ -10,6 +10,7 @@ import hashlib
 import logging
 import os
 import sys
+import sysconfig
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
@@ -41,6 +42,15 @@ def folders() -> list[Path]:
     return [_INSTALLED, Path(os.path.expanduser(usual)) / "mecopt"]
 
 
+def _folders_to_read() -> list[Path]:
+    """Inside a clone, Python imports that, while `mecopt compile` runs the installed copy."""
+    readable = folders()
+    if _INSTALLED in readable:
+        package = Path(sysconfig.get_path("purelib"), *__name__.split(".")[:-1])
+        readable.append(package / _INSTALLED.name)
+    return list(dict.fromkeys(readable))
+
+
 def folder_to_write() -> Path | None:
     """Where a kernel would be stored, if anywhere."""
     for folder in folders():
@@ -54,7 +64,7 @@ def folder_to_write() -> Path | None:
 def may_hold(function: Function) -> bool:
     """Whether a kernel is stored, though perhaps for another processor or other arguments."""
     prefix = _prefix(function)
-    for folder in folders():
+    for folder in _folders_to_read():
         with suppress(OSError):
             if any(name.startswith(prefix) for name in os.listdir(folder)):
                 return True
@@ -64,7 +74,7 @@ def may_hold(function: Function) -> bool:
 def read(function: Function, variant: object) -> bytes | None:
     """What was written. A damaged entry is a miss, because damaged machine code still loads."""
     name = _file_name(function, variant)
-    for folder in folders():
+    for folder in _folders_to_read():
         with suppress(OSError):
             stored = (folder / name).read_bytes()
             if stored[:_CHECKSUM_BYTES] == _checksum(name, content := stored[_CHECKSUM_BYTES:]):
