@@ -91,7 +91,7 @@ def load_changed(
 ) -> Problem:
     """`load`, with `changes` in place of the setting's own keys before anything is checked."""
     data, place, is_table = _identify(source)
-    asked = {}
+    asked: Mapping[str, str | None] = {}
     if not isinstance(columns, tuple) or columns:
         from mecopt.files.tables.columns import parse_columns
 

@@ -14,7 +14,7 @@ import threading
 import time
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _LOOPS_BETWEEN_CHECKS = 500
 # A piece of an array that is viewed and saved takes some hundred bytes.
 _MOST_SAVED = 300_000
 _running = threading.local()
+_Node = TypeVar("_Node", bound=ast.AST)
 
 
 class GaveUpError(Exception):
@@ -182,7 +183,7 @@ def _call(name: str, *arguments: ast.expr) -> ast.expr:
     return _at(function, ast.Call(function, list(arguments), []))
 
 
-def _at(place: ast.AST, node: Any) -> Any:
+def _at(place: ast.AST, node: _Node) -> _Node:
     return ast.copy_location(node, place)
 
 

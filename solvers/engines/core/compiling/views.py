@@ -66,7 +66,7 @@ class _Rows(dict[int, Any]):
         return self.setdefault(index, view(self.array[index], self.log))
 
     def __len__(self) -> int:
-        return self.shape[0]
+        return len(self.array)
 
     def __iter__(self) -> Iterator[Any]:
         return map(self.__getitem__, range(len(self)))
@@ -110,6 +110,6 @@ class _FewRecords(list[Any]):
 
 
 @functools.cache
-def _structure(dtype: np.dtype[np.void]) -> Any:
+def _structure(dtype: Any) -> Any:
     """Its whole numbers wrap around, as the machine's do."""
     return np.ctypeslib.as_ctypes_type(dtype)
