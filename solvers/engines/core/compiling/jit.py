@@ -38,6 +38,8 @@ class MachineCode:
         # What another kernel has compiled as a part of its own is not compiled again.
         body: Any = None
         entry.__qualname__ = name_of(function).replace(".", "_")
+        # Else a profile would show all kernels as one.
+        entry.__code__ = entry.__code__.replace(co_name=name_of(function))
         self._function, self._body = function, entry.__closure__[0]  # type: ignore[index]
         self.run = numba.njit(**_OPTIONS)(entry)
         self.run._compile_for_args = self.compile

@@ -168,7 +168,8 @@ def _rising_run_end(pace: Floats, order: Records, first: int, stop: int) -> int:
 @inner
 def _merge_devices(pace: Floats, order: Records, count: int, spare: Records) -> None:
     """Sort by send time, by merging the devices' runs, which are sorted already."""
-    while _rising_run_end(pace, order, 0, count) < count:
+    is_sorted = count == 0
+    while not is_sorted:
         first = 0
         while first < count:
             middle = _rising_run_end(pace, order, first, count)
@@ -181,7 +182,7 @@ def _merge_devices(pace: Floats, order: Records, count: int, spare: Records) -> 
                     spare[j], left = order[left], left + 1
                 else:
                     spare[j], right = order[right], right + 1
-            first = stop
+            is_sorted, first = first == 0, stop
         for j in range(count):
             order[j] = spare[j]
 
@@ -206,15 +207,16 @@ def sweep_cells(
     shop: FlowShop, presorted: Sorted, edges: Floats, paces: Floats, best_order: Ints, best: float
 ) -> tuple[float, float]:
     """Returns these cells' share of the price bound, and the best cost among their orders."""
-    share, order = 0.0, presorted.order
+    share, order, slots = 0.0, presorted.order, shop.slots
     shop.lane_end[0] = len(order)
     for k in range(len(paces)):
-        johnson(presorted, paces[k])
+        pace = paces[k]
+        johnson(presorted, pace)
         idle = lag = work = 0.0
         for j in range(len(order)):
-            task, slot = order[j], shop.slots[j]
+            task, slot = order[j], slots[j]
             slot.device, slot.load, slot.due = task.device, task.load, work
-            lag += send_time(task, paces[k])
+            lag += send_time(task, pace)
             idle, lag, work = max(idle, lag), lag - task.run, work + task.run
         share += (edges[k + 1] - edges[k]) * idle
         cost = flow_shop_cost(shop, work)
