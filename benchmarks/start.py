@@ -96,10 +96,9 @@ def warm(draws: int) -> Table:
     """The README's example, compiled"""
     yield "process", "time", f"ratio to {FIRST_RELEASE}"
     _run("-m", "mecopt", "compile", cache="warm")
-    old_example = str(_installed(FIRST_RELEASE).parent / FIRST_RELEASE / "examples" / "paper.toml")
     runs = {
         f"`mecopt solve` of {FIRST_RELEASE}": functools.partial(
-            _solve, old_example, cache="warm", commit=FIRST_RELEASE
+            _solve, EXAMPLE, cache="warm", commit=FIRST_RELEASE
         ),
         "`mecopt solve`": functools.partial(_solve, EXAMPLE, cache="warm"),
         "`import numba` alone": functools.partial(_run, "-c", "import numba"),

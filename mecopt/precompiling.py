@@ -100,8 +100,8 @@ def compile_engines(workers: int | None = None) -> Path:
         raise bad_input(
             f"compiled code cannot be stored here. {cache.CURE}", str(cache.folders()[-1])
         )
-    # A job is a point of one draw, and makes its own problems.
-    queue = BatchQueue([Listed({})] * len(JOBS), 0, [EveryDraw(1, "")] * len(JOBS))
+    # A job is a point of one draw, which it ignores: it makes its own problems.
+    queue = BatchQueue([Listed({0: generate(1)})] * len(JOBS), 0, [EveryDraw(1, "")] * len(JOBS))
     with run_batches(_do_job, queue, {}, workers) as batches:
         for done, (batch, faults) in enumerate(batches, 1):
             name = list(JOBS)[batch.point_number]

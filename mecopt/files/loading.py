@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document
 from mecopt.files.problem_file import parse_problem, parse_setting, stated_format
+from mecopt.files.tables.columns import parse_columns
 from mecopt.files.tables.source import TABLE_SUFFIXES, Hints
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
 from mecopt.models.problem import Problem
@@ -91,11 +92,7 @@ def load_changed(
 ) -> Problem:
     """`load`, with `changes` in place of the setting's own keys before anything is checked."""
     data, place, is_table = _identify(source)
-    asked: Mapping[str, str | None] = {}
-    if not isinstance(columns, tuple) or columns:
-        from mecopt.files.tables.columns import parse_columns
-
-        asked = parse_columns(columns)
+    asked = parse_columns(columns)
     if not is_table and (asked or setting is not None or hints.decimal or hints.sheet):
         raise bad_input("--column, --setting, --decimal and --sheet are for task tables.", place)
     keywords, stated = dict(changes), 1

@@ -34,8 +34,8 @@ class Listed:
         return self.problems[draw], seed
 
     def only(self, draws: Iterable[int]) -> "Listed":
-        """Those of these draws that it has."""
-        return Listed({draw: self.problems[draw] for draw in draws if draw in self.problems})
+        """The problems of these draws."""
+        return Listed({draw: self.problems[draw] for draw in draws})
 
 
 @dataclass(frozen=True)

@@ -139,12 +139,6 @@ class _Translator(ast.NodeTransformer):
             node.value = _divisor(node.value)
         return node
 
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        return node
-
-    def visit_Constant(self, node: ast.Constant) -> ast.AST:
-        return node
-
 
 def _raised(node: ast.BinOp) -> ast.expr:
     """Squares and cubes are written out, for speed."""
