@@ -44,11 +44,26 @@ def _stages(problem, schedule):
             (lane, send, (schedule.powers[i] + device.circuit_power) * send, server.latency),
             ((server.name, u if slices else None), run, device.idle_power * run, 0.0),
         ]
+        if problem.result_bits[i]:
+            rate = device.down_rate
+            back = problem.result_bits[i] / (
+                rate[server.name] if isinstance(rate, Mapping) else rate
+            )
+            stages[i].append((("return", i), back, device.receive_power * back, 0.0))
     for i in schedule.local:
         u, cycles, speed = problem.device[i], problem.cycles[i], schedule.speeds[i]
         joules = problem.devices[u].capacitance * speed**2 * cycles
         stages[i] = [(("cpu", u), cycles and cycles / speed, joules, 0.0)]
     return stages
+
+
+def _inputs(problem, stages, i, k):
+    """The stages of its predecessors that a task's stage waits for."""
+    for p in problem.after[i]:
+        if len(stages[i]) == 1:
+            yield p, len(stages[p]) - 1
+        elif k < min(2, len(stages[p])):
+            yield p, k
 
 
 def simulate_events(problem, schedule):
@@ -58,6 +73,7 @@ def simulate_events(problem, schedule):
         for k, (resource, *_) in enumerate(steps):
             turns[resource].append((i, k))
     events, finish = [(problem.arrival[i], "ready", i, 0) for i in stages], {}
+    ended = set()
     heapq.heapify(events)
     while events:
         now, kind, i, k = heapq.heappop(events)
@@ -66,13 +82,17 @@ def simulate_events(problem, schedule):
             ready.add((i, k))
         else:
             busy.remove(resource)
+            ended.add((i, k))
             finish[i] = now
             if k + 1 < len(stages[i]):
                 heapq.heappush(events, (now + wait, "ready", i, k + 1))
-        if resource not in busy and turns[resource] and turns[resource][0] in ready:
-            i, k = turns[resource].popleft()
-            busy.add(resource)
-            heapq.heappush(events, (now + stages[i][k][1], "end", i, k))
+        for resource, queue in turns.items():
+            if resource in busy or not queue or queue[0] not in ready:
+                continue
+            if set(_inputs(problem, stages, *queue[0])) <= ended:
+                i, k = queue.popleft()
+                busy.add(resource)
+                heapq.heappush(events, (now + stages[i][k][1], "end", i, k))
 
     latest = defaultdict(float)
     for i, end in finish.items():

@@ -1,5 +1,6 @@
 """Small random problems that mix every feature of the general model, and plans for them."""
 
+import dataclasses
 import warnings
 
 import numpy as np
@@ -7,6 +8,7 @@ from draws import draws
 
 import mecopt
 from mecopt import Channel, Device, Problem, Server
+from mecopt.models.schedule.one_order import allowed_order
 
 
 def mix(seed, *, sharing=None, most_tasks=4, decades=0, ties=False, alone=False, **fixed):
@@ -23,6 +25,39 @@ def mix(seed, *, sharing=None, most_tasks=4, decades=0, ties=False, alone=False,
             except mecopt.InputError as error:
                 if "no optimum" not in str(error) and "go nowhere" not in str(error):
                     raise
+
+
+def wider_mix(seed, **keywords):
+    """`mix`, with at least one of results, arcs and a kept order. Arcs may run against the file."""
+    base, random = mix(seed, **keywords), np.random.default_rng([seed, 3])
+    sometimes, around = draws(random, (0.5, 1.5), keywords.get("decades", 0), keywords.get("ties"))
+    count, names = len(base), [server.name for server in base.servers]
+    has_results, has_arcs, keep_order = (random.integers(1, 8) >> np.arange(3)) & 1
+    keep_order = bool(keep_order and (sometimes(0.5) or not (has_results or has_arcs)))
+    rank = np.arange(count) if keep_order else random.permutation(count)
+    may_precede = (rank[:, None] > rank) & (base.device[:, None] == base.device)
+    after = [np.flatnonzero(row & (random.random(count) < 0.6)) for row in may_precede]
+    devices = [
+        dataclasses.replace(
+            device,
+            down_rate={name: around(2e6) for name in names} if sometimes(0.5) else around(2e6),
+            receive_power=around(0.01) * sometimes(0.5),
+        )
+        for device in base.devices
+    ]
+    columns = {key: v for key, v in base.columns().items() if key != "cycles_per_bit"}
+    columns["weight"] = base.weight if base.delay == "task-sum" else None
+    columns["deadline"] = base.arrival + (base.deadline - base.arrival) * random.choice([1, 2])
+    columns["result_bits"] = [around(600) * sometimes(0.8 * has_results) for _ in range(count)]
+    setting = base.setting.keywords | {"devices": devices, "keep_order": keep_order}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mecopt.InputWarning)
+        try:
+            return Problem(**columns, after=after if has_arcs else None, **setting)
+        except mecopt.InputError as error:
+            if "go nowhere" not in str(error):
+                raise
+    return Problem(**columns, **setting)
 
 
 def _draw(random, sharing, most_tasks, decades, ties, alone, fixed):
@@ -86,12 +121,14 @@ def random_plan(problem, seed):
     random, links = np.random.default_rng(seed), problem.links
     plan = {"order": [], "local": [], "dropped": [], "servers": [None] * len(problem)}
     users = [set() for _ in problem.servers]
-    for i in random.permutation(len(problem)).tolist():
+    for i in allowed_order(problem, random.permutation(len(problem))).tolist():
         u = problem.device[i]
         reach = links.server[links.start[u] : links.start[u + 1]].tolist()
         places = [s for s in reach if len(users[s] | {u}) <= problem.capacity.max_devices[s]] * 2
         places += ["local"] * (problem.devices[u].cpu_speed is not None)
-        places += ["dropped"] * bool(np.isfinite(problem.drop_penalty[i]))
+        places += ["dropped"] * (not problem.must_run[i])
+        if set(problem.after[i]) & set(plan["dropped"]):
+            places = ["dropped"]
         if not places:
             return None
         place = places[random.integers(len(places))]

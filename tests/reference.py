@@ -11,6 +11,7 @@ import mecopt
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 GENERAL_CASES = ROOT / "tests" / "general-cases"
+WIDER_CASES = ROOT / "tests" / "wider-cases"
 
 
 def _optima(folder):
@@ -21,6 +22,7 @@ def _optima(folder):
 
 
 OPTIMA, GENERAL_OPTIMA = _optima(CASES), _optima(GENERAL_CASES)
+WIDER_OPTIMA = _optima(WIDER_CASES)
 SOLVABLE_GENERAL_CASES = [name for name, optimum in GENERAL_OPTIMA.items() if optimum < math.inf]
 
 
@@ -30,6 +32,10 @@ def case(name):
 
 def general_case(name):
     return mecopt.load(GENERAL_CASES / f"{name}.json")
+
+
+def wider_case(name):
+    return mecopt.load(WIDER_CASES / f"{name}.json")
 
 
 def cases_up_to(tasks):

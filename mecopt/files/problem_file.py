@@ -134,6 +134,10 @@ def parse_problem(document: Mapping[str, Any], changes: Mapping[str, Any] | None
 
     names, owners = column("name"), column("device")
     by_task = {key: column(key) for key in optional_task_fields()}
+    if after := column("after"):
+        by_task["after"] = [
+            list(map(_as_name, a)) if type(a) is list else _as_name(a) for a in after
+        ]
     return Problem(
         column("bits"),
         column("cycles_per_bit"),
@@ -218,6 +222,11 @@ def task_entries(problem: Problem) -> list[dict[str, Any]]:
                     entry[key] = value
                     if key == "max_delay":
                         del entry["deadline"]
+    for entry, earlier in (
+        zip(entries, problem.after, strict=True) if problem.workload.after else ()
+    ):
+        if earlier:
+            entry["after"] = [problem.names[i] for i in earlier]
     return entries
 
 

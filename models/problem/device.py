@@ -60,6 +60,8 @@ class Device(Part):
         idle_power: Drawn while a server runs its task, in W.
         min_cpu_speed: Its CPU's lowest frequency, in Hz. Equal to `cpu_speed` for a fixed one.
         weight: On its delay under "device-sum", and on each of its tasks' under "task-sum".
+        down_rate: In bit/s, at which results come back. One value, or a dictionary by server.
+        receive_power: Drawn while a result comes back, in W.
     """
 
     _owner = "device"
@@ -78,6 +80,8 @@ class Device(Part):
     idle_power: float
     min_cpu_speed: float
     weight: float
+    down_rate: float | ByServer | None
+    receive_power: float
 
     def __init__(
         self,
@@ -96,6 +100,8 @@ class Device(Part):
         idle_power: Quantity = 0.0,
         min_cpu_speed: Quantity = 0.0,
         weight: Quantity = 1.0,
+        down_rate: Quantity | Mapping[str, Quantity] | None = None,
+        receive_power: Quantity = 0.0,
         **more: Any,
     ) -> None:
         arguments = dict(locals())

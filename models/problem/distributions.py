@@ -1,5 +1,6 @@
 """The ways in which a field of a random problem is drawn. All are plain data, in SI units."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from mecopt.models.arrays import Floats
+from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem.links import check_link_count
 
 Streams = Callable[[str], Generator]
@@ -172,6 +173,47 @@ class Attainable:
 
     fraction: float
     stretch: Distribution
+
+
+@dataclass(frozen=True)
+class Proportional:
+    """Each task's value is its `bits` times a factor, which is a number or is drawn."""
+
+    factor: Distribution | float
+
+    def draw(self, random: Generator, bits: Floats) -> Floats:
+        """One value for each of these sizes."""
+        factor = self.factor
+        return bits * (
+            factor.draw(random, len(bits)) if isinstance(factor, Distribution) else factor
+        )
+
+
+@dataclass(frozen=True)
+class Layered:
+    """A layered graph on each device's n tasks, in their order.
+
+    Attributes:
+        width: A layer has U{1, …, width} tasks. ⌈2√n⌉ by default.
+        predecessors: A task comes after U{1, …, predecessors} tasks of the layer before.
+    """
+
+    width: int | None = None
+    predecessors: int = 3
+
+    def draw(self, random: Generator, device: Ints) -> list[list[int]]:
+        """Each task's predecessors, by index."""
+        after: list[list[int]] = [[] for _ in device]
+        by_device = device.argsort(kind="stable")
+        for own in np.split(by_device, np.flatnonzero(np.diff(device[by_device])) + 1):
+            width, above = self.width or math.ceil(2 * math.sqrt(len(own))), own[:0]
+            while len(own):
+                layer, own = np.split(own, [random.integers(1, width + 1)])
+                for task in layer.tolist() if len(above) else ():
+                    count = min(random.integers(1, self.predecessors + 1), len(above))
+                    after[task] = random.choice(above, count, replace=False).tolist()
+                above = layer
+        return after
 
 
 def by_link(

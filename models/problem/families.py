@@ -7,8 +7,10 @@ from collections.abc import Callable
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem.distributions import (
     Attainable,
+    Layered,
     LogNormal,
     Poisson,
+    Proportional,
     Spaced,
     Square,
     Uniform,
@@ -75,6 +77,35 @@ def _city(n: int) -> Recipe:
     return _cells(n, n / 6.4).changed(devices={"distance": town})
 
 
+def _downlink(n: int) -> Recipe:
+    results = Proportional(Uniform(0.1, 1.0))
+    return _paper(n).changed(devices={"down_rate": 1e6}, tasks={"result_bits": results})
+
+
+def _workflow(n: int) -> Recipe:
+    return _paper(n).changed(
+        problem={"eta": 0.0},
+        servers={"name": "S1", "speed": 10e9},
+        devices={"rate": 7e6, "down_rate": 7e6, "cpu_speed": 1e9, "min_cpu_speed": 1e9},
+        tasks={
+            "bits": Uniform(40e3, 400e3),
+            "cycles": Uniform(10e6, 100e6),
+            "result_bits": Proportional(Uniform(0.1, 0.5)),
+            "after": Layered(),
+        },
+    )
+
+
+def _applications(n: int) -> Recipe:
+    return _downlink(n).changed(
+        problem={"delay": "device-sum"},
+        channel={"access": "fdma"},
+        servers={"speed": 5e9},
+        devices=_FIVE_DEVICES | {"cpu_speed": 600e6, "capacitance": 2e-29, "down_rate": 4e6},
+        tasks={"after": Layered()},
+    )
+
+
 FAMILIES: dict[str, Callable[[int], Recipe]] = {
     "paper": _paper,
     "fast-server": lambda n: _paper(n).changed(servers={"speed": 2e9}),
@@ -92,6 +123,10 @@ FAMILIES: dict[str, Callable[[int], Recipe]] = {
     "cell": _cell,
     "cells": lambda n: _cells(n, math.sqrt(n) / 2),
     "city": _city,
+    "downlink": _downlink,
+    "workflow": _workflow,
+    "workflow-kept": lambda n: _workflow(n).changed(problem={"keep_order": True}),
+    "applications": _applications,
 }
 
 

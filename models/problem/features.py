@@ -17,6 +17,7 @@ MEASURES = frozenset({"makespan", "device-sum", "task-sum", "none"})
 HARDWARE = frozenset({"fixed-rate", "min-power", "circuit-power", "idle-power", "min-cpu-speed"})
 SERVERS = frozenset({"servers", "server-latency", "max-devices", "out-of-reach"})
 GENERAL = CLASSIC | MEASURES | HARDWARE | SERVERS | {"arrivals", "deadlines", "drops", "slices"}
+WIDER = GENERAL | {"downlink", "task-graph", "kept-order"}
 
 # The features that no single row of the table has. `Setting.features` says when they are on.
 _OTHER_KEYS = {

@@ -10,7 +10,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
-from mecopt.models.errors import unknown
+import numpy as np
+
+from mecopt.models.errors import bad_input, quoted, unknown
 from mecopt.models.problem.names import check_name
 from mecopt.models.quantities import units
 from mecopt.models.quantities.plausibility import warn_if_implausible
@@ -27,7 +29,7 @@ class Field:
     """One row of the table.
 
     Attributes:
-        kind: Its kind of quantity. None for a name, or for one of `choices`.
+        kind: Its kind of quantity. None for a name, one of `choices`, a flag, or a list of tasks.
         default: In SI units. A task's is a number, which may be infinite or NaN.
         format: The lowest file format that has the key.
         feature: What a problem needs of a method once the field is not at its default.
@@ -36,6 +38,7 @@ class Field:
         choices: The words that it takes. For the problem and the channel.
         by_server: Whether a device may give a table by server name.
         for_all: Whether the setting may give a task's field, for each task that does not.
+        lists_tasks: Whether its value is a list of other tasks.
     """
 
     owner: Owner
@@ -50,6 +53,12 @@ class Field:
     choices: tuple[str, ...] = ()
     by_server: bool = False
     for_all: bool = False
+    lists_tasks: bool = False
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether it is true or false."""
+        return isinstance(self.default, bool)
 
     def read(self, value: object) -> Any:
         """One value, checked and in SI units. The default needs no check, and may be None."""
@@ -60,6 +69,10 @@ class Field:
     def read_given(self, value: object, key: str = "") -> Any:
         """The same, where None is no value. `key` is what the user called it, if not its name."""
         key = key or self.name
+        if self.is_flag:
+            if not isinstance(value, bool | np.bool_):
+                raise bad_input(f"must be true or false, with no quotes, not {quoted(value)}.", key)
+            return bool(value)
         if self.choices:
             # None is not the word "none", and a huge number has no text.
             word = "" if isinstance(value, int | None) else str(value).strip().lower()
@@ -87,6 +100,8 @@ TABLE = _by_owner(
           label="measure of delay"),
     Field("problem", "sharing", None, "queue", choices=get_args(Sharing), format=2,
           feature="slices", label="sharing of resources"),
+    Field("problem", "keep_order", None, False, format=3, feature="kept-order",
+          label="order kept"),
 
     Field("channel", "bandwidth", units.FREQUENCY, 1e6, positive=True),
     Field("channel", "noise_density", units.DENSITY, units.convert(-174, "dBm/Hz", units.DENSITY),
@@ -124,6 +139,9 @@ TABLE = _by_owner(
           label="lowest device CPU speed"),
     Field("device", "weight", units.NUMBER, 1.0, format=2, feature="weights",
           label="device weight"),
+    Field("device", "down_rate", units.RATE, positive=True, by_server=True, format=3,
+          label="downlink rate"),
+    Field("device", "receive_power", units.POWER, 0.0, format=3),
 
     Field("task", "name"),
     Field("task", "bits", units.SIZE, label="task size"),
@@ -138,6 +156,9 @@ TABLE = _by_owner(
           label="task weight"),
     Field("task", "drop_penalty", units.TIME, math.inf, format=2, feature="drops", for_all=True,
           label="penalty for a dropped task"),
+    Field("task", "result_bits", units.SIZE, 0.0, format=3, feature="downlink",
+          label="result size"),
+    Field("task", "after", format=3, feature="task-graph", lists_tasks=True),
 )
 # fmt: on
 
@@ -157,7 +178,7 @@ def all_fields() -> list[Field]:
 
 
 def optional_task_fields() -> dict[str, Field]:
-    """Those with a default: all but a task's name, size, work and device."""
+    """Those with a default: all but a task's name, size, work, device and `after`."""
     return {name: field for name, field in TABLE["task"].items() if field.default is not None}
 
 

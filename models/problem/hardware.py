@@ -35,6 +35,7 @@ class Hardware:
         min_power: The floor on transmit power. With a fixed rate it equals the limit.
         circuit_power: Drawn while sending.
         idle_power: Drawn while a server runs its task.
+        receive_power: Drawn while a result comes back.
         min_cpu_speed: The CPU's lowest frequency.
         weight: On its delay.
         share: Its fixed fraction of the band: 1 under TDMA, 0 if it is a decision or needless.
@@ -53,6 +54,7 @@ class Hardware:
     min_power: Floats
     circuit_power: Floats
     idle_power: Floats
+    receive_power: Floats
     min_cpu_speed: Floats
     weight: Floats
     share: Floats
@@ -91,6 +93,7 @@ class Hardware:
             min_power=frozen(np.where(shannon, _snapped(min_power, max_power), max_power)),
             circuit_power=column("circuit_power"),
             idle_power=column("idle_power"),
+            receive_power=column("receive_power"),
             min_cpu_speed=frozen(_snapped(column("min_cpu_speed"), cpu_speed)),
             weight=column("weight"),
             share=frozen(share),

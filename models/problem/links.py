@@ -35,6 +35,7 @@ class Links:
         server: Its server's index.
         noise: K = N0 ω / gain on the whole band; 0 for a fixed rate.
         rate: In bit/s; 0 where Shannon's formula holds.
+        down_rate: In bit/s; 0 where none is given.
     """
 
     start: Ints
@@ -42,6 +43,7 @@ class Links:
     server: Ints
     noise: Floats
     rate: Floats
+    down_rate: Floats
 
     @classmethod
     def of(cls, devices: Sequence[Device], servers: Sequence[Server], channel: Channel) -> "Links":
@@ -50,7 +52,8 @@ class Links:
         counts = [len(servers) if isinstance(link, float) else len(link) for link in stated]
         check_link_count(sum(counts))
         owner = np.repeat(np.arange(len(devices), dtype=np.int64), counts)
-        server, value = _read(devices, stated, [each.name for each in servers])
+        names = [each.name for each in servers]
+        server, value = _read(devices, stated, names)
         open_servers = np.array([each.max_devices != 0 for each in servers])
         if not open_servers.all():
             owner, server, value = (a[open_servers[server]] for a in (owner, server, value))
@@ -61,7 +64,8 @@ class Links:
             noise = np.where(by_rate, 0.0, channel.noise_density * channel.bandwidth / gain)
         start = owner.searchsorted(np.arange(len(devices) + 1))
         rate = np.where(by_rate, value, 0.0)
-        return cls(frozen(start), frozen(owner), frozen(server), frozen(noise), frozen(rate))
+        columns = map(frozen, (start, owner, server, noise, rate))
+        return cls(*columns, down_rate=_down_rates(devices, names, owner, server))
 
     def __len__(self) -> int:
         return len(self.device)
@@ -75,6 +79,20 @@ class Links:
         keys = device * tasks.MAX_SERVERS + server
         found = self._keys.searchsorted(keys)
         return np.where(self._keys[found] == keys, found, -1)
+
+
+def _down_rates(devices: Sequence[Device], names: list[str], owner: Ints, server: Ints) -> Floats:
+    stated = [device.down_rate or 0.0 for device in devices]
+    if not any(stated):
+        return np.broadcast_to(0.0, len(owner))
+    if all(isinstance(rate, float) for rate in stated):
+        return frozen(np.array(stated)[owner])
+    counts = [len(names) if isinstance(rate, float) else len(rate) for rate in stated]
+    check_link_count(sum(counts))
+    source, rates = _read(devices, stated, names)
+    keys = np.repeat(np.arange(len(devices)), counts) * len(names) + source
+    found = keys.searchsorted(wanted := owner * len(names) + server).clip(max=len(keys) - 1)
+    return frozen(np.where(keys[found] == wanted, rates[found], 0.0))
 
 
 def _read(

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.arrays import Floats, Ints, frozen
+from mecopt.models.arrays import Bools, Floats, Ints, frozen
 from mecopt.models.errors import UnsupportedError, bad_input, check_keywords, quoted, unknown
 from mecopt.models.problem import soundness, tasks
 from mecopt.models.problem.channel import Channel
@@ -25,6 +25,7 @@ from mecopt.models.problem.fields import (
 from mecopt.models.problem.hardware import Hardware
 from mecopt.models.problem.links import Links
 from mecopt.models.problem.names import as_seen, tidy_name
+from mecopt.models.problem.precedence import read_precedence
 from mecopt.models.problem.server import Capacity, Server
 from mecopt.models.problem.setting import Setting, check_part_count, checked_parts
 from mecopt.models.problem.workload import Workload, read_optional, read_times
@@ -63,6 +64,10 @@ class Problem:
         max_delay: Its deadline, counted from its arrival.
         weight: On its delay under "task-sum". Its device's by default.
         drop_penalty: What it costs to drop it, in s. Only a task that has one may be dropped.
+        result_bits: The size of its result, which comes back over the downlink if it is sent.
+        after: The tasks of its device that it depends on, by name or index: a list for each task,
+            a dictionary by task, or a `networkx.DiGraph`.
+        keep_order: Run the tasks in the order given, so that only places and speeds are decided.
 
     Attributes:
         device: Each task's index into `devices`.
@@ -89,6 +94,7 @@ class Problem:
     servers: tuple[Server, ...] = field(init=False)
     delay: Delay = field(init=False)
     sharing: Sharing = field(init=False)
+    keep_order: bool = field(init=False)
     links: Links = field(init=False)
     capacity: Capacity = field(init=False)
     is_classic: bool = field(init=False)
@@ -118,6 +124,9 @@ class Problem:
         max_delay: Any = None,
         weight: Any = None,
         drop_penalty: Any = None,
+        result_bits: Any = None,
+        after: Any = None,
+        keep_order: bool = False,
         _place: tasks.TaskPlace = tasks.by_number,
         **more: Any,
     ) -> None:
@@ -142,15 +151,18 @@ class Problem:
             weight=read_optional(weight, "weight", count, _place),
             drop_penalty=read_optional(drop_penalty, "drop_penalty", count, _place),
         )
-        if more:
-            workload = _with_task_fields(workload, more, _place)
+        if more or result_bits is not None:
+            workload = _with_task_fields(workload, {"result_bits": result_bits, **more}, _place)
+        if after is not None:
+            known = names or _default_names(count)
+            arcs = read_precedence(after, known, _by_name(known, _place))
+            workload = replace(workload, after=arcs)
         servers = _servers(_PAPER_SERVERS, servers, server_speed)
         channel = _PAPER_CHANNEL if channel is None else channel
-        setting = Setting.of(
-            channel, devices, servers, eta=eta, delay=delay, sharing=sharing, **more
-        )
+        more |= {"eta": eta, "delay": delay, "sharing": sharing, "keep_order": keep_order}
+        setting = Setting.of(channel, devices, servers, **more)
         self._hold(workload, setting)
-        self._check(None if _place is tasks.by_number else _place)
+        self._check(_place)
         soundness.warn_of_a_coarse_clock(workload, self.setting, (arrival, deadline))
 
     @classmethod
@@ -191,9 +203,14 @@ class Problem:
             is_flow_shop=features <= FLOW_SHOP,
         )
 
-    def _check(self, place: tasks.TaskPlace | None = None) -> None:
+    def _check(self, given: tasks.TaskPlace = tasks.by_number) -> None:
+        def place(index: int) -> str:
+            return _by_name(self.names, given)(index)
+
+        if self.format > 2:
+            soundness.check_arcs(self.workload, self.setting, lambda i: self.names[i], place)
+            soundness.check_downlinks(self.workload, self.setting, place)
         if self.format > 1:
-            place = place or (lambda index: f"task {quoted(self.names[index])}")
             soundness.check_places(self.workload, self.setting, place)
             soundness.check_optimum_exists(self.workload, self.setting, self.urgency, place)
             soundness.warn_of_unused_weights(self.workload, self.setting)
@@ -213,7 +230,7 @@ class Problem:
         """The same tasks, with other values for the arguments that are not by task.
 
         Those are `eta`, `server_speed` or `servers`, `channel`, `devices`, `delay`, `sharing`,
-        and `drop_penalty`, which replaces every task's.
+        `keep_order`, and `drop_penalty`, which replaces every task's.
         """
         known = [*setting_keywords(), *fields_for_all_tasks()]
         for key in changes.keys() - set(known):
@@ -231,7 +248,7 @@ class Problem:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Each task's name."""
-        return self.workload.names or tuple(f"T{number}" for number in range(1, len(self) + 1))
+        return self.workload.names or _default_names(len(self))
 
     def _column(self, name: str) -> Floats:
         """An optional field by task, with its default where no task uses it."""
@@ -242,7 +259,7 @@ class Problem:
 
     def columns(self) -> dict[str, Any]:
         """Every number that goes by task, as an array, by its key. `deadline` holds `max_delay`."""
-        names = [name for name in fields_of("task") if name not in ("name", "max_delay")]
+        names = [name for name in fields_of("task") if name not in ("name", "max_delay", "after")]
         return {n: getattr(self, n) if hasattr(self, n) else self._column(n) for n in names}
 
     @cached_property
@@ -259,6 +276,21 @@ class Problem:
     def drop_penalty(self) -> Floats:
         """What it costs to drop each task, in s; infinite if it may not be dropped."""
         return self._column("drop_penalty")
+
+    @cached_property
+    def must_run(self) -> Bools:
+        """Which tasks may not be dropped: those with no penalty, and all that they come after."""
+        return self.workload.must_run()
+
+    @cached_property
+    def result_bits(self) -> Floats:
+        """The size of each task's result."""
+        return self._column("result_bits")
+
+    @property
+    def after(self) -> tuple[tuple[int, ...], ...]:
+        """For each task, the indices of its predecessors."""
+        return self.workload.after.lists if self.workload.after else ((),) * len(self)
 
     @cached_property
     def weight(self) -> Floats:
@@ -305,6 +337,8 @@ class Problem:
             return NotImplemented
         if self.setting.keywords != other.setting.keywords or self.names != other.names:
             return False
+        if (self.workload.after or other.workload.after) and self.after != other.after:
+            return False
         pairs = zip(self.columns().values(), other.columns().values(), strict=True)
         return all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in pairs)
 
@@ -332,6 +366,15 @@ def task_keywords() -> list[str]:
 def setting_keywords() -> list[str]:
     """Its other keywords."""
     return [*fields_of("problem"), "channel", "devices", "servers", "server_speed"]
+
+
+def _default_names(count: int) -> tuple[str, ...]:
+    return tuple(f"T{number}" for number in range(1, count + 1))
+
+
+def _by_name(names: Sequence[str], place: tasks.TaskPlace) -> tasks.TaskPlace:
+    """Once a task's name is known, that says more than its number."""
+    return (lambda index: f"task {quoted(names[index])}") if place is tasks.by_number else place
 
 
 def _with_task_fields(

@@ -17,6 +17,8 @@ from mecopt.models.problem.device import DEFAULT_DISTANCE, ByServer, Device
 from mecopt.models.problem.distributions import (
     Attainable,
     Distribution,
+    Layered,
+    Proportional,
     Square,
     Streams,
     Uniform,
@@ -27,10 +29,18 @@ from mecopt.models.problem.fields import LINKS, RIVALS, Owner, fields_of
 from mecopt.models.problem.links import check_link_count
 from mecopt.models.problem.server import Server
 from mecopt.models.problem.setting import Setting, checked_parts
-from mecopt.models.problem.tasks import MAX_DEVICES, MAX_SERVERS
-from mecopt.models.quantities.units import COUNT, LARGEST, whole_number
+from mecopt.models.problem.tasks import (
+    MAX_DEVICES,
+    MAX_SERVERS,
+    amounts,
+    as_column,
+    by_number,
+    indices,
+)
+from mecopt.models.quantities.units import COUNT, LARGEST, SIZE, whole_number
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
+from mecopt.models.schedule.one_order import allowed_order
 
 Fields = Mapping[str, Any]
 
@@ -51,7 +61,8 @@ class Recipe:
         servers: Their `count`, and keywords of `Server`.
         devices: Their `count`, and keywords of `Device`. A link is drawn for each server, and
             `distance` may be a `Square`. With no link, several devices stand `NEARBY`.
-        tasks: Their `count`, and keywords of `Problem` by task. `deadline` may be `Attainable`.
+        tasks: Their `count`, and keywords of `Problem` by task. `deadline` may be `Attainable`,
+            `after` may be `Layered`, and `result_bits` may be `Proportional`.
         fading: Turns each link into a gain, with a random factor.
         servers_apart: Whether each server's links have a stream of their own.
     """
@@ -79,6 +90,10 @@ class Recipe:
         tasks = _drawn("task", {**self.tasks, **(ready or {})}, count, streams)
         setting = self._keywords(streams)
         tasks.setdefault("device", dealt(count, len(setting["devices"])))
+        if isinstance(tasks.get("after"), Layered) or any(
+            isinstance(how, Proportional) for how in tasks.values()
+        ):
+            tasks = _with_dependent_fields(tasks, setting["devices"], count, streams)
         rule = tasks.get("deadline")
         if not isinstance(rule, Attainable):
             return Problem(**tasks, **setting)
@@ -186,6 +201,22 @@ def _drawn(owner: Owner, fields: Fields, count: int, streams: Streams) -> dict[s
     return drawn
 
 
+def _with_dependent_fields(
+    tasks: Fields, devices: Sequence[Device], count: int, streams: Streams
+) -> dict[str, Any]:
+    """Draw the fields that follow each task's size or device."""
+    drawn = dict(tasks)
+    for key, how in tasks.items():
+        if isinstance(how, Proportional):
+            bits = amounts(as_column(tasks["bits"], "bits", count), SIZE, "bits", by_number)
+            drawn[key] = how.draw(streams(f"tasks.{key}"), bits)
+        elif isinstance(how, Layered):
+            names = [each.name for each in checked_parts(devices, Device, MAX_DEVICES)]
+            owner = indices(as_column(tasks["device"], "device", count), names, "device", by_number)
+            drawn[key] = how.draw(streams(f"tasks.{key}"), owner)
+    return drawn
+
+
 def _row(fields: Fields, index: int) -> dict[str, Any]:
     return {
         key: value[index].item() if isinstance(value, np.ndarray) and value.ndim else value
@@ -210,5 +241,6 @@ def _finishes(problem: Problem, order: Ints) -> Floats:
         each = hardware.free_band / max(hardware.decides_share.sum(), 1)
         shares = np.where(hardware.decides_share, each, hardware.share)
         speeds = problem.capacity.speed[servers] / len(problem.devices)
+    order = allowed_order(problem, order)
     schedule = Schedule(order, problem.max_powers, servers=servers, shares=shares, speeds=speeds)
-    return simulate(problem, schedule).run_end
+    return simulate(problem, schedule).finish

@@ -95,12 +95,48 @@ def check_places(work: Workload, setting: Setting, place: TaskPlace) -> None:
     stranded = (np.diff(setting.links.start) == 0) & (setting.hardware.cpu_speed == 0)
     if not stranded.any():
         return
-    needed = True if work.drop_penalty is None else np.isinf(work.drop_penalty)
-    for index in np.flatnonzero(stranded[work.device] & needed)[:1].tolist():
+    for index in np.flatnonzero(stranded[work.device] & work.must_run())[:1].tolist():
         raise bad_input(
             f"it can go nowhere: its device, {quoted(setting.devices[work.device[index]].name)}, "
             "reaches no server and has no CPU. Give the device a server or a cpu_speed, or the "
             "task a drop_penalty.",
+            place(index),
+        )
+
+
+def check_arcs(work: Workload, setting: Setting, name: TaskPlace, place: TaskPlace) -> None:
+    """Refuse a predecessor on another device, or later in an order that is to be kept."""
+    if work.after is None:
+        return
+    tail, head = work.after.predecessor, work.after.successor
+    for arc in np.flatnonzero(work.device[tail] != work.device[head])[:1].tolist():
+        theirs, own = (quoted(setting.devices[work.device[end[arc]]].name) for end in (tail, head))
+        raise bad_input(
+            f"{quoted(name(tail[arc]))} is on device {theirs}, and this task on {own}. Arcs stay "
+            "within a device: move one of the two, or remove the arc.",
+            f"{place(head[arc])}, after",
+        )
+    for arc in np.flatnonzero((tail > head) & setting.values["keep_order"])[:1].tolist():
+        raise bad_input(
+            f"{quoted(name(tail[arc]))} is listed later, and keep_order keeps it there. List it "
+            "before this task, or turn keep_order off.",
+            f"{place(head[arc])}, after",
+        )
+
+
+def check_downlinks(work: Workload, setting: Setting, place: TaskPlace) -> None:
+    """Refuse a result with no way back from some server that could run its task."""
+    if (results := work.column("result_bits")) is None:
+        return
+    links, lacking = setting.links, np.full(len(setting.devices), -1)
+    without = np.flatnonzero(links.down_rate == 0)[::-1]
+    lacking[links.device[without]] = links.server[without]
+    for index in np.flatnonzero((results > 0) & (lacking[work.device] >= 0))[:1].tolist():
+        device = setting.devices[u := work.device[index]]
+        which = f" from server {quoted(setting.servers[lacking[u]].name)}" * bool(device.down_rate)
+        raise bad_input(
+            f"it has result_bits, but its device, {quoted(device.name)}, has no down_rate{which}. "
+            'Give the device one, like "20 Mbit/s".',
             place(index),
         )
 
@@ -112,6 +148,8 @@ def check_optimum_exists(
     unhurried = urgency == 0
     if work.deadline is not None:
         unhurried &= np.isinf(work.deadline)
+    if work.after and unhurried.any():
+        unhurried &= work.after.most_ahead(1.0 * (~unhurried & work.must_run())) == 0
     if not unhurried.any():
         return
     hardware, in_reach = setting.hardware, np.diff(setting.links.start) > 0

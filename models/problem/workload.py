@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints, frozen, is_missing
+from mecopt.models.arrays import Bools, Floats, Ints, frozen, is_missing
 from mecopt.models.errors import bad_input
 from mecopt.models.problem import tasks
 from mecopt.models.problem.fields import Field, fields_of, optional_task_fields
+from mecopt.models.problem.precedence import Precedence
 from mecopt.models.quantities import units
 from mecopt.models.quantities.dates import has_dates, seconds_since_earliest
 
@@ -31,6 +32,7 @@ class Workload:
         max_delay: As it was given, if the clock is too late for `deadline` to hold it exactly.
         epoch: What the user's clock reads at time 0.
         more: By name, the table's other fields that some task uses.
+        after: The task graph.
     """
 
     bits: Floats
@@ -45,6 +47,7 @@ class Workload:
     max_delay: Floats | None = None
     epoch: float = 0.0
     more: Mapping[str, Floats] = field(default_factory=dict)
+    after: Precedence | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -58,11 +61,12 @@ class Workload:
         return Workload, tuple(getattr(self, each.name) for each in fields(self))
 
     def only(self, chosen: Ints) -> "Workload":
-        """These tasks, without their names."""
+        """These tasks and the arcs between them, without their names."""
         arrays = {key: v for key, v in vars(self).items() if isinstance(v, np.ndarray)}
         columns: dict[str, Any] = {key: values[chosen] for key, values in arrays.items()}
         more = {key: values[chosen] for key, values in self.more.items()}
-        return Workload(**columns, epoch=self.epoch, more=more)
+        after = self.after and self.after.among(chosen)
+        return Workload(**columns, epoch=self.epoch, more=more, after=after)
 
     def column(self, name: str) -> Floats | None:
         """Any of the table's numbers by task. None if no task uses it."""
@@ -81,6 +85,13 @@ class Workload:
         table, named = fields_of("task"), vars(self)
         used = [table[key] for key in _OPTIONAL if named[key] is not None]
         return used + [table[key] for key in self.more] if self.more else used
+
+    def must_run(self) -> Bools:
+        """Which tasks may not be dropped: those with no penalty, and all that they come after."""
+        if self.drop_penalty is None:
+            return np.broadcast_to(True, len(self.bits))
+        most = self.after.most_ahead(self.drop_penalty) if self.after else self.drop_penalty
+        return frozen(np.isinf(most))
 
     def due_at(self, deadline: Floats) -> "Workload":
         """The same tasks, with other deadlines."""
@@ -115,6 +126,7 @@ class Workload:
 
 
 _OPTIONAL = [each.name for each in fields(Workload) if each.name in optional_task_fields()]
+_OPTIONAL.append("after")
 
 
 def read_optional(values: Any, key: str, count: int, place: tasks.TaskPlace) -> Floats | None:

@@ -18,7 +18,7 @@ def doubt_about(key: str, value: float) -> str | None:
         return f"{value:g} W is far more than a mobile device draws. Did you mean {guess}?"
     if key in ("server_speed", "speed", "cpu_speed", "min_cpu_speed") and 0 < value < 1e5:
         return _slow(value, "a CPU", giga_below=100)
-    if key == "rate" and value < 1e3:
+    if key in ("rate", "down_rate") and value < 1e3:
         return f'{value:g} bit/s is implausibly low for a link. Did you mean "{value:g} Mbit/s"?'
     if key == "bandwidth" and value < 1e3:
         return _slow(value, "a band", giga_below=0)

@@ -8,17 +8,17 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InputError, bad_input, located
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import GENERAL, require
+from mecopt.models.problem.features import WIDER, require
 from mecopt.models.problem.origin import clock_costs, origin_of
 from mecopt.models.quantities.units import readable
 from mecopt.models.schedule import flow_shops
 from mecopt.models.schedule.limits import within_limits
 from mecopt.models.schedule.placement import Placement, check_placement, local_cycles, task_called
-from mecopt.models.schedule.queues import ends_in_queues
+from mecopt.models.schedule.queues import ends_in_graph, ends_in_queues
 from mecopt.models.schedule.schedule import Schedule
 from mecopt.models.schedule.timeline import Timeline
 
-SUPPORTS = GENERAL
+SUPPORTS = WIDER
 
 
 class LateError(InputError):
@@ -75,7 +75,7 @@ def _on_the_clock(problem: Problem, elapsed: Timeline) -> Timeline:
 
 
 def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
-    hardware, (order, local, dropped, links), count = problem.hardware, placed, len(problem)
+    hardware, (order, local, dropped, links, _), count = problem.hardware, placed, len(problem)
     arrival, slices = problem.workload.arrival, problem.sharing == "slices"
     servers, shares = np.zeros(count, dtype=np.int64), _shares(problem, schedule, order)
     if len(problem.servers) > 1:
@@ -106,13 +106,20 @@ def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
         start = None if arrival is None else arrival[local]
         run_end[local] = ends_in_queues(owner, start, run_time[local])
         task_energy[local] = hardware.capacitance[owner] * speeds[local] ** 2 * cycles
-    penalty = 0.0
+    penalty, return_time = 0.0, None
+    if (results := problem.workload.column("result_bits")) is not None:
+        return_time = np.zeros(count)
+        return_time[order] = np.nan_to_num(results[order] / problem.links.down_rate[links])
+        task_energy += hardware.receive_power[problem.device] * return_time
+    if problem.workload.after is not None:
+        send_end, run_end = ends_in_graph(problem, placed, send_time, run_time, return_time)
+    finish = run_end if return_time is None else run_end + return_time
     if len(dropped):
         run_time[dropped] = speeds[dropped] = task_energy[dropped] = 0.0
         penalty = float(problem.drop_penalty[dropped].sum())
 
-    makespan = float(run_end.max())
-    delay = makespan if problem.delay == "makespan" else _summed_delay(problem, run_end, dropped)
+    makespan = float(finish.max())
+    delay = makespan if problem.delay == "makespan" else _summed_delay(problem, finish, dropped)
     return Timeline(
         objective=delay + float((hardware.eta[problem.device] * task_energy).sum()) + penalty,
         delay=delay,
@@ -129,6 +136,7 @@ def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
         speeds=speeds,
         shares=shares,
         schedule=schedule,
+        return_time=return_time,
     )
 
 
@@ -199,24 +207,24 @@ def _best_frequencies(problem: Problem, local: Ints, server_finish: float) -> Fl
     return frequencies
 
 
-def _summed_delay(problem: Problem, run_end: Floats, dropped: Ints) -> float:
+def _summed_delay(problem: Problem, finish: Floats, dropped: Ints) -> float:
     if problem.delay == "device-sum":
         latest = np.zeros(len(problem.devices))
-        np.maximum.at(latest, problem.device, run_end)
+        np.maximum.at(latest, problem.device, finish)
         return float(problem.hardware.weight @ latest)
-    waited = run_end - problem.arrival
+    waited = finish - problem.arrival
     waited[dropped] = 0.0
     return float((problem.urgency * waited).sum())
 
 
 def _check_deadlines(problem: Problem, timeline: Timeline) -> None:
-    late = np.flatnonzero(timeline.run_end > problem.workload.latest_finish())
+    late = np.flatnonzero(timeline.finish > problem.workload.latest_finish())
     for i in late[:1].tolist():
-        epoch, times = problem.workload.epoch, (timeline.run_end[i], problem.deadline[i])
+        epoch, times = problem.workload.epoch, (timeline.finish[i], problem.deadline[i])
         end, due = (readable(epoch + time, "s", 15 if epoch else 10) for time in times)
         end += f", {readable(times[0] - times[1], 's', 3)} late"
         others = f" So do {len(late) - 1:,} more." if len(late) > 1 else ""
-        cure = "drop it" if math.isfinite(problem.drop_penalty[i]) else "place it elsewhere"
+        cure = "place it elsewhere" if problem.must_run[i] else "drop it"
         raise LateError(
             located(
                 f"{task_called(problem, i)} misses its deadline of {due}: it ends at {end}."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import GENERAL, require
+from mecopt.models.problem.features import WIDER, require
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Node = tuple[str, str]
 Graph: TypeAlias = "nx.DiGraph[Node]"
 
-SUPPORTS = GENERAL
+SUPPORTS = WIDER
 
 START: Node = ("start", "")
 END: Node = ("end", "")
@@ -26,8 +26,9 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
     """The schedule as a networkx DiGraph, so that `nx.dag_longest_path_length` is its makespan.
 
     The nodes are ("send", task), ("run", task) and ("local", task), between ("start", "") and
-    ("end", ""). A dropped task has none. An arc means "must finish before". It weighs the duration
-    of its tail, plus the server's latency after a send, or the task's arrival after the start.
+    ("end", ""). A sent task with a result has ("return", task) too, and a dropped task has none. An
+    arc means "must finish before", in a queue or by `after`. It weighs the duration of its tail,
+    plus the server's latency after a send, or the task's arrival after the start.
 
     Each node has `duration`, `earliest` (its start) and `slack`, in seconds. Slack is how late it
     may be with no longer makespan and no missed deadline.
@@ -40,6 +41,7 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
     graph.add_nodes_from((START, END), duration=0.0)
     queues: dict[tuple[str, tuple[int, ...]], list[Node]] = {}
     due: dict[Node, float] = {}
+    steps: dict[int, list[Node]] = {}
 
     def link(tail: Node, head: Node, wait: float = 0.0) -> None:
         graph.add_edge(tail, head, weight=graph.nodes[tail]["duration"] + float(wait))
@@ -49,7 +51,8 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
         graph.add_node(node, duration=float(duration))
         queues.setdefault((stage, resource), []).append(node)
         due[node] = float(problem.deadline[task])
-        if stage != "run" and problem.arrival[task]:
+        steps.setdefault(int(task), []).append(node)
+        if stage in ("send", "local") and problem.arrival[task]:
             link(START, node, problem.arrival[task])
         return node
 
@@ -59,12 +62,20 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
         send = add("send", task, timeline.send_time[task], problem.hardware.lane[owner])
         run = add("run", task, timeline.run_time[task], *processor)
         link(send, run, problem.capacity.latency[server])
+        if timeline.return_time is not None and problem.result_bits[task]:
+            link(run, add("return", task, timeline.return_time[task], task))
     for task in schedule.local:
         add("local", task, timeline.run_time[task], problem.device[task])
     for (stage, _), queue in queues.items():
-        for tail, head in pairwise([START] * (stage != "run") + queue + [END] * (stage != "send")):
+        first = [START] * (stage in ("send", "local"))
+        for tail, head in pairwise(first + queue + [END] * (stage != "send")):
             if not graph.has_edge(tail, head):
                 link(tail, head)
+    for task, own in steps.items() if problem.workload.after else ():
+        for theirs in (steps[earlier] for earlier in problem.after[task]):
+            link(theirs[-1 if len(own) == 1 else 0], own[0])
+            if len(own) > 1 < len(theirs):
+                link(theirs[1], own[1])
     if not queues:
         link(START, END)
     _add_slack(graph, list(nx.topological_sort(graph)), due)

@@ -127,7 +127,7 @@ def _shares(problem: Problem, shares: Floats, order: Ints) -> Floats:
 
 def _speeds(problem: Problem, schedule: Schedule, placed: Placement) -> Floats:
     """A speed of 0 is one that was left out."""
-    hardware, speeds, (order, local, _, links) = problem.hardware, schedule.speeds, placed
+    hardware, speeds, (order, local, _, links, _) = problem.hardware, schedule.speeds, placed
     assert speeds is not None
     _check_count(speeds, "speeds", len(problem), "tasks")
     owner, slices = problem.device[local], problem.sharing == "slices"

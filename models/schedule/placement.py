@@ -9,15 +9,20 @@ from numpy.typing import ArrayLike
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import UnsupportedError, bad_input, located, quoted
 from mecopt.models.problem import Problem, tasks
+from mecopt.models.schedule.one_order import one_order
 
 
 class Placement(NamedTuple):
-    """The sent and the local tasks in their order, and the dropped. `links` follows `order`."""
+    """The sent and the local tasks in their order, and the dropped. `links` follows `order`.
+
+    `tasks` has them all in the one order, with the dropped last.
+    """
 
     order: Ints
     local: Ints
     dropped: Ints
     links: Ints
+    tasks: Ints
 
 
 def task_called(problem: Problem, index: int) -> str:
@@ -82,7 +87,7 @@ def place_tasks(
 def check_placement(
     problem: Problem, order: Ints, local: Ints, servers: Ints | None, dropped: Ints
 ) -> Placement:
-    """Refuse unless each task is placed once, and only where it may go."""
+    """Refuse unless each task is placed once, only where it may go, and in an allowed order."""
     placed = np.concatenate((order, local, dropped)) if len(local) or len(dropped) else order
     # As unsigned numbers, negative indices are too large.
     if len(placed) and placed.view(np.uint64).max() >= len(problem):
@@ -105,9 +110,11 @@ def check_placement(
             raise bad_input(
                 f"{task_called(problem, index)} is dropped, but has no drop_penalty. Place it."
             )
+    if problem.format > 2:
+        placed = one_order(problem, order, local, dropped)
     if servers is None and problem.is_classic:
-        return Placement(order, local, dropped, problem.device[order])
-    return Placement(order, local, dropped, _links(problem, order, servers))
+        return Placement(order, local, dropped, problem.device[order], placed)
+    return Placement(order, local, dropped, _links(problem, order, servers), placed)
 
 
 def _links(problem: Problem, order: Ints, servers: Ints | None) -> Ints:

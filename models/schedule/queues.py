@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.models.problem import Problem
+from mecopt.models.schedule.placement import Placement
 
 
 def ends_in_queues(queue: Ints | None, ready: Floats | None, lengths: Floats) -> Floats:
@@ -44,3 +46,33 @@ def ends_in_one_queue(ready: Floats | None, lengths: Floats) -> Floats:
     idle[..., 1:] -= work[..., :-1]
     ends: Floats = work + np.maximum.accumulate(idle, -1)
     return ends
+
+
+def ends_in_graph(
+    problem: Problem, placed: Placement, send: Floats, run: Floats, back: Floats | None
+) -> tuple[Floats, Floats]:
+    """When each send and each run ends, from these lengths, where tasks wait for others too."""
+    count, links = len(problem), problem.links
+    link_of = dict(zip(placed.order.tolist(), placed.links.tolist(), strict=True))
+    sends, runs, returns = send.tolist(), run.tolist(), [0.0] * count if back is None else back
+    owners, arrivals, after = problem.device.tolist(), problem.arrival.tolist(), problem.after
+    send_end, run_end, finish = ([0.0] * count for _ in range(3))
+    free: dict[tuple[str, int], float] = {}
+
+    def serve(resource: tuple[str, int], length: float, *waits: float) -> float:
+        free[resource] = max(free.get(resource, 0.0), *waits) + length
+        return free[resource]
+
+    for i in placed.tasks[: count - len(placed.dropped)].tolist():
+        if (link := link_of.get(i)) is None:
+            inputs = (finish[p] for p in after[i])
+            run_end[i] = serve(("cpu", owners[i]), runs[i], arrivals[i], *inputs)
+        else:
+            inputs = (send_end[p] if p in link_of else run_end[p] for p in after[i])
+            lane, server = problem.hardware.lane[owners[i]], links.server[link]
+            send_end[i] = serve(("lane", lane), sends[i], arrivals[i], *inputs)
+            processor = ("slice", link) if problem.sharing == "slices" else ("server", server)
+            ready = send_end[i] + problem.capacity.latency[server]
+            run_end[i] = serve(processor, runs[i], ready, *(run_end[p] for p in after[i]))
+        finish[i] = run_end[i] + returns[i]
+    return np.array(send_end), np.array(run_end)

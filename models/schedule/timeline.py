@@ -21,6 +21,7 @@ class Timeline:
         speeds: The frequency of each task's CPU, server or slice.
         shares: By device, its fraction of the band.
         schedule: What was played.
+        return_time: How long each result takes to come back. None if no task has one.
         elapsed: The same with its times counted from the first arrival, unless that is at 0.
     """
 
@@ -41,6 +42,12 @@ class Timeline:
     schedule: Schedule
     elapsed: "Timeline | None" = None
     _net: float | None = None
+    return_time: Floats | None = None
+
+    @property
+    def finish(self) -> Floats:
+        """When each task's result is on its device."""
+        return self.run_end if self.return_time is None else self.run_end + self.return_time
 
     @property
     def net_objective(self) -> float:

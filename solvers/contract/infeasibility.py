@@ -24,7 +24,7 @@ def no_schedule_exists(
 
     `clash` says whether that is proven of fewer too, and narrows them down to those that matter.
     """
-    tasks = tasks[np.isinf(problem.drop_penalty[tasks])]
+    tasks = tasks[problem.must_run[tasks]]
     if clash is not None and len(tasks) <= _MOST_TO_NARROW:
         for task in tasks[np.argsort(-problem.deadline[tasks], kind="stable")]:
             if len(tasks) > 1 and clash(tasks[tasks != task]):

@@ -3,19 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from mecopt.models.arrays import Ints
 from mecopt.models.errors import SolverError
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of, rounding_of
 from mecopt.models.schedule import Schedule
+from mecopt.models.schedule.one_order import one_order
 from mecopt.models.schedule.timeline import Timeline
 from mecopt.solvers.contract.options import Step
 
 # The highest. A result has its problem's format.
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3
 
 # Sums over many tasks cannot tell a gap this small from none.
 ROUNDING = 1e-12
@@ -117,16 +120,23 @@ class Result:
         return self.timeline.energy
 
     def task_rows(self, positions: slice = slice(None)) -> list[dict[str, Any]]:
-        """One record a task, in SI units: the sent in their order, the local, and the dropped."""
+        """One record a task, in SI units: the sent in their order, the local, and the dropped.
+
+        From format 3 on, the sent and the local are merged into the one order.
+        """
         columns = self._task_columns(positions)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
+    @cached_property
+    def _tasks(self) -> Ints:
+        schedule = self.schedule
+        return one_order(self.problem, schedule.order, schedule.local, schedule.dropped)
+
     def _task_columns(self, positions: slice = slice(None)) -> dict[str, list[Any]]:
         problem, schedule, line = self.problem, self.schedule, self.timeline
-        groups = (schedule.order, schedule.local, schedule.dropped)
-        tasks = np.concatenate(groups)[positions]
-        group = np.repeat(np.arange(3), [len(each) for each in groups])[positions]
-        sent, local, dropped = group == 0, group == 1, group == 2
+        tasks = self._tasks[positions]
+        sent, dropped = line.servers[tasks] >= 0, np.isin(tasks, schedule.dropped)
+        local = ~sent & ~dropped
         owner, send_end, run_end = problem.device[tasks], line.send_end[tasks], line.run_end[tasks]
         arrival, server = problem.arrival[tasks], line.servers[tasks]
         ready = np.where(sent, send_end + problem.capacity.latency[server], arrival)
@@ -153,6 +163,17 @@ class Result:
                 "server": [None if s < 0 else problem.servers[s].name for s in server.tolist()],
                 "dropped": dropped.tolist(),
                 "bandwidth_share": only(sent & (line.shares[owner] > 0), line.shares[owner]),
+            }
+        if problem.format > 2:
+            finish = line.finish[tasks]
+            columns |= {
+                "sent_fraction": (1.0 * sent).tolist(),
+                "local_frequency": (line.speeds[tasks] * local).tolist(),
+                "finish": only(~dropped, finish),
+                "return_start": only(sent, run_end),
+                "return_end": only(sent, finish),
+                "local_start": only(local, columns["run_start"]),
+                "local_end": only(local, run_end),
             }
         return columns
 
@@ -204,7 +225,7 @@ def leeway(problem: Problem, timeline: Timeline) -> float:
 
 def overruns(problem: Problem, timeline: Timeline) -> bool:
     """Whether a task is in time only by what the clock cannot resolve."""
-    return origin_of(problem).rebased.workload.is_overrun((timeline.elapsed or timeline).run_end)
+    return origin_of(problem).rebased.workload.is_overrun((timeline.elapsed or timeline).finish)
 
 
 def since_first_arrival(result: Result) -> Result:

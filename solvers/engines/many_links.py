@@ -82,7 +82,7 @@ def _strongest(links: Links, count: int) -> Ints:
 def _only(links: Links, kept: Ints, server: Ints) -> Links:
     device = links.device[kept]
     start = device.searchsorted(np.arange(len(links.start)))
-    return Links(start, device, server, links.noise[kept], links.rate[kept])
+    return Links(start, device, server, links.noise[kept], links.rate[kept], links.down_rate[kept])
 
 
 def thinned(problem: Problem, count: int) -> Problem | None:
@@ -104,10 +104,13 @@ def thinned(problem: Problem, count: int) -> Problem | None:
 
 
 def on_one_server(problem: Problem, speed: float) -> Problem:
-    """With the least latency, and room for every device."""
+    """With the least latency, the fastest downlinks, and room for every device."""
     servers = (Server(latency=float(problem.capacity.latency.min())).at_speed(speed),)
     kept = _strongest(problem.links, 1).ravel()
     links = _only(problem.links, kept[kept >= 0], np.zeros(np.count_nonzero(kept >= 0), np.int64))
+    if "downlink" in problem.features:
+        fastest = np.maximum.reduceat(problem.links.down_rate, problem.links.start[links.device])
+        links = replace(links, down_rate=fastest)
     capacity = Capacity.of(servers, len(problem.devices))
     setting = replace(problem.setting, servers=servers, capacity=capacity, links=links)
     return Problem._of(problem.workload, setting)

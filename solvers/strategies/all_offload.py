@@ -11,7 +11,7 @@ from mecopt.solvers.engines.heuristics.baselines import baseline
 
 
 def _refusal(problem: Problem, _: Options) -> str | None:
-    senders = np.unique(problem.device[np.isinf(problem.drop_penalty)])
+    senders = np.unique(problem.device[problem.must_run])
     for u in senders[np.diff(problem.links.start)[senders] == 0][:1]:
         return f"device {quoted(problem.devices[u].name)} reaches no server."
     admitted = int(np.minimum(problem.capacity.max_devices, len(senders)).sum())

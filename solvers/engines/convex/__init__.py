@@ -5,6 +5,6 @@ other is written by `statement` as a `program`, for a primal-dual `interior_poin
 1992) that also proves a bound. Kernels call that through `driver`, and Python through `subproblem`.
 """
 
-from mecopt.models.problem.features import GENERAL
+from mecopt.models.problem.features import WIDER
 
-SUPPORTS = GENERAL
+SUPPORTS = WIDER

@@ -46,7 +46,7 @@ def _restart(instance: Instance, order: Ints, place: Ints, workspace: Workspace)
     for i in order:
         task, decision = instance.tasks[i], workspace.decisions[i]
         workspace.stated[i].due = max(
-            task.deadline if outcome.optimizing else task.too_late, decision.run_end
+            task.deadline if outcome.optimizing else task.too_late, decision.finish
         )
         outcome.last_arrival = max(outcome.last_arrival, task.arrival)
     propagate_back(instance, order, place, workspace)

@@ -64,7 +64,11 @@ def timeline_by_ipopt(problem: Problem, plan: Plan, options: Options) -> Timelin
     """The plan at its best decisions; None if it must be late, or time ran out while it was."""
     order, place = plan.order, plan.place[plan.order]
     placed = Placement(
-        order[place >= 0], order[place == LOCAL], order[place == DROPPED], place[place >= 0]
+        order[place >= 0],
+        order[place == LOCAL],
+        order[place == DROPPED],
+        place[place >= 0],
+        order[np.argsort(place == DROPPED, kind="stable")],
     )
     try:
         return simulate(problem, decisions_by_ipopt(problem, placed, options))

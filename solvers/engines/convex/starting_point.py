@@ -9,7 +9,12 @@ from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.best_response import power_at, speed_at
 from mecopt.solvers.engines.core.compiling import inner
 from mecopt.solvers.engines.core.instance import DEVICE_SUM, DROPPED, LOCAL, MAKESPAN, Instance
-from mecopt.solvers.engines.core.simulation import decide_run, decide_send, processor_of
+from mecopt.solvers.engines.core.simulation import (
+    decide_run,
+    decide_send,
+    processor_of,
+    return_time,
+)
 
 
 @inner
@@ -30,7 +35,7 @@ def decides_slice(instance: Instance, task: Any, place: int) -> bool:
 def _clear(resource: Any) -> None:
     resource.latest, resource.worth, resource.demand = math.inf, 0.0, 0.0
     resource.most_pace, resource.pace_worth, resource.pace_reach = math.inf, 0.0, 0.0
-    resource.last = resource.previous = resource.variable = NOTHING
+    resource.last = resource.previous = resource.variable = resource.awaited = NOTHING
 
 
 @inner
@@ -44,6 +49,7 @@ def propagate_back(instance: Instance, order: Ints, place: Ints, workspace: Work
             _clear(resources[instance.devices[u].lane])
             _clear(resources[len(instance.devices) + u])
             _clear(resources[processor_of(instance, u, place[i])])
+            workspace.stated[i].latest, workspace.stated[i].worth = math.inf, 0.0
     for j in range(len(order) - 1, -1, -1):
         i = order[j]
         if place[i] == DROPPED:
@@ -52,20 +58,30 @@ def propagate_back(instance: Instance, order: Ints, place: Ints, workspace: Work
         processor = resources[processor_of(instance, task.device, place[i])]
         device = resources[len(instance.devices) + task.device]
         after = processor.previous
-        stated.final = optimizing * task.weight > 0 and (
-            (measure == MAKESPAN and after == NOTHING)
-            or (
-                measure == DEVICE_SUM
-                and (after == NOTHING or instance.tasks[after].device != task.device)
-            )
+        is_last = after == NOTHING or (
+            (measure == DEVICE_SUM and instance.tasks[after].device != task.device)
+            or return_time(instance, task, place[i])
+            > return_time(instance, instance.tasks[after], place[after])
         )
-        stated.latest = processor.latest = min(stated.due, processor.latest)
-        stated.worth = processor.worth = max(optimizing * task.weight, processor.worth)
+        has_finish = measure in (MAKESPAN, DEVICE_SUM)
+        stated.final = optimizing * task.weight > 0 and has_finish and is_last
+        stated.latest = processor.latest = min(stated.latest, stated.due, processor.latest)
+        stated.worth = processor.worth = max(
+            stated.worth, optimizing * task.weight, processor.worth
+        )
+        stated.position, stated.awaited = j, 0
         if place[i] != LOCAL:
             lane = resources[instance.devices[task.device].lane]
             lane.latest, lane.worth = min(lane.latest, stated.latest), max(lane.worth, stated.worth)
             # The lane's demands bind only the send, which `statement` allows for.
             stated.send_latest, stated.send_worth = lane.latest, lane.worth
+        for arc in range(task.first_arc, task.stop_arc):
+            p = instance.predecessors[arc]
+            earlier, holds_send = workspace.stated[p], place[p] == LOCAL and place[i] != LOCAL
+            earlier.latest = min(
+                earlier.latest, stated.send_latest if holds_send else stated.latest
+            )
+            earlier.worth = max(earlier.worth, stated.send_worth if holds_send else stated.worth)
         processor.previous = i
         processor.last = i if processor.last == NOTHING else processor.last
         device.last = i if device.last == NOTHING else device.last

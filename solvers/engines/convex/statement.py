@@ -34,7 +34,7 @@ from mecopt.solvers.engines.core.instance import (
     TASK_SUM,
     Instance,
 )
-from mecopt.solvers.engines.core.simulation import processor_of
+from mecopt.solvers.engines.core.simulation import processor_of, return_time
 
 # A task that nothing waits for may be this many times slower, and so takes next to nothing.
 _MOST_SLOWDOWN = 1e12
@@ -112,6 +112,10 @@ def _send_variables(instance: Instance, i: int, place: int, workspace: Workspace
         program.state[0].constant += (
             eta * (decision.power + device.circuit_power) * decision.send_time
         )
+    # Its return's energy and delay are no decisions.
+    weight = workspace.outcome[0].optimizing * task.weight * (instance.rules[0].measure == TASK_SUM)
+    back = return_time(instance, task, place)
+    program.state[0].constant += (eta * device.receive_power + weight) * back
     box = _box(workspace, task, stated.send_latest, stated.send_worth)
     if box[0] < math.inf or box[1] > 0:
         stated.sent = _event_time(workspace, decision.send_end - task.arrival, box)
@@ -225,7 +229,45 @@ def _follows(
 
 
 @inner
-def _timing_rows(instance: Instance, i: int, place: int, workspace: Workspace) -> None:
+def _send_after_local_runs(
+    instance: Instance, i: int, places: Ints, workspace: Workspace, stage: Any, margin: float
+) -> None:
+    """Only the last of its local predecessors counts, and only if no earlier send has waited."""
+    task, last = instance.tasks[i], NOTHING
+    cpu = workspace.resources[processor_of(instance, task.device, LOCAL)]
+    for arc in range(task.first_arc, task.stop_arc):
+        p = instance.predecessors[arc]
+        earlier = workspace.stated[p]
+        if earlier.done != NOTHING and places[p] == LOCAL and earlier.position > cpu.awaited:
+            last, cpu.awaited = p, earlier.position
+    if last != NOTHING:
+        wait = instance.tasks[last].arrival - task.arrival
+        sent = workspace.stated[i].sent
+        _follows(workspace, sent, stage, workspace.stated[last].done, wait, margin)
+
+
+@inner
+def _run_after_results(
+    instance: Instance, i: int, places: Ints, workspace: Workspace, stage: Any, margin: float
+) -> None:
+    """A run waits for its sent predecessors on other processors; on the CPU, for their returns."""
+    task, is_local = instance.tasks[i], places[i] == LOCAL
+    for arc in range(task.first_arc, task.stop_arc):
+        p = instance.predecessors[arc]
+        earlier = workspace.stated[p]
+        if earlier.done == NOTHING or places[p] < 0 or places[p] == places[i]:
+            continue
+        wait = instance.tasks[p].arrival - task.arrival
+        if is_local:
+            if earlier.awaited:
+                continue
+            earlier.awaited, wait = 1, wait + return_time(instance, instance.tasks[p], places[p])
+        _follows(workspace, workspace.stated[i].done, stage, earlier.done, wait, margin)
+
+
+@inner
+def _timing_rows(instance: Instance, i: int, places: Ints, workspace: Workspace) -> None:
+    place = places[i]
     task, decision, stated = instance.tasks[i], workspace.decisions[i], workspace.stated[i]
     program = workspace.program
     device, outcome, state = instance.devices[task.device], workspace.outcome[0], program.state[0]
@@ -241,6 +283,7 @@ def _timing_rows(instance: Instance, i: int, place: int, workspace: Workspace) -
                 workspace, stated.sent, stage, workspace.stated[lane.previous].sent, wait, margin
             )
         lane.previous = i
+        _send_after_local_runs(instance, i, places, workspace, stage, margin)
     stated.run_rows = state.rows
     processor = workspace.resources[processor_of(instance, task.device, place)]
     stage = (stated.run, decision.run_time if stated.run == NOTHING else 1.0)
@@ -262,15 +305,16 @@ def _timing_rows(instance: Instance, i: int, place: int, workspace: Workspace) -
                 margin,
             )
         processor.previous = i
-    stated.stop_rows = state.rows
+        _run_after_results(instance, i, places, workspace, stage, margin)
+    stated.stop_rows, back = state.rows, return_time(instance, task, place)
     if stated.due < math.inf:
-        add_row(program, PLAIN, stated.due - task.arrival, margin)
+        add_row(program, PLAIN, stated.due - task.arrival - back, margin)
         add_entry(program, stated.done, 1.0)
         add_entry(program, outcome.lateness, -max(stated.due - task.arrival, 1e-6 * margin))
     if stated.final:
         finish = workspace.resources[len(instance.devices) + task.device].variable
         finish = outcome.makespan if instance.rules[0].measure == MAKESPAN else finish
-        _follows(workspace, finish, (NOTHING, 0.0), stated.done, task.arrival, margin)
+        _follows(workspace, finish, (NOTHING, back), stated.done, task.arrival, margin)
 
 
 @inner
@@ -306,6 +350,10 @@ def write_p3(
     state.variables = state.rows = state.entries = state.terms = state.wide = 0
     state.constant, outcome.makespan, outcome.lateness = 0.0, NOTHING, NOTHING
     for i in order:
+        # A predecessor may be missing from the order.
+        for arc in range(instance.tasks[i].first_arc, instance.tasks[i].stop_arc):
+            workspace.stated[instance.predecessors[arc]].done = NOTHING
+    for i in order:
         stated, task = workspace.stated[i], instance.tasks[i]
         stated.send = stated.joules = stated.run = stated.sent = stated.done = NOTHING
         if place[i] == DROPPED:
@@ -316,7 +364,7 @@ def write_p3(
         if decides_slice(instance, task, place[i]):
             _limit_pace(instance, i, place[i], workspace)
         _shared_variables(instance, i, place[i], workspace)
-        last_end = max(last_end, workspace.decisions[i].run_end)
+        last_end = max(last_end, workspace.decisions[i].finish)
         has_deadlines = has_deadlines or stated.due < math.inf
     if rules.measure == MAKESPAN and outcome.optimizing > 0:
         outcome.makespan = _event_time(workspace, last_end, (math.inf, 1.0, 0.0))
@@ -329,7 +377,7 @@ def write_p3(
         if decides_share(instance, instance.tasks[i], place[i]):
             _radio_rows(instance, i, place[i], workspace)
         if place[i] != DROPPED:
-            _timing_rows(instance, i, place[i], workspace)
+            _timing_rows(instance, i, place, workspace)
     _pool_rows(instance, workspace)
     # Every task meets these two. Eliminated first, they would tie each pool to every other.
     shared = (outcome.makespan != NOTHING) + (outcome.lateness != NOTHING)

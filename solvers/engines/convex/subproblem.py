@@ -124,7 +124,7 @@ def _pin(instance: Instance, given: Schedule) -> None:
 
 def _why_late(problem: Problem, plan: Plan, workspace: Workspace) -> str:
     run = plan.order[np.isfinite(problem.deadline[plan.order]) & (plan.place[plan.order] >= -1)]
-    worst = run[(workspace.decisions["run_end"][run] - problem.deadline[run]).argmax()]
+    worst = run[(workspace.decisions["finish"][run] - problem.deadline[run]).argmax()]
     return (
         "with these places and this order, not every deadline can be met. Task "
         f"{quoted(problem.names[worst])} is the latest: move it, or drop it."

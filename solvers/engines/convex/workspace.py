@@ -15,13 +15,13 @@ _STATED = record(
     # it; and those two for its send alone.
     "due latest worth send_latest send_worth",
     # Its variables, and its rows for the lane and the processor. `final` says whether its finish
-    # may be the one that the measure takes.
-    "send joules run sent done send_rows run_rows stop_rows final",
+    # may be the one that the measure takes, and `awaited` whether a local run has waited for it.
+    "send joules run sent done send_rows run_rows stop_rows final awaited position",
 )
 # By resource: what the tasks behind ask of it; its last task, the one before, and its variable.
-# A slice also has a box for its pace.
+# A slice also has a box for its pace, and a CPU the last position that a send has `awaited`.
 _RESOURCE = record(
-    "latest worth demand most_pace pace_worth pace_reach", "last previous variable next"
+    "latest worth demand most_pace pace_worth pace_reach", "last previous variable next awaited"
 )
 # By server, and then for the band: what is asked of it, its price, and a list of its users.
 # To cost one device alone, a search may set a `multiplier` on each unit used, which then counts in
@@ -49,7 +49,7 @@ class Workspace(NamedTuple):
 
 def new_workspace(instance: Instance, factor: int = 0) -> Workspace:
     """A workspace for any plan, with at least `factor` entries for the matrix's factor."""
-    tasks, pools = len(instance.tasks), len(instance.servers) + 1
+    tasks, arcs, pools = len(instance.tasks), len(instance.predecessors), len(instance.servers) + 1
     slices = bool(instance.rules[0]["slices"])
     variables = (7 if slices else 4) * tasks + 2
     size = variables + pools * slices
@@ -61,5 +61,5 @@ def new_workspace(instance: Instance, factor: int = 0) -> Workspace:
         np.zeros(pools, _POOL),
         np.zeros(1, _OUTCOME),
         new_clocks(instance),
-        new_program(variables, (19 if slices else 11) * tasks + pools + 2, pools, factor),
+        new_program(variables, (19 if slices else 11) * tasks + arcs + pools + 2, pools, factor),
     )

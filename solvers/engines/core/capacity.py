@@ -18,7 +18,7 @@ def reserved_links(problem: Problem, random: np.random.Generator) -> Ints | None
     """A link for each device that must send and could be left out; None if they cannot fit."""
     links, devices, servers = problem.links, len(problem.devices), len(problem.servers)
     must_send = np.zeros(devices, dtype=bool)
-    must_send[problem.device[np.isinf(problem.drop_penalty)]] = True
+    must_send[problem.device[problem.must_run]] = True
     must_send[problem.hardware.cpu_speed > 0] = False
     if not must_send.any():
         return np.empty(0, np.int64)

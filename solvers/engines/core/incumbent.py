@@ -123,7 +123,7 @@ class Incumbent:
 
     def _overruns(self) -> bool:
         """Bounds are for the deadlines as stated, which a coarse clock lets a schedule pass."""
-        ends = np.where(self.plan.place == DROPPED, -math.inf, self.decisions["run_end"])
+        ends = np.where(self.plan.place == DROPPED, -math.inf, self.decisions["finish"])
         return self.problem.workload.is_overrun(ends)
 
     def done(self) -> bool:

@@ -1,6 +1,7 @@
 """A problem of the general model as the record arrays that kernels take, and plans for it.
 
-A plan is an order of tasks and a place for each: the index of a link, `LOCAL` or `DROPPED`.
+A plan is an order of tasks and a place for each: the index of a link, `LOCAL` or `DROPPED`. The
+order puts each task after its predecessors. It may leave tasks out, and their arcs then go too.
 """
 
 import math
@@ -22,25 +23,27 @@ _MEASURES = {"makespan": MAKESPAN, "device-sum": DEVICE_SUM, "task-sum": TASK_SU
 _TASK = record(
     # `load` is d ln2 / ω on the whole band. `weight` is what the measure pays for a second of its
     # finish, if that counts. `speed` pins its CPU or slice; at 0 it is a decision.
-    "bits load cycles arrival deadline weight penalty min_power max_power speed "
+    "bits load cycles result_bits arrival deadline weight penalty min_power max_power speed "
     # Searches aim at `deadline`. A finish by `in_time` surely passes the evaluator, which rounds in
     # its own way, and one after `too_late` surely does not.
     "in_time too_late",
-    "device",
+    # Its predecessors are `Instance.predecessors[first_arc:stop_arc]`.
+    "device first_arc stop_arc",
 )
 _DEVICE = record(
     # `share` is 0 where it is a decision, or where the device has a rate.
-    "eta min_power max_power circuit_power idle_power min_cpu_speed cpu_speed capacitance share",
+    "eta min_power max_power circuit_power idle_power receive_power "
+    "min_cpu_speed cpu_speed capacitance share",
     "lane first_link stop_link",
 )
 # `noise` is K on the whole band. `rate` is 0 where Shannon's formula holds.
-_LINK = record("noise rate", "device server")
+_LINK = record("noise rate down_rate", "device server")
 _SERVER = record("speed latency", "max_devices")
-_RULES = record("free_band load_per_bit", "measure slices")
+_RULES = record("free_band load_per_bit", "measure slices keep_order")
 
 DECISION = record(
     # The continuous decisions; what they take and cost in η × energy; and when each stage ends.
-    "power share speed send_time run_time cost send_end run_end "
+    "power share speed send_time run_time cost send_end run_end finish "
     # What a second more on its lane, and on its processor, would cost.
     "send_price run_price"
 )
@@ -54,6 +57,7 @@ class Instance(NamedTuple):
     links: Records
     servers: Records
     rules: Records
+    predecessors: Ints
 
 
 class Plan(NamedTuple):
@@ -77,6 +81,10 @@ def instance_of(problem: Problem) -> Instance:
         tasks["in_time"] = problem.workload.latest_finish(0.999, CLOCK_STEPS / 2)
         tasks["too_late"] = problem.workload.latest_finish(1.001, CLOCK_STEPS + 1)
     tasks["weight"], tasks["penalty"] = problem.urgency, problem.drop_penalty
+    tasks["result_bits"], predecessors = problem.result_bits, np.empty(0, np.int64)
+    if (arcs := problem.workload.after) is not None:
+        tasks["penalty"][problem.must_run], predecessors = math.inf, arcs.predecessor.copy()
+        tasks["first_arc"], tasks["stop_arc"] = arcs.start[:-1], arcs.start[1:]
     tasks["min_power"], tasks["max_power"] = hardware.min_power[owner], hardware.max_power[owner]
     for key in _DEVICE.names or ():
         if not key.endswith("_link"):
@@ -88,17 +96,16 @@ def instance_of(problem: Problem) -> Instance:
     servers = np.empty(len(problem.servers), _SERVER)
     for key in _SERVER.names or ():
         servers[key] = getattr(problem.capacity, key)
-    rules = [
-        (hardware.free_band, load_per_bit, _MEASURES[problem.delay], problem.sharing == "slices")
-    ]
-    return Instance(tasks, devices, links, servers, np.array(rules, _RULES))
+    measure, slices = _MEASURES[problem.delay], problem.sharing == "slices"
+    rules = [(hardware.free_band, load_per_bit, measure, slices, problem.keep_order)]
+    return Instance(tasks, devices, links, servers, np.array(rules, _RULES), predecessors)
 
 
 def plan_of(problem: Problem, placed: Placement) -> Plan:
-    """Sent tasks, then local, then dropped."""
+    """The same places and order."""
     place = np.full(len(problem), DROPPED, dtype=np.int64)
     place[placed.order], place[placed.local] = placed.links, LOCAL
-    return Plan(np.concatenate((placed.order, placed.local, placed.dropped)), place)
+    return Plan(placed.tasks.copy(), place)
 
 
 def schedule_of(problem: Problem, plan: Plan, decisions: Records) -> Schedule:

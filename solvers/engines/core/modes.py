@@ -9,15 +9,16 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.best_response import CURVE_FLOATS, CURVE_INTEGERS, curve_of
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
+from mecopt.solvers.engines.core.simulation import return_time
 
 NONE = -1
 _MODE = record(
     # The curve of its send or local run, and the most time that its deadline leaves for that.
     f"{CURVE_FLOATS} window "
     # Its least times on its lane and its processor. `lead` is its arrival plus the `latency`, and
-    # `soonest` its earliest finish. `fixed` is η × its energy while a server runs it, or its
-    # penalty.
-    "bits send run latency lead soonest fixed",
+    # `soonest` its earliest finish. `back` is its return's time. `fixed` is η × its energy while
+    # a server runs it and its result comes back, or its penalty.
+    "bits send run back latency lead soonest fixed",
     # Resources are numbered: lanes, CPUs, then servers. What it does not use is NONE.
     f"{CURVE_INTEGERS} task place server lane processor",
 )
@@ -29,7 +30,7 @@ def _describe(instance: Instance, i: int, place: int, mode: Any) -> None:
     device = instance.devices[task.device]
     mode.task, mode.place, mode.bits = i, place, task.bits
     mode.server = mode.lane = mode.processor = NONE
-    mode.send = mode.run = mode.latency = mode.lead = mode.soonest = mode.fixed = 0.0
+    mode.send = mode.run = mode.back = mode.latency = mode.lead = mode.soonest = mode.fixed = 0.0
     if place == DROPPED:
         mode.size = mode.scale = mode.offset = mode.top_price = 0.0
         mode.is_local = mode.is_shared = 0
@@ -46,8 +47,10 @@ def _describe(instance: Instance, i: int, place: int, mode: Any) -> None:
         mode.processor, server = 2 * devices + mode.server, instance.servers[mode.server]
         mode.send, mode.run = curve.size / curve.top, task.cycles / server.speed
         mode.latency, mode.fixed = server.latency, device.eta * device.idle_power * mode.run
+        mode.back = return_time(instance, task, place)
+        mode.fixed += device.eta * device.receive_power * mode.back
     mode.lead = task.arrival + mode.latency
-    mode.soonest = mode.lead + (mode.send + mode.run)
+    mode.soonest = mode.lead + (mode.send + mode.run) + mode.back
     mode.window = max(task.too_late - mode.soonest, 0.0) + curve.size / curve.top
 
 

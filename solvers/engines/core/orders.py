@@ -8,6 +8,7 @@ import numpy as np
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.johnson import johnson_order
+from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.engines.core.compiling import inner
 
 
@@ -47,6 +48,9 @@ def starting_orders(problem: Problem) -> list[Ints]:
     else:
         rule = johnson_order(send, run).argsort().astype(np.float64)
     by_arrival = np.lexsort((rule, problem.arrival))
-    if np.isinf(problem.deadline).all():
-        return [by_arrival]
-    return [np.lexsort((rule, problem.arrival, problem.deadline)), by_arrival]
+    orders, due, arcs = [by_arrival], problem.deadline, problem.workload.after
+    if np.isfinite(due).any():
+        orders.insert(
+            0, np.lexsort((rule, problem.arrival, -arcs.most_ahead(-due) if arcs else due))
+        )
+    return [allowed_order(problem, order) for order in orders]

@@ -31,8 +31,36 @@ def resource_count(instance: Instance) -> int:
 
 
 def new_clocks(instance: Instance) -> Floats:
-    """Space for the time at which each resource is free."""
-    return np.zeros(resource_count(instance))
+    """Space for when each resource is free; and from the end, for what successors wait for."""
+    return np.zeros(resource_count(instance) + 3 * len(instance.tasks) * has_arcs(instance))
+
+
+def has_arcs(instance: Instance) -> bool:
+    """Whether some task comes after another."""
+    return len(instance.predecessors) > 0
+
+
+@inner
+def events_of(clocks: Floats, i: int) -> int:
+    """Where `clocks` has the end of a task's send or local run, that of its run, and its finish."""
+    return len(clocks) - 3 * (i + 1)
+
+
+@inner
+def return_time(instance: Instance, task: Any, place: int) -> float:
+    """How long a task's result takes to come back from a place."""
+    if place < 0 or task.result_bits == 0:
+        return 0.0
+    return float(task.result_bits / instance.links[place].down_rate)
+
+
+@inner
+def follows_a_drop(instance: Instance, i: int, place: Ints) -> bool:
+    """Whether a predecessor is dropped, so that this task must be too."""
+    found = False
+    for arc in range(instance.tasks[i].first_arc, instance.tasks[i].stop_arc):
+        found = found or place[instance.predecessors[arc]] == DROPPED
+    return found
 
 
 @inner
@@ -57,6 +85,7 @@ def decide_send(instance: Instance, task: Any, place: int, power: float, decisio
         efficiency = math.log1p(decision.power / (link.noise * decision.share))
         decision.send_time = task.load / (decision.share * efficiency)
     decision.cost = device.eta * (decision.power + device.circuit_power) * decision.send_time
+    decision.cost += device.eta * device.receive_power * return_time(instance, task, place)
 
 
 @inner
@@ -91,18 +120,24 @@ def at_full_speed(instance: Instance, index: int, place: int, decision: Any) -> 
 
 @inner
 def finish_if_next(instance: Instance, i: int, place: int, decision: Any, clocks: Floats) -> float:
-    """Set when a task's send and run would end, if it came next. Returns the latter."""
+    """Set when a task's send and run would end, if it came next. Returns its finish."""
     task = instance.tasks[i]
     ready = decision.send_end = task.arrival
+    inputs = 0.0
+    for arc in range(task.first_arc, task.stop_arc):
+        events = events_of(clocks, instance.predecessors[arc])
+        ready = max(ready, clocks[events + 2 * (place == LOCAL)])
+        inputs = max(inputs, clocks[events + 1])
     if place != LOCAL:
         decision.send_end = (
             max(ready, clocks[instance.devices[task.device].lane]) + decision.send_time
         )
         ready = decision.send_end + instance.servers[instance.links[place].server].latency
     decision.run_end = (
-        max(ready, clocks[processor_of(instance, task.device, place)]) + decision.run_time
+        max(ready, inputs, clocks[processor_of(instance, task.device, place)]) + decision.run_time
     )
-    return float(decision.run_end)
+    decision.finish = decision.run_end + return_time(instance, task, place)
+    return float(decision.finish)
 
 
 @inner
@@ -112,20 +147,26 @@ def occupy(instance: Instance, i: int, place: int, decision: Any, clocks: Floats
     if place != LOCAL:
         clocks[instance.devices[device].lane] = decision.send_end
     clocks[processor_of(instance, device, place)] = decision.run_end
+    if len(instance.predecessors):
+        events = events_of(clocks, i)
+        clocks[events] = decision.run_end if place == LOCAL else decision.send_end
+        clocks[events + 1], clocks[events + 2] = decision.run_end, decision.finish
 
 
 @kernel
 def drop_late(
     instance: Instance, order: Ints, place: Ints, decisions: Records, clocks: Floats
 ) -> None:
-    """Simulate a plan, and drop each task that would be late and has a penalty."""
+    """Simulate a plan, and drop each task that would be late and may be dropped."""
     for k in range(len(clocks)):
         clocks[k] = 0.0
     for i in order:
         if place[i] != DROPPED:
             task = instance.tasks[i]
             end = finish_if_next(instance, i, place[i], decisions[i], clocks)
-            if end > task.in_time and task.penalty < math.inf:
+            if (end > task.in_time and task.penalty < math.inf) or follows_a_drop(
+                instance, i, place
+            ):
                 place[i] = DROPPED
             else:
                 occupy(instance, i, place[i], decisions[i], clocks)
@@ -142,6 +183,9 @@ def simulate(
             u = instance.tasks[i].device
             clocks[instance.devices[u].lane] = clocks[finishes + u] = 0.0
             clocks[processor_of(instance, u, place[i])] = 0.0
+            for arc in range(instance.tasks[i].first_arc, instance.tasks[i].stop_arc):
+                events = events_of(clocks, instance.predecessors[arc])
+                clocks[events] = clocks[events + 1] = clocks[events + 2] = 0.0
     objective = makespan = late = 0.0
     for i in order:
         task, decision = instance.tasks[i], decisions[i]

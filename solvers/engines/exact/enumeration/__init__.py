@@ -3,6 +3,6 @@
 `orders` has the paper's problem in closed form, and `plans` any other by the convex solver.
 """
 
-from mecopt.models.problem.features import GENERAL
+from mecopt.models.problem.features import WIDER
 
-SUPPORTS = GENERAL
+SUPPORTS = WIDER

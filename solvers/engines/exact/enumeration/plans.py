@@ -10,7 +10,12 @@ from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Instance, Plan
-from mecopt.solvers.engines.core.simulation import at_full_speed, processor_of, simulate
+from mecopt.solvers.engines.core.simulation import (
+    at_full_speed,
+    follows_a_drop,
+    processor_of,
+    simulate,
+)
 
 _STATE = record("best floor", "depth plans")
 _NOWHERE = DROPPED - 1
@@ -18,9 +23,8 @@ _ITERATIONS = 5_000
 
 
 class Search(NamedTuple):
-    """Over some of the tasks. `picked` says, by depth, which of them is being tried there."""
+    """`picked` says, by depth, which task is being tried there."""
 
-    tasks: Ints
     picked: Ints
     order: Ints
     place: Ints
@@ -29,16 +33,15 @@ class Search(NamedTuple):
     best_decisions: Records
 
 
-def new_search(instance: Instance, tasks: Ints) -> Search:
+def new_search(instance: Instance) -> Search:
     """A search at its start."""
     count = len(instance.tasks)
     return Search(
-        tasks,
-        np.zeros(len(tasks), np.int64),
-        np.zeros(len(tasks), np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
         np.full(count, _NOWHERE, np.int64),
         np.array([(math.inf, math.inf, 0, 0)], _STATE),
-        Plan(np.zeros(len(tasks), np.int64), np.zeros(count, np.int64)),
+        Plan(np.zeros(count, np.int64), np.zeros(count, np.int64)),
         np.zeros(count, DECISION),
     )
 
@@ -57,8 +60,22 @@ def _next_place(instance: Instance, i: int, place: int) -> int:
 
 
 @inner
+def _is_ready(instance: Instance, place: Ints, i: int, depth: int) -> bool:
+    """Whether the arcs, and an order that is to be kept, let a task come next at its place."""
+    for arc in range(instance.tasks[i].first_arc, instance.tasks[i].stop_arc):
+        if place[instance.predecessors[arc]] == _NOWHERE:
+            return False
+    if place[i] != DROPPED and follows_a_drop(instance, i, place):
+        return False
+    return bool(i == depth or not instance.rules[0].keep_order)
+
+
+@inner
 def _meet(instance: Instance, place: Ints, i: int, j: int) -> bool:
-    """Whether two tasks share a lane or a processor, so that their order matters."""
+    """Whether two tasks share a lane, a processor or an arc, so that their order matters."""
+    for arc in range(instance.tasks[i].first_arc, instance.tasks[i].stop_arc):
+        if instance.predecessors[arc] == j:
+            return True
     if place[i] == DROPPED or place[j] == DROPPED:
         return False
     u, v = instance.tasks[i].device, instance.tasks[j].device
@@ -71,6 +88,8 @@ def _meet(instance: Instance, place: Ints, i: int, j: int) -> bool:
 def _is_allowed(instance: Instance, search: Search, depth: int, workspace: Workspace) -> bool:
     """Of orders that differ only in tasks that never meet, the lexically first stands for all."""
     order, place, i = search.order, search.place, search.order[depth]
+    if not _is_ready(instance, place, i, depth):
+        return False
     for j in range(depth - 1, -1, -1):
         if _meet(instance, place, i, order[j]):
             break
@@ -120,13 +139,13 @@ def explore(
     instance: Instance, search: Search, workspace: Workspace, steps: int, plan_steps: int
 ) -> bool:
     """Go on for some steps, and say if it is over. With no `plan_steps`, only count plans."""
-    state, last = search.state[0], len(search.tasks) - 1
+    state, last = search.state[0], len(search.order) - 1
     while steps > 0 and state.depth >= 0:
         depth, steps = state.depth, steps - 1
         if search.picked[depth] > last:
             search.picked[depth], state.depth = 0, depth - 1
             continue
-        i = search.order[depth] = search.tasks[search.picked[depth]]
+        i = search.order[depth] = search.picked[depth]
         taken = _is_placed(search, depth, i)
         if not taken:
             search.place[i] = _next_place(instance, i, search.place[i])

@@ -9,7 +9,7 @@ from mecopt.models.arrays import Ints
 from mecopt.models.errors import InfeasibleError
 from mecopt.models.problem import Problem
 from mecopt.solvers.contract import clock
-from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found
+from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found, part_of
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.convex.workspace import new_workspace
@@ -38,7 +38,7 @@ def fits_in(problem: Problem, seconds: float, *, by_ipopt: bool = False) -> bool
     if len(problem) > MOST_TASKS:
         return False
     instance = instance_of(problem)
-    search = new_search(instance, np.arange(len(problem), dtype=np.int64))
+    search = new_search(instance)
     workspace = new_workspace(instance)
     budget, spent = seconds / _SECONDS_PER_STEP, 0
     plan_steps = _STEPS_FOR_IPOPT if by_ipopt else _plan_steps(instance)
@@ -53,11 +53,9 @@ def fits_in(problem: Problem, seconds: float, *, by_ipopt: bool = False) -> bool
     return budget > 2 * spent
 
 
-def _search(
-    instance: Instance, tasks: Ints, options: Options, *, first_will_do: bool
-) -> tuple[Search, bool]:
+def _search(instance: Instance, options: Options, *, first_will_do: bool) -> tuple[Search, bool]:
     """The search as it ended, and whether it was finished."""
-    search, workspace, reported = new_search(instance, tasks), new_workspace(instance), math.inf
+    search, workspace, reported = new_search(instance), new_workspace(instance), math.inf
     while not explore(instance, search, workspace, _STEPS_BETWEEN_CHECKS, _plan_steps(instance)):
         best = float(search.state[0]["best"])
         if options.should_stop() or (first_will_do and best < math.inf):
@@ -67,9 +65,9 @@ def _search(
     return search, True
 
 
-def _infeasible(problem: Problem, instance: Instance, options: Options) -> InfeasibleError:
+def _infeasible(problem: Problem, options: Options) -> InfeasibleError:
     def are_in_conflict(tasks: Ints) -> bool:
-        part, finished = _search(instance, tasks, options, first_will_do=True)
+        part, finished = _search(instance_of(part_of(problem, tasks)), options, first_will_do=True)
         return finished and bool(part.state[0]["floor"] == math.inf)
 
     return no_schedule_exists(problem, np.arange(len(problem)), are_in_conflict)
@@ -78,10 +76,10 @@ def _infeasible(problem: Problem, instance: Instance, options: Options) -> Infea
 def visit_every_plan(problem: Problem, options: Options) -> Solution:
     """The best plan, with the least of all plans' bounds."""
     instance = instance_of(problem)
-    search, finished = _search(instance, np.arange(len(problem)), options, first_will_do=False)
+    search, finished = _search(instance, options, first_will_do=False)
     state = search.state[0]
     if finished and state["floor"] == math.inf:
-        raise _infeasible(problem, instance, options)
+        raise _infeasible(problem, options)
     stopped = FINISHED if finished else options.should_stop() or ""
     if state["best"] == math.inf:
         raise no_schedule_found(stopped)
@@ -92,7 +90,7 @@ def visit_every_plan(problem: Problem, options: Options) -> Solution:
 
 def _plans(instance: Instance, options: Options) -> Iterator[Plan]:
     """The plans one by one, until it is over or must stop."""
-    search = new_search(instance, np.arange(len(instance.tasks)))
+    search = new_search(instance)
     workspace, seen = new_workspace(instance), 0
     while not explore(instance, search, workspace, 1, 0) and not (seen and options.should_stop()):
         if search.state[0]["plans"] > seen:
@@ -113,7 +111,7 @@ def visit_by_ipopt(problem: Problem, options: Options) -> Solution:
             options.report(best.objective)
     stopped = options.should_stop()
     if not visited:
-        raise _infeasible(problem, instance, options)
+        raise _infeasible(problem, options)
     if best is None:
         raise no_schedule_found(stopped or "Ipopt met the deadlines in no order")
     # Ipopt solves each plan only to its tolerance, which the bound allows for.

@@ -17,7 +17,7 @@ def send_all(trials: Trials) -> None:
     """Every task over its device's best link that has room, or dropped if none has."""
     problem = trials.problem
     place = best_links(problem)[problem.device]
-    if (place[np.isinf(problem.drop_penalty)] != DROPPED).all():
+    if (place[problem.must_run] != DROPPED).all():
         trials.score(trials.queue[None], place[None])
 
 
@@ -30,7 +30,7 @@ def best_links(problem: Problem) -> Ints:
     links, capacity = problem.links, problem.capacity
     reach, weakness = np.diff(links.start), links.noise - links.rate
     needs = np.zeros(len(reach), np.int64)
-    np.maximum.at(needs, problem.device, 1 + np.isinf(problem.drop_penalty))
+    np.maximum.at(needs, problem.device, 1 + problem.must_run)
     chosen, users = np.full(len(reach), DROPPED), np.zeros(len(problem.servers), np.int64)
     if len(users) == 1 and capacity.max_devices[0] >= len(reach):
         return np.where(reach > 0, links.start[:-1], DROPPED)

@@ -40,7 +40,7 @@ class Trials:
         self.random = np.random.default_rng(options.seed)
         self.scorer = PlanScorer(problem, options)
         self._usage, self._reported = new_usage(self.scorer.instance), math.inf
-        owner, may_drop = problem.device, np.isfinite(problem.drop_penalty)
+        owner, may_drop = problem.device, ~problem.must_run
         self._first, self._links = problem.links.start[owner], np.diff(problem.links.start)[owner]
         self._kept = self._links + (problem.hardware.cpu_speed[owner] > 0)
         self._may_drop = bool(may_drop.any())
