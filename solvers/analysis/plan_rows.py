@@ -8,6 +8,7 @@ import numpy as np
 from mecopt.models.arrays import Bools, Ints, unmasked
 from mecopt.models.errors import at, bad_input, quoted
 from mecopt.models.problem import Problem
+from mecopt.models.schedule.one_order import one_order
 from mecopt.models.schedule.placement import (
     check_placement,
     server_indices,
@@ -15,6 +16,8 @@ from mecopt.models.schedule.placement import (
     task_indices,
 )
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
+
+_ARCS_AT_ONCE = 1_000_000
 
 
 class Plans(NamedTuple):
@@ -128,6 +131,26 @@ def read_plans(problem: Problem, orders: Any, local: Any, servers: Any, dropped:
                 check_placement(problem, tasks, tasks[:0], None, tasks[:0])
             whole[row] = tasks
     return Plans(whole, stays, drops, servers)
+
+
+def in_one_order(problem: Problem, plans: Plans) -> Plans:
+    """Rows that arcs or a kept order do not allow as they stand are merged, or else refused."""
+    arcs, (orders, _, dropped, _) = problem.workload.after, plans
+    wrong = np.zeros(len(orders), bool)
+    if problem.keep_order:
+        wrong = (np.diff(orders) < 0).any(axis=1)
+    step = _ARCS_AT_ONCE // (len(problem) + len(arcs or ())) + 1
+    for first in range(0, len(orders), step) if arcs else ():
+        assert arcs is not None
+        rows, tail, head = slice(first, first + step), arcs.predecessor, arcs.successor
+        position = np.where(dropped[rows], len(problem), orders[rows].argsort())
+        wrong[rows] |= (position[:, tail] > position[:, head]).any(axis=1)
+    orders = orders.copy() if wrong.any() else orders
+    for row in np.flatnonzero(wrong).tolist():
+        with at(f"row {row}"):
+            sent, local, gone, _ = plans.single(row).values()
+            orders[row] = one_order(problem, sent, np.setdiff1d(local, gone, True), gone)
+    return plans._replace(orders=orders)
 
 
 def places_of(problem: Problem, plans: Plans) -> Ints:

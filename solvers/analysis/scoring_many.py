@@ -46,7 +46,7 @@ def evaluate_many(
     Raises:
         InputError: A schedule is malformed. It names the first such row, counted from 0.
     """
-    from mecopt.solvers.analysis.plan_rows import places_of, read_plans, refuse, table
+    from mecopt.solvers.analysis.plan_rows import in_one_order, places_of, read_plans, refuse, table
     from mecopt.solvers.engines.batch import users
 
     require(problem, batch.SUPPORTS, "evaluate_many")
@@ -56,6 +56,7 @@ def evaluate_many(
     if (row := users.stray_row(plans.orders)) >= 0:
         with at(f"row {row}"):
             refuse(problem, plans, row)
+    plans = in_one_order(problem, plans)
     if powers is None and not (shares is None and speeds is None):
         raise bad_input("shares and speeds go with powers. Give those too, or none of them.")
     if powers is None:

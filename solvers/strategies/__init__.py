@@ -13,6 +13,7 @@ for _module in (
     "all_local",
     "all_offload",
     "greedy",
+    "heft",
     "annealing",
     "genetic",
     "swarm",

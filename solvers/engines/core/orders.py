@@ -10,6 +10,8 @@ from mecopt.models.problem import Problem
 from mecopt.models.schedule.johnson import johnson_order
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.engines.core.compiling import inner
+from mecopt.solvers.engines.core.instance import DROPPED, Instance
+from mecopt.solvers.engines.core.simulation import follows_a_drop
 
 
 @inner
@@ -19,6 +21,32 @@ def shift(order: Ints, source: int, target: int) -> None:
     for j in range(source, target, step):
         order[j] = order[j + step]
     order[target] = entry
+
+
+@inner
+def follow_arcs(instance: Instance, order: Ints, place: Ints, scratch: Ints) -> None:
+    """Make a plan valid: pull each task's ancestors ahead of it, and drop all behind a drop.
+
+    `scratch` has three rows as long as `place`. Its first starts and ends as zeros.
+    """
+    next_arc, stack, line, done = scratch[0], scratch[1], scratch[2], 0
+    for i in order:
+        next_arc[i] = instance.tasks[i].first_arc + 1
+    for wanted in order:
+        stack[0], depth = wanted, 1 if next_arc[wanted] else 0
+        while depth > 0:
+            i = stack[depth - 1]
+            if next_arc[i] > instance.tasks[i].stop_arc:
+                next_arc[i], line[done], done, depth = 0, i, done + 1, depth - 1
+                continue
+            earlier = instance.predecessors[next_arc[i] - 1]
+            next_arc[i] += 1
+            if next_arc[earlier]:
+                stack[depth], depth = earlier, depth + 1
+    for j in range(len(order)):
+        order[j] = line[j]
+        if follows_a_drop(instance, line[j], place):
+            place[line[j]] = DROPPED
 
 
 def twins(keys: Iterable[bytes]) -> Ints:

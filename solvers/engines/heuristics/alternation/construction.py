@@ -4,7 +4,7 @@ import math
 
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, MAKESPAN, Instance
-from mecopt.solvers.engines.core.simulation import finish_if_next, lateness, occupy
+from mecopt.solvers.engines.core.simulation import finish_if_next, follows_a_drop, lateness, occupy
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
     FULL,
     ORDER,
@@ -57,18 +57,21 @@ def build(instance: Instance, workspace: Workspace, slowest: int) -> None:
         _join(instance, workspace, i, workspace.plan[PLACE, i], -1)
         best, best_pace, least = DROPPED, slowest, task.penalty
         least_late = 0.0 if task.penalty < math.inf else math.inf
-        for option in range(device.first_link - (device.cpu_speed > 0), device.stop_link):
+        first = device.first_link - (device.cpu_speed > 0)
+        if follows_a_drop(instance, i, workspace.plan[PLACE]):
+            first = device.stop_link
+        for option in range(first, device.stop_link):
             place = option if option >= device.first_link else LOCAL
             if place >= 0 and workspace.links[place].count == 0:
                 server = instance.links[place].server
                 if workspace.pools[server].count >= instance.servers[server].max_devices:
                     continue
             for pace in range(slowest, FULL + 1):
-                delay = _try(instance, workspace, i, place, pace) + decision.run_end - task.arrival
+                delay = _try(instance, workspace, i, place, pace) + decision.finish - task.arrival
                 if instance.rules[0].measure == MAKESPAN:
-                    delay = max(decision.run_end - makespan, 0.0) + _WORTH_OF_SLACK * delay
+                    delay = max(decision.finish - makespan, 0.0) + _WORTH_OF_SLACK * delay
                 cost = decision.cost + task.weight * delay
-                late = lateness(task, decision.run_end)
+                late = lateness(task, decision.finish)
                 if late < least_late or (late == least_late and cost < least):
                     best, best_pace, least, least_late = place, pace, cost, late
         workspace.plan[PLACE, i], workspace.plan[PACE, i] = best, best_pace
@@ -77,4 +80,4 @@ def build(instance: Instance, workspace: Workspace, slowest: int) -> None:
             _try(instance, workspace, i, best, best_pace)
             occupy(instance, i, best, decision, workspace.clocks)
             _join(instance, workspace, i, best, 1)
-            makespan = max(makespan, decision.run_end)
+            makespan = max(makespan, decision.finish)

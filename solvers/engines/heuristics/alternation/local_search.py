@@ -8,7 +8,7 @@ import numpy as np
 from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
-from mecopt.solvers.engines.core.orders import shift
+from mecopt.solvers.engines.core.orders import follow_arcs, shift
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
     ECONOMICAL,
     FULL,
@@ -40,7 +40,10 @@ def moves_for(instance: Instance) -> Records:
     options += range(int((devices["stop_link"] - devices["first_link"]).max()))
     several = len(np.unique(instance.tasks["device"])) < count
     has_queues = several or not instance.rules[0]["slices"]
-    shifts, wholes = offsets * has_queues, range(1 + several)
+    shifts, wholes = (
+        offsets * (has_queues and not instance.rules[0]["keep_order"]),
+        range(1 + several),
+    )
     moves = [(SHIFT, offset, _STAY, FULL, 0) for offset in shifts]
     moves += [(SWAP, offset, _STAY, FULL, 0) for offset in shifts if offset > 1]
     for pace in (ECONOMICAL, FULL) if len(options) > 1 else ():
@@ -119,6 +122,8 @@ def _make(instance: Instance, workspace: Workspace, position: int, move: Any) ->
         order[position], order[other] = j, i
     else:
         shift(order, position, other)
+    if len(instance.predecessors):
+        follow_arcs(instance, order, workspace.trial[PLACE], workspace.scratch)
     return True
 
 

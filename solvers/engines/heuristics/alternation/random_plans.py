@@ -4,6 +4,7 @@ import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
+from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.contract.infeasibility import no_schedule_found
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
@@ -29,7 +30,8 @@ def first_draw_in_time(problem: Problem, options: Options) -> Solution:
     for draws in range(1, MOST_DRAWS + 1):
         if (reserved := reserved_links(problem, random)) is None:
             raise no_schedule_found("no draw keeps to max_devices")
-        workspace.plan[ORDER], workspace.plan[PACE] = random.permutation(len(problem)), FULL
+        workspace.plan[ORDER] = allowed_order(problem, random.permutation(len(problem)))
+        workspace.plan[PACE] = FULL
         workspace.plan[PLACE] = _places(problem, reserved, random)
         _claim_equally(problem, workspace)
         search.score()

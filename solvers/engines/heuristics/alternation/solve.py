@@ -8,6 +8,7 @@ import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
+from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex import driver
@@ -76,7 +77,8 @@ class PlanSearch:
         orders = starting_orders(problem)
         tries = [(order, pace) for pace in (FULL, ECONOMICAL) for order in orders]
         if attempt:
-            tries = [(orders[0] if attempt % 2 else random.permutation(len(problem)), FULL)]
+            wanted = orders[0] if attempt % 2 else random.permutation(len(problem))
+            tries = [(allowed_order(problem, wanted), FULL)]
         best, least = workspace.plan.copy(), (math.inf, math.inf)
         for order, pace in tries:
             if (score := self._build(order, pace, reserved)) <= least:

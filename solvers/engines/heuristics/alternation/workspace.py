@@ -15,7 +15,13 @@ from mecopt.models.problem import Problem
 from mecopt.solvers.engines.core.best_response import power_at, speed_at
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Instance, Plan
-from mecopt.solvers.engines.core.simulation import decide_run, decide_send, new_clocks, simulate
+from mecopt.solvers.engines.core.simulation import (
+    decide_run,
+    decide_send,
+    has_arcs,
+    new_clocks,
+    simulate,
+)
 
 # A task's pace: as P3 left it, best for the task alone, or at its limits.
 HELD, ECONOMICAL, FULL = range(3)
@@ -34,6 +40,7 @@ class Workspace(NamedTuple):
     Attributes:
         plan: The rows `PLACE` and `PACE` by task, and `ORDER` by position.
         trial: The same, for a move that is being tried.
+        scratch: For `follow_arcs`.
         paces: By task and pace, a power and a local speed.
         claims: By task, its claims, and the place and pace that its `decisions` were made for.
         links: By link, its tasks' claims and their count.
@@ -43,6 +50,7 @@ class Workspace(NamedTuple):
 
     plan: Ints
     trial: Ints
+    scratch: Ints
     paces: Records
     claims: Records
     links: Records
@@ -58,6 +66,7 @@ def new_workspace(problem: Problem, instance: Instance) -> Workspace:
     workspace = Workspace(
         np.zeros((3, count), np.int64),
         np.zeros((3, count), np.int64),
+        np.zeros((3, count * has_arcs(instance)), np.int64),
         np.zeros((count, 3), _PACE),
         np.zeros(count, _CLAIM),
         np.zeros(len(instance.links), _USE),

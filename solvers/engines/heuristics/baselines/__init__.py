@@ -5,8 +5,8 @@
 
 from functools import partial
 
-from mecopt.models.problem.features import GENERAL
+from mecopt.models.problem.features import WIDER
 from mecopt.solvers.contract.registry import built_in
 
-SUPPORTS = GENERAL
+SUPPORTS = WIDER
 baseline = partial(built_in, supports=SUPPORTS, engine="baselines", is_baseline=True)

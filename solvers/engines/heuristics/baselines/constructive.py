@@ -6,6 +6,7 @@ from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
 from mecopt.solvers.engines.heuristics.baselines.trials import Trials
+from mecopt.solvers.engines.heuristics.heft import heft_plan
 
 
 def keep_all(trials: Trials) -> None:
@@ -19,6 +20,12 @@ def send_all(trials: Trials) -> None:
     place = best_links(problem)[problem.device]
     if (place[problem.must_run] != DROPPED).all():
         trials.score(trials.queue[None], place[None])
+
+
+def finish_earliest(trials: Trials) -> None:
+    """The plan of HEFT."""
+    order, place = heft_plan(trials.problem, trials.scorer.instance)
+    trials.score(order[None], place[None])
 
 
 def best_links(problem: Problem) -> Ints:
@@ -56,12 +63,16 @@ def insert_greedily(trials: Trials, evaluations: int) -> None:
     for task in queue.tolist():
         if trials.options.should_stop():
             break
-        count = int(counts[task])
+        count, room = int(counts[task]), len(order) + 1
+        if earlier := list(trials.problem.after[task]) if trials.problem.workload.after else []:
+            room -= 1 + int(np.flatnonzero(np.isin(order, earlier))[-1])
         affordable = (evaluations - 1 - trials.used) // places_left
-        positions = min(affordable, len(order) + 1, _MOST_ENTRIES_A_BATCH // (count * len(queue)))
+        positions = min(affordable, room, _MOST_ENTRIES_A_BATCH // (count * len(queue)))
         orders = _with(order, task, max(positions, 1) if trials.order_matters else 1)
         places = np.tile(place, (count * len(orders), 1))
         places[:, task] = np.tile(trials.places(np.arange(count), task), len(orders))
+        if DROPPED in place[earlier]:
+            places[:, task] = DROPPED
         orders = np.repeat(orders, count, axis=0)
         row = 0
         if len(orders) > 1:

@@ -1,4 +1,4 @@
-"""The two repairs that every baseline's plans get. Both change `places` where it stands."""
+"""The repairs that every baseline's plans get. They change the plans where they stand."""
 
 import math
 
@@ -6,6 +6,7 @@ from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.batch.violations import Usage, admit, at_equal_shares, clear
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
+from mecopt.solvers.engines.core.orders import follow_arcs
 from mecopt.solvers.engines.core.simulation import drop_late
 
 
@@ -39,6 +40,13 @@ def keep_to_capacity(instance: Instance, orders: Ints, places: Ints, usage: Usag
                     place[i] = _place_with_capacity(instance, usage, i, place[i])
                     if place[i] >= 0:
                         admit(instance, usage, place[i])
+
+
+@kernel
+def keep_to_arcs(instance: Instance, orders: Ints, places: Ints, scratch: Ints) -> None:
+    """`follow_arcs`, in each plan."""
+    for row in range(len(orders)):
+        follow_arcs(instance, orders[row], places[row], scratch)
 
 
 @kernel

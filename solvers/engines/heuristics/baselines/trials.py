@@ -7,13 +7,18 @@ import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
+from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.contract.infeasibility import no_schedule_found
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.batch.scorer import PlanScorer, Scores
 from mecopt.solvers.engines.batch.violations import new_usage
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
-from mecopt.solvers.engines.heuristics.baselines.repair import drop_late_each, keep_to_capacity
+from mecopt.solvers.engines.heuristics.baselines.repair import (
+    drop_late_each,
+    keep_to_arcs,
+    keep_to_capacity,
+)
 
 BUDGET_SPENT = "budget spent"
 
@@ -30,8 +35,9 @@ class Trials:
     Attributes:
         counts: How many places each task has.
         movable: The tasks that have several.
-        queue: First come, first served: by arrival, then by deadline, then as given.
-        order_matters: False if no two tasks can ever wait for each other.
+        queue: First come, first served: by arrival, then by deadline, then as given; as far as
+            arcs and a kept order allow.
+        order_matters: False if no two tasks can ever wait for each other, or the order is kept.
         used: How many plans have been scored.
     """
 
@@ -46,9 +52,9 @@ class Trials:
         self._may_drop = bool(may_drop.any())
         self.counts: Ints = self._kept + may_drop
         self.movable = np.flatnonzero(self.counts > 1)
-        self.queue = np.lexsort((problem.deadline, problem.arrival))
+        self.queue = allowed_order(problem, np.lexsort((problem.deadline, problem.arrival)))
         longest = np.bincount(owner).max() if problem.sharing == "slices" else len(problem)
-        self.order_matters = bool(longest > 1)
+        self.order_matters = bool(longest > 1) and not problem.keep_order
 
     def places(self, picks: Ints, tasks: int | slice = slice(None)) -> Ints:
         """The places that picks stand for: of all tasks, or several of one task."""
@@ -62,6 +68,8 @@ class Trials:
         lines, spots = (np.array(a[:count], np.int64, order="C") for a in (orders, places))
         if self.scorer.is_capacitated:
             keep_to_capacity(instance, lines, spots, self._usage)
+        if self.problem.workload.after:
+            keep_to_arcs(instance, lines, spots, np.zeros((3, len(self.queue)), np.int64))
         scores = self.scorer.score(lines, spots)
         if self._may_drop and len(late := np.flatnonzero(scores.violation)):
             lines, spots = lines[late], spots[late]
