@@ -107,6 +107,14 @@ class Hardware:
         return int(self.lane[-1]) + 1
 
     @property
+    def has_fixed_speeds(self) -> bool:
+        """Whether full power and speed are always best: there is no other choice, or it is free."""
+        is_fixed = (self.min_power == self.max_power) & (
+            (self.min_cpu_speed == self.cpu_speed) | (self.capacitance == 0)
+        )
+        return bool((is_fixed | (self.eta == 0)).all())
+
+    @property
     def max_rate(self) -> Floats:
         """R(p_max) = ω log2(1 + p_max / K), in bit/s."""
         return self.bandwidth * self.max_efficiency / math.log(2)

@@ -60,6 +60,7 @@ class Options:
         self._interrupted, self._reserved = False, 0.0
         # What a search's objective lacks of the user's.
         self._offset = 0.0
+        self._outer: Options | None = None
         self._started = clock.now()
 
     def elapsed(self) -> float:
@@ -78,6 +79,8 @@ class Options:
         """Why the strategy should return its best schedule now, if it should."""
         if self._interrupted:
             return INTERRUPTED
+        if self._outer is not None and (reason := self._outer.should_stop()):
+            return reason
         return TIME_LIMIT if self.elapsed() + self._reserved >= self.time_limit else None
 
     def report(self, objective: float, lower_bound: float | None = None) -> None:
@@ -100,6 +103,13 @@ class Options:
             self._interrupted = True
 
         return handling_ctrl_c(on_interrupt)
+
+
+def nested(outer: Options, seconds: float) -> Options:
+    """For a part of a run. It stops after so long, or with the whole."""
+    inner = Options(math.inf, outer.gap, outer.seed)
+    inner.time_limit, inner._outer = seconds, outer
+    return inner
 
 
 @contextmanager

@@ -11,10 +11,12 @@ from mecopt.models.problem.features import refusal
 from mecopt.solvers.contract import clock
 from mecopt.solvers.engines.exact import (
     extended_flow_shop,
+    fixed_speeds,
     flow_shop,
     general_queues,
     parallel_servers,
     rejection,
+    task_graphs,
     time_windows,
     total_completion,
 )
@@ -42,6 +44,8 @@ ENGINES: tuple[ModuleType, ...] = (
     device_schedules,
     makespan_assignment,
     makespan_schedules,
+    fixed_speeds,
+    task_graphs,
 )
 SUPPORTS: frozenset[str] = frozenset().union(*(engine.SUPPORTS for engine in ENGINES))
 

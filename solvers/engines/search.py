@@ -1,6 +1,7 @@
 """The search and the bound of any problem, by the engine that it calls for, at any size."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import instance_of
+from mecopt.solvers.engines.exact import task_graphs
 from mecopt.solvers.engines.many_links import (
     has_many_links,
     links_to_keep,
@@ -20,6 +22,7 @@ from mecopt.solvers.engines.registry import engine_for, solver
 
 # Beyond this many tasks times links, a task alone gets its best link and the best server at once.
 _MOST_PAIRS = 6_000_000
+_SURE_TO_PROVE = 6
 
 
 def searched(best: Incumbent) -> tuple[Incumbent, str]:
@@ -32,7 +35,7 @@ def searched(best: Incumbent) -> tuple[Incumbent, str]:
         else:
             best, engine = best.restricted_to(part, floor), engine_for(part)
     if floor != math.inf:
-        solver(engine).search(best)
+        _search(best)
     if best.problem is not problem:
         best.bound = 0.0
     if not best.proven:
@@ -42,16 +45,38 @@ def searched(best: Incumbent) -> tuple[Incumbent, str]:
 
 def proven_bound(problem: Problem, options: Options) -> float:
     """By Lagrangian relaxation, with no search."""
-    engine = engine_for(problem)
+    engine_for(problem)
     floor = _without_engine(problem, options) if has_many_links(problem) else None
     if floor is not None and links_to_keep(problem, options.time_limit) is not None:
         return floor
     best = Incumbent(problem, options, quiet=True)
-    solver(engine).prove_bound(best)
+    _prove_bound(best)
     if floor is None:
         floor = _of_tasks_alone(problem) if options.should_stop() else 0.0
     best.raise_bound(floor)
     return best.bound
+
+
+def _search(best: Incumbent) -> None:
+    if _relaxed(best, _search):
+        return
+    solver(engine_for(best.problem)).search(best)
+
+
+def _prove_bound(best: Incumbent) -> None:
+    if not _relaxed(best, _prove_bound):
+        solver(engine_for(best.problem)).prove_bound(best)
+
+
+def _relaxed(best: Incumbent, method: Callable[[Incumbent], None]) -> bool:
+    """Give the engine for any mix a start from stronger ones. Says whether that was all it took."""
+    problem = best.problem
+    if len(problem) <= _SURE_TO_PROVE or engine_for(problem) != task_graphs.NAME:
+        return False
+    with clock.paused():
+        from mecopt.solvers.engines.reductions import relax
+    relax(best, method, _prove_bound)
+    return best.proven
 
 
 def _of_tasks_alone(problem: Problem) -> float:
@@ -72,6 +97,6 @@ def _without_engine(problem: Problem, options: Options) -> float:
         # Each device has one slice at most, which could as well be of one large server.
         pooled = on_one_server(problem, float(problem.capacity.speed.sum()))
         best = Incumbent(pooled, Options(max(options.remaining() / 3, 1e-3)), quiet=True)
-        solver(engine_for(pooled)).prove_bound(best)
+        _prove_bound(best)
         bound = max(bound, best.bound)
     return bound

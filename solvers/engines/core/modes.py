@@ -97,6 +97,13 @@ class Modes:
         """Whether some task has no mode, so that there is no schedule."""
         return not np.diff(self.first).all()
 
+    def costs_at_full_speed(self) -> Floats:
+        """Each mode's η × energy, or its penalty."""
+        top, local = self["top"], self["is_local"] > 0
+        rate = self["scale"] * np.where(local, top**3, np.expm1(top * ~local)) + self["offset"]
+        costs: Floats = self["fixed"] + rate * self["size"] / top
+        return costs
+
     def least(self, values: Floats) -> Floats:
         """Each task's least, of values by mode along the last axis."""
         return np.minimum.reduceat(values, self.first[:-1], axis=-1)

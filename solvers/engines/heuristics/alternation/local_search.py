@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 from mecopt.solvers.engines.core.orders import follow_arcs, shift
@@ -17,6 +16,7 @@ from mecopt.solvers.engines.heuristics.alternation.workspace import (
     PLACE,
     UNDECIDED,
     Workspace,
+    copy_plan,
     score,
 )
 
@@ -82,13 +82,6 @@ def _reassign(instance: Instance, workspace: Workspace, i: int, place: int, move
 
 
 @inner
-def _copy(source: Ints, target: Ints) -> None:
-    for row in range(3):
-        for j in range(source.shape[1]):
-            target[row, j] = source[row, j]
-
-
-@inner
 def _make(instance: Instance, workspace: Workspace, position: int, move: Any) -> bool:
     """Write a move into the trial plan, unless it is impossible or idle."""
     order, other = workspace.trial[ORDER], position + move.offset
@@ -113,7 +106,7 @@ def _make(instance: Instance, workspace: Workspace, position: int, move: Any) ->
             return False
     if move.kind == SHIFT and move.offset != 0 and place == DROPPED:
         return False
-    _copy(workspace.plan, workspace.trial)
+    copy_plan(workspace.plan, workspace.trial)
     if place != old:
         _reassign(instance, workspace, i, place, move)
     if move.kind == TRADE:
@@ -142,7 +135,7 @@ def descend(instance: Instance, workspace: Workspace, moves: Records, steps: int
             cheaper = late <= state.late and objective < state.objective * (1 - _LEAST_GAIN)
             if cheaper or late < state.late * (1 - _LEAST_GAIN):
                 state.objective, state.late, state.idle = objective, late, 0
-                _copy(workspace.trial, workspace.plan)
+                copy_plan(workspace.trial, workspace.plan)
         state.move = (state.move + 1) % len(moves)
         state.position = (state.position + (state.move == 0)) % count
     score(instance, workspace, workspace.plan)

@@ -136,6 +136,14 @@ def _claims_for(part: Floats, usual: Floats, holder: Ints, pool: Ints) -> Floats
 
 
 @inner
+def copy_plan(source: Ints, target: Ints) -> None:
+    """All three rows."""
+    for row in range(3):
+        for j in range(source.shape[1]):
+            target[row, j] = source[row, j]
+
+
+@inner
 def decide(
     instance: Instance,
     workspace: Workspace,
