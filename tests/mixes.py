@@ -11,29 +11,35 @@ from mecopt import Channel, Device, Problem, Server
 from mecopt.models.schedule.one_order import allowed_order
 
 
-def mix(seed, *, sharing=None, most_tasks=4, decades=0, ties=False, alone=False, **fixed):
+def mix(
+    seed, *, sharing=None, most_tasks=4, decades=0, ties=False, alone=False, owners=None, **fixed
+):
     """With `decades`, sizes spread that far either way. With `ties`, most numbers repeat.
 
-    With `alone`, each task has a device of its own.
+    With `alone`, each task has a device of its own. `owners` is how many devices there are.
     """
     random = np.random.default_rng(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mecopt.InputWarning)
         while True:
             try:
-                return _draw(random, sharing, most_tasks, decades, ties, alone, fixed)
+                return _draw(random, sharing, most_tasks, decades, ties, alone, owners, fixed)
             except mecopt.InputError as error:
                 if "no optimum" not in str(error) and "go nowhere" not in str(error):
                     raise
 
 
-def wider_mix(seed, **keywords):
-    """`mix`, with at least one of results, arcs and a kept order. Arcs may run against the file."""
+def wider_mix(seed, *, rigid=False, keep_order=None, **keywords):
+    """`mix`, with at least one of results, arcs and a kept order. Arcs may run against the file.
+
+    If it is `rigid`, every power and speed is fixed.
+    """
     base, random = mix(seed, **keywords), np.random.default_rng([seed, 3])
     sometimes, around = draws(random, (0.5, 1.5), keywords.get("decades", 0), keywords.get("ties"))
     count, names = len(base), [server.name for server in base.servers]
-    has_results, has_arcs, keep_order = (random.integers(1, 8) >> np.arange(3)) & 1
-    keep_order = bool(keep_order and (sometimes(0.5) or not (has_results or has_arcs)))
+    has_results, has_arcs, may_keep = (random.integers(1, 8) >> np.arange(3)) & 1
+    if keep_order is None:
+        keep_order = bool(may_keep and (sometimes(0.5) or not (has_results or has_arcs)))
     rank = np.arange(count) if keep_order else random.permutation(count)
     may_precede = (rank[:, None] > rank) & (base.device[:, None] == base.device)
     after = [np.flatnonzero(row & (random.random(count) < 0.6)) for row in may_precede]
@@ -42,6 +48,9 @@ def wider_mix(seed, **keywords):
             device,
             down_rate={name: around(2e6) for name in names} if sometimes(0.5) else around(2e6),
             receive_power=around(0.01) * sometimes(0.5),
+            **{"min_power": device.max_power, "min_cpu_speed": device.cpu_speed or 0}
+            if rigid
+            else {},
         )
         for device in base.devices
     ]
@@ -60,14 +69,14 @@ def wider_mix(seed, **keywords):
     return Problem(**columns, **setting)
 
 
-def _draw(random, sharing, most_tasks, decades, ties, alone, fixed):
+def _draw(random, sharing, most_tasks, decades, ties, alone, owners, fixed):
     sometimes, around = draws(random, (0.5, 1.5), decades, ties)
     sharing = sharing or str(random.choice(["queue", "slices"]))
     delay = str(
         random.choice(["makespan", "device-sum", "task-sum", "none"], p=[0.3, 0.3, 0.3, 0.1])
     )
     count = int(random.integers(1, most_tasks + 1)) if sometimes(0.2) else most_tasks
-    owners = count if alone else int(random.integers(1, count + 1))
+    owners = count if alone else owners or int(random.integers(1, count + 1))
     servers = [
         Server(
             f"S{s + 1}",
@@ -137,3 +146,24 @@ def random_plan(problem, seed):
             plan["servers"][i] = place
             users[place].add(u)
     return plan
+
+
+def rigid_graph(seed, tasks=6, **keywords):
+    """A problem for the engine of fixed speeds: a free order, under the makespan."""
+    servers = [Server(f"S{s + 1}", 8e8 / (s + 1), latency=s * 2e-4 * (seed % 2)) for s in range(3)]
+    random = np.random.default_rng(seed)
+    devices = [
+        Device(
+            f"D{u}",
+            rate={server.name: random.uniform(5e5, 3e6) for server in servers[: 1 + seed % 3]},
+            cpu_speed=6e8,
+            min_cpu_speed=6e8,
+            capacitance=2e-28,
+            idle_power=0.002,
+        )
+        for u in range(1 + seed % 5 // 3)
+    ]
+    fixed = {"servers": servers[: 1 + seed % 3], "devices": devices, "owners": len(devices)}
+    fixed |= {"delay": "makespan", "max_delay": None, "drop_penalty": None, "weight": None}
+    fixed |= {"eta": 5.0 * (seed % 4 == 0), "sharing": "queue", "most_tasks": tasks}
+    return wider_mix(seed, keep_order=False, **fixed | keywords)

@@ -14,6 +14,7 @@ from mecopt.solvers.engines.exact import (
     fixed_speeds,
     flow_shop,
     general_queues,
+    kept_order,
     parallel_servers,
     rejection,
     task_graphs,
@@ -44,6 +45,7 @@ ENGINES: tuple[ModuleType, ...] = (
     device_schedules,
     makespan_assignment,
     makespan_schedules,
+    kept_order,
     fixed_speeds,
     task_graphs,
 )

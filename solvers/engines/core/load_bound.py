@@ -6,7 +6,7 @@ the free band.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -31,6 +31,7 @@ _MOST_TRIALS, _MOST_MODES_PRICED = 400, 20_000_000
 # No price falls further than this below the largest, as a logarithm, so that none is 0.
 _WIDEST_LOGIT = 40.0
 _ROUNDING = 1 - 1e-12
+_MOST_TILTED = 4
 
 
 @inner
@@ -203,6 +204,19 @@ class LoadBound:
             )
         gain = (ends - self.prices * self.ends)[:-1].sum()
         self._best.raise_bound((self.value + gain) * _ROUNDING)
+
+    def tilted(self, factors: Sequence[float]) -> Floats:
+        """Rows of prices: the best, and those with each factor on each of the dearest resources.
+
+        Once some tasks are placed, one of the others may give the better bound.
+        """
+        rows = [self.prices + 1e-12]
+        for resource in (-self.prices).argsort(kind="stable")[:_MOST_TILTED].tolist():
+            is_tilted = np.arange(len(self.prices)) == resource
+            if self.prices[resource] > 1e-3:
+                rows += [rows[0] * np.where(is_tilted, factor, 1.0) for factor in factors]
+        prices: Floats = np.array(rows) / np.sum(rows, axis=1, keepdims=True)
+        return prices
 
     def rounded(self, smoothing: float) -> Ints:
         """Each task's cheapest mode at the best prices, with those that nearly tie spread out."""

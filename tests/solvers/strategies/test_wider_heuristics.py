@@ -33,7 +33,8 @@ def test_each_gives_a_valid_schedule_or_says_that_it_found_none(seed):
         except UnsupportedError:
             assert strategy.startswith("all-")
         except SolverError as error:
-            assert "though one may exist" in str(error)
+            if "though one may exist" not in str(error):
+                raise
             assert problem.features & {"deadlines", "max-devices"}
 
 

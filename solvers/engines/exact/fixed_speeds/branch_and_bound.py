@@ -9,6 +9,8 @@ from mecopt.solvers.engines.exact.fixed_speeds.relaxation import propagate, put_
 from mecopt.solvers.engines.exact.fixed_speeds.workspace import HEAD, ROOT, TAIL, Schedules, Tree
 
 RUNNING, EXHAUSTED, TOO_DEEP = range(3)
+# Each failure counts this many times as much as the one before.
+_RECENCY, _RESCALE = 1.05, 1e6
 
 
 @inner
@@ -72,56 +74,47 @@ def _dispatch(tree: Tree, schedules: Schedules) -> bool:
 
 @inner
 def _choose_mode(tree: Tree) -> None:
-    """The task that most others depend on, at its cheapest mode."""
-    choice, most = tree.choices[tree.state[0].depth], -math.inf
+    """The task with the longest tail, which settles most heads, at its cheapest mode."""
+    state, most = tree.state[0], -math.inf
+    choice = tree.choices[state.depth]
     for i in range(len(tree.tasks)):
-        task = tree.tasks[i]
-        if task.mode == NONE:
-            best, least, second = NONE, math.inf, math.inf
-            for m in range(task.first_mode, task.stop_mode):
-                if not tree.modes[m].removed:
-                    second = min(second, max(least, tree.priced[0, m]))
-                    if tree.priced[0, m] < least:
-                        best, least = m, tree.priced[0, m]
-            score = SCORE(tree, i, least, second)
-            if score > most:
-                choice.task, choice.mode, most = i, best, score
-
-
-@inner
-def SCORE(tree, i, least, second):
-    v = tree.choices[0].mode
-    task = tree.tasks[i]
-    if v == 0:
-        return tree.reach[TAIL, 2 * i] + least
-    if v == 1:
-        return -tree.reach[HEAD, 2 * i] + 0.1 * tree.reach[TAIL, 2 * i]
-    if v == 2:
-        return second - least
-    if v == 3:
-        return (1 + task.conflicts) * second
-    if v == 4:
-        return tree.reach[TAIL, 2 * i] + tree.reach[HEAD, 2 * i] + second
-    return (1 + task.conflicts) * (tree.reach[TAIL, 2 * i] + second)
+        task, best = tree.tasks[i], NONE
+        for m in range(task.first_mode, task.stop_mode if task.mode == NONE else 0):
+            if not tree.modes[m].removed and (
+                best == NONE or tree.priced[0, m] < tree.priced[0, best]
+            ):
+                best = m
+        score = tree.reach[TAIL, 2 * i] + task.pooled
+        if best != NONE and score > most:
+            choice.task, choice.other, choice.mode, most = i, i, best, score
 
 
 @inner
 def _choose_pair(tree: Tree) -> bool:
-    """The two tasks with the least slack either way (Smith and Cheng, 1993), the roomier first."""
+    """Two tasks with little slack either way (Smith and Cheng, 1993), that have failed of late."""
     choice, least = tree.choices[tree.state[0].depth], math.inf
     for i in range(len(tree.tasks)):
         for j in range(i):
             ahead = math.inf if tree.before[i, j] else slack(tree, i, j)
             if ahead < math.inf:
                 behind = slack(tree, j, i)
-                score = math.sqrt(ahead * behind) / (
-                    (2 + tree.choices[1].mode * (tree.tasks[i].conflicts + tree.tasks[j].conflicts))
-                    * (1 + tree.failures[i, j])
-                )
+                score = math.sqrt(ahead * behind) / (1 + tree.failures[i, j])
                 if score < least:
                     least, choice.mode = score, NONE
                     choice.task, choice.other = (i, j) if ahead > behind else (j, i)
     return least < math.inf
+
+
+@inner
+def _note_failure(tree: Tree, i: int, j: int) -> None:
+    state = tree.state[0]
+    tree.failures[max(i, j), min(i, j)] += state.bump
+    state.bump *= _RECENCY
+    if state.bump > _RESCALE:
+        state.bump /= _RESCALE
+        for a in range(len(tree.tasks)):
+            for b in range(a + 1):
+                tree.failures[a, b] /= _RESCALE
 
 
 @inner
@@ -161,12 +154,7 @@ def explore(tree: Tree, schedules: Schedules, nodes: int) -> int:
             tree.choices[state.depth].is_second = 0
         else:
             state.depth -= 1
-            choice = tree.choices[state.depth]
-            if state.depth >= ROOT and choice.mode == NONE:
-                tree.failures[max(choice.task, choice.other), min(choice.task, choice.other)] += (
-                    state.bump
-                )
-                state.bump = min(state.bump * state.growth, 1e200)
+            _note_failure(tree, tree.choices[state.depth].task, tree.choices[state.depth].other)
             while state.depth >= ROOT and tree.choices[state.depth].is_second:
                 state.depth -= 1
             if state.depth < ROOT:

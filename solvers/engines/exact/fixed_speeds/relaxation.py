@@ -13,19 +13,17 @@ _BUSY = 0.3
 
 @inner
 def _survey(tree: Tree) -> bool:
-    """Note which tasks are decided, and the time that their costs leave. Says if all have a mode."""
+    """Note what is decided, and the time that the costs leave. Says if each task has a mode."""
     state = tree.state[0]
     state.horizon, state.undecided = state.cutoff, 0
     for i in range(len(tree.tasks)):
         task, count = tree.tasks[i], 0
-        task.cost = task.pooled = task.weighted = math.inf
-        task.counts = 1
+        task.cost = task.pooled = math.inf
         for m in range(task.first_mode, task.stop_mode):
             if not tree.modes[m].removed:
                 count, task.mode = count + 1, m
                 task.cost = min(task.cost, tree.modes[m].cost)
                 task.pooled = min(task.pooled, tree.modes[m].pooled)
-                task.weighted = min(task.weighted, tree.priced[0, m] - tree.modes[m].cost)
         if count == 0:
             return False
         mode, first, second = (
@@ -136,7 +134,6 @@ def _set_tails(tree: Tree) -> tuple[float, bool]:
             else:
                 if_sent, if_served = min(if_sent, ahead), min(if_served, run)
         if shortest == math.inf:
-            task.conflicts += 1
             return shortest, changed
         tree.reach[TAIL, 2 * i], tree.reach[TAIL, 2 * i + 1] = first, second
         longest = max(longest, shortest)
@@ -172,7 +169,7 @@ def _find_idling(tree: Tree, side: int) -> None:
     for resource in resources:
         resource.limit, resource.passed, resource.best, resource.start = math.inf, 0.0, -1.0, 0.0
     for task in tree.tasks:
-        for m in range(task.first_mode, task.stop_mode if task.mode == NONE and task.counts else 0):
+        for m in range(task.first_mode, task.stop_mode if task.mode == NONE else 0):
             mode = tree.modes[m]
             if not mode.removed:
                 reach = mode.first_head if side == HEAD else mode.first_tail
@@ -185,11 +182,7 @@ def _find_idling(tree: Tree, side: int) -> None:
             tree.reach[side, tree.ranked[side, k]],
         )
         resource = resources[operation.resource]
-        if (
-            operation.resource != NONE
-            and reach < resource.limit
-            and tree.tasks[tree.ranked[side, k] // 2].counts
-        ):
+        if operation.resource != NONE and reach < resource.limit:
             if reach - resource.passed > resource.best:
                 resource.best, resource.start = reach - resource.passed, reach
             resource.passed += operation.time
@@ -205,8 +198,11 @@ def _check_loads(tree: Tree, longest: float) -> int:
     """The load bound at each row of prices. A mode whose reduced cost passes the cutoff goes."""
     state, ending = tree.state[0], SETTLED
     for resource in tree.resources:
-        resource.busy = resource.skipped = 0.0
+        resource.busy = resource.skipped = resource.load = 0.0
+    for operation in tree.operations:
+        tree.resources[operation.resource].load += operation.time
     for side in range(2):
+        _rank(tree, side)
         _find_idling(tree, side)
     for row in range(len(tree.prices)):
         room = state.cutoff
@@ -215,8 +211,8 @@ def _check_loads(tree: Tree, longest: float) -> int:
             room -= tree.prices[row, r] * max(min(resource.busy, longest) - resource.skipped, 0.0)
         most_regret = 0.0
         for task in tree.tasks:
-            least, most = math.inf if task.counts else task.cost, 0.0
-            for m in range(task.first_mode, task.stop_mode if task.counts else 0):
+            least, most = math.inf, 0.0
+            for m in range(task.first_mode, task.stop_mode):
                 if not tree.modes[m].removed:
                     least, most = min(least, tree.priced[row, m]), max(most, tree.priced[row, m])
             room, most_regret = room - least, max(most_regret, most - least)
@@ -235,40 +231,8 @@ def _remove_costly(tree: Tree, row: int, room: float) -> None:
         for m in range(task.first_mode, task.stop_mode):
             least = least if tree.modes[m].removed else min(least, tree.priced[row, m])
         for m in range(task.first_mode, task.stop_mode):
-            if task.counts and not tree.modes[m].removed and tree.priced[row, m] - least >= room:
+            if not tree.modes[m].removed and tree.priced[row, m] - least >= room:
                 tree.modes[m].removed = tree.state[0].depth
-
-
-@inner
-def _narrow(tree: Tree, side: int) -> bool:
-    """Stop counting the tasks before a bottleneck: a head or tail that their load cannot fill."""
-    passed, most, stop = 0.0, -math.inf, 0
-    for k in range(2 * len(tree.order)):
-        operation = tree.ranked[side, k]
-        if operation % 2 == 0:
-            if passed > 0 and tree.reach[side, operation] - passed > most:
-                most, stop = tree.reach[side, operation] - passed, k
-            passed += tree.tasks[operation // 2].weighted
-    if most < -tree.choices[1].other * 0.25 * passed / len(tree.order):
-        return False
-    for k in range(stop):
-        tree.tasks[tree.ranked[side, k] // 2].counts = 0
-    return stop > 0
-
-
-@inner
-def _check_windows(tree: Tree, longest: float) -> int:
-    """The load bound of all tasks, and of those between two bottlenecks."""
-    for resource in tree.resources:
-        resource.load = 0.0
-    for operation in tree.operations:
-        tree.resources[operation.resource].load += operation.time
-    for side in range(2):
-        _rank(tree, side)
-    ending = _check_loads(tree, longest)
-    if ending == SETTLED and _narrow(tree, HEAD) + _narrow(tree, TAIL):
-        return _check_loads(tree, longest)
-    return ending
 
 
 @inner
@@ -310,8 +274,6 @@ def _order_pairs(tree: Tree) -> int:
             if tree.before[i, j] == 0:
                 ahead, behind = slack(tree, i, j), slack(tree, j, i)
                 if ahead <= 0 and behind <= 0:
-                    tree.tasks[i].conflicts += 1
-                    tree.tasks[j].conflicts += 1
                     return FAILED
                 if ahead <= 0 or behind <= 0:
                     put_before(tree, j if ahead <= 0 else i, i if ahead <= 0 else j)
@@ -321,7 +283,7 @@ def _order_pairs(tree: Tree) -> int:
 
 @inner
 def _put_beyond(tree: Tree, operation: int, side: int, least: float, first: int) -> int:
-    """Put an operation beyond those of its resource from a rank on, and from `least` on this side."""
+    """Put an operation beyond its resource's others from a rank on, and from `least` on."""
     ending, i = SETTLED, operation // 2
     for k in range(first, 2 * len(tree.order)):
         other = tree.ranked[1 - side, k]
@@ -340,8 +302,8 @@ def _put_beyond(tree: Tree, operation: int, side: int, least: float, first: int)
 def _find_edges(tree: Tree, side: int) -> int:
     """Edge finding. A set on one resource needs its least head, its load and its least tail.
 
-    An operation that does not fit in with it, and can start no sooner, comes after all of it. On the
-    other side, the same holds in reverse.
+    An operation that does not fit in with it, and can start no sooner, comes after all of it. On
+    the other side, the same holds in reverse.
     """
     horizon, count, ending = tree.state[0].horizon, 2 * len(tree.order), SETTLED
     for first in range(count):
@@ -359,8 +321,6 @@ def _find_edges(tree: Tree, side: int) -> int:
             if horizon - end - tree.reach[1 - side, other] < spare:
                 spare, tightest = horizon - end - tree.reach[1 - side, other], k
             if spare <= 0 or ending == FAILED:
-                tree.tasks[first // 2].conflicts += 1
-                tree.tasks[other // 2].conflicts += 1
                 return FAILED
     return ending
 
@@ -383,7 +343,7 @@ def propagate(tree: Tree) -> bool:
         longest, changed = _set_tails(tree)
         if longest == math.inf:
             return False
-        ending = _check_windows(tree, longest)
+        ending = _check_loads(tree, longest)
         ending = min(ending, CHANGED if changed else SETTLED)
         if ending == SETTLED:
             ending = _order_pairs(tree)

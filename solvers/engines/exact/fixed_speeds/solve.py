@@ -18,8 +18,6 @@ from mecopt.solvers.engines.heuristics.heft import heft_plan
 _WORK_A_TURN, _LEAST_WORK_A_NODE = 3_000_000, 1_000
 _FIRST_NODES_A_TASK, _GROWTH = 10, 1.3
 _TURNS_ALONE, _TURNS_FOR_A_BOUND = 4, 10
-V = (0, 0, 1, 1, 4)
-DECAY = 0.5
 
 
 def _run(
@@ -28,6 +26,8 @@ def _run(
     """Look for schedules below a target, from the root. Returns whether all were seen."""
     state, count = tree.state[0], len(best.problem)
     state["depth"], state["cutoff"], state["cost"] = 0, target, math.inf
+    tree.failures[:] /= state["bump"] or 1.0
+    state["bump"] = 1.0
     step, until = _WORK_A_TURN // (count**2 + _LEAST_WORK_A_NODE), state["nodes"] + nodes
     while True:
         state["cutoff"], before = min(state["cutoff"], best.cutoff), int(state["nodes"])
@@ -48,13 +48,6 @@ def _branch(best: Incumbent) -> Stage:
     loads = LoadBound(best, Modes(best.instance))
     list(loads.tune())
     tree, schedules = new_tree(best, loads)
-    (
-        tree.choices["mode"][0],
-        tree.choices["mode"][1],
-        tree.state["bump"],
-        tree.state["growth"],
-        tree.choices["other"][1],
-    ) = V
     nodes, share = _FIRST_NODES_A_TASK * len(best.problem), 0.5
     while True:
         yield from _run(best, tree, schedules, best.cutoff, nodes)
@@ -64,7 +57,6 @@ def _branch(best: Incumbent) -> Stage:
                 break
             share = min(2 * share, 0.6)
         share, nodes = max(share / 3, 0.02), int(nodes * _GROWTH) + 1
-        tree.tasks["conflicts"] *= DECAY
 
 
 def search(best: Incumbent) -> None:

@@ -21,25 +21,25 @@ HEAD, TAIL = 0, 1
 BY_GRAPH, ROOT = 1, 2
 _MOST_PAIRS_DEEP = 2_000
 # Beside the load bound's prices, nodes try these factors on each of the dearest.
-_TILTS, _MOST_TILTED = (1.3, 2.0, 1e6), 4
+_TILTS = (1.3, 2.0, 1e6)
 
 _MODE = record(
-    # `pooled` is its first time, weighted by that resource's part in its device's two prices.
+    # `pooled` is its first time, by that resource's part in its device's two prices.
     "first_time latency second_time back cost pooled first_head second_head first_tail second_tail",
     "first second place removed",
 )
 _TASK = record(
     # The least, over its modes: of the cost, of `pooled`, and of when its first operation, its
     # second and its return end.
-    "cost pooled weighted first_end second_end finish conflicts",
+    "cost pooled first_end second_end finish",
     # `mode` is NONE while it has several. `earlier` counts the tasks that are ordered before it.
-    "first_mode stop_mode mode earlier waiting counts",
+    "first_mode stop_mode mode earlier waiting",
 )
 # Task i has the operations 2 i and 2 i + 1. They have no resource until its mode is decided.
 _OPERATION = record("time", "resource")
 _RESOURCE = record("load busy passed best start skipped limit")
 _CHOICE = record("", "task other mode is_second")
-_STATE = record("cutoff cost gap horizon bump growth", "depth undecided nodes has_pairs")
+_STATE = record("cutoff cost gap horizon bump", "depth undecided nodes has_pairs")
 
 
 class Tree(NamedTuple):
@@ -47,6 +47,7 @@ class Tree(NamedTuple):
 
     Attributes:
         before: A stamp at [i, j] if i is before j, and its negative at [j, i].
+        failures: At [i, j], with i > j, how often of late a choice of their order failed at once.
         order: The tasks, in an order that keeps to `before`.
         reach: The operations' heads, and their tails; the least, over a task's modes.
         ranked: The operations by rising head, and by rising tail.
@@ -91,11 +92,8 @@ def new_tree(best: Incumbent, loads: LoadBound) -> tuple[Tree, Schedules]:
         modes[key] = given[key]
     tasks["first_mode"], tasks["stop_mode"] = given.first[:-1], given.first[1:]
 
-    base, rows = loads.prices + 1e-12, [loads.prices + 1e-12]
-    for resource in (-base).argsort()[:_MOST_TILTED].tolist():
-        if base[resource] > 1e-3:
-            rows += [base * np.where(np.arange(len(base)) == resource, tilt, 1) for tilt in _TILTS]
-    prices = np.array(rows) / np.sum(rows, axis=1, keepdims=True)
+    prices = loads.tilted(_TILTS)
+    base = prices[0]
     priced = modes["cost"] + prices[:, modes["first"]] * modes["first_time"]
     priced += prices[:, modes["second"]] * modes["second_time"]
     owner, cpus = best.problem.device[given.task], len(best.problem.devices)
