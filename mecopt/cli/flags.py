@@ -8,28 +8,38 @@ from typer import Argument, Option
 
 from mecopt.cli.terminal import results_only
 from mecopt.files.loading import load_changed
+from mecopt.files.tables.optional import optional_units
 from mecopt.files.tables.source import Hints
 from mecopt.models.errors import bad_input, unknown, warn
 from mecopt.models.problem import Problem
-from mecopt.models.problem.fields import Delay, Sharing, optional_task_fields
+from mecopt.models.problem.fields import Delay, Sharing
 from mecopt.models.quantities import units
 from mecopt.solvers.contract.plugins import load_plugin
 
 File = Annotated[
     Path,
-    Argument(metavar="FILE", help="A problem (.toml, .json) or a task table (.csv, .tsv, .xlsx)."),
+    Argument(
+        metavar="FILE",
+        help="A problem (.toml, .json), a task table (.csv, .tsv, .xlsx) or a task graph (.dot, "
+        ".gv, .graphml).",
+    ),
 ]
 Columns = Annotated[
     list[str] | None,
     Option(
         "--column",
         metavar="FIELD=HEADER[:UNIT]",
-        help="A table's column for name, bits, cycles_per_bit, cycles or device; or for "
-        f"{', '.join(optional_task_fields())}, which may stand alone. Repeatable.",
+        help="A table's column, or a graph's node attribute, for name, bits, cycles_per_bit, "
+        f"cycles or device; or for {', '.join(optional_units())}, which may stand alone. Repeatable.",
     ),
 ]
 Setting = Annotated[
-    Path | None, Option("--setting", metavar="FILE", help="A table's problem file, without tasks.")
+    Path | None,
+    Option(
+        "--setting",
+        metavar="FILE",
+        help="A problem file without tasks, for a table or graph.",
+    ),
 ]
 Encoding = Annotated[
     str | None, Option("--encoding", metavar="NAME", help="If not Unicode or Windows-1252.")
@@ -52,6 +62,12 @@ SharingScheme = Annotated[
 DropPenalty = Annotated[
     str | None,
     Option("--drop-penalty", metavar="S", help="Seconds to drop a task that gives no penalty."),
+]
+KeepOrder = Annotated[
+    bool | None,
+    Option(
+        "--keep-order/--no-keep-order", help="Run the tasks in the file's order, or in the best."
+    ),
 ]
 TimeLimit = Annotated[str, Option("--time-limit", metavar="S", help="Seconds for each solve.")]
 Gap = Annotated[str, Option("--gap", metavar="G", help="The relative gap that counts as optimal.")]
@@ -80,6 +96,7 @@ class Reading:
     delay: DelayMeasure = None
     sharing: SharingScheme = None
     drop_penalty: DropPenalty = None
+    keep_order: KeepOrder = None
     column: Columns = None
     setting: Setting = None
     encoding: Encoding = None
@@ -108,6 +125,8 @@ class Reading:
             changes["drop_penalty"] = units.quantity(
                 penalty, units.TIME, "--drop-penalty", zero=True
             )
+        if self.keep_order is not None:
+            changes["keep_order"] = self.keep_order
         return changes
 
 

@@ -37,6 +37,7 @@ def generate(
       mecopt generate 20 --seed 1 -o twenty.toml
       mecopt generate 8 --devices 2 --access fdma --cpu-speed "600 MHz"
       mecopt generate 30 --family cell -o cell.json
+      mecopt generate 12 --family workflow -o workflow.toml
     """
     changes: dict[str, Any] = {"devices": devices, "access": access}
     # A flag's default must not override the family's own value.

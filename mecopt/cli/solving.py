@@ -11,7 +11,7 @@ from mecopt.cli import flags
 from mecopt.cli.plotting import RESULT_PLOTS, check_plot, plot_kind_for, save_plot
 from mecopt.cli.terminal import live_progress, note, print_table, results_only, wrapped
 from mecopt.display.tables import result_table
-from mecopt.files.tables.source import TABLE_SUFFIXES
+from mecopt.files.loading import has_columns
 from mecopt.models.errors import at, bad_input, printable
 from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
@@ -51,6 +51,7 @@ def solve(
       mecopt solve examples/paper.toml --explain --plot gantt.png
       mecopt solve examples/paper.toml -s alternating:power_solver=closed-form --eta 10 --json
       mecopt solve examples/tasks.csv --setting examples/setting.toml -o schedule.csv
+      mecopt solve examples/workflow.gv --setting examples/workflow-setting.toml --keep-order
     """
     flags.load_plugins(plugin)
     options = limits.options()
@@ -111,7 +112,7 @@ def evaluate(
     limit = flags.seconds(time_limit)
     # --decimal serves whichever files are tables, and --sheet the first that is a workbook.
     suffix, decimal, sheet = file.suffix.lower(), reading.decimal, reading.sheet
-    mark = decimal if suffix in TABLE_SUFFIXES else None
+    mark = decimal if has_columns(file) else None
     its_sheet, other_sheet = (sheet, None) if suffix == ".xlsx" else (None, sheet)
     problem = replace(reading, decimal=mark, sheet=its_sheet).problem(file, eta)
     given = mecopt.load_schedule(

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard
 
 from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document
-from mecopt.files.problem_file import parse_problem, parse_setting, stated_format
+from mecopt.files.problem_file import parse_problem, parse_table_setting, stated_format
 from mecopt.files.tables.columns import parse_columns
-from mecopt.files.tables.source import TABLE_SUFFIXES, Hints
+from mecopt.files.tables.source import GRAPH_SUFFIXES, TABLE_SUFFIXES, Hints
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
 from mecopt.models.problem import Problem
 from mecopt.models.problem.fields import fields_for_all_tasks
@@ -30,15 +30,15 @@ def _is_path(value: object) -> TypeGuard[str | PathLike[str]]:
     return isinstance(name, str) and "\0" not in name
 
 
-def _identify(source: object) -> tuple[Any, str, bool]:
-    """The path or the data, what to call it, and whether it is a table."""
+def _identify(source: object) -> tuple[Any, str, Literal["document", "table", "graph"]]:
+    """The path or the data, what to call it, and its kind."""
     if "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame):
-        return source, "the DataFrame", True
+        return source, "the DataFrame", "table"
     if isinstance(source, Mapping):
-        return source, "the dictionary", False
+        return source, "the dictionary", "document"
     if not _is_path(source):
         raise bad_input(f"{quoted(source)} is not a file's name or a DataFrame.")
-    path, known = Path(source), (*DOCUMENT_SUFFIXES, *TABLE_SUFFIXES)
+    path, known = Path(source), (*DOCUMENT_SUFFIXES, *TABLE_SUFFIXES, *GRAPH_SUFFIXES)
     place = printable(str(path))
     if os.path.isdir(path):
         raise bad_input("this is a folder. Give a file.", place)
@@ -46,7 +46,14 @@ def _identify(source: object) -> tuple[Any, str, bool]:
         raise bad_input("this kind of file is not read. Save it as .xlsx or .csv.", place)
     if path.suffix.lower() not in known:
         raise unknown("file type", path.suffix, known, place)
-    return path, place, path.suffix.lower() in TABLE_SUFFIXES
+    if path.suffix.lower() in GRAPH_SUFFIXES:
+        return path, place, "graph"
+    return path, place, "table" if path.suffix.lower() in TABLE_SUFFIXES else "document"
+
+
+def has_columns(path: Path) -> bool:
+    """Whether `load` takes columns and a setting for this file."""
+    return path.suffix.lower() in (*TABLE_SUFFIXES, *GRAPH_SUFFIXES)
 
 
 def _document(data: Path | Mapping[str, Any], encoding: str | None) -> Mapping[str, Any]:
@@ -62,9 +69,11 @@ def load(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Problem:
-    """Read a problem file (.toml, .json) or a task table (.csv, .tsv, .xlsx, or a DataFrame).
+    """Read a problem file, a task table or a task graph.
 
-    For a table, the "mecopt" logger says how each column was read, and which were ignored.
+    A problem file is .toml or .json. A table is .csv, .tsv, .xlsx or a DataFrame. A graph is .dot,
+    .gv or .graphml: its arcs are `after`, and its nodes' attributes are read as a table's columns.
+    The "mecopt" logger says how each column was read, and which were ignored.
 
     Args:
         source: A file's name, a dictionary in a problem file's shape, or a pandas DataFrame.
@@ -72,7 +81,8 @@ def load(
             `{"bits": "TaskSize:Mbit"}`. An empty header turns a field off. Or a list of what
             `--column` takes, as in `["arrival", "max_delay=DDL:s"]`.
         setting: For a table, a problem file without tasks, or a dictionary of that shape. If it
-            says format 2, arrivals, limits, weights and penalties are read without being asked for.
+            says format 2, arrivals, limits, weights and penalties are read without being asked for,
+            and under format 3 so are `result_bits` and `after`. It may give one `cycles_per_bit`.
         encoding: For text that is neither Unicode nor Western, in Windows-1252.
         decimal: "." or ",", where the table itself does not show which.
         sheet: For a workbook with several tables.
@@ -91,18 +101,23 @@ def load_changed(
     hints: Hints,
 ) -> Problem:
     """`load`, with `changes` in place of the setting's own keys before anything is checked."""
-    data, place, is_table = _identify(source)
+    data, place, kind = _identify(source)
     asked = parse_columns(columns)
-    if not is_table and (asked or setting is not None or hints.decimal or hints.sheet):
-        raise bad_input("--column, --setting, --decimal and --sheet are for task tables.", place)
+    if kind == "document" and (asked or setting is not None or hints.decimal or hints.sheet):
+        fault = "--column, --setting, --decimal and --sheet are for task tables and graphs."
+        raise bad_input(fault, place)
     keywords, stated = dict(changes), 1
     if setting is not None:
         keywords, stated = _read_setting(setting, changes, hints.encoding)
     with at(place):
-        if is_table:
+        if kind == "table":
             from mecopt.files.tables.tasks import read_task_table
 
             problem = read_task_table(data, asked, keywords, hints, stated)
+        elif kind == "graph":
+            from mecopt.files.graphs.tasks import read_task_graph
+
+            problem = read_task_graph(data, asked, keywords, hints, stated)
         else:
             problem = parse_problem(_document(data, hints.encoding), changes)
         warn_if_tasks_are_tiny(float(problem.bits.max()), float(problem.cycles.max()))
@@ -118,7 +133,7 @@ def _read_setting(
     with at("setting" if isinstance(setting, Mapping) else printable(str(setting))):
         if not isinstance(setting, Mapping):
             setting = read_document(Path(setting), encoding)
-        return _checked(parse_setting(setting) | dict(changes)), stated_format(setting) or 1
+        return _checked(parse_table_setting(setting) | dict(changes)), stated_format(setting) or 1
 
 
 def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -127,7 +142,8 @@ def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
         Problem([1.0], 1.0, deadline=1.0, delay=keywords["delay"])
     # With these, no device makes the task unsound, and no weight is unused.
     harmless: dict[str, Any] = {"delay": "task-sum", "drop_penalty": 1.0, "deadline": 1.0}
-    sample = Problem([1.0], 1.0, device=0, **keywords | harmless)
+    harmless |= {"cycles_per_bit": 1.0}
+    sample = Problem([1.0], device=0, **keywords | harmless)
     read = keywords.keys() - harmless.keys() - fields_for_all_tasks().keys()
     return keywords | {key: getattr(sample, key) for key in read}
 
@@ -144,14 +160,17 @@ def load_schedule(
 
     Rows are in server order, unless there is a `position` column. Bare powers are in W.
     `local` and `frequency` columns are optional, and for a problem of format 2 so are `server`,
-    `dropped` and `bandwidth_share`. A result may be a dictionary. The keywords are those of `load`.
+    `dropped` and `bandwidth_share`. Format 3 adds `sent_fraction` and `local_frequency`. A result
+    may be a dictionary. The keywords are those of `load`.
     """
     from mecopt.files.schedule_file import read_result, read_schedule_table
 
-    data, place, is_table = _identify(source)
+    data, place, kind = _identify(source)
     hints = Hints(encoding, decimal, sheet)
     with at(place):
-        if is_table:
+        if kind == "graph":
+            raise bad_input("a graph file holds a problem. Give a table of powers, or a result.")
+        if kind == "table":
             schedule = read_schedule_table(data, problem, hints)
         else:
             schedule = read_result(_document(data, encoding), problem)

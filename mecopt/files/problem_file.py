@@ -81,6 +81,14 @@ def parse_setting(document: Mapping[str, Any]) -> dict[str, Any]:
     return setting
 
 
+def parse_table_setting(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The setting of a table or a graph, which may also give one `cycles_per_bit` for all."""
+    key, stated = "cycles_per_bit", stated_format(document)
+    rest = _table(document, {**setting_keys(), key: 3, "tasks": 1}, stated)
+    work = {key: fields_of("task")[key].read_given(rest.pop(key))} if key in rest else {}
+    return parse_setting(rest) | work
+
+
 def _parts(
     listed: object, kind: type[Device | Server], most: int, stated: int | None
 ) -> list[Device | Server]:
@@ -105,6 +113,10 @@ def _as_name(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def _as_names(value: Any) -> Any:
+    return list(map(_as_name, value)) if isinstance(value, list | tuple) else _as_name(value)
+
+
 def _named(table: dict[str, Any]) -> dict[str, Any]:
     return table | {"name": _as_name(table["name"])} if "name" in table else table
 
@@ -115,6 +127,9 @@ def parse_problem(document: Mapping[str, Any], changes: Mapping[str, Any] | None
     if "strategy" in document or "strategies" in document:
         kind = "result" if "strategy" in document else "study"
         raise bad_input(f"this is a {kind} file. Give a problem file.")
+    if "cycles_per_bit" in document:
+        fault = "only the setting of a table or a graph gives one for all. Give each task its own."
+        raise bad_input(fault, "cycles_per_bit")
     rest = as_table(document, (*setting_keys(), "tasks"))
     entries = as_list(rest.pop("tasks", []), "tasks")
     setting = parse_setting(rest) | dict(changes or {})
@@ -134,10 +149,9 @@ def parse_problem(document: Mapping[str, Any], changes: Mapping[str, Any] | None
 
     names, owners = column("name"), column("device")
     by_task = {key: column(key) for key in optional_task_fields()}
-    if after := column("after"):
-        by_task["after"] = [
-            list(map(_as_name, a)) if type(a) is list else _as_name(a) for a in after
-        ]
+    for key, field in fields_of("task").items():
+        if field.lists_tasks and (lists := column(key)):
+            by_task[key] = list(map(_as_names, lists))
     return Problem(
         column("bits"),
         column("cycles_per_bit"),
@@ -222,11 +236,10 @@ def task_entries(problem: Problem) -> list[dict[str, Any]]:
                     entry[key] = value
                     if key == "max_delay":
                         del entry["deadline"]
-    for entry, earlier in (
-        zip(entries, problem.after, strict=True) if problem.workload.after else ()
-    ):
-        if earlier:
-            entry["after"] = [problem.names[i] for i in earlier]
+    if problem.workload.after:
+        for entry, earlier in zip(entries, problem.after, strict=True):
+            if earlier:
+                entry["after"] = [problem.names[i] for i in earlier]
     return entries
 
 

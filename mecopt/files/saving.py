@@ -10,7 +10,8 @@ import tomli_w
 from mecopt.files.atomic import check_destination, write_atomically
 from mecopt.files.problem_file import problem_document, task_entries
 from mecopt.files.spreadsheet import csv_text
-from mecopt.files.tables.optional import optional_kinds
+from mecopt.files.tables.optional import optional_units
+from mecopt.files.tables.task_lists import list_cell
 from mecopt.models.errors import at, bad_input, printable, quoted, warn
 from mecopt.models.problem import Problem
 from mecopt.solvers.contract.result import Result
@@ -54,11 +55,13 @@ def _task_rows(problem: Problem) -> list[dict[str, Any]]:
         raise bad_input(
             "a table holds only tasks, and would lose the rest. Save as .toml or .json."
         )
-    fields = {f: kind for f, kind in optional_kinds().items() if any(f in row for row in rows)}
-    for field, kind in fields.items():
-        header = f"{field} ({kind.si_unit})" if kind.si_unit else field
+    fields = {f: unit for f, unit in optional_units().items() if any(f in row for row in rows)}
+    names = set(problem.names)
+    for field, unit in fields.items():
+        header = f"{field} ({unit})" if unit else field
         for row in rows:
-            row[header] = row.pop(field, None)
+            value = row.pop(field, None)
+            row[header] = list_cell(value, names) if isinstance(value, list) else value
     if fields:
         flags = " ".join(f"--column {field}" for field in fields)
         warn(f"some of its columns are read only on request. Read it back with {flags}.")

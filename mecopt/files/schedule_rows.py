@@ -1,6 +1,6 @@
 """A schedule from its rows, one for each task, wherever they were read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,32 @@ class Rows:
         """Name the first row that is wrong, if any is."""
         if wrong.any():
             raise bad_input(fault, self.place(int(wrong.argmax())))
+
+    def with_fractions(self, fractions: Floats, is_open: Bools) -> "Rows":
+        """With a column `sent_fraction`, which decides `local` where that was left open."""
+        whole, nothing = fractions == 1, fractions == 0
+        self.refuse(
+            ~(whole | nothing | np.isnan(fractions)),
+            "its sent_fraction is neither 0 nor 1, and a task cannot be split. Correct it.",
+        )
+        self.refuse(
+            whole & ~self.sent, "its sent_fraction is 1, but it is local or dropped. Correct one."
+        )
+        self.refuse(
+            nothing & self.sent & ~is_open,
+            "its sent_fraction is 0, but local is false. Correct one.",
+        )
+        return replace(self, local=self.local | (nothing & self.sent))
+
+    def with_local_frequencies(self, own: Floats) -> "Rows":
+        """With a column `local_frequency`, which is 0 or empty for a task that is not local."""
+        self.refuse(
+            (own > 0) & ~self.local, "it has a local_frequency, but is not local. Make it 0."
+        )
+        given = self.local & ~np.isnan(own)
+        differs = given & ~np.isnan(self.frequencies) & ~np.isclose(own, self.frequencies, 1e-9, 0)
+        self.refuse(differs, "its frequency and its local_frequency differ. Empty one cell.")
+        return replace(self, frequencies=np.where(given, own, self.frequencies))
 
 
 def schedule_of(problem: Problem, rows: Rows) -> Schedule:

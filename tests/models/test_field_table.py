@@ -81,8 +81,10 @@ def test_files_carry_it(owner, suffix, monkeypatch, tmp_path):
     problem = add_field(monkeypatch, owner).problem()
     assert FEATURE in problem.features
     assert saved_and_loaded(problem, tmp_path / f"p.{suffix}") == problem
+    document = json.loads(problem_text(problem, ".json")) | {"format": 2}
+    del document["keep_order"]
     with pytest.raises(mecopt.InputError, match=f'"{KEY}" needs format 3, and the file says 2'):
-        mecopt.load(json.loads(problem_text(problem, ".json")) | {"format": 2})
+        mecopt.load(document)
 
 
 @pytest.mark.parametrize("owner", list(fields.TABLE))

@@ -188,7 +188,8 @@ def dates_in(
     return dates
 
 
-def _name(cell: Any) -> str:
+def name_in(cell: Any) -> str:
+    """A spreadsheet's 3.0 is the name 3."""
     if isinstance(cell, str):
         return cell.strip()
     if isinstance(cell, float) and cell.is_integer():
@@ -199,8 +200,8 @@ def _name(cell: Any) -> str:
 def read_names(
     header: str, cells: list[Any], place: TaskPlace, *, from_text: bool, optional: bool = False
 ) -> list[str]:
-    """A column of names. A spreadsheet's 3.0 is the name 3."""
-    names = list(map(str.strip if set(map(type, cells)) == {str} else _name, cells))
+    """A column of names."""
+    names = list(map(str.strip if set(map(type, cells)) == {str} else name_in, cells))
     if not optional and not all(names):
         where = f"{place(names.index(''))}, column {quoted(header)}"
         raise bad_input("the cell is empty. Fill it in, or delete the row.", where)

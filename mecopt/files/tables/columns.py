@@ -1,26 +1,25 @@
 """Which column of a task table gives which field, and in what unit."""
 
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from mecopt.files.tables.grid import header_text
 from mecopt.files.tables.headers import (
     Meaning,
     headers_by_field,
-    is_unsure,
     meaning_as,
     meaning_of,
     split_unit,
 )
 from mecopt.files.tables.optional import (
     LIMITS,
+    meaning_for,
     optional_headers,
-    optional_kinds,
+    optional_units,
     stated_times,
-    stated_unit,
 )
-from mecopt.models.errors import InputError, at, bad_input, notice, printable, quoted, unknown
+from mecopt.models.errors import InputError, at, bad_input, notice, printable, quoted, unknown, warn
 from mecopt.models.problem.fields import fields_of
 from mecopt.models.quantities import units
 
@@ -54,8 +53,8 @@ def parse_columns(columns: Mapping[str, str] | Iterable[str]) -> Asked:
     for entry in entries:
         field, equals, header = map(str.strip, str(entry).partition("="))
         with at(f"--column {printable(str(entry))}"):
-            if not equals and field not in optional_kinds():
-                alone = ", ".join(optional_kinds())
+            if not equals and field not in optional_units():
+                alone = ", ".join(optional_units())
                 raise bad_input(f"write FIELD=HEADER or FIELD=HEADER:UNIT, or one of {alone}.")
             if field not in fields_of("task"):
                 raise unknown("field", field, fields_of("task"))
@@ -74,10 +73,9 @@ def column_flag(field: str, header: str, unit: str = "") -> str:
 
 def _source(field: str, header: str, meaning: Meaning | None) -> Source:
     """A column whose unit, if any, comes from its header."""
-    kind, is_optional = fields_of("task")[field].kind, field in optional_kinds()
+    kind, is_optional = fields_of("task")[field].kind, field in optional_units()
     if is_optional:
-        written = stated_unit(header)[1]
-        meaning = Meaning(field, written, kind is units.SIZE and is_unsure(written or ""))
+        meaning = meaning_for(field, header)
     if kind is None or (not kind.si_unit and meaning == Meaning(field)):
         return Source(header, "")
     with at(f"column {quoted(header)}"):
@@ -119,7 +117,7 @@ def _asked_source(field: str, text: str, headers: list[str]) -> Source:
         header = name if name in headers else by_folded[name.casefold()]
         if unit:
             if (kind := fields_of("task")[field].kind) is None:
-                raise bad_input(f"a {field} has no unit. Drop it.")
+                raise bad_input(f"{field} has no unit. Drop it.")
             return Source(header, units.resolve(unit, kind))
     meaning = meaning_as(field, header)
     if field == "cycles_per_bit" and (meaning is None or meaning.unit is None):
@@ -128,10 +126,13 @@ def _asked_source(field: str, text: str, headers: list[str]) -> Source:
     return _source(field, header, meaning)
 
 
-def choose_columns(headers: list[str], asked: Asked, stated_format: int) -> dict[str, Source]:
+def choose_columns(
+    headers: list[str], asked: Asked, stated_format: int, *, has_work: bool = False
+) -> dict[str, Source]:
     """Each field's column: the one asked for, or else the one whose header says so.
 
     A field that is newer than the setting's `stated_format` has a column only if it is asked for.
+    `has_work` says that the setting gives a `cycles_per_bit`.
     """
     chosen = {field: _asked_source(field, text, headers) for field, text in asked.items() if text}
     taken = [source.header for source in chosen.values()]
@@ -154,13 +155,30 @@ def choose_columns(headers: list[str], asked: Asked, stated_format: int) -> dict
         chosen[field] = _source(field, rivals[0], meaning_of(rivals[0]))
     if "bits" not in chosen:
         raise bad_input(f"no column gives the tasks' sizes. Add --column bits=HEADER:UNIT. {there}")
-    if not any(field in chosen for field in WORK_FIELDS):
+    if has_work:
+        _check_rival_work(chosen, asked)
+    elif not any(field in chosen for field in WORK_FIELDS):
         header = found.get("work", ["HEADER"])[0]
         cure = (
             f"{column_flag('cycles_per_bit', header)} or {column_flag('cycles', header, 'cycles')}"
         )
-        raise bad_input(f"no column gives the work, per bit or in all. Add {cure}. {there}")
+        raise bad_input(
+            f"no column gives the work, per bit or in all. Add {cure}. {there} "
+            "Or give one cycles_per_bit for all in a --setting file."
+        )
     return {field: chosen[field] for field in fields if field in chosen}
+
+
+def _check_rival_work(chosen: Mapping[str, Source], asked: Asked) -> None:
+    """Only a column that is asked for may stand in place of the setting's `cycles_per_bit`."""
+    for field in filter(chosen.__contains__, WORK_FIELDS):
+        column = f"the column {quoted(chosen[field].header)}"
+        if not asked.get(field):
+            raise bad_input(
+                f"both {column} and the setting's cycles_per_bit give the work. Remove it from "
+                f"the setting, or turn the column off with --column {field}=."
+            )
+        warn(f"the setting's cycles_per_bit is not used, because {column} gives the work.")
 
 
 def _named(field: str, asked: Asked, found: Mapping[str, list[str]], there: str) -> str:
@@ -170,11 +188,11 @@ def _named(field: str, asked: Asked, found: Mapping[str, list[str]], there: str)
     if field == "deadline" and "max_delay" in found and "max_delay" not in asked:
         return "max_delay"
     header = found.get("deadline", ["HEADER"])[0] if field in LIMITS else "HEADER"
-    cure = column_flag(field, header, "UNIT" * bool(optional_kinds()[field].si_unit))
+    cure = column_flag(field, header, "UNIT" * bool(optional_units()[field]))
     raise bad_input(f"no header names it. Write {cure}. {there}", f"--column {field}")
 
 
-def log_columns(headers: list[str], used: Mapping[str, str], offered: Iterable[str] = ()) -> None:
+def log_columns(headers: list[str], used: Mapping[str, str], offered: Collection[str] = ()) -> None:
     """Say how each column was read, so that nobody believes an ignored one was honoured.
 
     For a column that could give one of the `offered` fields, say how to ask for it.
@@ -182,10 +200,12 @@ def log_columns(headers: list[str], used: Mapping[str, str], offered: Iterable[s
     notice("read " + "; ".join(f"{quoted(header)} as {how}" for header, how in used.items()))
     ignored = [header for header in headers if header and header not in used]
     found, flags, guessed = optional_headers(ignored), {}, []
+    names = headers_by_field(ignored)["name"] if "name" in offered else []
+    flags |= {header: column_flag("name", header) for header in names[:1]}
     for field in filter(found.__contains__, offered):
         header, *rivals = found[field]
         lacks_unit = _source(field, header, None).unit is None
-        unit = optional_kinds()[field].si_unit or "s"
+        unit = optional_units()[field] or "s"
         guessed += [unit] * lacks_unit
         spelled_out = column_flag(field, header, unit * lacks_unit)
         flags[header] = spelled_out if rivals or lacks_unit else f"--column {field}"

@@ -85,8 +85,9 @@ class Grid:
             seen.add(header)
 
     def take(self, wanted: Mapping[str, str]) -> tuple[dict[str, list[Any]], TaskPlace]:
-        """The cells of two or more fields, without empty rows, and each row's place."""
-        width, pick = len(self.headers), itemgetter(*map(self.headers.index, wanted.values()))
+        """The cells of these fields, without empty rows, and each row's place."""
+        width, used = len(self.headers), list(map(self.headers.index, wanted.values()))
+        pick = itemgetter(*used) if len(used) > 1 else itemgetter(slice(used[0], used[0] + 1))
         numbers: list[int] = []
         cells: list[Any] = []
         longer, fitting = 0, False

@@ -7,8 +7,9 @@ from typing import Any
 
 from mecopt.files.tables.grid import IsKnown, header_score, header_text
 from mecopt.files.tables.headers import KINDS, meaning_of
-from mecopt.files.tables.optional import optional_meaning, stated_times
+from mecopt.files.tables.optional import optional_meaning, size_meaning, stated_times
 from mecopt.models.errors import bad_input, notice, quoted
+from mecopt.models.problem.fields import fields_of
 from mecopt.models.quantities import numerals, units
 
 Row = Sequence[Any]
@@ -110,9 +111,15 @@ def _joined(header: str, unit: str) -> str:
         return header
     if optional_meaning(header) and stated_times(header) == stated_times(f"({unit})") != set():
         return header
-    if meaning is None or meaning.unit is None or header.lower() in ("bits", "cycles"):
+    kind = KINDS.get(meaning.field, units.NUMBER) if meaning else units.SIZE
+    if meaning is None and (other := optional_meaning(header)):
+        if fields_of("task")[other.field].lists_tasks:
+            return header
+        meaning = size_meaning(other.field, header)
+    # In the name of a field, these words state no unit.
+    is_plain = header.lower() in fields_of("task") and header.lower().endswith(("bits", "cycles"))
+    if meaning is None or meaning.unit is None or is_plain:
         return f"{header} ({unit})"
-    kind = KINDS.get(meaning.field, units.NUMBER)
     found = [kind.find(each) or each for each in (meaning.unit, unit)]
     if len({kind.factors.get(each, each) for each in found}) > 1:
         raise bad_input(

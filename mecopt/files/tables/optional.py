@@ -3,15 +3,23 @@
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import time
 from typing import Any
 
 import numpy as np
 
-from mecopt.files.tables.headers import Meaning, spellings, split_brackets, squeezed
+from mecopt.files.tables.headers import (
+    Meaning,
+    is_unsure,
+    meaning_of,
+    spellings,
+    split_brackets,
+    squeezed,
+)
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import notice, quoted, warn
-from mecopt.models.problem.fields import optional_task_fields
+from mecopt.models.problem.fields import fields_of
 from mecopt.models.problem.tasks import TaskPlace
 from mecopt.models.quantities import numerals, units
 
@@ -28,7 +36,11 @@ _STEMS = {
     | {what + end for what in ("delay", "latency") for end in ("limit", "budget", "tolerance")},
     "weight": spellings("task", "weight weights"),
     "drop_penalty": spellings("drop", "penalty"),
+    "after": spellings("task immediate", "predecessor predecessors pred preds parent parents")
+    | spellings("task", "dependency dependencies depends dependson deps"),
 }
+# Where a header of a task's size has the word "input", that of another size has one of these.
+_SIZE_WORDS = {"result_bits": re.compile(r"(?i)results?|output|download")}
 _UNIT_WORDS = {
     f"{prefix}{word}": unit
     for prefixes, unit in (([""], "s"), (["m", "milli"], "ms"), (["u", "micro"], "us"))
@@ -38,9 +50,38 @@ _UNIT_WORDS = {
 _NO_LIMIT = re.compile(r"\s*(?:([-−–]1(?:[.,]0*)?)|\+?inf(?:inity)?|∞)\s*", re.IGNORECASE)
 
 
-def optional_kinds() -> dict[str, units.Kind]:
-    """Each of these fields' kind of quantity."""
-    return {name: field.kind for name, field in optional_task_fields().items() if field.kind}
+def optional_units() -> dict[str, str]:
+    """Each of these fields, with its SI unit if it has one."""
+    return {
+        name: field.kind.si_unit if field.kind else ""
+        for name, field in fields_of("task").items()
+        if field.default is not None or field.lists_tasks
+    }
+
+
+def may_be_empty(field: str) -> bool:
+    """Whether a task may give no value for a field that others give."""
+    return field in optional_units() and field != "arrival"
+
+
+def size_meaning(field: str, header: str) -> Meaning | None:
+    """Read a header as that of this field, if it is a size, in all the spellings of `bits`."""
+    if field not in _SIZE_WORDS or not (word := _SIZE_WORDS[field].search(header)):
+        return None
+    # The case of a header says whether that of its unit can be trusted.
+    like = "INPUT" if word[0].isupper() else "Input" if word[0].istitle() else "input"
+    meaning = meaning_of(header.replace(word[0], like, 1))
+    return replace(meaning, field=field) if meaning and meaning.field == "bits" else None
+
+
+def meaning_for(field: str, header: str) -> Meaning:
+    """The unit of a header that gives one of these fields, whatever its words."""
+    if fields_of("task")[field].kind is not units.SIZE:
+        return Meaning(field, stated_unit(header)[1])
+    if (meaning := size_meaning(field, header) or meaning_of(header)) and meaning.unit:
+        return replace(meaning, field=field)
+    unit = split_brackets(header)[1]
+    return Meaning(field, unit or None, is_unsure(unit))
 
 
 def stated_unit(header: str) -> tuple[str, str | None]:
@@ -74,7 +115,9 @@ def optional_meaning(header: str) -> Meaning | None:
     """Which of these fields a header names, if any."""
     words, unit = stated_unit(header)
     key = squeezed(words).lower()
-    for field in optional_task_fields():
+    for field in optional_units():
+        if meaning := size_meaning(field, header):
+            return meaning
         if key == squeezed(field) or key in _STEMS.get(field, ()):
             return Meaning(field, unit)
     return None
@@ -115,7 +158,7 @@ def warn_of_midnight(cells: list[Any], arrivals: Floats, place: TaskPlace) -> No
 
 
 def as_argument(field: str, values: Floats | list[Any]) -> Any:
-    """Dates, or a column whose empty cells are NaN, as `Problem` takes them."""
+    """A list, or a column whose empty cells are NaN, as `Problem` takes it."""
     if isinstance(values, list):
         return values
     empty = np.isnan(values)

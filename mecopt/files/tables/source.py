@@ -12,6 +12,7 @@ from mecopt.models.errors import InputError, at, bad_input, notice, quoted, unkn
 from mecopt.models.problem.tasks import check_count
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+GRAPH_SUFFIXES = (".dot", ".gv", ".graphml")
 
 
 @dataclass(frozen=True)

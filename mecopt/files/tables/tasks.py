@@ -1,7 +1,7 @@
 """The problem in a task table."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,11 @@ from mecopt.files.tables.columns import (
     log_columns,
 )
 from mecopt.files.tables.formulas import SUMMARIES
-from mecopt.files.tables.grid import Grid
-from mecopt.files.tables.headers import meaning_of
+from mecopt.files.tables.headers import headers_by_field, meaning_of
 from mecopt.files.tables.source import Hints, open_table
+from mecopt.files.tables.task_lists import read_lists
 from mecopt.models.arrays import Floats
-from mecopt.models.errors import bad_input, quoted
+from mecopt.models.errors import bad_input, notice, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.problem.fields import fields_of
 from mecopt.models.problem.names import as_seen, tidy_name
@@ -40,27 +40,52 @@ def read_task_table(
         return bool(text) and (text.casefold() in named or meaning_of(text) is not None)
 
     with open_table(table, is_known, hints) as grid:
-        sources = choose_columns(grid.headers, asked, stated_format)
+        has_work = "cycles_per_bit" in setting
+        sources = choose_columns(grid.headers, asked, stated_format, has_work=has_work)
         columns, place = grid.take({field: source.header for field, source in sources.items()})
-        values = _read_columns(grid, sources, columns, hints, place)
+        values = read_columns(sources, columns, grid.delimiter, hints.decimal, place)
         del columns
-        by_task = {
-            field: optional.as_argument(field, values[field])
-            for field in optional.optional_kinds()
-            if field in values
-        }
-        problem = Problem(
-            values["bits"],
-            values.get("cycles_per_bit"),
-            cycles=values.get("cycles"),
-            names=values.get("name"),
-            device=values.get("device"),
-            _place=place,
-            **joined_keywords(setting, by_task),
-        )
-        used = {source.header: _reading(field, source, values) for field, source in sources.items()}
-        log_columns(grid.headers, used, [f for f in optional.optional_kinds() if f not in sources])
+        problem = problem_of(values, setting, place)
+        log_reading(grid.headers, sources, values, optional.optional_units())
         return problem
+
+
+def problem_of(values: Mapping[str, Any], setting: Mapping[str, Any], place: TaskPlace) -> Problem:
+    """From the tasks' values by field, and a setting's keywords."""
+    setting = dict(setting)
+    for_all = setting.pop("cycles_per_bit", None)
+    by_task = {
+        field: optional.as_argument(field, values[field])
+        for field in optional.optional_units()
+        if field in values
+    }
+    return Problem(
+        values["bits"],
+        values.get("cycles_per_bit", None if "cycles" in values else for_all),
+        cycles=values.get("cycles"),
+        names=values.get("name"),
+        device=values.get("device"),
+        _place=place,
+        **joined_keywords(setting, by_task),
+    )
+
+
+def log_reading(
+    headers: list[str],
+    sources: Mapping[str, Source],
+    values: Mapping[str, Any],
+    on_request: Iterable[str],
+) -> None:
+    """Say how each column was read, and how to ask for the fields that are read `on_request`."""
+    used = {source.header: _reading(field, source, values) for field, source in sources.items()}
+    rivals = []
+    if not sources.keys() & WORK_FIELDS:
+        found = headers_by_field(header for header in headers if header not in used)
+        rivals = [header for field in ("work", *WORK_FIELDS) for header in found.get(field, [])]
+    others = [header for header in headers if header not in rivals]
+    log_columns(others, used, [field for field in on_request if field not in sources])
+    if rivals:
+        notice(f"ignored {', '.join(map(quoted, rivals))}: the setting gives cycles_per_bit")
 
 
 def _reading(field: str, source: Source, values: Mapping[str, Any]) -> str:
@@ -71,13 +96,14 @@ def _reading(field: str, source: Source, values: Mapping[str, Any]) -> str:
     return f"{field}, in {unit}{origin}" if unit else field
 
 
-def _read_columns(
-    grid: Grid,
+def read_columns(
     sources: Mapping[str, Source],
     columns: Mapping[str, list[Any]],
-    hints: Hints,
+    delimiter: str,
+    decimal: str | None,
     place: TaskPlace,
 ) -> dict[str, Any]:
+    """Each field's values, from its cells. Only a table that was text has a `delimiter`."""
     numeric = {
         field: _column(field, kind, source, columns[field])
         for field, source in sources.items()
@@ -90,15 +116,17 @@ def _read_columns(
         and (dates := cells.dates_in(column.header, column.cells, place, optional=column.optional))
     }
     numeric = {field: column for field, column in numeric.items() if field not in dated}
-    arrays = cells.read_numbers(list(numeric.values()), grid.delimiter, hints.decimal, place)
+    arrays = cells.read_numbers(list(numeric.values()), delimiter, decimal, place)
     values: dict[str, Any] = dict(zip(numeric, arrays, strict=True)) | dated
     if "arrival" in numeric:
         optional.warn_of_midnight(numeric["arrival"].cells, values["arrival"], place)
-    for field in sources.keys() - values.keys():
-        from_text = bool(grid.delimiter)
-        values[field] = cells.read_names(
-            sources[field].header, columns[field], place, from_text=from_text
-        )
+    for field in [field for field in sources if field not in values]:
+        header, from_text = sources[field].header, bool(delimiter)
+        if fields_of("task")[field].lists_tasks:
+            names = values.get("name") or [f"T{i + 1}" for i in range(len(values["bits"]))]
+            values[field] = read_lists(header, columns[field], names, place, from_text=from_text)
+        else:
+            values[field] = cells.read_names(header, columns[field], place, from_text=from_text)
     if "device" in values:
         values["device"] = _one_spelling(values["device"], place)
     if "name" in values:
@@ -120,8 +148,8 @@ def _read_columns(
 def _column(field: str, kind: Kind, source: Source, column: list[Any]) -> cells.Column:
     if field in optional.LIMITS:
         column = optional.without_marks_for_no_limit(source.header, column)
-    may_be_empty = field in optional.optional_kinds() and field != "arrival"
-    return cells.Column(source.header, column, kind, source.unit, source.no_unit, may_be_empty)
+    empty = optional.may_be_empty(field)
+    return cells.Column(source.header, column, kind, source.unit, source.no_unit, empty)
 
 
 def _one_spelling(devices: list[str], place: TaskPlace) -> list[str]:

@@ -62,7 +62,7 @@ def test_generate_writes_what_python_draws(cli, name):
         ('{"tasks": [{"bits": 1, "cycles": 1, "device": "fone"}]}', 'Did you mean "phone"?'),
         ('{"devices": [{}, {}], "tasks": [TASK]}', "names no device"),
         ('{"tasks": [\nTASK,]}', "line 2"),
-        ('{"format": 3, "novelty": 1}', "format 3"),
+        ('{"format": 4, "novelty": 1}', "format 4"),
         ('{"eta": 1, "eta": 2}', '"eta" is repeated'),
         ("[1]", "must be a table"),
     ],

@@ -87,7 +87,7 @@ def test_new_keys_need_format_2_or_none(tmp_path, new, named):
 @pytest.mark.parametrize(
     ("new", "message"),
     [
-        ({"format": 3}, "Upgrade"),
+        ({"format": 4}, "Upgrade"),
         ({"servers": []}, "servers: there are 0"),
         ({"servers": {"name": "a"}}, "[[servers]]"),
         ({"servers": [{"sped": 1}]}, 'server 1: unknown key "sped"'),

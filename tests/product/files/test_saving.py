@@ -63,8 +63,8 @@ def test_a_schedule_from_elsewhere(cli):
         run = cli("evaluate", file, "s.csv")
         assert run.code == 2
         assert message in run.err
-    Path("r.json").write_text('{"format": 3, "tasks": []}')
-    assert "r.json: the file has format 3" in cli("evaluate", file, "r.json").err
+    Path("r.json").write_text('{"format": 4, "tasks": []}')
+    assert "r.json: the file has format 4" in cli("evaluate", file, "r.json").err
 
 
 def test_a_schedule_holds_no_formula(tmp_path):

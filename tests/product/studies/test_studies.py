@@ -213,7 +213,7 @@ def test_the_paired_interval_is_students():
         ({"strategies": "random"}, "must be a list"),
         ({"draws": 0}, "draws"),
         ({"draws": 10**9}, "over the limits"),
-        ({"format": 3}, "format 3"),
+        ({"format": 4}, "format 4"),
         ({"tasks": {"bits": [5, 1]}}, "tasks, bits"),
         ({"problem": {"eta": -1}}, "problem, eta"),
         ({"sweep": {"problem.etta": [1]}}, 'Did you mean "problem.eta"'),
