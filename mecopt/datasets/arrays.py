@@ -10,12 +10,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from mecopt.datasets.columns import columns_of
+from mecopt.datasets.columns import columns_of, newer_keys
 from mecopt.datasets.labels import Label
 from mecopt.models.errors import bad_input
 from mecopt.studies.plan import Plan
 
-ARRAYS_FORMAT = 1
 Arrays = dict[str, NDArray[Any]]
 
 _PADDING = {"f": np.nan, "i": -1, "b": False, "U": ""}
@@ -27,9 +26,21 @@ class Layout:
 
     def __init__(self) -> None:
         self._kinds: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {}
+        self._newest = 1
+
+    @property
+    def format(self) -> int:
+        """Its newest problem's. The first data sets, of format 1, held format 2 as well."""
+        return self._newest if self._newest > 2 else 1
+
+    def _in_file(self) -> dict[str, tuple[np.dtype[Any], tuple[int, ...]]]:
+        """Without the arrays that no problem has a use for."""
+        unused = {"format", *(key for key, needed in newer_keys().items() if needed > self._newest)}
+        return {key: kind for key, kind in self._kinds.items() if key not in unused}
 
     def widen(self, block: Mapping[str, NDArray[Any]]) -> None:
         """Make room for a block."""
+        self._newest = max(self._newest, int(np.max(block.get("format", 1))))
         for key, values in block.items():
             own = values.dtype, values.shape[1:]
             if (known := self._kinds.setdefault(key, own)) != own:
@@ -40,7 +51,7 @@ class Layout:
         """Refuse, as soon as it shows, what the format or this machine's memory cannot hold."""
         sizes = {
             key: draws * math.prod(shape) * kind.itemsize
-            for key, (kind, shape) in self._kinds.items()
+            for key, (kind, shape) in self._in_file().items()
         }
         if (needed := sum(sizes.values())) > _memory():
             raise bad_input(
@@ -54,17 +65,19 @@ class Layout:
                     "Use fewer draws, or write .jsonl."
                 )
 
-    def joined(self, blocks: Iterable[Mapping[str, NDArray[Any]]], draws: int) -> Arrays:
+    def joined(
+        self, blocks: Iterable[Mapping[str, NDArray[Any]]], draws: int, *, for_file: bool = False
+    ) -> Arrays:
         """The blocks one after another."""
         whole = {
             key: np.full((draws, *shape), _PADDING[kind.kind], kind)
-            for key, (kind, shape) in self._kinds.items()
+            for key, (kind, shape) in (self._in_file() if for_file else self._kinds).items()
         }
         first = 0
         for block in blocks:
             rows = slice(first, first := first + len(block["status"]))
-            for key, values in block.items():
-                whole[key][(rows, *map(slice, values.shape[1:]))] = values
+            for key, array in whole.items():
+                array[(rows, *map(slice, block[key].shape[1:]))] = block[key]
         return whole
 
 
@@ -95,9 +108,9 @@ def decode(block: bytes) -> Arrays:
 
 
 def origins(plan: Plan) -> Arrays:
-    """The format, and each row's point, draw, swept values and, with given problems, its name."""
+    """Each row's point, draw, swept values and, with given problems, its name."""
     point, draw = np.divmod(np.arange(len(plan.points) * plan.draws), plan.draws)
-    arrays = {"format": np.array(ARRAYS_FORMAT), "point": point, "draw": draw}
+    arrays: Arrays = {"point": point, "draw": draw}
     if plan.problem_names:
         arrays["problem"] = np.array(plan.problem_names)[draw]
     for number, key in enumerate(plan.sweep_keys):

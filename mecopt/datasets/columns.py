@@ -11,14 +11,16 @@ from mecopt.models.arrays import Floats
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import ByServer
-from mecopt.models.problem.fields import Field, fields_of
+from mecopt.models.problem.fields import Field, all_fields, fields_of
 from mecopt.solvers.contract.result import Result
 
 _SCORES = ("objective", "lower_bound", "gap", "delay", "makespan", "energy", "penalty", "seconds")
 _TIMES = ("send_start", "send_end", "run_start", "run_end")
+_FINISHES = ("return_start", "return_end", "finish")
 # A device's or a server's field is named after its owner too, unless the first data sets had it
 # without. That keeps it apart from a task's field, and from the label's.
 _NAMED_AFTER_OWNER = ("eta", "weight", "speed", "latency")
+_NO_ARCS = np.empty((0, 2), np.int64)
 
 
 def columns_of(label: Label) -> dict[str, Any]:
@@ -26,8 +28,17 @@ def columns_of(label: Label) -> dict[str, Any]:
     return _problem(label.problem) | _scores(label) | _decisions(label)
 
 
+def newer_keys() -> dict[str, int]:
+    """The keys that a data set has only if one of its problems has this format, or a later."""
+    fields = {_name_of(field): field.format for field in all_fields() if field.format > 2}
+    return fields | dict.fromkeys(("arc_count", "arcs", *_FINISHES), 3)
+
+
 def _problem(problem: Problem) -> dict[str, Any]:
+    arcs = problem.workload.after
+    pairs = np.column_stack((arcs.predecessor, arcs.successor)) if arcs else _NO_ARCS
     columns = {
+        "format": problem.format,
         **{
             "delay_measure" if key == "delay" else key: v
             for key, v in problem.setting.values.items()
@@ -36,6 +47,8 @@ def _problem(problem: Problem) -> dict[str, Any]:
         "task_count": len(problem),
         "task_names": json.dumps(problem.names),
         **problem.columns(),
+        "arc_count": len(pairs),
+        "arcs": pairs,
     }
     for parts in (problem.devices, problem.servers):
         owner = parts[0]._owner
@@ -53,6 +66,7 @@ def _problem(problem: Problem) -> dict[str, Any]:
 
 def _name_of(field: Field) -> str:
     is_plain = field.format <= 2 and field.name not in _NAMED_AFTER_OWNER
+    is_plain |= field.owner not in ("device", "server")
     return field.name if is_plain else f"{field.owner}_{field.name}"
 
 
@@ -98,9 +112,10 @@ def _decisions(label: Label) -> dict[str, Any]:
             "dropped": dropped,
             **dict.fromkeys(("power", "speed", "task_energy", *_TIMES), np.full(count, np.nan)),
             "share": np.full(len(problem.devices), np.nan),
+            **dict.fromkeys(_FINISHES, np.full(count, np.nan)),
         }
     schedule, line = label.schedule, label.timeline
-    order = np.concatenate((schedule.order, schedule.local, schedule.dropped))
+    order, sent = label._tasks, line.servers >= 0
     local[schedule.local] = dropped[schedule.dropped] = True
     columns, by_task = label._task_columns(), order.argsort()
 
@@ -117,4 +132,7 @@ def _decisions(label: Label) -> dict[str, Any]:
         "share": line.shares,
         "task_energy": line.task_energy,
         **{key: column(key) for key in _TIMES},
+        "return_start": np.where(sent, line.run_end, np.nan),
+        "return_end": np.where(sent, line.finish, np.nan),
+        "finish": np.where(dropped, np.nan, line.finish),
     }

@@ -9,6 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mecopt.datasets import arrays, jsonl, matlab
 from mecopt.datasets.blocks import Block, BlockFile, crashed_block, label_batch
 from mecopt.files.atomic import check_destination, replacing
@@ -79,7 +81,8 @@ def dataset(
                 tell(tally.statuses.total(), total)
         tally.refuse_if_useless()
         if suffix in _ARRAY_WRITERS:
-            whole = arrays.origins(plan) | layout.joined(map(arrays.decode, blocks), total)
+            whole = {"format": np.array(layout.format), **arrays.origins(plan)}
+            whole |= layout.joined(map(arrays.decode, blocks), total, for_file=True)
             with replacing(path) as file:
                 _ARRAY_WRITERS[suffix](file, whole)
         else:

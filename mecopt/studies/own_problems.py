@@ -15,7 +15,7 @@ import numpy as np
 
 from mecopt.display.tables import count_text
 from mecopt.files.documents import as_table
-from mecopt.files.loading import load
+from mecopt.files.loading import has_columns, load
 from mecopt.hashing import (
     content,
     digest,
@@ -37,10 +37,15 @@ class Entry(NamedTuple):
     name: str
     problem: Problem
     slot: int
+    has_columns: bool
 
 
-def read_entries(given: object, study_file: Path | None) -> list[Entry]:
-    """Every problem that `problems` names. Files are looked for beside the study file."""
+def read_entries(given: object, study_file: Path | None, reading: Mapping[str, Any]) -> list[Entry]:
+    """Every problem that `problems` names. Files are looked for beside the study file.
+
+    Tables and graphs are read with the `columns` and the `setting` in `reading`.
+    """
+    keywords, tables = _load_keywords(reading, study_file), set()
     items = [given] if isinstance(given, str | PathLike | Problem) else given
     if not isinstance(items, Iterable) or isinstance(items, Mapping | set | bytes):
         raise bad_input(
@@ -51,10 +56,12 @@ def read_entries(given: object, study_file: Path | None) -> list[Entry]:
         if isinstance(item, Problem):
             named[f"problems[{index}]"] = item
         elif isinstance(item, str | PathLike):
-            for name, path in _matches(fspath(item), study_file):
+            for name, path in _matches(fspath(item), study_file, keywords.get("setting")):
                 if name in named:
                     raise bad_input(f"{quoted(name)} is named twice. List each file once.")
-                named[name] = load(path)
+                if has_columns(path):
+                    tables.add(name)
+                named[name] = load(path, **keywords) if name in tables else load(path)
         else:
             raise bad_input(f"item {index + 1}, {quoted(item)}, is neither a file nor a Problem.")
     if not named:
@@ -63,18 +70,32 @@ def read_entries(given: object, study_file: Path | None) -> list[Entry]:
     for name, problem in named.items():
         key = problem_key(problem)
         seen[key] += 1
-        entries.append(Entry(name, problem, int(digest(key, seen[key])[:15], 16)))
+        entries.append(Entry(name, problem, int(digest(key, seen[key])[:15], 16), name in tables))
     return entries
 
 
-def _matches(pattern: str, study_file: Path | None) -> Iterator[tuple[str, Path]]:
-    """By name, with 2 before 10."""
+def _load_keywords(reading: Mapping[str, Any], study_file: Path | None) -> dict[str, Any]:
+    keywords = dict(reading)
+    if not isinstance(columns := keywords.get("columns", ()), str | list | tuple | Mapping):
+        raise bad_input(f'must be a list, like ["bits=size:B"], not {quoted(columns)}.', "columns")
+    if isinstance(setting := keywords.get("setting", {}), str | PathLike) and "\0" not in str(
+        setting
+    ):
+        keywords["setting"] = (Path() if study_file is None else study_file.parent) / setting
+    elif not isinstance(setting, Mapping):
+        raise bad_input(f"must be a file's name or a table, not {quoted(setting)}.", "setting")
+    return keywords
+
+
+def _matches(pattern: str, study_file: Path | None, setting: object) -> Iterator[tuple[str, Path]]:
+    """By name, with 2 before 10. Neither the study nor its setting is a problem."""
     folder = Path() if study_file is None else study_file.parent
     names = [pattern]
     if not (folder / pattern).is_file():
         names = glob.glob(pattern, root_dir=folder, recursive=True)
     names = [name for name in names if (folder / name).is_file()]
-    names = [name for name in names if not (study_file and study_file.samefile(folder / name))]
+    others = [path for path in (study_file, setting) if isinstance(path, Path) and path.exists()]
+    names = [name for name in names if not any(map((folder / name).samefile, others))]
     if not names:
         raise bad_input(
             f"no problem file matches {quoted(pattern)} in {printable(str(folder.absolute()))}. "

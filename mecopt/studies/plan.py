@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mecopt.files.documents import as_table, read_document
-from mecopt.files.problem_file import stated_format
+from mecopt.files.problem_file import check_in_format, stated_format
 from mecopt.hashing import (
     function_key,
 )
@@ -29,9 +29,10 @@ MAX_ROWS, MAX_POINTS = 5_000_000, 10_000
 
 _NEW_COLUMNS = ("makespan", "penalty", "dropped", "best_bound")
 _DRAWING = ("family", "tasks", "devices", "servers")
+_READING = ("columns", "setting")
 _KEYS = (
     *("format", "strategies", "draws", "seed", "time_limit", "gap", "labels", "sweep"),
-    *("problem", "problems", *_DRAWING),
+    *("problem", "problems", *_READING, *_DRAWING),
 )
 
 Sweep = Mapping[str, Sequence[Any]]
@@ -109,18 +110,25 @@ def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Pla
         labels = _labels(document.get("labels", {}), list(requests), list(sweep))
     if stated is not None:
         refuse_newer_keys(document, stated)
-    entries = []
+    entries, reading = [], {key: document[key] for key in _READING if key in document}
     if "problems" in document:
         _refuse_unused(document, sweep)
         with at("problems"):
-            entries = [] if callable(own) else read_entries(own, file)
+            entries = [] if callable(own) else read_entries(own, file, reading)
+    if reading and not any(entry.has_columns for entry in entries):
+        fault = "it is for task tables and graph files, and `problems` lists none. Remove it."
+        raise bad_input(fault, next(iter(reading)))
     draws = len(entries) or draws
     _check_size(math.prod(map(len, sweep.values())), draws * len(requests) if as_rows else 1)
 
     def point_of(changed: Mapping[str, Any]) -> Point:
         if stated is not None:
             refuse_newer_keys(changed, stated)
-        return ListedPoint(entries, changed) if entries else DrawnPoint(changed, seed)
+        point = ListedPoint(entries, changed) if entries else DrawnPoint(changed, seed)
+        # A family, or a device in [problem], can bring in what no key of the study shows.
+        if point.format > 2:
+            check_in_format("what it draws", point.format, stated)
+        return point
 
     if callable(own):
         function = PortableFunction(own, function_key(own))

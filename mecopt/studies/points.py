@@ -38,11 +38,13 @@ class Point(ABC):
     Attributes:
         place: Names it in messages. Empty without a sweep.
         is_format_1: Whether a study of format 1 can say it.
+        format: That of its first problem, where that is drawn.
         can_drop: Whether its problems are known to allow dropping a task.
     """
 
     place = ""
     is_format_1 = False
+    format = 1
     can_drop = False
 
     @abstractmethod
@@ -99,7 +101,7 @@ class DrawnPoint(Point):
             if section not in recipe.problem and isinstance(how, Distribution | Square)
         }
         sample = self._sample(seed)
-        self._devices, self._eta = len(sample.devices), sample.eta
+        self._devices, self._eta, self.format = len(sample.devices), sample.eta, sample.format
         self._identity = digest(
             setting_document(sample), recipe.tasks, self._by_chance, recipe.fading
         )
@@ -199,6 +201,8 @@ def _described(recipe: Recipe, sample: Problem) -> str:
     parts = [
         f"{count_text(tasks['count'], 'task')} of {as_text(tasks['bits'])} bits and "
         f"{as_text(tasks[work])} {unit}",
+        *(f"{key} {as_text(tasks[key])}" for key in ("result_bits", "after") if key in tasks),
+        *["order kept"] * sample.keep_order,
         count_text(len(sample.devices), "device"),
         *["Rayleigh fading"] * fading.rayleigh,
         *[f"{fading.shadowing:g} dB of shadowing"] * bool(fading.shadowing),

@@ -24,7 +24,7 @@ from mecopt.models.problem.fields import (
 from mecopt.models.problem.recipe import NEARBY, Fields, Recipe
 from mecopt.models.problem.tasks import MAX_DEVICES, MAX_SERVERS, MAX_TASKS
 from mecopt.models.quantities import units
-from mecopt.studies.values import PARAMETERS, is_nothing, read_decibels, read_number
+from mecopt.studies.values import PARAMETERS, is_nothing, read_decibels, read_field
 
 _OWNERS: dict[str, Owner] = {"tasks": "task", "devices": "device", "servers": "server"}
 # The keys that only a study has, or that it got later than a problem file, with their formats.
@@ -39,6 +39,14 @@ _OWN_KEYS = {
     "servers.count": 2,
     "servers.speed": 2,
 }
+_NEWER_SECTIONS = {
+    "family": 2,
+    "problems": 2,
+    "labels": 2,
+    "servers": 2,
+    "columns": 3,
+    "setting": 3,
+}
 _DEFAULT_SIZE = 20
 _MOST = {"tasks": MAX_TASKS, "devices": MAX_DEVICES, "servers": MAX_SERVERS}
 
@@ -49,7 +57,7 @@ def drawn_fields() -> dict[str, Field]:
         f"{section}.{name}": field
         for section, owner in _OWNERS.items()
         for name, field in fields_of(owner).items()
-        if field.kind
+        if field.kind or field.lists_tasks
     }
 
 
@@ -81,7 +89,7 @@ def read_recipe(document: Mapping[str, Any]) -> Recipe:
     family = _family(document.get("family", "paper"), counts)
     with at("problem"):
         setting = read_changes(document.get("problem", {}), Channel(**family.channel))
-    fields = {name: _numbers(name, table, getattr(family, name)) for name, table in tables.items()}
+    fields = {name: _fields(name, table, getattr(family, name)) for name, table in tables.items()}
     for name, count in counts.items():
         fields[name]["count"] = count
     _move_into_sections(setting, fields, family)
@@ -160,12 +168,12 @@ def _move_into_sections(
         fields["tasks"][key] = setting.pop(key)
 
 
-def _numbers(section: str, table: Mapping[str, Any], inherited: Fields) -> dict[str, Any]:
-    """A section's numbers. None takes away the family's."""
-    fields: dict[str, Any] = {}
+def _fields(section: str, table: Mapping[str, Any], inherited: Fields) -> dict[str, Any]:
+    """A section's fields. None takes away the family's."""
+    fields, drawn = dict[str, Any](), drawn_fields()
     for key, value in table.items():
-        field = fields_of(_OWNERS[section]).get(key)
-        if field is None or field.kind is None or (key in LINKS and value is None):
+        field = drawn.get(f"{section}.{key}")
+        if field is None or (key in LINKS and value is None):
             continue
         if field.by_server and _is_by_server(value):
             with at(section):
@@ -174,13 +182,7 @@ def _numbers(section: str, table: Mapping[str, Any], inherited: Fields) -> dict[
             fields[key] = None
         else:
             with at(f"{section}, {key}"):
-                fields[key] = read_number(
-                    value,
-                    field.kind,
-                    zero=not field.positive,
-                    inherited=inherited.get(key),
-                    arrivals=key == "arrival",
-                )
+                fields[key] = read_field(value, field, inherited.get(key))
     for group in RIVALS:
         if len(both := [key for key in group if fields.get(key) is not None]) > 1:
             raise bad_input(f"both {both[0]} and {both[1]} are given. Keep one.", section)
@@ -194,7 +196,7 @@ def _takes_away(value: object, field: Field) -> bool:
     if field.default == math.inf or (field.kind is units.COUNT and field.default is None):
         return is_nothing(value) or (isinstance(value, float) and value == math.inf)
     if field.owner == "task":
-        return is_nothing(value) and field.default == 0
+        return is_nothing(value) and (field.default == 0 or field.lists_tasks)
     return is_nothing(value) and field.default is None and field.name not in LINKS
 
 
@@ -212,9 +214,8 @@ def _fading(devices: Mapping[str, Any]) -> Fading:
 
 def refuse_newer_keys(document: Mapping[str, Any], stated: int) -> None:
     """Hold a study to the format that it says it has."""
-    for key in ("family", "problems", "labels", "servers"):
-        if key in document:
-            check_in_format(key, 2, stated)
+    for key in filter(document.__contains__, _NEWER_SECTIONS):
+        check_in_format(key, _NEWER_SECTIONS[key], stated)
     formats = study_keys() | {"problem.servers": 2}
     for section in ("problem", "problem.channel", *_OWNERS):
         table: Any = document

@@ -8,7 +8,7 @@ import numpy as np
 from mecopt.files.documents import as_table
 from mecopt.models.errors import at, bad_input, quoted, unknown
 from mecopt.studies.sections import drawn_fields, study_keys
-from mecopt.studies.values import PARAMETERS, with_parameters
+from mecopt.studies.values import is_nothing, parameters_of, with_parameters
 
 
 def flattened(table: object) -> dict[str, Any]:
@@ -37,8 +37,8 @@ def read_sweep(table: object, *, own_keys: bool) -> dict[str, Sequence[Any]]:
         if not own_keys and key not in study_keys():
             if field not in drawn_fields():
                 raise unknown("key", key, study_keys())
-            if last not in PARAMETERS:
-                raise unknown("parameter", last, PARAMETERS, key)
+            if last not in (known := parameters_of(drawn_fields()[field])):
+                raise unknown("parameter", last, known, key)
         values = values.tolist() if isinstance(values, np.ndarray) else values
         if not isinstance(values, list | tuple | range) or not len(values):
             raise bad_input(f"must be a list of values, not {quoted(values)}.", key)
@@ -73,6 +73,8 @@ def document_at(
 def _parameters(field: object, parameter: str) -> dict[str, Any]:
     if isinstance(field, list | tuple) and len(field) == 2:
         return {"distribution": "uniform", "low": field[0], "high": field[1]}
+    if isinstance(field, str) and field.strip().isalpha() and not is_nothing(field):
+        return {"distribution": field}
     if not isinstance(field, Mapping):
         raise bad_input(
             f"{quoted(field)} has no {parameter} to sweep. Give it a distribution, or sweep the "

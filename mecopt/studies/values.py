@@ -1,4 +1,4 @@
-"""One number in a study file: a value, a range or a distribution, with units."""
+"""One field in a study file: a value, a range or a distribution, with units."""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +7,9 @@ from typing import Any
 from mecopt.files.documents import as_table
 from mecopt.models.errors import at, bad_input, quoted, unknown, warn
 from mecopt.models.problem import distributions as how
-from mecopt.models.problem.distributions import Distribution
+from mecopt.models.problem.distributions import Distribution, Layered, Proportional
+from mecopt.models.problem.fields import Field
+from mecopt.models.problem.tasks import MAX_TASKS
 from mecopt.models.quantities import units
 from mecopt.models.quantities.numerals import split_number
 from mecopt.models.quantities.units import COUNT, Kind
@@ -21,7 +23,7 @@ _ARRIVALS = Kind(
 _LARGEST_SIGMA = 10
 
 # A distribution's parameters are the fields of its class.
-_NAMES: dict[type[Distribution], str] = {
+_NAMES: dict[type, str] = {
     how.Uniform: "uniform",
     how.WholeUniform: "uniform",
     how.Normal: "normal",
@@ -34,6 +36,59 @@ _NAMES: dict[type[Distribution], str] = {
 }
 _CLASSES = {name: kind for kind, name in reversed(_NAMES.items())}
 PARAMETERS = ("low", "high", "mean", "sd", "median", "sigma", "values", "rate")
+# These draw from what a task already has: its size, and its device.
+_PROPORTIONAL, _LAYERED = "proportional", "layered"
+
+
+def parameters_of(field: Field) -> tuple[str, ...]:
+    """Those of every way to draw a field."""
+    if field.lists_tasks:
+        return tuple(Layered.__dataclass_fields__)
+    return (*PARAMETERS, "factor") if _may_follow_bits(field) else PARAMETERS
+
+
+def _may_follow_bits(field: Field) -> bool:
+    return field.owner == "task" and field.kind is units.SIZE and field.name != "bits"
+
+
+def read_field(value: object, field: Field, inherited: object) -> object:
+    """A field's value in SI units, or the way to draw it. `inherited` is the family's."""
+    if field.kind is None:
+        return _layered(value, inherited)
+    if isinstance(value, Mapping) and _name_in(value, "factor", _PROPORTIONAL) == _PROPORTIONAL:
+        if not _may_follow_bits(field):
+            raise bad_input("only a task's result_bits can be a factor of its bits.")
+        table = as_table(value, ("distribution", "factor"))
+        if "factor" not in table:
+            raise bad_input(f'"{_PROPORTIONAL}" needs a factor on bits. Add one, like [0.1, 0.5].')
+        old = getattr(inherited, "factor", None)
+        with at("factor"):
+            return Proportional(
+                read_number(table["factor"], units.NUMBER, zero=True, inherited=old)
+            )
+    is_arrival = field.name == "arrival"
+    return read_number(
+        value, field.kind, zero=not field.positive, inherited=inherited, arrivals=is_arrival
+    )
+
+
+def _name_in(table: Mapping[str, Any], parameter: str, implied: str) -> str:
+    """The distribution that a table names, or that it implies by having this parameter."""
+    return str(table.get("distribution", implied * (parameter in table))).strip().lower()
+
+
+def _layered(value: object, inherited: object) -> Layered:
+    table = {"distribution": value} if isinstance(value, str) else value
+    if not isinstance(table, Mapping):
+        raise bad_input(
+            'must be "layered", "none" or like { distribution = "layered", width = 4 }, '
+            f"not {quoted(value)}. For a graph of your own, list its file under problems."
+        )
+    given = as_table(table, ("distribution", *Layered.__dataclass_fields__))
+    kept = vars(inherited) if isinstance(inherited, Layered) and "distribution" not in given else {}
+    if str(name := given.pop("distribution", _LAYERED)).strip().lower() != _LAYERED:
+        raise unknown("distribution", name, [_LAYERED, NOTHING])
+    return Layered(**kept | {k: units.whole_number(v, k, 1, MAX_TASKS) for k, v in given.items()})
 
 
 def is_nothing(value: object) -> bool:
@@ -159,6 +214,11 @@ def cell_value(value: object) -> float | str:
         return value.low if value.low == value.high else f"{value.low:.12g} to {value.high:.12g}"
     if isinstance(value, Distribution):
         return f"{_NAMES[type(value)]} ({cell_value(vars(value))})"
+    if isinstance(value, Proportional):
+        return f"bits × {as_text(value.factor)}"
+    if isinstance(value, Layered):
+        given = {key: each for key, each in vars(value).items() if each != getattr(Layered, key)}
+        return f"{_LAYERED} ({cell_value(given)})" if given else _LAYERED
     if isinstance(value, Mapping):
         return ", ".join(f"{key} {as_text(each)}" for key, each in value.items())
     if isinstance(value, tuple):

@@ -17,6 +17,10 @@ _OWN_WORDS = {
     "tasks.count": ("number of tasks", ""),
     "tasks.per_device": ("tasks per device", ""),
     "tasks.arrival.rate": ("arrival rate", "tasks/s"),
+    "tasks.result_bits.factor": ("result size over task size", ""),
+    "tasks.after": ("task graph", ""),
+    "tasks.after.width": ("most tasks in a layer", ""),
+    "tasks.after.predecessors": ("most predecessors of a task", ""),
     "devices.count": ("number of devices", ""),
     "devices.capacitance": ("switched capacitance κ", "J s²"),
     "devices.fading": ("fading", ""),
@@ -36,6 +40,8 @@ _PARAMETERS = {
     "distribution": ("distribution of {}", False),
 }
 _PREFIXED = ("s", "J", "W", "Hz", "bit", "bit/s", "cycles")
+# The numbers of a text with this sign are factors, and have no unit.
+_FACTOR = "×"
 # In a range's or a distribution's text, the numbers that have the field's unit.
 _NUMBER = re.compile(r"(?<![\w.-])(?<!sigma )(?<!rate )\d+(?:\.\d+)?(?:e[+-]?\d+)?(?![\w.])")
 
@@ -60,7 +66,7 @@ class Scale:
             return (
                 f"{self.convert(value):.8g}" if _is_number(value) and not is_whole else str(value)
             )
-        if not self.unit:
+        if not self.unit or _FACTOR in value:
             return value
         return _NUMBER.sub(lambda number: self.text(float(number[0])), value)
 
@@ -119,7 +125,7 @@ def key_scale(key: str, values: Sequence[Any], labels: Mapping[str, str]) -> Sca
     if not words and field in known and parameter in _PARAMETERS:
         pattern, has_unit = _PARAMETERS[parameter]
         words, unit = pattern.format(known[field][0]), known[field][1] * has_unit
-    texts = [v for v in values if isinstance(v, str)]
+    texts = [v for v in values if isinstance(v, str) and _FACTOR not in v]
     numbers = [float(number) for text in texts for number in _NUMBER.findall(text)]
     numbers += [value for value in values if are_numbers([value])]
     words = labels.get(key) or words[:1].upper() + words[1:] or key
