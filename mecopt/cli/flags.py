@@ -38,7 +38,7 @@ Setting = Annotated[
     Option(
         "--setting",
         metavar="FILE",
-        help="A problem file without tasks, for a table or graph.",
+        help="A table's or a graph's problem file, without tasks.",
     ),
 ]
 Encoding = Annotated[

@@ -15,7 +15,7 @@ from mecopt.files.text import read_text
 from mecopt.models.errors import InputError, bad_input, quoted
 
 # Graphviz splits a bare 1e6, 12kB or task-1 in two. Here the first two are words, and the last is
-# an error.
+# an error. Taking the usual list of attributes as one token halves the time.
 _GRAMMAR = r"""
 start: (graph ";"?)+
 graph: "strict"i? (DIGRAPH | GRAPH) [id] "{" body "}"
@@ -27,7 +27,7 @@ body: (statement | ";")*
 nodes: node ("," node)*
 node: id (":" id)*
 subgraph: ("subgraph"i | "subgraph"i id)? OPEN body "}"
-attributes: ("[" (pair | "," | ";")* "]")+
+attributes: (PLAIN_LIST | "[" (pair | "," | ";")* "]")+
 pair: id "=" id
 ?id: WORD | HTML | STRING ("+" STRING)* -> string
 
@@ -38,10 +38,12 @@ EDGE: "edge"i
 OPEN: "{"
 ARROW: "->" | "--"
 WORD: /(?:(?<![\w.])-(?=[\d.]))?(?:[\d.]++[eE][+-](?=\d))?(?:[\w.]|[^\s!-~])++/
+PLAIN_LIST.2: /\[(?:\s*+\w++\s*+=\s*+(?:"[^"\\]*+"|[\w.]++)\s*+[,;]?)++\s*+\]/
 STRING: /"(?:[^"\\]|\\.)*+"/s
 HTML: /<(?:[^<>]|<[^<>]*+>)*+>/
 %ignore /(?:\s+|(?:\/\/|#)[^\n]*|\/\*.*?\*\/)++/s
 """
+_PLAIN_PAIR = re.compile(r'(\w+)\s*=\s*(?:"([^"]*)"|([\w.]+))')
 _ESCAPE = re.compile(r'\\(["\\\n])')
 # Two backslashes stay two, as in Graphviz.
 _UNESCAPED = {'"': '"', "\\": "\\\\", "\n": ""}
@@ -85,7 +87,7 @@ def _id(found: Any) -> _Id:
 class _Statements(lark.Transformer[Any, Any]):
     """One method for each rule of the grammar."""
 
-    start = body = nodes = attributes = list
+    start = body = nodes = list
 
     def graph(self, parts: list[Any]) -> _Subgraph:
         if parts[0].type == "GRAPH":
@@ -108,6 +110,16 @@ class _Statements(lark.Transformer[Any, Any]):
     def subgraph(self, parts: list[Any]) -> _Subgraph:
         return _Subgraph(_id(parts[0]).text if len(parts) > 2 else None, parts[-1], parts[-2].line)
 
+    def attributes(self, parts: list[Any]) -> list[_Pair]:
+        pairs = []
+        for part in parts:
+            if type(part) is _Pair:
+                pairs.append(part)
+            else:
+                found = _PLAIN_PAIR.findall(part)
+                pairs += [_Pair(key, text or word, part.line) for key, text, word in found]
+        return pairs
+
     def pair(self, parts: list[Any]) -> _Pair:
         key, line = _id(parts[0])
         return _Pair(key, _id(parts[1]).text, line)
@@ -126,7 +138,7 @@ def _undirected(line: int) -> InputError:
 
 @functools.cache
 def _parser() -> lark.Lark:
-    """pydot takes over twenty times as long, and merges away the order of the declarations."""
+    """pydot, which has a grammar of its own, takes over twenty times as long."""
     return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Statements())
 
 

@@ -199,9 +199,9 @@ def log_columns(headers: list[str], used: Mapping[str, str], offered: Collection
     """
     notice("read " + "; ".join(f"{quoted(header)} as {how}" for header, how in used.items()))
     ignored = [header for header in headers if header and header not in used]
-    found, flags, guessed = optional_headers(ignored), {}, []
+    found, guessed = optional_headers(ignored), []
     names = headers_by_field(ignored)["name"] if "name" in offered else []
-    flags |= {header: column_flag("name", header) for header in names[:1]}
+    flags = {header: column_flag("name", header) for header in names[:1]}
     for field in filter(found.__contains__, offered):
         header, *rivals = found[field]
         lacks_unit = _source(field, header, None).unit is None
