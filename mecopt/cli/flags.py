@@ -30,7 +30,8 @@ Columns = Annotated[
         "--column",
         metavar="FIELD=HEADER[:UNIT]",
         help="A table's column, or a graph's node attribute, for name, bits, cycles_per_bit, "
-        f"cycles or device; or for {', '.join(optional_units())}, which may stand alone. Repeatable.",
+        f"cycles or device; or for {', '.join(optional_units())}, which may stand alone. "
+        "Repeatable.",
     ),
 ]
 Setting = Annotated[

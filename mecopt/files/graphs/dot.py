@@ -15,7 +15,7 @@ from mecopt.files.text import read_text
 from mecopt.models.errors import InputError, bad_input, quoted
 
 # Graphviz splits a bare 1e6, 12kB or task-1 in two. Here the first two are words, and the last is
-# an error. Taking the usual list of attributes as one token halves the time.
+# an error. Taking the usual list of attributes as one token saves a third of the time.
 _GRAMMAR = r"""
 start: (graph ";"?)+
 graph: "strict"i? (DIGRAPH | GRAPH) [id] "{" body "}"
