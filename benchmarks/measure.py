@@ -58,6 +58,11 @@ def speedup(ours: Sequence[float], theirs: Sequence[float], limit: float) -> str
     return f"{'over ' * (peer >= limit)}{peer / statistics.median(ours):,.0f}"
 
 
+def percent(fraction: float) -> str:
+    """Two digits."""
+    return f"{100 * fraction:.2g} %"
+
+
 def proven(gaps: Sequence[float | None]) -> str:
     """How many runs closed the gap to 1e-6."""
     return f"{sum(gap is not None and gap <= 1e-6 for gap in gaps)} of {len(gaps)}"

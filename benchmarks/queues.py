@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from measure import Table, median_time, peak_memory, proven, solve_all, speedup, timed
+from measure import Table, median_time, peak_memory, percent, proven, solve_all, speedup, timed
 
 import mecopt
 
@@ -23,10 +23,6 @@ def _draws(family: str, count: int, draws: int) -> list[mecopt.Problem]:
     problems = [mecopt.generate(count, seed, family=family) for seed in range(min(draws, 10))]
     mecopt.solve(problems[0], time_limit=0.5)
     return problems
-
-
-def _percent(fraction: float) -> str:
-    return f"{100 * fraction:.2g} %"
 
 
 def _objective(problem: mecopt.Problem, strategy: str, **options: object) -> float:
@@ -50,8 +46,8 @@ def queues(draws: int) -> Table:
         yield (
             f"`{name}`",
             *(small, median_time(times), proven(small_gaps)),
-            *(large, proven(gaps), _percent(median(gaps)), _percent(max(gaps))),
-            _percent(median(excess)),
+            *(large, proven(gaps), percent(median(gaps)), percent(max(gaps))),
+            percent(median(excess)),
         )
 
 
@@ -75,4 +71,4 @@ def long_stream(draws: int) -> Table:
     (problem,) = _draws("stream", 10_000, 1)
     seconds, result = timed(mecopt.solve, problem, time_limit=_LIMIT)
     memory = peak_memory(mecopt.solve, problem, time_limit=_LIMIT)
-    yield median_time([seconds]), _percent(result.gap), memory
+    yield median_time([seconds]), percent(result.gap), memory

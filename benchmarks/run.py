@@ -8,6 +8,7 @@ import batches
 import datasets
 import extensions
 import files
+import graphs
 import links
 import one_channel
 import queues
@@ -40,6 +41,9 @@ SECTIONS = {
         queues.queues,
         queues.queues_scip,
         queues.long_stream,
+        graphs.graphs,
+        graphs.graphs_cp_sat,
+        graphs.large_graphs,
         links.many_links,
         special.special,
         files.files,

@@ -94,7 +94,6 @@ class Problem:
     servers: tuple[Server, ...] = field(init=False)
     delay: Delay = field(init=False)
     sharing: Sharing = field(init=False)
-    keep_order: bool = field(init=False)
     links: Links = field(init=False)
     capacity: Capacity = field(init=False)
     is_classic: bool = field(init=False)
@@ -103,6 +102,7 @@ class Problem:
     features: frozenset[str] = field(init=False)
     is_flow_shop: bool = field(init=False)
     format: int = field(init=False)
+    keep_order: bool = field(init=False)
 
     def __init__(
         self,

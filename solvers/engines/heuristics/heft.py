@@ -48,7 +48,8 @@ def _place_each(instance: Instance, plan: Plan, decisions: Records, clocks: Floa
         for option in range(device.first_link - (device.cpu_speed > 0), device.stop_link):
             place = option if option >= device.first_link else LOCAL
             at_full_speed(instance, i, place, decision)
-            if (finish := finish_if_next(instance, i, place, decision, clocks)) < earliest:
+            finish = finish_if_next(instance, i, place, decision, clocks)
+            if finish < earliest:
                 best, earliest = place, finish
         plan.place[i] = DROPPED if follows_a_drop(instance, i, plan.place) else best
         if plan.place[i] != DROPPED:

@@ -1,6 +1,7 @@
 """From a problem to its cell model, and from an order on that model back to a schedule.
 
 With arrivals, time runs backwards: the server is the first machine, and arrivals are the tails.
+A result's return adds to its task's tail.
 """
 
 import math
@@ -68,6 +69,7 @@ class Relaxation:
         tail = latency - np.where(lenient, tasks["in_time"][:, None], tasks["deadline"][:, None])
         if self._timed:
             tail[:, edges < 1] = tasks["arrival"][:, None]
+        tail += self._modes["back"][:, None]
         width = np.append(np.diff(edges), _LATENESS_PRICE * edges[-1])
         first, second = (runs, sends) if self._backwards else (sends, runs)
         return Cells(first, second, tail, width, np.zeros(len(edges), np.int64), base)

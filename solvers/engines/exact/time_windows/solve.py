@@ -29,7 +29,12 @@ def search(best: Incumbent) -> None:
     if len(start) <= _MOST_FOR_GENERAL_TREE and not best.over:
         # Our tree has run out of memory or of finer cells.
         with clock.paused():
-            from mecopt.solvers.engines.exact.general_queues.branch_and_bound.search import branch
+            if "downlink" in best.problem.features:
+                from mecopt.solvers.engines.exact.task_graphs.branch_and_bound import branch
+            else:
+                from mecopt.solvers.engines.exact.general_queues.branch_and_bound.search import (
+                    branch,
+                )
 
         take_turns(best, branch(best))
 
@@ -60,7 +65,10 @@ def _improve(relaxation: Relaxation) -> Stage:
     best = relaxation.best
     yield from [None] * _TURNS_FOR_THE_TREE_ALONE
     with clock.paused():
-        from mecopt.solvers.engines.exact.general_queues.local_search.search import improve
+        if "downlink" in best.problem.features:
+            from mecopt.solvers.engines.exact.task_graphs.local_search import improve
+        else:
+            from mecopt.solvers.engines.exact.general_queues.local_search.search import improve
 
     known = best.cost
     for _ in improve(best):

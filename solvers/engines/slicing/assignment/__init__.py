@@ -11,7 +11,7 @@ import numpy as np
 from mecopt.models.problem import Problem
 from mecopt.models.problem.features import GENERAL
 
-SUPPORTS = GENERAL - {"makespan"}
+SUPPORTS = GENERAL - {"makespan"} | {"downlink"}
 
 
 def applies(problem: Problem) -> bool:

@@ -9,7 +9,7 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.annealing import annealing_state
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DECISION, DEVICE_SUM, DROPPED, LOCAL, Instance
-from mecopt.solvers.engines.core.simulation import at_full_speed, new_clocks
+from mecopt.solvers.engines.core.simulation import at_full_speed, new_clocks, return_time
 from mecopt.solvers.engines.core.slice_response import run_locally
 
 BAND, NONE = 0, -1
@@ -143,11 +143,14 @@ def _open(dual: Dual, limits: Ints, decisions: Records, seed: int) -> int:
         for link in range(device.first_link, device.stop_link):
             at_full_speed(instance, i, link, decision)
             server, mode = instance.links[link].server, dual.modes[count]
-            latency, busy = instance.servers[server].latency, decision.send_time + decision.run_time
+            back, busy = return_time(instance, task, link), decision.send_time + decision.run_time
+            latency = instance.servers[server].latency + back
             if task.arrival + latency + busy <= task.in_time:
                 mode.task, mode.place, mode.active, mode.efficiency = i, link, 1, 1.0
                 mode.pool, mode.limit, count = 1 + server, limits[server], count + 1
-                mode.fixed = task.weight * (start + latency)
+                mode.fixed = (
+                    task.weight * (start + latency) + device.eta * device.receive_power * back
+                )
                 mode.allowed = max(task.deadline - task.arrival - latency, busy)
                 _guess_prices(dual, task, mode, decision, device.stop_link - device.first_link + 1)
                 rate = task.weight + device.eta * (
