@@ -12,6 +12,7 @@ from mecopt.display.tables import as_shown, delay_text
 from mecopt.models.quantities.units import readable, readable_unit
 from mecopt.models.schedule.graph import Graph, Node, critical_path, flow_shop_graph
 from mecopt.plots.bar_names import Bar, name_bars
+from mecopt.plots.dependencies import draw_waits, waits_shown
 from mecopt.plots.heading import add_colour_bar, add_heading
 from mecopt.plots.lanes import Lanes, gantt_lanes
 from mecopt.plots.style import GREEN, GREY, VERMILION, axes_or_new, strategy_label, whole_ticks
@@ -19,12 +20,17 @@ from mecopt.solvers.contract.result import Result
 
 _HALF_BAR = 0.32
 _THIN_ROW = 0.15
+_RETURN = "#F0C566"
 _POWER_COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.25, 1, 64)))
 _Spans = dict[Node, tuple[float, float]]
 
 
 def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
-    """Each radio, server or slice, and CPU over time; and tasks' arrivals, deadlines and drops."""
+    """Each radio, server or slice, and CPU over time; and tasks' arrivals, deadlines and drops.
+
+    Returns lie in rows of their own. An arrow leads from the step that a task waits for, by
+    `after`, to the step that waits. Where there are too many, the legend says how many are left out.
+    """
     result, time = as_shown(result)
     problem = result.problem
     graph, lanes = flow_shop_graph(problem, result.schedule), gantt_lanes(result)
@@ -39,11 +45,16 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     whole_ticks(ax.xaxis)
     lanes.label(ax)
 
-    _bars(ax, lanes, {n: span for n, span in spans.items() if n[0] != "send"}).set_facecolor(GREY)
-    if sends := {node: span for node, span in spans.items() if node[0] == "send"}:
+    def stages(*names: str) -> _Spans:
+        return {node: span for node, span in spans.items() if node[0] in names}
+
+    _bars(ax, lanes, stages("run", "local")).set_facecolor(GREY)
+    if sends := stages("send"):
         radio = _bars(ax, lanes, sends)
         radio.set(array=[power[name] for _, name in sends], cmap=_POWER_COLOURS, norm=scale)
         add_colour_bar(ax, radio, f"power ({power_unit})", max(14, 2.5 * lanes.bottom))
+    if returns := stages("return"):
+        _bars(ax, lanes, returns).set_facecolor(_RETURN)
     # Under another measure, the path to the last finish is not what sets the delay.
     if problem.delay == "makespan" and spans:
         path = [
@@ -57,9 +68,12 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     if problem.format > 1 or len(lanes.ticks) > 4:
         for border in lanes.borders:
             ax.axhline(border, color="#E0E0E0", linewidth=0.6, zorder=0)
+    bars = {node: _bar(lanes, node, span) for node, span in spans.items()}
+    waits = waits_shown(ax, problem, bars) if problem.workload.after else []
     summary = f"{delay_text(result)}, energy {readable(result.energy, 'J')}"
     add_heading(ax, f"{strategy_label(result.strategy)}: {summary}")
-    _name_bars(ax, lanes, spans, power, scale)
+    draw_waits(ax, waits)
+    _name_bars(ax, bars, power, scale)
     return ax
 
 
@@ -111,7 +125,7 @@ def _task_rows(ax: Axes, result: Result, lanes: Lanes, second: float) -> None:
     problem = result.problem
     y, heights = np.array([lanes.row["task", name] for name in problem.names]).T
     arrival, due = problem.arrival / second, problem.deadline / second
-    finish, timed = result.timeline.run_end / second, np.isfinite(due)
+    finish, timed = result.timeline.finish / second, np.isfinite(due)
     dropped = np.isin(np.arange(len(problem)), result.schedule.dropped)
     edge, size = ax.get_xlim()[1], float(np.clip(30 * heights[0], 2.5, 7))
     width = float(np.clip(20 * heights[0], 0.6, 2.5))
@@ -137,14 +151,15 @@ def _task_rows(ax: Axes, result: Result, lanes: Lanes, second: float) -> None:
             ax.plot([], [], marker, color=colour, markersize=7 * scale, label=label)
 
 
-def _name_bars(
-    ax: Axes, lanes: Lanes, spans: _Spans, power: dict[str, float], scale: Normalize
-) -> None:
+def _bar(lanes: Lanes, node: Node, span: tuple[float, float]) -> Bar:
+    y, height = lanes.row[node]
+    half = _half_bar(height)
+    return Bar(node[1], *span, y, half, 0.8 * (height - 2 * half))
+
+
+def _name_bars(ax: Axes, every: dict[Node, Bar], power: dict[str, float], scale: Normalize) -> None:
     bars, sends = [], []
-    for (stage, name), (start, end) in spans.items():
-        y, height = lanes.row[stage, name]
-        half = _half_bar(height)
-        bar = Bar(name, start, end, y, half, 0.8 * (height - 2 * half))
+    for (stage, name), bar in every.items():
         if stage == "send":
             ink = "w" if scale(power[name]) > 0.45 else "k"
             sends.append(bar._replace(ink=ink, note=f"{power[name]:.3g}"))

@@ -1,4 +1,4 @@
-"""The flow-shop graph."""
+"""The flow-shop graph, or the task graph if there is one."""
 
 from itertools import pairwise
 from typing import Any
@@ -18,6 +18,7 @@ from mecopt.plots.fonts import fit_fonts
 from mecopt.plots.heading import add_colour_bar, add_heading
 from mecopt.plots.lanes import graph_lanes
 from mecopt.plots.style import GREY, VERMILION, axes_or_new, strategy_label
+from mecopt.plots.task_graph import draw_task_graph, task_graph_size
 from mecopt.solvers.contract.result import Result
 
 _MOST_LABELLED = 25
@@ -29,15 +30,34 @@ _Arcs = list[tuple[Node, Node]]
 _Kind = tuple[str, _Arcs, str, float, str]
 
 
+def graph_size(result: Result) -> tuple[float, float]:
+    """A figure size, in inches, that gives each node room."""
+    if result.problem.workload.after:
+        return task_graph_size(result)
+    return graph_lanes(result).chart_size
+
+
 def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
-    """The flow-shop graph, with each operation coloured by its slack, and one longest path."""
+    """The flow-shop graph, with each operation coloured by its slack, and one longest path.
+
+    For a problem with `after`, it is the task graph instead: in layers, with each task coloured by
+    its place, and with the critical path.
+    """
     result, time = as_shown(result)
+    if ax is None:
+        ax = axes_or_new(None, graph_size(result))
+    draw = draw_task_graph if result.problem.workload.after else _draw_flow_shop
+    draw(result, ax, time.removeprefix("time"))
+    return ax
+
+
+def _draw_flow_shop(result: Result, ax: Axes, since: str) -> None:
     problem, schedule = result.problem, result.schedule
     graph, lanes = flow_shop_graph(problem, schedule), graph_lanes(result)
-    ax = axes_or_new(ax, lanes.chart_size)
+    queues = [schedule.order, schedule.local, schedule.dropped]
     column = {
         problem.names[task]: j
-        for tasks in (schedule.order, schedule.local, schedule.dropped)
+        for tasks in ([np.arange(len(problem))] if problem.keep_order else queues)
         for j, task in enumerate(tasks.tolist(), start=1)
     }
     columns = max(column.values())
@@ -45,6 +65,9 @@ def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
     place = {node: (float(column[node[1]]), row.y) for node, row in lanes.row.items()}
     runs = [y for (stage, _), (_, y) in place.items() if stage == "run"]
     place |= {START: (1 - margin, 0.0), END: (columns + margin, max(runs, default=0.0))}
+    if returns := [y for (stage, _), (_, y) in place.items() if stage == "return"]:
+        # Off their row, or the arcs to the end would look like a queue.
+        place[END] = (columns + margin, returns[0] + 0.5)
 
     nodes = [node for node in lanes.row if node in graph]
     slack = np.array([graph.nodes[node]["slack"] for node in nodes])
@@ -70,8 +93,7 @@ def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
     ax.spines["left"].set_visible(False)
     ax.tick_params(left=False)
     length = f"{'delay' if problem.format == 1 else 'makespan'} {readable(result.makespan, 's')}"
-    length += time.removeprefix("time")
-    title = f"{strategy_label(result.strategy)}: {length}" + ", no slack" * (not has_slack)
+    title = f"{strategy_label(result.strategy)}: {length}{since}" + ", no slack" * (not has_slack)
     width, height = add_heading(ax, title)
 
     # Only now is it known how large a node can be.
@@ -89,7 +111,6 @@ def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
         ink = "w" if node in dark else "k"
         _name_node(ax, node[1], place[node], ink, diameter, (across, down))
     fit_fonts(ax)
-    return ax
 
 
 def _name_node(

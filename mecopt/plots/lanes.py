@@ -1,5 +1,6 @@
 """Which row of a chart each operation is drawn in."""
 
+import heapq
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from mecopt.models.arrays import Floats
 from mecopt.models.schedule.graph import Node
 from mecopt.plots.style import plain
 from mecopt.solvers.contract.result import Result
@@ -15,6 +17,7 @@ _MOST_NAMED_ROWS = 12
 _GROUP_HEIGHT = 5.0
 _TASKS_HEIGHT = 10.0
 _TASK_ROW = 0.55
+_TRACK, _TRACKS_HEIGHT = 0.58, 4.0
 
 
 class Row(NamedTuple):
@@ -74,6 +77,19 @@ class Lanes:
                 self.ticks[(top + self.bottom) / 2] = in_use + count
         self.row |= {node: rows[resource] for node, resource in nodes.items()}
 
+    def add_tracks(self, nodes: dict[Node, int], label: str) -> None:
+        """Rows under one label, for operations that may overlap. `nodes` has each one's track."""
+        if not nodes:
+            return
+        self.borders.append(top := self.bottom)
+        count = max(nodes.values()) + 1
+        margin = 0.15 * (count > 1)
+        self.bottom += margin
+        rows = self._stack(range(count), min(_TRACK, _TRACKS_HEIGHT / count) if margin else 1.0)
+        self.bottom += margin
+        self.ticks[(top + self.bottom) / 2] = label
+        self.row |= {node: rows[track] for node, track in nodes.items()}
+
     def _stack(self, resources: Sequence[Hashable], height: float) -> dict[Hashable, Row]:
         top, self.bottom = self.bottom, self.bottom + height * len(resources)
         return {each: Row(top + (j + 0.5) * height, height) for j, each in enumerate(resources)}
@@ -85,8 +101,11 @@ class Lanes:
         ax.spines[["top", "right"]].set_visible(False)
 
 
-def lanes_of(result: Result) -> Lanes:
-    """A row for each radio, each server or slice, and each CPU. Many radios in a lane share one."""
+def lanes_of(result: Result, *, over_time: bool) -> Lanes:
+    """A row for each radio, each server or slice, and each CPU. Many radios in a lane share one.
+
+    The returns have a row too; or, `over_time`, as many as they need to lie apart.
+    """
     problem, schedule, line = result.problem, result.schedule, result.timeline
     names, owner, server = problem.names, problem.device.tolist(), line.servers.tolist()
     devices = [plain(device.name, 16) for device in problem.devices]
@@ -116,17 +135,34 @@ def lanes_of(result: Result) -> Lanes:
         runs: dict[Node, Hashable] = {("run", names[i]): server[i] for i in sent}
         lanes.add(runs, range(len(servers)), servers.__getitem__, "servers")
 
+    returned = [i for i in schedule.order.tolist() if problem.result_bits[i]]
+    tracks = _tracks(returned, line.run_end, line.finish) if over_time else {}
+    lanes.add_tracks({("return", names[i]): tracks.get(i, 0) for i in returned}, "returns")
+
     cpus = np.flatnonzero(problem.hardware.cpu_speed).tolist()
     kept: dict[Node, Hashable] = {("local", names[i]): owner[i] for i in local}
     lanes.add(kept, cpus, lambda u: f"{devices[u]} CPU", "CPUs")
     return lanes
 
 
+def _tracks(tasks: list[int], start: Floats, end: Floats) -> dict[int, int]:
+    """The fewest tracks on which no two overlap: each takes the first that is free."""
+    tracks: dict[int, int] = {}
+    busy: list[tuple[float, int]] = []
+    free: list[int] = []
+    for task in sorted(tasks, key=start.__getitem__):
+        while busy and busy[0][0] <= start[task]:
+            heapq.heappush(free, heapq.heappop(busy)[1])
+        tracks[task] = heapq.heappop(free) if free else len(busy)
+        heapq.heappush(busy, (end[task], tracks[task]))
+    return tracks
+
+
 def gantt_lanes(result: Result) -> Lanes:
     """Those rows, and one for each task where there are arrivals, deadlines or drops to show."""
-    problem, lanes = result.problem, lanes_of(result)
+    problem, lanes = result.problem, lanes_of(result, over_time=True)
     if problem.arrival.any() or np.isfinite(problem.deadline).any() or len(result.schedule.dropped):
-        tasks = np.lexsort((result.timeline.run_end, problem.deadline, problem.arrival)).tolist()
+        tasks = np.lexsort((result.timeline.finish, problem.deadline, problem.arrival)).tolist()
         nodes: dict[Node, Hashable] = {("task", problem.names[i]): i for i in tasks}
         lanes.add(
             nodes, tasks, lambda i: plain(problem.names[i], 16), "tasks", _TASK_ROW, _TASKS_HEIGHT
@@ -136,7 +172,7 @@ def gantt_lanes(result: Result) -> Lanes:
 
 def graph_lanes(result: Result) -> Lanes:
     """Those rows, and one for the dropped tasks."""
-    lanes, names = lanes_of(result), result.problem.names
+    lanes, names = lanes_of(result, over_time=False), result.problem.names
     if dropped := result.schedule.dropped.tolist():
         lanes.add({("task", names[i]): 0 for i in dropped}, [0], lambda _: "dropped", "")
     return lanes
