@@ -11,6 +11,7 @@ from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable, readable_unit
+from mecopt.models.schedule.one_order import one_order
 from mecopt.models.schedule.reach import fastest_sends
 from mecopt.solvers.analysis.comparison import Comparison
 from mecopt.solvers.analysis.tradeoff import Tradeoff, has_a_trade, has_full_power
@@ -18,6 +19,7 @@ from mecopt.solvers.contract.options import INTERRUPTED, TIME_LIMIT
 from mecopt.solvers.contract.result import Result, since_first_arrival
 
 _MOST_ROWS = 120
+_MOST_PREDECESSORS = 3
 _NONE = "-"
 _LATE = 100
 MEASURES = {
@@ -35,7 +37,15 @@ class TextTable:
     headers: list[str]
     rows: list[list[str]]
     facts: dict[str, str] = field(default_factory=dict)
-    left_aligned: tuple[str, ...] = ("task", "device", "server", "strategy", "status", "note")
+    left_aligned: tuple[str, ...] = (
+        "task",
+        "device",
+        "server",
+        "after",
+        "strategy",
+        "status",
+        "note",
+    )
 
 
 def gap_text(gap: float | None) -> str:
@@ -81,8 +91,12 @@ def problem_summary(problem: Problem) -> str:
     speeds = problem.capacity.speed
     span = " to ".join(dict.fromkeys(readable(f, "Hz") for f in (speeds.min(), speeds.max())))
     servers = "server" if len(speeds) == 1 else f"{len(speeds):,} servers of"
+    arcs = problem.workload.after
+    tasks = count_text(len(problem), "task") + (
+        f" with {count_text(len(arcs), 'arc')}" if arcs else ""
+    )
     return (
-        f"{count_text(len(problem), 'task')}, {count_text(len(problem.devices), 'device')}{sharing}"
+        f"{tasks}{' in a kept order' * problem.keep_order}, {count_text(len(problem.devices), 'device')}{sharing}"
         f", {servers} {span}, eta {problem.eta:g} s/J"
     )
 
@@ -106,6 +120,14 @@ def _seconds(value: float) -> str:
     return readable(value, "s") if math.isfinite(value) else _NONE
 
 
+def _predecessors(problem: Problem, task: int) -> str:
+    """As in a file's cell, with the end of a long list left out."""
+    after = problem.after[task]
+    shown = after if len(after) <= _MOST_PREDECESSORS else after[: _MOST_PREDECESSORS - 1]
+    text = "; ".join(printable(problem.names[i]) for i in shown) or _NONE
+    return text + f" (+{len(after) - len(shown):,})" * (shown != after)
+
+
 def problem_table(problem: Problem) -> TextTable:
     """The tasks and the setting. Times are on the link and the server that suit a task best."""
 
@@ -119,6 +141,11 @@ def problem_table(problem: Problem) -> TextTable:
         speeds = problem.capacity.speed[fastest_sends(problem, task)[0]]
         return _seconds(problem.cycles[task] / speeds.max()) if len(speeds) else _NONE
 
+    def back(task: int) -> str:
+        first, stop = problem.links.start[problem.device[task] :][:2]
+        rate = problem.links.down_rate[first:stop].max(initial=0)
+        return _seconds(problem.result_bits[task] / rate) if rate else _NONE
+
     columns: dict[str, Callable[[int], str]] = {
         "task": lambda i: printable(problem.names[i]),
         "device": lambda i: printable(problem.devices[problem.device[i]].name),
@@ -127,6 +154,9 @@ def problem_table(problem: Problem) -> TextTable:
         "send at full power" if problem.is_classic else "fastest send": send,
         "run on the server" if problem.is_classic else "fastest run on a server": run,
     }
+    if problem.result_bits.any():
+        columns["result"] = lambda i: readable(problem.result_bits[i], "bit")
+        columns["fastest return"] = back
     if problem.arrival.any():
         columns["arrival"] = lambda i: _seconds(problem.arrival[i])
     if np.isfinite(problem.deadline).any():
@@ -135,6 +165,8 @@ def problem_table(problem: Problem) -> TextTable:
         columns["weight"] = lambda i: f"{problem.urgency[i]:.4g}"
     if may_drop(problem):
         columns["drop penalty"] = lambda i: _seconds(problem.drop_penalty[i])
+    if problem.workload.after:
+        columns["after"] = lambda i: _predecessors(problem, i)
     facts = {"problem": problem_summary(problem), "band": readable(problem.channel.bandwidth, "Hz")}
     if problem.delay != "makespan":
         facts["measure"] = MEASURES[problem.delay]
@@ -144,10 +176,10 @@ def problem_table(problem: Problem) -> TextTable:
 
 
 def result_table(result: Result) -> TextTable:
-    """The schedule: sent tasks in their order, then local and dropped. No column is idle."""
+    """The schedule, in the order of `task_rows`. No column is idle."""
     facts, result = _result_facts(result), as_shown(result)[0]
     problem, schedule, line = result.problem, result.schedule, result.timeline
-    listed = np.concatenate((schedule.order, schedule.local, schedule.dropped))
+    listed = one_order(problem, schedule.order, schedule.local, schedule.dropped)
     second, time_unit = readable_unit(result.makespan or float(problem.arrival.max()), "s")
     watt, power_unit = readable_unit(float(schedule.powers.max()), "W")
     joule, energy_unit = readable_unit(float(line.task_energy.max()), "J")
@@ -156,7 +188,7 @@ def result_table(result: Result) -> TextTable:
 
     def records(part: slice) -> list[dict[str, Any]]:
         return [
-            row | {"arrival": problem.arrival[i], "deadline": problem.deadline[i]}
+            row | {"index": i, "arrival": problem.arrival[i], "deadline": problem.deadline[i]}
             for row, i in zip(result.task_rows(part), listed[part], strict=True)
         ]
 
@@ -178,7 +210,11 @@ def result_table(result: Result) -> TextTable:
             return f"local, {readable(task['frequency'], 'Hz')}"
         return "dropped" if task.get("dropped") else span(task, "send")
 
+    def back(task: dict[str, Any]) -> str:
+        return span(task, "return") if problem.result_bits[task["index"]] else _NONE
+
     slices = problem.sharing == "slices"
+    returns = np.count_nonzero(problem.result_bits[schedule.order])
     offered: list[tuple[object, str, Callable[[Any], str]]] = [
         (True, "task", lambda task: printable(task["name"])),
         (len(problem.devices) > 1, "device", lambda task: printable(task["device"])),
@@ -190,11 +226,19 @@ def result_table(result: Result) -> TextTable:
         (problem.arrival.any(), f"arrival ({time_unit})", number("arrival", second, 3, sent=False)),
         (True, f"send ({time_unit})", send),
         (True, f"run ({time_unit})", lambda task: span(task, "run")),
+        (returns, f"return ({time_unit})", back),
+        (
+            # Otherwise one of the last two columns ends in every finish.
+            0 < returns < len(problem) - len(schedule.dropped),
+            f"finish ({time_unit})",
+            number("finish", second, 3, sent=False),
+        ),
         (
             np.isfinite(problem.deadline).any(),
             f"deadline ({time_unit})",
             number("deadline", second, 3, sent=False),
         ),
+        (problem.workload.after, "after", lambda task: _predecessors(problem, task["index"])),
     ]
     columns = {header: cell for wanted, header, cell in offered if wanted}
     return _table(columns, len(problem), records, facts)

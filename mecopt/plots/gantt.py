@@ -20,6 +20,7 @@ from mecopt.solvers.contract.result import Result
 
 _HALF_BAR = 0.32
 _THIN_ROW = 0.15
+_MOST_TURNS = 40
 _RETURN = "#F0C566"
 _POWER_COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.25, 1, 64)))
 _Spans = dict[Node, tuple[float, float]]
@@ -57,12 +58,7 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
         _bars(ax, lanes, returns).set_facecolor(_RETURN)
     # Under another measure, the path to the last finish is not what sets the delay.
     if problem.delay == "makespan" and spans:
-        path = [
-            (x, lanes.row[node].y + (_HALF_BAR + 0.07) * lanes.row[node].height)
-            for node in critical_path(graph)
-            for x in spans[node]
-        ]
-        ax.plot(*zip(*path, strict=True), color=VERMILION, linewidth=2, label="critical path")
+        _underline(ax, lanes, {node: spans[node] for node in critical_path(graph)}, problem.format)
     if len(lanes.row) > len(spans):
         _task_rows(ax, result, lanes, second)
     if problem.format > 1 or len(lanes.ticks) > 4:
@@ -118,6 +114,17 @@ def _bars(ax: Axes, lanes: Lanes, spans: _Spans) -> PolyCollection:
     )
     ax.add_collection(drawn, autolim=False)
     return drawn
+
+
+def _underline(ax: Axes, lanes: Lanes, path: _Spans, problem_format: int) -> None:
+    """The critical path, as one line under its bars."""
+    x = np.array(list(path.values())).ravel()
+    y = np.repeat([lanes.row[n].y + (_HALF_BAR + 0.07) * lanes.row[n].height for n in path], 2)
+    turns = np.flatnonzero(np.diff(y)) + 1
+    if problem_format > 2 and len(turns) > _MOST_TURNS:
+        # Through arcs it can change rows so often that the joins would paint the chart over.
+        x, y = np.insert(x, turns, np.nan), np.insert(y, turns, np.nan)
+    ax.plot(x, y, color=VERMILION, linewidth=2, label="critical path")
 
 
 def _task_rows(ax: Axes, result: Result, lanes: Lanes, second: float) -> None:

@@ -66,8 +66,8 @@ def _draw_flow_shop(result: Result, ax: Axes, since: str) -> None:
     runs = [y for (stage, _), (_, y) in place.items() if stage == "run"]
     place |= {START: (1 - margin, 0.0), END: (columns + margin, max(runs, default=0.0))}
     if returns := [y for (stage, _), (_, y) in place.items() if stage == "return"]:
-        # Off their row, or the arcs to the end would look like a queue.
-        place[END] = (columns + margin, returns[0] + 0.5)
+        # Below their row, or their arcs to the end would look like a queue.
+        place[END] = (columns + margin, returns[0] + 0.42)
 
     nodes = [node for node in lanes.row if node in graph]
     slack = np.array([graph.nodes[node]["slack"] for node in nodes])
@@ -152,7 +152,11 @@ def _draw_arcs(
     ax: Axes, graph: Graph, place: _Places, kinds: list[_Kind], size: float | None
 ) -> None:
     """Arrows between nodes of this size; or, without one, lines."""
-    for _, edges, colour, width, dashes in kinds:
+    for _, arcs, colour, width, dashes in kinds:
+        edges = [arc for arc in arcs if arc[0][0] != "return"]
+        if ends := [place[tail] for tail, _ in arcs if tail[0] == "return"]:
+            elbows = [((x, y), (x, place[END][1]), place[END]) for x, y in ends]
+            ax.add_collection(LineCollection(elbows, colors=colour, linewidths=width, zorder=1))
         if size is not None:
             nx.draw_networkx_edges(
                 graph, place, edges, width, colour, dashes, node_size=size, ax=ax

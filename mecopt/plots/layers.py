@@ -1,5 +1,6 @@
 """A task graph in layers, by Sugiyama's method. A unit is the room of one task."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -85,9 +86,10 @@ def layered(problem: Problem, kind: Ints, room: Point) -> Layout:
         for columns in graphs.values():
             _straighten(_untangled(columns, before, behind), before, behind, y)
     else:
-        tallest = int(2 * np.sqrt(len(problem)))
-        has_layers = all(len(column) <= tallest for each in graphs.values() for column in each)
-        graphs = {u: _cut(columns, tallest) for u, columns in graphs.items()}
+        side = math.isqrt(len(problem))
+        has_layers = all(len(column) <= 3 * side for each in graphs.values() for column in each)
+        if not has_layers:
+            graphs = {u: _cut(columns, side) for u, columns in graphs.items()}
         for column in (column for columns in graphs.values() for column in columns):
             y[column] = np.arange(len(column))
 

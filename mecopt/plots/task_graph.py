@@ -51,7 +51,7 @@ _LOCAL, _DROPPED = _Look("#FFDD88", "s", "k", 0.9), _Look("#FFFFFF", "o", "#5555
 def task_graph_size(result: Result) -> tuple[float, float]:
     """A figure size, in inches, that gives each task room."""
     width, height = layered(result.problem, result.timeline.servers, _USUAL_ROOM).size
-    return 10.0, float(np.clip(1.3 + height * min(0.6, 12 / width), 2.6, 8.5))
+    return 10.0, float(np.clip(1.3 + height * min(0.6, 12 / width), 2.6, 9.5))
 
 
 def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
@@ -84,10 +84,10 @@ def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
     across, down = width / ax.viewLim.width, height / abs(ax.viewLim.height)
     diameter = min(_LARGEST, (0.62 if layout.lines else 0.95) * across, 0.82 * down)
     diameter, names = _names(problem, max(diameter, 1.0), across, down)
-    _draw_arcs(ax, layout, steps, diameter)
+    _draw_arcs(ax, layout, steps, diameter, across)
     for tail, head in sorted(turns):
-        ends = layout.at[tail], layout.at[head]
-        _arrow(ax, *ends, diameter, color=VERMILION, ls=":", lw=1.2, connectionstyle="arc3,rad=0.3")
+        dotted = {"color": VERMILION, "ls": ":", "lw": 1.2, "connectionstyle": "arc3,rad=0.3"}
+        _arrow(ax, layout.at[tail], layout.at[head], diameter, diameter / 2 + 1, **dotted)
     is_critical = np.isin(np.arange(len(problem)), list(critical))
     outline = diameter / 40 * (diameter >= _LEAST_OUTLINED)
     for number, (_, look) in enumerate(places):
@@ -149,7 +149,9 @@ def _critical(result: Result) -> tuple[set[int], set[Arc]]:
     waited_for: dict[Node, Node] = {}
     for node in {group[index[step[1]]]: step for step in steps}.values():
         while node != START and node not in waited_for:
-            reached = {t: nodes[t]["earliest"] + arc["weight"] for t, arc in graph.pred[node].items()}
+            reached = {
+                t: nodes[t]["earliest"] + arc["weight"] for t, arc in graph.pred[node].items()
+            }
             waited_for[node] = max(reached, key=reached.__getitem__)
             node = waited_for[node]
     pairs = ((tail[1], head[1]) for head, tail in waited_for.items() if tail != START)
@@ -203,8 +205,8 @@ def _names(
     if size >= _SMALLEST_LETTERS:
         return diameter, [(name, style | {"size": size}) for name in whole]
     style["bbox"] = {"fc": "w", "lw": 0, "pad": 0.4, "alpha": 0.8}
-    size = float(np.clip(down / 3.5, _SMALLEST_LETTERS, 7.5))
-    if down >= size + 12:
+    size = float(np.clip(0.6 * down, _SMALLEST_LETTERS, 7.0))
+    if down >= size + 14:
         smaller, length = min(diameter, down - size - 5, 20), across - 3
         style |= {"xytext": (0, -smaller / 2 - 3), "va": "top"}
     else:
@@ -216,29 +218,36 @@ def _names(
     return smaller, [(name, style | {"size": size}) for name in names]
 
 
-def _draw_arcs(ax: Axes, layout: Layout, critical: set[Arc], diameter: float) -> None:
+def _draw_arcs(
+    ax: Axes, layout: Layout, critical: set[Arc], diameter: float, across: float
+) -> None:
+    """From a task's right side to the next one's left, so that none passes under a third."""
+    side = np.array([diameter / 2 / across, 0])
     has_heads = diameter >= _LEAST_WITH_ARROWS and len(layout.lines) <= _MOST_ARROWS
     thin = 0.9 if len(layout.lines) <= 60 else 0.5
     for on_path, colour, width in ((False, _ARC, thin), (True, VERMILION, 2 * thin + 0.2)):
         look: dict[str, Any] = {"color": colour, "linewidth": width, "zorder": 1 + on_path}
         plain_lines = []
-        for arc, (*earlier, last) in layout.lines.items():
+        for arc, lines in layout.lines.items():
             if (arc in critical) == on_path:
+                *earlier, last = parts = [np.array(line) for line in lines]
+                parts[0][0] += side
+                last[-1] -= side
                 plain_lines += [*earlier, last[:-1] if has_heads else last]
                 if has_heads:
-                    _arrow(ax, *last[-2:], diameter, **look)
+                    _arrow(ax, last[-2], last[-1], diameter, 0.5, **look)
         drawn = LineCollection([line for line in plain_lines if len(line) > 1], **look)
         ax.add_collection(drawn, autolim=False)
 
 
-def _arrow(ax: Axes, tail: Any, head: Any, diameter: float, **look: Any) -> None:
+def _arrow(ax: Axes, tail: Any, head: Any, diameter: float, short: float, **look: Any) -> None:
     arrow = FancyArrowPatch(
         tail,
         head,
         arrowstyle="-|>,head_length=0.5,head_width=0.22",
         mutation_scale=min(9, 0.4 * diameter),
         shrinkA=0,
-        shrinkB=diameter / 2 + 1,
+        shrinkB=short,
         in_layout=False,
         **look,
     )

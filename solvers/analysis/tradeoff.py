@@ -54,7 +54,7 @@ def has_full_power(result: Result) -> bool:
 
 def has_a_trade(problem: Problem) -> bool:
     """Whether the objective has anything that energy could be traded for."""
-    return bool(problem.urgency.any() or np.isfinite(problem.drop_penalty).any())
+    return bool(problem.urgency.any() or not problem.must_run.all())
 
 
 def _telling_etas(fastest: Result) -> list[float]:
@@ -70,11 +70,13 @@ def _telling_etas(fastest: Result) -> list[float]:
             joules_per_second = np.maximum(
                 joules_per_second, 2 * hardware.capacitance * hardware.cpu_speed**3
             )
+        if problem.result_bits.any():
+            joules_per_second = np.maximum(joules_per_second, hardware.receive_power)
         first = weights.min() / joules_per_second.max()
         # In a sum, a second of the first send delays every task behind it.
         spread = 1.0 if problem.delay == "makespan" else weights.sum() / weights.min()
     else:
-        penalties = problem.drop_penalty[np.isfinite(problem.drop_penalty)]
+        penalties = problem.drop_penalty[~problem.must_run]
         joules = fastest.timeline.task_energy.max() or 1.0
         first, spread = 0.1 * np.median(penalties) / joules, 1.0
     first = 10.0 ** math.floor(math.log10(max(first, SMALLEST)))

@@ -7,6 +7,12 @@ from mecopt.models.problem import features
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable
 from mecopt.solvers.analysis.explaining.deadlines import binding_deadlines
+from mecopt.solvers.analysis.explaining.dependencies import (
+    cost_of_arcs,
+    cost_of_downlink,
+    idle_for_predecessors,
+    path_to_last_finish,
+)
 from mecopt.solvers.analysis.explaining.flow_shop import (
     bottleneck_by_critical_paths,
     critical_tasks,
@@ -18,6 +24,7 @@ from mecopt.solvers.analysis.explaining.hardware import (
     worth_of_hardware,
     worth_of_servers,
 )
+from mecopt.solvers.analysis.explaining.kept_order import cost_of_kept_order
 from mecopt.solvers.analysis.explaining.objective import parts_paid, untuned_powers
 from mecopt.solvers.analysis.explaining.places import reasons_for_places
 from mecopt.solvers.analysis.explaining.restricted import binding_rows
@@ -25,7 +32,7 @@ from mecopt.solvers.analysis.explaining.trials import Trials
 from mecopt.solvers.analysis.explaining.wording import kept
 from mecopt.solvers.contract.result import Result, since_first_arrival
 
-SUPPORTS = features.GENERAL
+SUPPORTS = features.WIDER
 
 
 @dataclass(frozen=True)
@@ -34,12 +41,14 @@ class Explanation:
 
     Attributes:
         sentences: The explanation, one point each.
-        bottleneck: "server", "radio" or "CPU". In the paper's model, what most of the delay waits
-            for. In others, what gains most from 1 % more speed, and "none" if nothing is seen to.
+        bottleneck: "server", "radio", "CPU" or "downlink". In the paper's model, what most of the
+            delay waits for. In others, what gains most from 1 % more speed, and "none" if nothing
+            is seen to.
         gains: By "bandwidth", "server_speed" and "max_power": the seconds by which 1 % more
             lowers the objective, with the same places and order, and the best powers before and
             after. Other models than the paper's add "rate" and "cpu_speed" where devices have
-            them. A gain that could not be computed is left out.
+            them, and "down_rate" where tasks have results. A gain that could not be computed is
+            left out.
     """
 
     sentences: tuple[str, ...]
@@ -53,6 +62,7 @@ class Explanation:
 def explain(result: Result) -> Explanation:
     """Say what limits a schedule, why tasks are where they are, and what hardware would buy.
 
+    For a problem with `keep_order`, it searches for up to 4 s to say what that costs.
     Of a result from `solve_model` with rows of your own, it says only which of those bind.
 
     Raises:
@@ -87,11 +97,14 @@ def _findings(result: Result) -> tuple[list[str], str, dict[str, float]]:
             sentences.append(power_levels(result))
     else:
         bottleneck, verdict = bottleneck_by_gains(result, gains)
-        sentences = [verdict]
+        sentences = [verdict, path_to_last_finish(result), idle_for_predecessors(result)]
     sentences += [
         untuned_powers(result, trials),
         worth_of_hardware(trials, gains),
         worth_of_servers(result, trials),
+        cost_of_arcs(trials),
+        cost_of_downlink(result, trials),
+        cost_of_kept_order(result, trials),
         binding_deadlines(result, trials),
         *reasons_for_places(result, trials),
     ]

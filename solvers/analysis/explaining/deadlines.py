@@ -30,7 +30,7 @@ def binding_deadlines(result: Result, trials: Trials) -> str:
         f"{amount(together, trials.objective)}."
     )
     allowed = (problem.deadline - problem.arrival)[timed]
-    spare = problem.deadline[timed] - trials.run_end[timed]
+    spare = problem.deadline[timed] - trials.finish[timed]
     tight = timed[spare <= 100 * TOLERANCE * allowed]
     gains = {i: trials.gain(_extended(problem, np.array([i]))) for i in tight[:MOST_NAMED].tolist()}
     worth = [

@@ -9,7 +9,7 @@ from mecopt.solvers.analysis.explaining.trials import MORE, TOLERANCE, Trials
 from mecopt.solvers.analysis.explaining.wording import listed
 from mecopt.solvers.contract.result import Result
 
-_MOST_TASKS_FOR_GRAPH = 20_000
+MOST_TASKS_FOR_GRAPH = 20_000
 
 
 def bottleneck_by_critical_paths(
@@ -54,7 +54,7 @@ def critical_tasks(result: Result) -> str:
         f"{listed([problem.names[i] for i in tight.tolist()])}: a later arrival there would "
         "lengthen the delay."
     )
-    if len(problem) > _MOST_TASKS_FOR_GRAPH:
+    if len(problem) > MOST_TASKS_FOR_GRAPH:
         return sentence
     slack = task_slack(flow_shop_graph(problem, result.schedule))
     loose = [problem.names[i] for i in order.tolist() if slack[problem.names[i]] > tolerance]

@@ -18,6 +18,7 @@ from mecopt.solvers.contract.result import Result
 _HARDWARE = {
     "bandwidth": "1 % more bandwidth",
     "rate": "1 % higher fixed rates",
+    "down_rate": "a 1 % faster downlink",
     "server_speed": "1 % more server speed",
     "cpu_speed": "1 % higher limits on the CPUs",
     "max_power": "a 1 % higher power limit",
@@ -29,6 +30,8 @@ def hardware_gains(trials: Trials, with_cpus: bool) -> dict[str, float]:
     problem, keys = trials.problem, ["bandwidth", "server_speed", "max_power"]
     if "fixed-rate" in problem.features:
         keys.append("rate")
+    if problem.result_bits.any():
+        keys.append("down_rate")
     if "local" in problem.features and with_cpus:
         keys.append("cpu_speed")
     gains = {key: trials.gain(_improved(problem, key)) for key in keys}
@@ -41,11 +44,12 @@ def bottleneck_by_gains(result: Result, gains: dict[str, float]) -> tuple[str, s
         "server": gains.get("server_speed", 0.0),
         "radio": gains.get("bandwidth", 0.0) + gains.get("rate", 0.0),
         "CPU": gains.get("cpu_speed", 0.0),
+        "downlink": gains.get("down_rate", 0.0),
     }
     name = max(by_resource, key=by_resource.__getitem__)
     if by_resource[name] <= 0:
         return "none", ""
-    subject = {"server": "The server is", "radio": "The radio is", "CPU": "The devices' CPUs are"}
+    subject = {key: f"The {key} is" for key in by_resource} | {"CPU": "The devices' CPUs are"}
     if len(result.problem.servers) > 1:
         subject["server"] = "The servers are"
     return (

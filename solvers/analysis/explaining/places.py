@@ -23,20 +23,40 @@ def reasons_for_places(result: Result, trials: Trials) -> Iterator[str]:
     """A sentence for each of the first few local and dropped tasks."""
     problem, schedule = result.problem, result.schedule
     for tasks, state in ((schedule.local, "local"), (schedule.dropped, "dropped")):
+        if state == "dropped" and (arcs := problem.workload.after):
+            # First those whose drop is a choice of its own.
+            forced = np.isin(tasks, arcs.successor[np.isin(arcs.predecessor, tasks)])
+            tasks = tasks[forced.argsort(kind="stable")]
         named = tasks[: MOST_NAMED if len(tasks) <= MOST_NAMED else 3].tolist()
         for task in named:
             most = min(_MOST_TRIALS_A_TASK, max(_EFFORT // (len(named) * len(problem)), 1))
             penalty = f", for {readable(problem.drop_penalty[task], 's')}" * (state == "dropped")
             reason = _reason(result, trials, task, state == "dropped", most)
-            yield f"{printable(problem.names[task])} is {state}{penalty}{reason}."
+            lost = _lost_with(problem, task) if state == "dropped" else ""
+            yield f"{printable(problem.names[task])} is {state}{penalty}{reason}.{lost}"
         if len(tasks) > len(named):
             others = [problem.names[i] for i in tasks[len(named) :].tolist()]
             yield f"Also {state}, and not examined: {listed(others)}."
 
 
+def _lost_with(problem: Problem, task: int) -> str:
+    """All that come after a dropped task, at any distance."""
+    if not (arcs := problem.workload.after):
+        return ""
+    lost = {task}
+    for other in arcs.order.tolist():
+        if not lost.isdisjoint(arcs.lists[other]):
+            lost.add(other)
+    names = [problem.names[i] for i in sorted(lost - {task})]
+    return f" While it is, {listed(names)} cannot run." if names else ""
+
+
 def _reason(result: Result, trials: Trials, task: int, is_dropped: bool, most: int) -> str:
     problem = result.problem
     owner = problem.device[task]
+    if missing := np.intersect1d(problem.after[task], result.schedule.dropped).tolist():
+        names = listed([problem.names[int(i)] for i in missing])
+        return f": it comes after {names}, which {'is' if len(missing) == 1 else 'are'} dropped"
     cpu_speed = problem.hardware.cpu_speed[owner] * is_dropped
     servers, sends = fastest_sends(problem, task)
     if not len(servers) and not cpu_speed:
@@ -44,20 +64,30 @@ def _reason(result: Result, trials: Trials, task: int, is_dropped: bool, most: i
     runs = (
         problem.capacity.latency[servers] + problem.cycles[task] / problem.capacity.speed[servers]
     )
+    if problem.result_bits[task]:
+        links = problem.links.between(np.full(len(servers), owner), servers)
+        runs = runs + problem.result_bits[task] / problem.links.down_rate[links]
     on_cpu = problem.cycles[task] / cpu_speed if cpu_speed else math.inf
     fastest = (sends + runs).min(initial=on_cpu)
     allowed = problem.workload.latest_finish()[task] - problem.arrival[task]
     verb = "Running" if is_dropped else "Sending"
     if fastest > allowed:
+        back = " until its result is there" * bool(problem.result_bits[task])
         return (
-            f": even alone and at full speed, {verb.lower()} it takes {readable(fastest, 's')}, "
+            f": even alone and at full speed, {verb.lower()} it takes "
+            f"{readable(fastest, 's')}{back}, "
             f"and its deadline allows {readable(allowed, 's')}"
         )
     by_promise = servers[(sends + runs).argsort(kind="stable")].tolist()
     targets = [s for s in by_promise if _has_room(result, s, owner)] + [-1] * bool(cpu_speed)
     if not targets:
         return ": every server within its reach already has its max_devices"
-    slots = [(rank, s, at) for s in targets for rank, at in enumerate(_positions(result, task, s))]
+    around = _around(result, task)
+    slots = [
+        (rank, s, at)
+        for s in targets
+        for rank, at in enumerate(_positions(result, task, s, around))
+    ]
     slots.sort(key=lambda slot: slot[0])
     gains = [trials.gain(problem, **_moved(trials, task, s, at)) for _, s, at in slots[:most]]
     known = [(gain, s) for gain, (_, s, _) in zip(gains, slots, strict=False) if gain == gain]
@@ -90,8 +120,26 @@ def _has_room(result: Result, server: int, owner: int) -> bool:
     return bool(len(users) <= problem.capacity.max_devices[server])
 
 
-def _positions(result: Result, task: int, server: int) -> list[int]:
-    """Each place in the order that makes a difference, starting from the task's arrival."""
+def _around(result: Result, task: int) -> tuple[Ints, Ints]:
+    """The tasks that must stay before this one, and behind it, while the others keep their order."""
+    problem, schedule = result.problem, result.schedule
+    if problem.keep_order:
+        return np.arange(task), np.arange(task + 1, len(problem))
+    if not (arcs := problem.workload.after):
+        return np.arange(0), np.arange(0)
+    import networkx as nx
+
+    graph = nx.DiGraph(zip(arcs.predecessor.tolist(), arcs.successor.tolist(), strict=True))
+    graph.add_node(task)
+    own_cpu = schedule.local[problem.device[schedule.local] == problem.device[task]]
+    for queue in (schedule.order, own_cpu):
+        nx.add_path(graph, queue[queue != task].tolist())
+    before, behind = nx.ancestors(graph, task), nx.descendants(graph, task)
+    return np.array(list(before), np.int64), np.array(list(behind), np.int64)
+
+
+def _positions(result: Result, task: int, server: int, around: tuple[Ints, Ints]) -> list[int]:
+    """Each allowed place in the order that makes a difference, starting from the task's arrival."""
     problem, line = result.problem, result.timeline
     queue = result.schedule.order if server >= 0 else result.schedule.local
     lane = problem.hardware.lane if server >= 0 else np.arange(len(problem.devices))
@@ -101,7 +149,13 @@ def _positions(result: Result, task: int, server: int) -> list[int]:
     behind = np.flatnonzero(rivals)
     earlier = np.count_nonzero(problem.arrival[queue[behind]] <= problem.arrival[task])
     positions = np.append(0, behind + 1)
-    return list(positions[abs(np.arange(len(positions)) - earlier).argsort(kind="stable")].tolist())
+    positions = positions[abs(np.arange(len(positions)) - earlier).argsort(kind="stable")]
+    # All sent tasks have one order, but each CPU has its own.
+    first, last = (
+        np.flatnonzero(np.isin(queue, side) & (rivals | (server >= 0))) for side in around
+    )
+    allowed = positions.clip(first.max(initial=-1) + 1, last.min(initial=len(queue)))
+    return list(dict.fromkeys(allowed.tolist()))
 
 
 def _moved(trials: Trials, task: int, server: int, position: int) -> dict[str, Ints]:

@@ -22,7 +22,7 @@ class Trials:
     """Changes to a result, each measured against its own plan at the best powers.
 
     Attributes:
-        objective: The plan's net objective at those powers. `delay` and `run_end` go with it.
+        objective: The plan's net objective at those powers. `delay` and `finish` go with it.
         is_tuned: Whether the result's own powers are as good.
     """
 
@@ -35,7 +35,7 @@ class Trials:
             "dropped": schedule.dropped,
             "servers": result.timeline.servers,
         }
-        self.objective, self.delay, self.run_end = self._solved(self.problem)
+        self.objective, self.delay, self.finish = self._solved(self.problem)
         self.is_tuned = result.timeline.net_objective <= self.objective * (1 + TOLERANCE)
         self._noise = _CLOSED_FORM_NOISE if self.problem.is_classic else _ITERATION_NOISE
 
@@ -50,7 +50,7 @@ class Trials:
             return math.inf, math.inf, np.empty(0)
         except (SolverError, UnsupportedError, LateError):
             return math.nan, math.nan, np.empty(0)
-        return timeline.net_objective, timeline.delay, timeline.run_end
+        return timeline.net_objective, timeline.delay, timeline.finish
 
     def gain(self, problem: Problem, **changes: Ints) -> float:
         """By how much a change lowers the objective."""

@@ -1,0 +1,50 @@
+"""What `keep_order` costs: the optimum with it, less the optimum without."""
+
+from mecopt.models.errors import SolverError, UnsupportedError
+from mecopt.models.problem import Problem
+from mecopt.models.problem.setting import Setting
+from mecopt.solvers.analysis.explaining.trials import TOLERANCE, Trials
+from mecopt.solvers.analysis.explaining.wording import amount
+from mecopt.solvers.contract.options import INTERRUPTED
+from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
+from mecopt.solvers.contract.result import Result, net_bound
+from mecopt.solvers.running.run import Request
+
+_SECONDS = 2.0
+_GAP = TOLERANCE / 4
+
+
+def cost_of_kept_order(result: Result, trials: Trials) -> str:
+    """Each optimum lies between a bound and a schedule, so the cost may be a range."""
+    problem = result.problem
+    if not problem.keep_order:
+        return ""
+    kept_low, kept_high = net_bound(result) or 0.0, trials.objective
+    if kept_high - kept_low > TOLERANCE * kept_high:
+        low, kept_high = _bracket(problem, kept_high)
+        kept_low = max(kept_low, low)
+    setting = Setting.of(**problem.setting.keywords | {"keep_order": False})
+    free_low, free_high = _bracket(Problem._of(problem.workload, setting), kept_high)
+    least, most = kept_low - free_high, kept_high - free_low
+    noise = 2 * TOLERANCE * kept_high
+    if most <= noise:
+        return "Keeping the order costs nothing: no other order has a better optimum."
+    upper = amount(most, trials.objective)
+    if most - least <= noise:
+        return f"Keeping the order costs {upper}: the optimum is that much lower in a free order."
+    lower = f"at least {amount(least, trials.objective)} and " * (least > noise)
+    return (
+        f"Keeping the order costs {lower}at most {upper}, by a short search in a free order. "
+        "Solve without keep_order to narrow that."
+    )
+
+
+def _bracket(problem: Problem, known: float) -> tuple[float, float]:
+    """A bound on the net optimum; and the best objective, of a short search or already known."""
+    try:
+        found = Request.parse(DEFAULT_STRATEGY, time_limit=_SECONDS, gap=_GAP).run(problem)
+    except (SolverError, UnsupportedError):
+        return 0.0, known
+    if found.stopped == INTERRUPTED:
+        raise KeyboardInterrupt
+    return net_bound(found) or 0.0, min(found.timeline.net_objective, known)
