@@ -92,11 +92,11 @@ def problem_summary(problem: Problem) -> str:
     span = " to ".join(dict.fromkeys(readable(f, "Hz") for f in (speeds.min(), speeds.max())))
     servers = "server" if len(speeds) == 1 else f"{len(speeds):,} servers of"
     arcs = problem.workload.after
-    tasks = count_text(len(problem), "task") + (
-        f" with {count_text(len(arcs), 'arc')}" if arcs else ""
-    )
+    tasks = count_text(len(problem), "task")
+    tasks += f" with {count_text(len(arcs), 'arc')}" if arcs else ""
+    tasks += " in a kept order" * problem.keep_order
     return (
-        f"{tasks}{' in a kept order' * problem.keep_order}, {count_text(len(problem.devices), 'device')}{sharing}"
+        f"{tasks}, {count_text(len(problem.devices), 'device')}{sharing}"
         f", {servers} {span}, eta {problem.eta:g} s/J"
     )
 

@@ -30,7 +30,7 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     """Each radio, server or slice, and CPU over time; and tasks' arrivals, deadlines and drops.
 
     Returns lie in rows of their own. An arrow leads from the step that a task waits for, by
-    `after`, to the step that waits. Where there are too many, the legend says how many are left out.
+    `after`, to the step that waits. The legend counts those that are too many to draw.
     """
     result, time = as_shown(result)
     problem = result.problem

@@ -116,7 +116,7 @@ def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
 
 
 def _places(result: Result) -> tuple[Ints, list[tuple[str, _Look]]]:
-    """Each task's entry in the legend, and the entries. The least used of many servers share one."""
+    """Each task's entry in the legend, and the entries. Of many servers, some share one."""
     problem, schedule, server = result.problem, result.schedule, result.timeline.servers
     used, counts = np.unique(server[schedule.order], return_counts=True)
     own = np.sort(used[np.argsort(-counts, kind="stable")][: len(_SERVERS)])

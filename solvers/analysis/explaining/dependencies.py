@@ -53,7 +53,7 @@ def path_to_last_finish(result: Result) -> str:
 
 
 def _times(count: int) -> str:
-    return "once" if count == 1 else f"{count:,} times"
+    return {1: "once", 2: "twice"}.get(count, f"{count:,} times")
 
 
 def idle_for_predecessors(result: Result) -> str:

@@ -48,7 +48,7 @@ def _lost_with(problem: Problem, task: int) -> str:
         if not lost.isdisjoint(arcs.lists[other]):
             lost.add(other)
     names = [problem.names[i] for i in sorted(lost - {task})]
-    return f" While it is, {listed(names)} cannot run." if names else ""
+    return f" Dropping it drops {listed(names)} too." if names else ""
 
 
 def _reason(result: Result, trials: Trials, task: int, is_dropped: bool, most: int) -> str:
@@ -121,7 +121,7 @@ def _has_room(result: Result, server: int, owner: int) -> bool:
 
 
 def _around(result: Result, task: int) -> tuple[Ints, Ints]:
-    """The tasks that must stay before this one, and behind it, while the others keep their order."""
+    """The tasks that must stay before this one, and behind it, if the others keep their order."""
     problem, schedule = result.problem, result.schedule
     if problem.keep_order:
         return np.arange(task), np.arange(task + 1, len(problem))
