@@ -8,6 +8,7 @@ from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable
 from mecopt.solvers.analysis.explaining.deadlines import binding_deadlines
 from mecopt.solvers.analysis.explaining.dependencies import (
+    TRACED,
     cost_of_arcs,
     cost_of_downlink,
     idle_for_predecessors,
@@ -74,7 +75,8 @@ def explain(result: Result) -> Explanation:
         result = since_first_arrival(result)
     findings, bottleneck, gains = _findings(result)
     sentences = [parts_paid(result), *findings]
-    if origin.constant and result.problem is origin.rebased:
+    tells_the_time = origin.constant or (origin.time and result.problem.features & TRACED)
+    if tells_the_time and result.problem is origin.rebased:
         sentences.insert(
             0, f"Times count from the first arrival, at {readable(origin.time, 's', 15)}."
         )

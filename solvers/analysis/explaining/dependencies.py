@@ -15,6 +15,7 @@ from mecopt.solvers.analysis.explaining.trials import TOLERANCE, Trials
 from mecopt.solvers.analysis.explaining.wording import amount, joined, kept, listed
 from mecopt.solvers.contract.result import Result
 
+TRACED = frozenset({"downlink", "task-graph"})
 _SPENT = {
     "start": "before its first task arrives",
     "send": "sending",
@@ -28,7 +29,7 @@ _SPENT = {
 def path_to_last_finish(result: Result) -> str:
     """The tasks on one longest path, what its time is spent on, and how often it takes an arc."""
     problem = result.problem
-    if not problem.features & {"downlink", "task-graph"} or not result.makespan:
+    if not problem.features & TRACED or not result.makespan:
         return ""
     if len(problem) > MOST_TASKS_FOR_GRAPH:
         return f"The critical path is not traced for over {MOST_TASKS_FOR_GRAPH:,} tasks."

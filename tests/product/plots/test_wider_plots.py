@@ -92,7 +92,7 @@ def test_each_dependency_is_drawn_or_counted(count):
     assert bool(left_out) == (count > 7)
     hidden = int(left_out[1].replace(",", "")) if left_out else 0
     assert len(arrows(ax)) + hidden == sum(map(len, problem.after))
-    assert 0 < len(arrows(ax)) <= 150
+    assert bool(arrows(ax)) == (count <= 100)
 
 
 def test_a_path_that_keeps_changing_rows_does_not_paint_the_chart_over():

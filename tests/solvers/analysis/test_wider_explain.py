@@ -17,6 +17,7 @@ from mecopt.solvers.analysis.explaining import kept_order
 
 TIME = r"([\d.e+-]+) (s|ms|µs|ns|ps)\b"
 UNITS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
+GRAPHS = ["graph-fixed", "graph-two-servers", "graph-powers", "graph-slices"]
 PHONE = Device(rate=1e6, down_rate=1e6, cpu_speed=1e9, min_cpu_speed=1e9, receive_power=0.5)
 
 
@@ -52,7 +53,7 @@ def optimum(problem):
 @cache
 def explained(seed):
     """Any plan that is in time, since what is said must hold of a poor one too."""
-    problem = wider_mix(seed)
+    problem = wider_mix(seed) if seed >= len(GRAPHS) else wider_case(GRAPHS[seed])
     for attempt in range(20):
         if plan := random_plan(problem, [seed, attempt]):
             with suppress(InfeasibleError):
