@@ -71,7 +71,7 @@ def layered(problem: Problem, kind: Ints, room: Point) -> Layout:
             layer += passed
             owner += [owner[head]] * len(passed)
     graphs: dict[int, list[list[int]]] = {}
-    for slot in np.lexsort((layer, owner) if routes else (kind, layer, owner)).tolist():
+    for slot in np.lexsort([layer, owner] if routes else [kind.tolist(), layer, owner]).tolist():
         columns = graphs.setdefault(owner[slot], [])
         if layer[slot] == len(columns):
             columns.append([])
@@ -94,7 +94,7 @@ def layered(problem: Problem, kind: Ints, room: Point) -> Layout:
             y[column] = np.arange(len(column))
 
     shelves = _best_shelves(graphs, room)
-    at, piece_of = np.zeros((len(layer), 2)), {}
+    at, piece_of = np.zeros((len(layer), 2)), dict[int, Piece]()
     for piece in (piece for shelf in shelves for piece in shelf):
         for j, column in enumerate(graphs[piece.device][piece.first :][: piece.columns]):
             at[column, 0], at[column, 1] = piece.left + j, piece.top + 0.5 + y[column]

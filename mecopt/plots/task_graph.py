@@ -94,7 +94,8 @@ def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
         tasks = np.flatnonzero(kind == number)
         tasks = tasks[is_critical[tasks].argsort(kind="stable")]
         ax.scatter(
-            *layout.at[tasks].T,
+            layout.at[tasks, 0],
+            layout.at[tasks, 1],
             s=(diameter * look.scale) ** 2,
             c=look.colour,
             marker=look.marker,
@@ -103,7 +104,7 @@ def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
                 is_critical[tasks],
                 min(0.16 * diameter, 2.2),
                 max(outline, 0.2 * (look is _DROPPED)),
-            ),
+            ).tolist(),
             zorder=3,
             clip_on=False,
             in_layout=False,

@@ -1,17 +1,16 @@
 """What arcs and returns do to a schedule: its critical path, its idle time, and their cost."""
 
 import math
-import warnings
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
-from mecopt.models.errors import InputError, InputWarning
+from mecopt.models.errors import InputError
 from mecopt.models.problem import Problem
 from mecopt.models.quantities.units import readable
 from mecopt.models.schedule.graph import START, critical_path, flow_shop_graph
 from mecopt.solvers.analysis.explaining.flow_shop import MOST_TASKS_FOR_GRAPH
-from mecopt.solvers.analysis.explaining.trials import TOLERANCE, Trials
+from mecopt.solvers.analysis.explaining.trials import TOLERANCE, Trials, quietly
 from mecopt.solvers.analysis.explaining.wording import amount, joined, kept, listed
 from mecopt.solvers.contract.result import Result
 
@@ -97,8 +96,7 @@ def cost_of_arcs(trials: Trials) -> str:
         return ""
     independent = Problem._of(replace(problem.workload, after=None), problem.setting)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)
+        with quietly():
             independent._check()
     except InputError:
         return ""  # Only its successors kept some task from slowing without limit.

@@ -1,17 +1,16 @@
 """What 1 % more hardware gains, and which hardware gains most."""
 
 import math
-import warnings
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mecopt.models.errors import InputWarning, printable
+from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
 from mecopt.models.problem.device import ByServer, Device
-from mecopt.solvers.analysis.explaining.trials import MORE, Trials
+from mecopt.solvers.analysis.explaining.trials import MORE, Trials, quietly
 from mecopt.solvers.analysis.explaining.wording import MOST_NAMED, amount, joined, kept, listed
 from mecopt.solvers.contract.result import Result
 
@@ -102,9 +101,7 @@ def worth_of_servers(result: Result, trials: Trials) -> str:
 def _improved(problem: Problem, key: str, servers: Collection[int] | None = None) -> Problem:
     """The problem with 1 % more of one thing: of every server's speed, unless some are named."""
     changes: dict[str, Any]
-    with warnings.catch_warnings():
-        # Whatever is implausible here has been pointed out already.
-        warnings.simplefilter("ignore", InputWarning)
+    with quietly():
         if key == "bandwidth":
             wider = MORE * problem.channel.bandwidth
             changes = {"channel": replace(problem.channel, bandwidth=wider)}

@@ -2,8 +2,7 @@
 
 from mecopt.models.errors import SolverError, UnsupportedError
 from mecopt.models.problem import Problem
-from mecopt.models.problem.setting import Setting
-from mecopt.solvers.analysis.explaining.trials import TOLERANCE, Trials
+from mecopt.solvers.analysis.explaining.trials import TOLERANCE, Trials, quietly
 from mecopt.solvers.analysis.explaining.wording import amount
 from mecopt.solvers.contract.options import INTERRUPTED
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
@@ -23,8 +22,9 @@ def cost_of_kept_order(result: Result, trials: Trials) -> str:
     if kept_high - kept_low > TOLERANCE * kept_high:
         low, kept_high = _bracket(problem, kept_high)
         kept_low = max(kept_low, low)
-    setting = Setting.of(**problem.setting.keywords | {"keep_order": False})
-    free_low, free_high = _bracket(Problem._of(problem.workload, setting), kept_high)
+    with quietly():
+        free = problem.replace(keep_order=False)
+    free_low, free_high = _bracket(free, kept_high)
     least, most = kept_low - free_high, kept_high - free_low
     noise = 2 * TOLERANCE * kept_high
     if most <= noise:

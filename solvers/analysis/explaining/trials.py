@@ -1,12 +1,13 @@
 """What-ifs: a result's plan, solved again with one thing changed."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError
+from mecopt.models.errors import InfeasibleError, InputWarning, SolverError, UnsupportedError
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.evaluator import LateError, simulate
 from mecopt.solvers.contract.result import Result
@@ -16,6 +17,11 @@ MORE = 1.01
 TOLERANCE = 1e-6
 # Smaller gains are noise. P3 has a closed form in the paper's model, and is iterated in others.
 _CLOSED_FORM_NOISE, _ITERATION_NOISE = 1e-11, 1e-8
+
+
+def quietly() -> warnings.catch_warnings:
+    """For changing a problem: whatever is implausible in it has been pointed out already."""
+    return warnings.catch_warnings(action="ignore", category=InputWarning)
 
 
 class Trials:
