@@ -10,7 +10,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mecopt.display.tables import count_text, delay_text
-from mecopt.models.arrays import Ints
+from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.graph import START, Node, flow_shop_graph
 from mecopt.plots.fitting import room, shortened, width_of
@@ -21,9 +21,9 @@ from mecopt.plots.style import BLUE, GREEN, VERMILION, plain, strategy_label
 from mecopt.solvers.contract.result import Result
 
 _USUAL_ROOM = (660.0, 480.0)
-_LARGEST, _LEAST_WITH_ARROWS, _LEAST_OUTLINED = 30.0, 8.0, 5.0
+_LARGEST, _LEAST_WITH_ARROWS, _LEAST_OUTLINED = 26.0, 8.0, 5.0
 _LETTERS, _SMALLEST_LETTERS = 8.0, 5.0
-_MOST_ARROWS, _MOST_WITH_TURNS = 400, 30
+_MOST_NAMED, _MOST_ARROWS, _MOST_WITH_TURNS = 500, 400, 30
 _ARC = "#999999"
 
 
@@ -82,38 +82,40 @@ def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
 
     # Only now is it known how large a task can be.
     across, down = width / ax.viewLim.width, height / abs(ax.viewLim.height)
-    diameter = min(_LARGEST, (0.62 if layout.lines else 0.95) * across, 0.82 * down)
+    diameter = min(_LARGEST, (0.55 if layout.lines else 0.75) * across, 0.72 * down)
     diameter, names = _names(problem, max(diameter, 1.0), across, down)
-    _draw_arcs(ax, layout, steps, diameter, across)
+    # A ring stands clear of its task, or in grey it would merge with a dark one.
+    ring = min(0.14 * diameter, 2.0)
+    outer = diameter + 2.6 * ring * np.isin(np.arange(len(problem)), list(critical))
+    _draw_arcs(ax, layout, steps, outer, across)
     for tail, head in sorted(turns):
-        dotted = {"color": VERMILION, "ls": ":", "lw": 1.2, "connectionstyle": "arc3,rad=0.3"}
-        _arrow(ax, layout.at[tail], layout.at[head], diameter, diameter / 2 + 1, **dotted)
-    is_critical = np.isin(np.arange(len(problem)), list(critical))
-    outline = diameter / 40 * (diameter >= _LEAST_OUTLINED)
+        ends = layout.at[tail], layout.at[head]
+        bend = max(0.15, 2 * diameter / np.hypot(*(ends[1] - ends[0]) * (across, down)))
+        dotted = {"color": VERMILION, "ls": ":", "lw": 1.2, "connectionstyle": f"arc3,rad={bend}"}
+        _arrow(ax, *ends, diameter, outer[head] / 2 + 1, **dotted)
     for number, (_, look) in enumerate(places):
-        tasks = np.flatnonzero(kind == number)
-        tasks = tasks[is_critical[tasks].argsort(kind="stable")]
-        ax.scatter(
-            layout.at[tasks, 0],
-            layout.at[tasks, 1],
-            s=(diameter * look.scale) ** 2,
-            c=look.colour,
-            marker=look.marker,
-            edgecolors=np.where(is_critical[tasks], VERMILION, "#444444").tolist(),
-            linewidths=np.where(
-                is_critical[tasks],
-                min(0.16 * diameter, 2.2),
-                max(outline, 0.2 * (look is _DROPPED)),
-            ).tolist(),
-            zorder=3,
-            clip_on=False,
-            in_layout=False,
+        own = kind == number
+        _dots(
+            ax,
+            layout.at[own & (outer > diameter)],
+            outer.max(),
+            look._replace(colour="w"),
+            VERMILION,
+            0.8 * ring,
         )
+        outline = diameter / 40 * (diameter >= _LEAST_OUTLINED or look is _DROPPED)
+        _dots(ax, layout.at[own], diameter, look, "#444444", outline)
     for task, (label, style) in enumerate(names):
         ink = places[kind[task]][1].ink if style["xytext"] == (0, 0) else "k"
         at = tuple(layout.at[task])
         ax.annotate(label, at, textcoords="offset points", color=ink, in_layout=False, **style)
     fit_fonts(ax)
+
+
+def _dots(ax: Axes, at: Floats, diameter: float, look: _Look, edge: str, width: float) -> None:
+    size, style = (diameter * look.scale) ** 2, {"zorder": 3, "clip_on": False, "in_layout": False}
+    dots = ax.scatter(at[:, 0], at[:, 1], size, look.colour, marker=look.marker, ec=edge, lw=width)
+    dots.set(**style)
 
 
 def _places(result: Result) -> tuple[Ints, list[tuple[str, _Look]]]:
@@ -198,7 +200,7 @@ def _names(
     problem: Problem, diameter: float, across: float, down: float
 ) -> tuple[float, list[tuple[str, dict[str, Any]]]]:
     """Inside the tasks if all fit. Or else below or beside them, in room that they give up."""
-    if min(across, down) < _SMALLEST_LETTERS:
+    if min(across, down) < _SMALLEST_LETTERS or len(problem) > _MOST_NAMED:
         return diameter, []
     whole = [plain(name) for name in problem.names]
     size = min(_LETTERS, 0.92 * diameter / max(width_of(name, 1) for name in whole), 0.6 * diameter)
@@ -208,22 +210,20 @@ def _names(
     style["bbox"] = {"fc": "w", "lw": 0, "pad": 0.4, "alpha": 0.8}
     size = float(np.clip(0.6 * down, _SMALLEST_LETTERS, 7.0))
     if down >= size + 14:
-        smaller, length = min(diameter, down - size - 5, 20), across - 3
-        style |= {"xytext": (0, -smaller / 2 - 3), "va": "top"}
+        smaller, length = min(diameter, down - size - 8, 20), across - 3
+        style |= {"xytext": (0, -smaller / 2 - 4.5), "va": "top"}
     else:
-        smaller, length = diameter, 0.68 * across - diameter / 2 - 3
-        style |= {"xytext": (smaller / 2 + 3, 0), "ha": "left"}
+        smaller, length = diameter, 0.68 * across - 0.7 * diameter - 2
+        style |= {"xytext": (0.7 * smaller + 2, 0), "ha": "left"}
     names = [shortened(name, size, length) for name in problem.names]
     if not all(names):
         return diameter, []
     return smaller, [(name, style | {"size": size}) for name in names]
 
 
-def _draw_arcs(
-    ax: Axes, layout: Layout, critical: set[Arc], diameter: float, across: float
-) -> None:
+def _draw_arcs(ax: Axes, layout: Layout, critical: set[Arc], outer: Floats, across: float) -> None:
     """From a task's right side to the next one's left, so that none passes under a third."""
-    side = np.array([diameter / 2 / across, 0])
+    diameter = float(outer.min())
     has_heads = diameter >= _LEAST_WITH_ARROWS and len(layout.lines) <= _MOST_ARROWS
     thin = 0.9 if len(layout.lines) <= 60 else 0.5
     for on_path, colour, width in ((False, _ARC, thin), (True, VERMILION, 2 * thin + 0.2)):
@@ -232,8 +232,8 @@ def _draw_arcs(
         for arc, lines in layout.lines.items():
             if (arc in critical) == on_path:
                 *earlier, last = parts = [np.array(line) for line in lines]
-                parts[0][0] += side
-                last[-1] -= side
+                parts[0][0, 0] += outer[arc[0]] / 2 / across
+                last[-1, 0] -= outer[arc[1]] / 2 / across
                 plain_lines += [*earlier, last[:-1] if has_heads else last]
                 if has_heads:
                     _arrow(ax, last[-2], last[-1], diameter, 0.5, **look)

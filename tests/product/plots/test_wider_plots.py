@@ -48,6 +48,11 @@ def arrows(ax):
     return [each._posA_posB for each in ax.get_children() if isinstance(each, FancyArrowPatch)]
 
 
+def dots(ax, rings=False):
+    """A task graph's tasks, or the rings round them, for each place."""
+    return [each for each in ax.collections if isinstance(each, PathCollection)][not rings :: 2]
+
+
 def places(ax):
     """By name, where each task of a task graph is drawn."""
     return {text.get_text(): text.xy for text in ax.texts}
@@ -105,11 +110,8 @@ def test_the_task_graph_shows_places_arcs_and_the_critical_path():
     result = solved("graph-fixed")
     ax = drawn(mecopt.plot_graph, result)
     name_at = {tuple(at): name for name, at in places(ax).items()}
-    kinds, ringed = [], set()
-    for dots in (each for each in ax.collections if isinstance(each, PathCollection)):
-        kinds.append({name_at[tuple(at)] for at in dots.get_offsets()})
-        rings = zip(dots.get_offsets(), dots.get_linewidths(), strict=True)
-        ringed |= {name_at[tuple(at)] for at, width in rings if width > 1.5}
+    kinds = [{name_at[tuple(at)] for at in each.get_offsets()} for each in dots(ax)]
+    ringed = {name_at[tuple(at)] for each in dots(ax, rings=True) for at in each.get_offsets()}
     rows, problem = result.task_rows(), result.problem
     assert legend(ax)[:3] == ["on S1", "local", "critical path"]
     assert kinds == [{row["name"] for row in rows if row["local"] == it} for it in (False, True)]
@@ -134,8 +136,7 @@ def test_places_differ_in_grey_and_names_stay_text():
     ax = drawn(mecopt.plot_graph, result)
     assert legend(ax)[:4] == [r"on \$s^\$", "on _t", "local", "dropped"]
     assert list(places(ax))[:3] == [r"\$x^\$", "_b", "<c>"]
-    dots = [each for each in ax.collections if isinstance(each, PathCollection)]
-    greys = [each.get_facecolor()[0, :3] @ (0.3, 0.59, 0.11) for each in dots]
+    greys = [each.get_facecolor()[0, :3] @ (0.3, 0.59, 0.11) for each in dots(ax)]
     assert min(abs(a - b) for a, b in combinations(greys, 2)) > 0.1
     assert "&lt;c&gt;</td>" in problem._repr_html_()
     assert "_b; &lt;c&gt;</td>" in result._repr_html_()
@@ -178,7 +179,7 @@ def test_ten_thousand_tasks_fill_the_chart_and_not_one_line(after):
 def test_a_large_graph_says_that_its_arcs_are_left_out():
     ax = drawn(mecopt.plot_graph, planned(graph_of([[], *[[0]] * 1200])))
     assert "1,200 arcs not drawn" in legend(ax)
-    assert sum(len(each.get_offsets()) for each in ax.collections[2:]) == 1201
+    assert sum(len(each.get_offsets()) for each in dots(ax)) == 1201
 
 
 def test_without_arcs_the_flow_shop_graph_has_returns_and_the_kept_order():
