@@ -19,12 +19,15 @@ def cost_of_kept_order(result: Result, trials: Trials) -> str:
     if not problem.keep_order:
         return ""
     kept_low, kept_high = net_bound(result) or 0.0, trials.objective
-    if kept_high - kept_low > TOLERANCE * kept_high:
-        low, kept_high = _bracket(problem, kept_high)
-        kept_low = max(kept_low, low)
     with quietly():
         free = problem.replace(keep_order=False)
-    free_low, free_high = _bracket(free, kept_high)
+    try:
+        if kept_high - kept_low > TOLERANCE * kept_high:
+            low, kept_high = _bracket(problem, kept_high)
+            kept_low = max(kept_low, low)
+        free_low, free_high = _bracket(free, kept_high)
+    except (SolverError, UnsupportedError):
+        return "What keeping the order costs is not known: a short search gave no schedule."
     least, most = kept_low - free_high, kept_high - free_low
     noise = 2 * TOLERANCE * kept_high
     if most <= noise:
@@ -41,10 +44,7 @@ def cost_of_kept_order(result: Result, trials: Trials) -> str:
 
 def _bracket(problem: Problem, known: float) -> tuple[float, float]:
     """A bound on the net optimum; and the best objective, of a short search or already known."""
-    try:
-        found = Request.parse(DEFAULT_STRATEGY, time_limit=_SECONDS, gap=_GAP).run(problem)
-    except (SolverError, UnsupportedError):
-        return 0.0, known
+    found = Request.parse(DEFAULT_STRATEGY, time_limit=_SECONDS, gap=_GAP).run(problem)
     if found.stopped == INTERRUPTED:
         raise KeyboardInterrupt
     return net_bound(found) or 0.0, min(found.timeline.net_objective, known)

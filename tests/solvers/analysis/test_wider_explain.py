@@ -184,11 +184,20 @@ def test_a_search_that_is_cut_short_gives_a_range_that_holds(monkeypatch):
     result = mecopt.solve(problem, "exhaustive")
     free = problem.replace(keep_order=False)
     truth = result.objective - min(cost(free, {"order": o}) for o in permutations(range(6)))
-    monkeypatch.setattr(kept_order, "DEFAULT_STRATEGY", "johnson")
+
+    @mecopt.strategy("hasty")
+    def hasty(problem, options):
+        schedule = mecopt.solve(problem, "johnson").schedule
+        return mecopt.Solution(schedule, 0.99 * mecopt.lower_bound(problem))
+
+    monkeypatch.setattr(kept_order, "DEFAULT_STRATEGY", "hasty")
     sentence = said(mecopt.explain(result), "Keeping the order")
     *least, most = times(sentence)
     assert "at most" in sentence
-    assert 0.994 * sum(least) <= truth <= 1.006 * most
+    assert 0.994 * sum(least) <= truth <= 1.006 * most < 0.5 * result.objective
+    # That strategy refuses results.
+    other = mecopt.solve(mecopt.generate(3, family="downlink").replace(keep_order=True))
+    assert "What keeping the order costs is not known" in str(mecopt.explain(other))
 
 
 def test_a_tradeoff_and_a_comparison_keep_the_graph():
