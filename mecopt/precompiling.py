@@ -48,6 +48,12 @@ def _device_schedules() -> None:
     lower_bound(generate(13, family="cell", devices=7), time_limit=math.inf)
 
 
+def _task_graphs() -> None:
+    graph = generate(4, family="applications", devices=1, after=[[], [], [0], [1]])
+    solve(graph, time_limit=math.inf)
+    solve(graph, "heft")
+
+
 def _the_rest() -> None:
     paper = generate(3)
     solve(paper, "exhaustive")
@@ -68,12 +74,15 @@ JOBS: dict[str, Callable[[], None]] = {
     "assignment": partial(_solve, ("cells", 8, 0)),
     "general_queues": partial(_solve, ("stream", 8, 0)),
     "device_schedules": _device_schedules,
+    "task_graphs": _task_graphs,
+    "fixed_speeds": partial(_solve, ("workflow", 8, 0)),
     "time_windows": partial(_solve, ("deadlines", 15, 0)),
     "extended_flow_shop": partial(_solve, ("paper", 8, 0), devices=2, access="fdma"),
     "batches and baselines": _the_rest,
     "total_completion": partial(_solve, ("latency", 50, 1)),
     "parallel_servers": partial(_solve, ("servers", 8, 0)),
     "rejection": partial(_solve, ("crowd", 8, 0)),
+    "kept_order": partial(_solve, ("workflow-kept", 8, 0)),
 }
 
 

@@ -35,13 +35,15 @@ def save_plot(path: Path | None, kind: str, subject: Any) -> None:
     if path is None:
         return
     from mecopt import plots
-    from mecopt.plots import curves, lanes, slices, style
+    from mecopt.plots import curves, graph, lanes, slices, style
 
     size = curves.CURVE_SIZE
     if kind == "slices":
         size = slices.slices_size(subject)
-    elif kind in ("gantt", "graph"):
-        size = (lanes.gantt_lanes if kind == "gantt" else lanes.graph_lanes)(subject).chart_size
+    elif kind == "gantt":
+        size = lanes.gantt_lanes(subject).chart_size
+    elif kind == "graph":
+        size = graph.graph_size(subject)
     figure = style.new_figure(*size)
     getattr(plots, f"plot_{kind}")(subject, ax=figure.add_subplot())
     write_atomically(path, style.rendered(figure, path.suffix.lower()[1:]))

@@ -35,12 +35,12 @@ class Hardware:
         min_power: The floor on transmit power. With a fixed rate it equals the limit.
         circuit_power: Drawn while sending.
         idle_power: Drawn while a server runs its task.
-        receive_power: Drawn while a result comes back.
         min_cpu_speed: The CPU's lowest frequency.
         weight: On its delay.
         share: Its fixed fraction of the band: 1 under TDMA, 0 if it is a decision or needless.
         decides_share: Whether its share is a decision.
         free_band: The fraction of the band that is left for those decisions.
+        receive_power: Drawn while a result comes back.
     """
 
     bandwidth: Floats
@@ -54,12 +54,12 @@ class Hardware:
     min_power: Floats
     circuit_power: Floats
     idle_power: Floats
-    receive_power: Floats
     min_cpu_speed: Floats
     weight: Floats
     share: Floats
     decides_share: Bools
     free_band: float
+    receive_power: Floats
 
     @classmethod
     def of(

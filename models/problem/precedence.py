@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints, frozen, is_missing
+from mecopt.models.arrays import Bools, Floats, Ints, frozen, is_missing
 from mecopt.models.errors import bad_input, quoted, warn
 from mecopt.models.problem import tasks
 
@@ -60,6 +60,15 @@ class Precedence:
         tail, head = number[self.predecessor], number[self.successor]
         kept = (tail >= 0) & (head >= 0)
         return Precedence.of(tail[kept], head[kept], len(chosen))
+
+    def closure(self) -> Bools:
+        """A square array that says at [i, j] whether j comes after i, through any chain of arcs."""
+        ancestors = np.zeros((len(self.order),) * 2, bool)
+        for task in self.order.tolist():
+            for earlier in self.lists[task]:
+                ancestors[task] |= ancestors[earlier]
+                ancestors[task, earlier] = True
+        return ancestors.T
 
     def most_ahead(self, values: Floats) -> Floats:
         """For each task, the greatest value of itself and of all that come after it."""

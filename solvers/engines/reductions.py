@@ -26,7 +26,9 @@ from mecopt.solvers.engines.core.modes import unit_modes
 Method = Callable[[Incumbent], None]
 _MOST_PARTS, _MOST_FACTOR_A_TASK = 200, 300
 # Shares of the time that is left, and the most seconds that each stands for.
-_FOR_DEVICES, _WITHOUT_ARCS, _MOST_SECONDS = 0.4, 0.25, 30.0
+_FOR_DEVICES, _WITHOUT_ARCS, _MOST_SECONDS = 0.5, 0.25, 30.0
+# With this gap left, the devices hardly meet, and a bound without arcs would be weaker.
+_CLOSE = 0.05
 
 
 class _Part(NamedTuple):
@@ -42,7 +44,8 @@ def relax(best: Incumbent, search: Method, prove_bound: Method) -> None:
     problem = best.problem
     if parts := list(_by_device(problem)):
         _solve(best, parts, 0.0, search, 1.0 if len(parts) == 1 else _FOR_DEVICES)
-    if not best.over and (relaxed := _general(best)) is not None:
+    is_close = bool(parts) and best.bound > (1 - _CLOSE) * best.cost
+    if not (best.over or is_close) and (relaxed := _general(best)) is not None:
         part, constant, is_exact = relaxed
         method, share = (search, 0.9) if is_exact else (prove_bound, _WITHOUT_ARCS)
         _solve(best, [part], constant, method, share)

@@ -6,7 +6,7 @@ import math
 import pytest
 from honesty import optimum, raw_bounds
 from lanes import plain_lane
-from mixes import mix
+from mixes import mix, rigid_graph, wider_mix
 
 import mecopt
 from mecopt import Channel, Options, SolverError, UnsupportedError
@@ -35,6 +35,11 @@ FAMILIES = [
     ("cells", {"devices": 3}, "device_schedules"),
     ("cells", {"delay": "makespan"}, "makespan_assignment"),
     ("cells", {"delay": "makespan", "devices": 3}, "makespan_schedules"),
+    ("downlink", {}, "time_windows"),
+    ("workflow", {"after": [[], [], [0], [1]]}, "fixed_speeds"),
+    ("workflow", {"after": [[], [0], [1], [2]]}, "kept_order"),
+    ("workflow-kept", {}, "kept_order"),
+    ("applications", {}, "task_graphs"),
 ]
 MAKESPAN = {"delay": "makespan", "weight": None}
 # For each engine, random problems of which many are its own.
@@ -56,6 +61,9 @@ DRAWS = {
     "device_schedules": lambda seed: mix(seed, sharing="slices"),
     "makespan_assignment": lambda seed: mix(seed, sharing="slices", alone=True, **MAKESPAN),
     "makespan_schedules": lambda seed: mix(seed, sharing="slices", **MAKESPAN),
+    "kept_order": lambda seed: wider_mix(seed, rigid=True, keep_order=True, sharing="queue"),
+    "fixed_speeds": lambda seed: rigid_graph(seed, 5),
+    "task_graphs": wider_mix,
 }
 NAMES = [engine.__name__.rpartition(".")[2] for engine in registry.ENGINES]
 

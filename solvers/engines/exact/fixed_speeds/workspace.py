@@ -102,18 +102,14 @@ def new_tree(best: Incumbent, loads: LoadBound) -> tuple[Tree, Schedules]:
 
     order, before = np.arange(count, dtype=np.int64), np.zeros((count, count), np.int64)
     if (arcs := best.problem.workload.after) is not None:
-        order = arcs.order.copy()
-        for task in order.tolist():
-            for earlier in arcs.lists[task]:
-                before[task] |= before[earlier]
-                before[task, earlier] = BY_GRAPH
+        order, before = arcs.order.copy(), BY_GRAPH * arcs.closure().astype(np.int64)
     tree = Tree(
         best.instance,
         modes,
         tasks,
         np.zeros(2 * count, _OPERATION),
         np.zeros(len(base), _RESOURCE),
-        np.ascontiguousarray(before.T - before),
+        np.ascontiguousarray(before - before.T),
         np.zeros((count, count)),
         order,
         np.zeros((2, 2 * count)),
@@ -123,6 +119,6 @@ def new_tree(best: Incumbent, loads: LoadBound) -> tuple[Tree, Schedules]:
         np.zeros(ROOT + len(modes) + _MOST_PAIRS_DEEP, _CHOICE),
         np.zeros(1, _STATE),
     )
-    tree.state["gap"], tasks["earlier"] = best.gap, before.sum(axis=1)
+    tree.state["gap"], tasks["earlier"] = best.gap, before.sum(axis=0)
     trial, found = (Plan(*np.zeros((2, count), np.int64)) for _ in range(2))
     return tree, Schedules(trial, found, np.zeros(count, DECISION), new_clocks(best.instance))

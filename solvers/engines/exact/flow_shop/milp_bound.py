@@ -14,12 +14,12 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import highspy
 import numpy as np
 
 from mecopt.models.arrays import Bools, Floats, Ints
 from mecopt.models.schedule.johnson import johnson_order
 from mecopt.solvers.engines.convex.closed_form import order_cost
+from mecopt.solvers.engines.core.highs import bound_of, new_highs
 from mecopt.solvers.engines.exact.flow_shop.local_search import descend
 from mecopt.solvers.engines.exact.flow_shop.relaxation import Relaxation
 
@@ -83,17 +83,8 @@ _MOST_PIVOTS = 12
 _MOST_ROUNDS = 40
 _CUTS_PER_WITNESS = 16
 _STEPS_AN_ITERATION = 80_000
-# We give HiGHS a good start, so its own costlier heuristics only take time from the bound.
-_OPTIONS = {
-    "mip_allow_restart": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 # HiGHS works in thousandths of the objective, so its tolerances add up to less than this.
 _UNIT, _MARGIN = 1e-3, 2e-8
-_ENDINGS_WITH_A_BOUND = ("kOptimal", "kTimeLimit", "kInterrupt")
 
 
 def pivot_rounds(cells: Relaxation) -> Iterator[int]:
@@ -145,8 +136,7 @@ class _Program:
                 for send in self.send
             ]
         )
-        self.highs: Any = highspy.Highs()
-        self.highs.silent()
+        self.highs = new_highs()
         self._add_columns()
         self._add_cuts(witnesses)
         self._add_consistency()
@@ -199,19 +189,13 @@ class _Program:
         idle = idle_times(best.plan.order, self.send, self.run).max(axis=1)
         point = np.concatenate((self.weights * idle, start))
         highs.setSolution(len(point), np.arange(len(point)), point)
-        for key, value in {
-            "time_limit": best.options.remaining(),
-            "mip_rel_gap": 0.0,
-            "mip_abs_gap": 0.5 * best.gap / _UNIT,
-            **_OPTIONS,
-        }.items():
-            highs.setOptionValue(key, value)
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("mip_abs_gap", 0.5 * best.gap / _UNIT)
         highs.cbMipInterrupt += self._on_progress
         highs.cbMipImprovingSolution += lambda event: self._read(event.data_out.mip_solution)
-        highs.run()
-        if highs.getModelStatus().name not in _ENDINGS_WITH_A_BOUND:
+        if (bound := bound_of(highs, best.options, best.options.remaining())) is None:
             return None
-        self._take_bound(highs.getInfo().mip_dual_bound)
+        self._take_bound(bound)
         solution = highs.getSolution()
         return self._read(solution.col_value) if solution.value_valid else None
 

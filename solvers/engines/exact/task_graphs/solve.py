@@ -1,9 +1,11 @@
 """The engine for any mix: schedules, bounds and a tree, in turns."""
 
+import math
 from itertools import islice
 
 import numpy as np
 
+from mecopt.solvers.contract import clock
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
 from mecopt.solvers.engines.core.load_bound import LoadBound
 from mecopt.solvers.engines.core.modes import Modes
@@ -13,6 +15,8 @@ from mecopt.solvers.engines.exact.task_graphs.local_search import improve
 from mecopt.solvers.engines.exact.task_graphs.relaxation import path_bound
 
 _MOST_MODES, _TURNS_FOR_A_PROOF = 2_000_000, 10
+# The MILP needs a good schedule for its horizon, and the tree is quicker for a few tasks.
+_TURNS_BEFORE_THE_MILP, _FEW = 3, 8
 
 
 def _raise_bound(best: Incumbent) -> Stage:
@@ -29,6 +33,12 @@ def _raise_bound(best: Incumbent) -> Stage:
             list(loads.tune())
             loads.sharpen()
     yield
+    yield from [None] * _TURNS_BEFORE_THE_MILP
+    is_linear = problem.sharing == "queue" and problem.delay in ("makespan", "none")
+    if is_linear and problem.must_run.all() and len(problem) > _FEW and 0 < best.cost < math.inf:
+        with clock.paused():
+            from mecopt.solvers.engines.exact.task_graphs.milp_bound import rounds
+        yield from rounds(best, Modes(best.instance))
 
 
 def search(best: Incumbent) -> None:
@@ -37,5 +47,6 @@ def search(best: Incumbent) -> None:
 
 
 def prove_bound(best: Incumbent) -> None:
-    """The bounds, and a few turns of the tree."""
-    take_turns(best, _raise_bound(best), islice(branch(best), _TURNS_FOR_A_PROOF))
+    """The bounds, and a few turns of the others."""
+    others = (islice(stage, _TURNS_FOR_A_PROOF) for stage in (improve(best), branch(best)))
+    take_turns(best, _raise_bound(best), *others)
