@@ -10,6 +10,7 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.notation import (
     DATA,
     INDICES,
+    built_formulas,
     is_changed,
     is_stock,
     parted,
@@ -37,9 +38,10 @@ def sections_of(model: Model) -> dict[str, list[Line]]:
     # Where a user takes one of our symbols, both meanings are listed.
     defined = dict(reversed(labelled))
     absent = {symbol for symbol, c in defined.items() if _is_absent(c)}
+    present = {_symbol_of(text) for text in built_formulas(model)} - absent
 
     def is_there(symbol: str) -> bool:
-        return symbol not in absent or symbol in DATA
+        return symbol in present or symbol in DATA
 
     def line(component: Any) -> Line:
         maths, remark = parted(printable(stated(component)))
@@ -128,8 +130,12 @@ def _active(model: Model, kinds: Any) -> list[Any]:
 
 
 def _defines(component: Any) -> str:
+    return _symbol_of(stated(component))
+
+
+def _symbol_of(text: str) -> str:
     """An expression's symbol comes first, and a variable's stands between its limits."""
-    formula = parted(stated(component))[0]
+    formula = parted(text)[0]
     parts = re.split("[≤<]", formula)
     return next(iter(symbols(parts[1] if len(parts) == 3 else formula)), "")
 

@@ -1,7 +1,7 @@
 """The maths in the parts' docstrings: how it is written, and what its letters stand for.
 
 A rule's docstring, or a variable's `doc`, is a formula, with any remark after a colon. A piece in
-⟦these brackets⟧ is left out where it names something that is absent, or fixed at 0.
+⟦these brackets⟧ is left out where it names something that the model lacks, or fixes at 0.
 """
 
 import inspect
@@ -18,6 +18,7 @@ INDICES = {"i": "a task", "j": "a position", "u": "a device", "s": "a server", "
 
 DATA = {
     "d_i": "the task's bits",
+    "d_i^result": "the bits of the task's result",
     "W_i": "the task's cycles",
     "w_i": "the task's load: its bits × ln 2 / the bandwidth",
     "b_i": "the task's time on the server",
@@ -33,6 +34,7 @@ DATA = {
     "z_is^min": "ln(1 + SNR) of its longest send",
     "z_is^max": "ln(1 + SNR) at full power",
     "r_is^max": "the task's longest run",
+    "δ_i^max": "the task's longest return from any server",
     "t_i^max": "the task's longest run on its device",
     "η_u": "the weight on the device's energy",
     "ρ_u": "the device's weight",
@@ -42,12 +44,14 @@ DATA = {
     "σ^free": "the part of the band that no fixed share takes",
     "K_u": "the power at which the device's SNR is 1",
     "K_us": "the power at which the link's SNR is 1, on the whole band",
+    "R_us^down": "the link's rate from the server to the device",
     "z_u^max": "ln(1 + SNR) at full power",
     "ξ_u^min": "the seconds that a bit takes at full power",
     "p_u^min": "the device's lowest power",
     "p_u^max": "the device's highest power",
     "p_u^circuit": "what the device draws while it sends",
     "p_u^idle": "what the device draws while a server runs its task",
+    "p_u^receive": "what the device draws while a result comes back",
     "φ_u^min": "the CPU's lowest speed",
     "φ_u^max": "the CPU's highest speed",
     "κ_u": "the CPU's capacitance",
@@ -101,6 +105,11 @@ def is_stock(component: Any) -> bool:
     """Whether it carries the formula that its model was built with."""
     built = getattr(component.model(), "_as_built", {}).get(component.name)
     return built is not None and component.doc == built[0]
+
+
+def built_formulas(model: Any) -> list[str]:
+    """The formulas that the model was built with."""
+    return [doc for doc, _ in getattr(model, "_as_built", {}).values()]
 
 
 def is_changed(component: Any) -> bool:

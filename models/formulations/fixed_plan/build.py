@@ -4,7 +4,9 @@ from mecopt.models.errors import UnsupportedError
 from mecopt.models.formulations.algebra import Model, new_model
 from mecopt.models.formulations.fixed_plan import SUPPORTS, processors
 from mecopt.models.formulations.fixed_plan.data import add_data
+from mecopt.models.formulations.fixed_plan.downlink import add_returns
 from mecopt.models.formulations.fixed_plan.objective import DELAYS, add_objective
+from mecopt.models.formulations.fixed_plan.precedence import add_arcs
 from mecopt.models.formulations.fixed_plan.radio import add_band, add_radio
 from mecopt.models.formulations.fixed_plan.sizes import add_sizes, add_start
 from mecopt.models.formulations.fixed_plan.timing import add_deadlines, add_timing
@@ -38,12 +40,14 @@ def general_p3(problem: Problem, placed: Placement) -> Model:
         processors.add_queues(model)
     processors.add_cpus(model)
     processors.add_runs(model)
+    add_returns(model, problem, placed)
     add_timing(model)
+    add_arcs(model, problem)
     add_deadlines(model)
     DELAYS[problem.delay](model)
     add_objective(model)
 
-    add_start(model, problem.hardware.free_band)
+    add_start(model, problem)
     add_sizes(model)
     # `solve_model` builds it again, to see what the user has changed.
     model.problem, model.placed = problem, placed

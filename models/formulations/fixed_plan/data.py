@@ -27,9 +27,9 @@ def members(indices: Ints) -> Any:
 
 
 def add_data(model: Model, problem: Problem, placed: Placement) -> None:
-    """Tasks that run, with their devices' and servers' constants. Times count from `origin`."""
-    hardware, links, (sent, local, dropped, used) = problem.hardware, problem.links, placed
-    tasks, link = np.concatenate((sent, local)), np.zeros(len(problem), np.int64)
+    """Tasks that run, in the one order, with their constants. Times count from `origin`."""
+    hardware, links, (sent, local, dropped, used, order) = problem.hardware, problem.links, placed
+    tasks, link = order[: len(sent) + len(local)], np.zeros(len(problem), np.int64)
     link[sent] = used
     model.tasks, model.sent, model.local = members(tasks), members(sent), members(local)
     model.devices = members(np.unique(problem.device[tasks]))

@@ -1,10 +1,19 @@
 """P3 turned into the question whether its deadlines can be met."""
 
-from typing import Any
-
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation
+
+_SEND_ROWS = (
+    "power_within_limit",
+    "sends_after_arrival",
+    "sends_after_previous",
+    "sends_after_input",
+)
+_RUN_ROWS = (
+    *("runs_after_sending", "runs_after_arrival", "runs_after_previous"),
+    *("runs_after_input", "computes_after_input"),
+)
 
 
 def ask_for_lateness(model: Model) -> None:
@@ -36,20 +45,27 @@ def _keep_rows_that_lead_to(m: Model, due: set[int]) -> None:
         part.deactivate()
     if hasattr(m, "ends_after_task"):
         m.ends_after_task.deactivate()
-    runs = _with_those_before(due, m.run_pairs)
-    sends = _with_those_before(runs, m.lane_pairs)
-    for rows, needed in (
-        ((m.power_within_limit, m.sends_after_arrival, m.sends_after_previous), sends),
-        ((m.runs_after_sending, m.runs_after_arrival, m.runs_after_previous), runs),
-    ):
-        for index, row in (entry for family in rows for entry in family.items()):
+    sends, runs = _stages_that_lead_to(m, due)
+    for names, needed in ((_SEND_ROWS, sends), (_RUN_ROWS, runs)):
+        for index, row in (entry for name in names for entry in getattr(m, name, {}).items()):
             if (index[-1] if isinstance(index, tuple) else index) not in needed:
                 row.deactivate()
 
 
-def _with_those_before(tasks: set[int], pairs: Any) -> set[int]:
-    found = set(tasks)
-    for h, i in reversed(list(pairs)):
-        if i in found:
-            found.add(h)
-    return found
+def _stages_that_lead_to(m: Model, due: set[int]) -> tuple[set[int], set[int]]:
+    """The sends and the runs that these tasks' finishes wait for."""
+    sent_before, sends, runs = {i: h for h, i in m.lane_pairs}, set[int](), set(due)
+    earlier: dict[int, list[int]] = {i: [] for i in m.tasks}
+    inputs: dict[int, list[int]] = {i: [] for i in m.tasks}
+    for h, i in (*m.run_pairs, *getattr(m, "arcs", ())):
+        earlier[i].append(h)
+    for h, i in getattr(m, "sends_after_input", ()):
+        inputs[i].append(h)
+    for i in reversed(list(m.tasks)):
+        if i in runs:
+            runs.update(earlier[i])
+            sends.add(i)
+        if i in sends:
+            runs.update(inputs[i])
+            sends.add(sent_before.get(i, i))
+    return sends, runs

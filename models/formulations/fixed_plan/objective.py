@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation
+from mecopt.models.formulations.returns import return_energy
 
 
 def add_makespan(model: Model) -> None:
@@ -60,7 +61,7 @@ def add_objective(model: Model) -> None:
 
     @model.Objective()
     def objective(m: Model) -> Expression:
-        """T + Σ_i η_u (e_i^send + e_i^run) ⟦+ Π⟧"""
-        sending = sum(m.eta[m.device[i]] * m.send_energy[i] for i in m.sent)
+        """T + Σ_i η_u (e_i^send + e_i^run ⟦+ e_i^return⟧) ⟦+ Π⟧"""
+        radios = sum(m.eta[m.device[i]] * (m.send_energy[i] + return_energy(m, i)) for i in m.sent)
         running = sum(m.eta[m.device[i]] * m.run_energy[i] for i in m.tasks)
-        return m.delay + sending + running + m.penalty
+        return m.delay + radios + running + m.penalty

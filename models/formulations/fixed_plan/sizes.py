@@ -6,13 +6,17 @@ from collections import Counter
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Model, set_typical
+from mecopt.models.formulations.returns import return_time
+from mecopt.models.problem import Problem
+
+_ARC_ROWS = ("sends_after_input", "runs_after_input", "computes_after_input")
 
 
-def add_start(model: Model, free_band: float) -> None:
+def add_start(model: Model, problem: Problem) -> None:
     """Equal shares and slices, and a pace near where a second saved is worth its energy."""
     m = model
     for u in m.sharers:
-        m.free_share[u].value = free_band / len(m.sharers)
+        m.free_share[u].value = problem.hardware.free_band / len(m.sharers)
     if hasattr(m, "slices"):
         users = Counter(s for _, s in m.slices)
         for u, s in m.slices:
@@ -31,20 +35,23 @@ def add_start(model: Model, free_band: float) -> None:
         thrifty = m.cycles[i] * (2 * m.eta[u] * m.capacitance[u] / (m.weight[i] or 1.0)) ** (1 / 3)
         slowest = min(time.ub or math.inf, m.deadline[i] - m.arrival[i])
         time.value = max(min(thrifty, slowest), time.lb)
-    _start_times(m)
+    _start_times(m, problem.after)
 
 
-def _start_times(m: Model) -> None:
+def _start_times(m: Model, after: tuple[tuple[int, ...], ...]) -> None:
     sent_before, run_before = ({i: h for h, i in pairs} for pairs in (m.lane_pairs, m.run_pairs))
     latest = dict.fromkeys(m.devices, 0.0)
+    run_end: dict[int, float] = {}
     for i in m.tasks:
-        ready = m.arrival[i]
+        at_hand = (m.finish[h].value for h in after[i] if h in m.local or i in m.local)
+        ready = max([m.arrival[i], *at_hand])
         if i in m.sent:
             free = m.send_end[sent_before[i]].value if i in sent_before else 0.0
             m.send_end[i].value = max(ready, free) + pyo.value(m.send_time[i])
             ready = m.send_end[i].value + m.latency[m.server[i]]
-        free = m.finish[run_before[i]].value if i in run_before else 0.0
-        m.finish[i].value = max(ready, free) + pyo.value(m.run_time[i])
+        free = run_end[run_before[i]] if i in run_before else 0.0
+        run_end[i] = max(ready, free, *(run_end[h] for h in after[i])) + pyo.value(m.run_time[i])
+        m.finish[i].value = run_end[i] + pyo.value(return_time(m, i))
         latest[m.device[i]] = max(latest[m.device[i]], m.finish[i].value)
     if hasattr(m, "makespan"):
         m.makespan.value = max(latest.values(), default=0.0)
@@ -68,6 +75,7 @@ def add_sizes(model: Model) -> None:
     for timed in (
         *(m.send_end, m.sends_after_arrival, m.sends_after_previous, m.runs_after_sending),
         *(m.finish, m.runs_after_arrival, m.runs_after_previous, m.ends_by_deadline),
+        *(getattr(m, name) for name in _ARC_ROWS if hasattr(m, name)),
     ):
         set_typical(m, timed, lambda *tasks: time[tasks[-1]])
     for name in ("makespan", "device_finish", "ends_after_task"):

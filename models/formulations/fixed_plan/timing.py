@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.formulations.fixed_plan.data import neighbours
+from mecopt.models.formulations.returns import meaning_of_finish, return_time
 
 
 def add_timing(model: Model) -> None:
@@ -13,7 +14,7 @@ def add_timing(model: Model) -> None:
     model.lane_pairs = neighbours({i: model.lane[model.device[i]] for i in model.sent})
     model.run_pairs = pyo.Set(initialize=[*model.server_pairs, *model.cpu_pairs], dimen=2)
     model.send_end = pyo.Var(model.sent, doc="S_i: when the send ends")
-    model.finish = pyo.Var(model.tasks, doc="C_i: when the run ends")
+    model.finish = pyo.Var(model.tasks, doc=f"C_i: {meaning_of_finish(model)}")
 
     @model.Constraint(model.sent)
     def sends_after_arrival(m: Model, i: int) -> Relation:
@@ -27,8 +28,9 @@ def add_timing(model: Model) -> None:
 
     @model.Constraint(model.sent)
     def runs_after_sending(m: Model, i: int) -> Relation:
-        """C_i ≥ S_i + L_s + r_i: if sent"""
-        return m.finish[i] >= m.send_end[i] + m.latency[m.server[i]] + m.run_time[i]
+        """C_i ≥ S_i + L_s + r_i ⟦+ δ_i⟧: if sent"""
+        ready = m.send_end[i] + m.latency[m.server[i]]
+        return m.finish[i] >= ready + m.run_time[i] + return_time(m, i)
 
     @model.Constraint(model.local)
     def runs_after_arrival(m: Model, i: int) -> Relation:
@@ -37,8 +39,8 @@ def add_timing(model: Model) -> None:
 
     @model.Constraint(model.run_pairs)
     def runs_after_previous(m: Model, h: int, i: int) -> Relation:
-        """C_i ≥ C_h + r_i: next on one processor"""
-        return m.finish[i] >= m.finish[h] + m.run_time[i]
+        """C_i ⟦− δ_i⟧ ≥ C_h ⟦− δ_h⟧ + r_i: next on one processor"""
+        return m.finish[i] - return_time(m, i) >= m.finish[h] - return_time(m, h) + m.run_time[i]
 
 
 def add_deadlines(model: Model) -> None:

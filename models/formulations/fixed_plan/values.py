@@ -21,7 +21,7 @@ def read_schedule(
 
     With `fill`, shares and slices grow to take up what is spare.
     """
-    m, hardware, (sent, local, dropped, links) = model, problem.hardware, placed
+    m, hardware, (sent, local, dropped, links, _) = model, problem.hardware, placed
     servers = np.full(len(problem), -1, dtype=np.int64)
     servers[sent] = problem.links.server[links]
     shares, sharers = hardware.share.copy(), list(m.sharers)
@@ -59,7 +59,7 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
     """Set P3's own variables to what the evaluator says of a schedule with its plan."""
     m, rebased = model, origin_of(problem).rebased
     timeline, origin = simulate(rebased, schedule), min(rebased.arrival[list(m.tasks)], default=0.0)
-    finish = timeline.run_end - origin
+    finish = timeline.finish - origin
     latest = np.zeros(len(problem.devices))
     np.maximum.at(latest, problem.device[list(m.tasks)], finish[list(m.tasks)])
     values: dict[str, Any] = {
