@@ -9,7 +9,7 @@ import numpy as np
 from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.joint.size import too_large, variable_count
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import GENERAL
+from mecopt.models.problem.features import WIDER
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.silence import exclusive
@@ -36,7 +36,7 @@ def _refusal(problem: Problem, options: Options) -> str | None:
     return too_large(problem) or missing("pyscipopt")
 
 
-@built_in("minlp", GENERAL, engine="scip", refuses=_refusal, bound="SCIP's")
+@built_in("minlp", WIDER, engine="scip", refuses=_refusal, bound="SCIP's")
 def minlp(problem: Problem, options: Options) -> Solution:
     """P1 in Pyomo, solved by SCIP from a heuristic start."""
     with exclusive():
@@ -90,7 +90,7 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
 
     best, least = general_start(problem, options), math.inf
     if best is None:
-        needed = np.flatnonzero(np.isinf(problem.drop_penalty))
+        needed = np.flatnonzero(problem.must_run)
         if clash(problem, options, needed):
             raise no_schedule_exists(problem, needed, partial(clash, problem, options))
     else:

@@ -120,7 +120,7 @@ class _PositionalP1(Adapter):
 
 
 class _GeneralP1(Adapter):
-    supports = features.GENERAL
+    supports = features.WIDER
     scip_options = BRANCH_EARLY
 
     def __init__(self, model: Model) -> None:
@@ -154,7 +154,7 @@ class _GeneralP1(Adapter):
 
 
 class _GeneralP3(Adapter):
-    supports = features.GENERAL
+    supports = features.WIDER
 
     def check_resolvable(self) -> None:
         check_resolvable(limited(origin_of(self.problem).rebased))

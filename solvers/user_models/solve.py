@@ -45,7 +45,7 @@ def solve_model(
     A `dual` suffix receives each row's shadow price, at the result's discrete choices.
 
     Args:
-        model: From `build_model`, or from `p3_model` for a problem that needs format 2.
+        model: From `build_model`, or from `p3_model` for a problem that needs format 2 or 3.
         solver: "scip", or the name of any other Pyomo solver that takes integer variables.
         convex: A promise that your nonlinear constraints and objective are convex.
         time_limit: Seconds.

@@ -6,10 +6,12 @@ import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Model, forget_rules, new_model
 from mecopt.models.formulations.general import SUPPORTS
+from mecopt.models.formulations.general.downlink import add_returns
 from mecopt.models.formulations.general.horizon import Data
 from mecopt.models.formulations.general.objective import add_measure, add_objective
-from mecopt.models.formulations.general.order import add_order
+from mecopt.models.formulations.general.order import add_kept_order, add_order
 from mecopt.models.formulations.general.places import add_drops, add_max_devices, add_places
+from mecopt.models.formulations.general.precedence import add_arcs
 from mecopt.models.formulations.general.processors import add_cpus, add_servers, add_slices
 from mecopt.models.formulations.general.radio import add_band_shares, add_radio
 from mecopt.models.formulations.general.scales import add_scales
@@ -28,14 +30,17 @@ PARTS: tuple[Part, ...] = (
     add_drops,
     add_max_devices,
     add_order,
+    add_kept_order,
     add_radio,
     add_band_shares,
     add_servers,
     add_slices,
     add_cpus,
+    add_returns,
     add_arrivals,
     add_lanes,
     add_queues,
+    add_arcs,
     add_deadlines,
     add_measure,
     add_objective,

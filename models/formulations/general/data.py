@@ -17,6 +17,7 @@ class Route:
         cycles: W.
         speed: The server's.
         least_send, most_send, most_run: Limits on its times.
+        back: δ, the time that its result takes to return.
     """
 
     load: float
@@ -28,6 +29,7 @@ class Route:
     most_send: float = math.inf
     most_run: float = math.inf
     is_open: bool = True
+    back: float = 0.0
 
 
 @dataclass
@@ -36,9 +38,11 @@ class Task:
 
     Attributes:
         weight: What the measure pays for a second of its finish, where that counts.
+        penalty: Infinite if it, or a task that comes after it, may not be dropped.
         share: Its device's fixed share of the band; or the most that it can get, if `decides`.
         latest: Its horizon: no finish in the model is later.
         most_local: The longest that it may run on its device.
+        after: The names of its predecessors.
     """
 
     device: str
@@ -63,28 +67,37 @@ class Task:
     latest: float = math.inf
     most_local: float = math.inf
     routes: dict[str, Route] = field(default_factory=dict)
+    receive_power: float = 0.0
+    after: tuple[str, ...] = ()
+
+    @property
+    def most_back(self) -> float:
+        """Its longest return."""
+        return max((route.back for route in self.routes.values()), default=0.0)
 
 
 _OF_DEVICE = (
-    *("eta", "min_power", "max_power", "circuit_power", "idle_power"),
+    *("eta", "min_power", "max_power", "circuit_power", "idle_power", "receive_power"),
     *("min_cpu_speed", "cpu_speed", "capacitance"),
 )
 
 
 def tasks_of(problem: Problem) -> dict[str, Task]:
     """Every task by name, with all its places open."""
-    tasks = {name: _task(problem, i) for i, name in enumerate(problem.names)}
+    tasks = {problem.names[i]: _task(problem, i, after) for i, after in enumerate(problem.after)}
     in_time = problem.workload.latest_finish(0.5, CLOCK_STEPS / 2).tolist()
     for task, latest in zip(tasks.values(), in_time, strict=True):
         # A place that is late only by the clock's rounding stays open.
-        stays = [r.least_send + r.latency + r.cycles / r.speed for r in task.routes.values()]
+        stays = [
+            r.least_send + r.latency + r.cycles / r.speed + r.back for r in task.routes.values()
+        ]
         stays += [task.cycles / task.cpu_speed] if task.may_stay else []
         ends = (task.arrival + stay for stay in stays)
         task.deadline = max([task.deadline, *(end for end in ends if end <= latest)])
     return tasks
 
 
-def _task(problem: Problem, i: int) -> Task:
+def _task(problem: Problem, i: int, after: tuple[int, ...]) -> Task:
     hardware, links, u = problem.hardware, problem.links, int(problem.device[i])
     decides = bool(hardware.decides_share[u])
     task = Task(
@@ -94,19 +107,21 @@ def _task(problem: Problem, i: int) -> Task:
         arrival=float(problem.arrival[i]),
         deadline=float(problem.deadline[i]),
         weight=float(problem.urgency[i]),
-        penalty=float(problem.drop_penalty[i]),
+        penalty=math.inf if problem.must_run[i] else float(problem.drop_penalty[i]),
         share=hardware.free_band if decides else float(hardware.share[u]),
         decides=decides,
         may_stay=bool(hardware.cpu_speed[u] > 0),
-        may_drop=math.isfinite(problem.drop_penalty[i]),
+        may_drop=not problem.must_run[i],
+        after=tuple(problem.names[h] for h in after),
         **{key: float(getattr(hardware, key)[u]) for key in _OF_DEVICE},  # type: ignore[arg-type]
     )
-    bits = float(problem.bits[i])
+    bits, result = float(problem.bits[i]), float(problem.result_bits[i])
     for link in range(links.start[u], links.start[u + 1]):
         server, rate = problem.servers[links.server[link]], float(links.rate[link])
         load = 0.0 if rate else bits * math.log(2) / problem.channel.bandwidth
         route = Route(load, float(links.noise[link]), task.cycles, server.speed, server.latency, 0)
         route.least_send = bits / rate if rate else send_time(task, route, task.max_power)
+        route.back = result / float(links.down_rate[link]) if result else 0.0
         task.routes[server.name] = route
     return task
 

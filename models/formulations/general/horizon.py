@@ -9,6 +9,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from mecopt.models.formulations.general import SUPPORTS
 from mecopt.models.formulations.general.data import Route, Task, send_time, tasks_of
 from mecopt.models.problem import Problem
@@ -99,18 +101,23 @@ def _limited(problem: Problem, ceiling: float, horizon: float) -> Data:
         affordable = since + _over(ceiling, task.weight)
         task.latest = min(min(task.deadline, horizon) * (1 + DEADLINE_TOLERANCE), affordable)
         task.latest = max(task.latest, 0.0)
+    _limit_predecessors(problem, list(tasks.values()))
+    for task in tasks.values():
         _limit_places(problem, task, ceiling)
     for task in tasks.values():
         if math.isinf(_longest(task)):
             is_proven = _limit_unhurried(task)
             holds = "a best schedule" if is_proven and holds != "unproven" else "unproven"
-    # Nothing waits without cause, so a finish is an arrival, a latency and a chain of stages.
+    # Nothing waits without cause, so a finish is an arrival, a chain of stages, and trips to the
+    # servers and back. Each trip but the last ends at a task that waited for a predecessor.
     latency = max((r.latency for t in tasks.values() for r in t.routes.values()), default=0.0)
+    trip = latency + max(task.most_back for task in tasks.values())
     chains: dict[str, float] = {}
     for task in tasks.values():
-        chains[group(problem, task)] = chains.get(group(problem, task), 0.0) + _longest(task)
+        length = _longest(task) + trip * bool(task.after)
+        chains[group(problem, task)] = chains.get(group(problem, task), 0.0) + length
     for task in tasks.values():
-        end = float(problem.arrival.max()) + latency + chains[group(problem, task)]
+        end = float(problem.arrival.max()) + trip + chains[group(problem, task)]
         task.latest = min(task.latest, end * (1 + 1e-12))
     return Data(problem, tasks, ceiling, holds)
 
@@ -124,15 +131,25 @@ def _over(amount: float, rate: float) -> float:
     return amount / rate if rate else math.inf
 
 
+def _limit_predecessors(problem: Problem, tasks: list[Task]) -> None:
+    """A run ends before any task that comes after it is finished. Its return may end later."""
+    if (arcs := problem.workload.after) is None:
+        return
+    binding = np.where(problem.must_run, [task.latest for task in tasks], np.inf)
+    for task, run_end in zip(tasks, (-arcs.most_ahead(-binding)).tolist(), strict=True):
+        task.latest = min(task.latest, run_end + task.most_back)
+
+
 def _limit_places(problem: Problem, task: Task, ceiling: float) -> None:
     """Close the places that are too slow or too costly even alone, and limit the others' times."""
     window = task.latest - task.arrival
     for server, route in task.routes.items():
         run = route.cycles / route.speed
-        spare = window - route.latency - route.least_send - run
+        spare = window - route.latency - route.least_send - run - route.back
         watts = task.min_power + task.circuit_power
         joules = max(route.noise * route.load, task.min_power * route.least_send)
         joules += task.circuit_power * route.least_send + task.idle_power * run
+        joules += task.receive_power * route.back
         if spare < 0 or task.eta * joules > ceiling:
             task.routes[server] = Route(0, route.noise, 0, route.speed, 0, 0, 0, 0, is_open=False)
             continue
@@ -180,21 +197,33 @@ def _serial_cost(data: Data) -> float:
     """About what it costs to run the tasks one at a time, each flat out at its best place."""
     problem, busy, spent = data.problem, 0.0, 0.0
     weight = min(float(problem.urgency.sum()), 1.0 if problem.delay == "makespan" else math.inf)
-    for task in data.tasks.values():
-        places = [(0.0, task.penalty)] if task.may_drop else []
+    for task, penalty in zip(data.tasks.values(), _penalties_ahead(problem), strict=True):
+        places = [(0.0, penalty)] if task.may_drop else []
         if task.may_stay:
             joules = task.capacitance * task.cpu_speed**2 * task.cycles
             places.append((task.cycles / task.cpu_speed, task.eta * joules))
         for route in (r for r in task.routes.values() if r.is_open):
             run = route.cycles / route.speed
             joules = (task.max_power + task.circuit_power) * route.least_send
-            joules += task.idle_power * run
-            places.append((route.least_send + route.latency + run, task.eta * joules))
+            joules += task.idle_power * run + task.receive_power * route.back
+            places.append((route.least_send + route.latency + run + route.back, task.eta * joules))
         time, cost = min(places, key=lambda place: weight * place[0] + place[1], default=(0, 0))
         # One that competes for time may have to be dropped after all.
         at_risk = task.may_drop and math.isfinite(task.deadline)
-        busy, spent = busy + time, spent + cost + (min(task.penalty, 10 * cost) if at_risk else 0)
+        busy, spent = busy + time, spent + cost + (min(penalty, 10 * cost) if at_risk else 0)
     return weight * (busy + float(problem.arrival.max())) + spent
+
+
+def _penalties_ahead(problem: Problem) -> list[float]:
+    """At least what it costs to drop each task, with all that come after it."""
+    penalties: list[float] = problem.drop_penalty.tolist()
+    if (arcs := problem.workload.after) is not None:
+        total = float(problem.drop_penalty[~problem.must_run].sum())
+        for k in arcs.order[::-1].tolist():
+            for i in arcs.lists[k]:
+                # A task that is reached by several paths counts several times, up to the total.
+                penalties[i] = min(penalties[i] + penalties[k], total)
+    return penalties
 
 
 def efficiencies(task: Task, route: Route) -> tuple[float, float]:

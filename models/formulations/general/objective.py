@@ -3,6 +3,7 @@
 from mecopt.models.formulations.algebra import Expression, Model, Relation
 from mecopt.models.formulations.general.horizon import Data
 from mecopt.models.formulations.general.times import add_time, elapsed
+from mecopt.models.formulations.returns import return_energy
 
 
 def add_makespan(model: Model, data: Data) -> None:
@@ -83,10 +84,10 @@ def add_objective(model: Model, data: Data) -> None:
 
     @model.Expression(model.tasks)
     def task_energy(m: Model, i: str) -> Expression:
-        """e_i = Σ_s (E_is + p_u^circuit a_is + p_u^idle r_is) ⟦+ E_i⟧"""
+        """e_i = Σ_s (E_is + p_u^circuit a_is + p_u^idle r_is) ⟦+ E_i⟧ ⟦+ e_i^return⟧"""
         task = tasks[i]
         away = sum(m.send_energy[i, s] + task.idle_power * m.run_time[i, s] for s in task.routes)
-        return away + task.circuit_power * m.sending[i] + m.local_energy[i]
+        return away + task.circuit_power * m.sending[i] + m.local_energy[i] + return_energy(m, i)
 
     @model.Expression(model.devices)
     def device_energy(m: Model, u: str) -> Expression:

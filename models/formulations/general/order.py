@@ -11,6 +11,7 @@ from mecopt.models.formulations.general.horizon import Data, group
 def add_order(model: Model, data: Data) -> None:
     """A linear order: the sent tasks, then the local, then the dropped.
 
+    Arcs or a kept order fix some pairs, and may put a local task before a sent one.
     Under slices, devices never wait for each other, so each has an order of its own.
     """
     groups: dict[str, list[str]] = {}
@@ -23,22 +24,32 @@ def add_order(model: Model, data: Data) -> None:
         model.pairs, domain=pyo.Binary, initialize=0, doc="b_ik: 1 if task i comes before task k"
     )
 
-    @model.Constraint([pair for g in groups.values() for pair in combinations(g, 2)])
+    for i, k in _settled_pairs(model, data):
+        model.before[i, k].fix(1)
+        model.before[k, i].fix(0)
+    free = dict.fromkeys(pair for pair in model.pairs if not model.before[pair].fixed)
+    # The settled pairs are transitive, so no cycle has two of them.
+    triples = (t for g in groups.values() for t in combinations(g, 3)) if free else ()
+    open_triples = [t for t in triples if sum(pair in free for pair in combinations(t, 2)) > 1]
+
+    @model.Constraint(
+        [pair for g in groups.values() for pair in combinations(g, 2) if pair in free]
+    )
     def one_comes_first(m: Model, i: str, k: str) -> Relation:
         """b_ik + b_ki = 1"""
         return m.before[i, k] + m.before[k, i] == 1
 
-    @model.Constraint([triple for g in groups.values() for triple in combinations(g, 3)])
+    @model.Constraint(open_triples)
     def has_no_cycle(m: Model, i: str, j: str, k: str) -> Relation:
         """1 ≤ b_ij + b_jk + b_ki ≤ 2"""
         return pyo.inequality(1, m.before[i, j] + m.before[j, k] + m.before[k, i], 2)
 
-    @model.Constraint(model.pairs)
+    @model.Constraint(model.pairs if lists_sent_first(data) else [])
     def sent_come_first(m: Model, i: str, k: str) -> Relation:
         """b_ik ≥ x_i − x_k"""
         return m.before[i, k] >= m.sent[i] - m.sent[k]
 
-    @model.Constraint([(i, k) for i, k in model.pairs if data.tasks[k].may_drop])
+    @model.Constraint([(i, k) for i, k in free if data.tasks[k].may_drop])
     def dropped_come_last(m: Model, i: str, k: str) -> Relation:
         """b_ik ≥ o_k − o_i"""
         return m.before[i, k] >= m.dropped[k] - m.dropped[i]
@@ -47,3 +58,35 @@ def add_order(model: Model, data: Data) -> None:
     def position(m: Model, k: str) -> Expression:
         """J_k = 1 + Σ_i b_ik"""
         return 1 + sum(m.before[i, k] for i in groups[group(data.problem, data.tasks[k])] if i != k)
+
+
+def add_kept_order(model: Model, data: Data) -> None:
+    """Under `keep_order`, the order is that of the problem's tasks."""
+    if not data.problem.keep_order:
+        return
+
+    @model.Constraint(_settled_pairs(model, data))
+    def keeps_its_order(m: Model, i: str, k: str) -> Relation:
+        """b_ik = 1  ∀ i < k"""
+        return m.before[i, k] == 1
+
+
+def lists_sent_first(data: Data) -> bool:
+    """Whether the order may list all sent tasks before any local one, at no loss."""
+    return not data.problem.keep_order and data.problem.workload.after is None
+
+
+def may_precede(model: Model, i: str, k: str) -> bool:
+    """A row for i before k is needless where k is known to come first."""
+    return not model.before[i, k].fixed or bool(model.before[i, k].value)
+
+
+def _settled_pairs(model: Model, data: Data) -> list[tuple[str, str]]:
+    """The pairs (i, k) in which a kept order, or a path of arcs, puts i first."""
+    names, arcs = data.problem.names, data.problem.workload.after
+    if data.problem.keep_order:
+        return [(i, k) for i, k in model.pairs if model.tasks.ord(i) < model.tasks.ord(k)]
+    ancestors: dict[int, set[int]] = {}
+    for k in arcs.order.tolist() if arcs else ():
+        ancestors[k] = {h for i in data.problem.after[k] for h in (i, *ancestors[i])}
+    return [(names[i], names[k]) for k, earlier in ancestors.items() for i in sorted(earlier)]

@@ -103,7 +103,8 @@ def _best_place(task: Task) -> tuple[float, float]:
         _, send, joules = _typical_send(task, route)
         run = route.cycles / route.speed
         joules += task.circuit_power * send + task.idle_power * run
-        places.append((joules, send + route.latency + run))
+        joules += task.receive_power * route.back
+        places.append((joules, send + route.latency + run + route.back))
     if task.may_stay:
         speed = _cpu_speed(task)
         places.append((task.capacitance * speed**2 * task.cycles, task.cycles / (speed or 1.0)))

@@ -2,7 +2,9 @@
 
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.formulations.general.horizon import Data
+from mecopt.models.formulations.general.order import lists_sent_first, may_precede
 from mecopt.models.formulations.general.times import add_time, elapsed
+from mecopt.models.formulations.returns import meaning_of_finish, return_time
 
 
 def add_arrivals(model: Model, data: Data) -> None:
@@ -19,7 +21,7 @@ def add_arrivals(model: Model, data: Data) -> None:
         (
             "finish",
             lambda i: 1 - model.dropped[i],
-            "0 ≤ C_i ≤ H_i: when the run ends",
+            f"0 ≤ C_i ≤ H_i: {meaning_of_finish(model)}",
             "C_i^clock = O ⟦(1 − o_i)⟧ + C_i  ∀ i",
         ),
     ):
@@ -33,10 +35,11 @@ def add_arrivals(model: Model, data: Data) -> None:
 
     @model.Constraint(model.tasks)
     def runs_when_ready(m: Model, i: str) -> Relation:
-        """C_i ≥ S_i + Σ_s (L_s x_is + r_is) ⟦+ A_i l_i + t_i⟧"""
+        """C_i ≥ S_i + Σ_s (L_s x_is + r_is) ⟦+ δ_i⟧ ⟦+ A_i l_i + t_i⟧"""
         away = sum(
             r.latency * m.assign[i, s] + m.run_time[i, s] for s, r in tasks[i].routes.items()
         )
+        away += return_time(m, i)
         return finish[i] >= send_end[i] + away + tasks[i].arrival * m.local[i] + m.local_time[i]
 
 
@@ -45,7 +48,8 @@ def add_lanes(model: Model, data: Data) -> None:
     tasks, send_end = data.elapsed, elapsed(model, "send_end")
     senders = [i for i, t in tasks.items() if any(r.is_open for r in t.routes.values())]
     least = {i: min(r.least_send for r in tasks[i].routes.values() if r.is_open) for i in senders}
-    rivals = {k: [i for i in senders if i != k and tasks[i].lane == tasks[k].lane] for k in senders}
+    in_lane = {k: [i for i in senders if tasks[i].lane == tasks[k].lane] for k in senders}
+    rivals = {k: [i for i in in_lane[k] if i != k and may_precede(model, i, k)] for k in senders}
 
     @model.Constraint([(i, k) for k in senders for i in rivals[k]])
     def sends_in_turn(m: Model, i: str, k: str) -> Relation:
@@ -53,7 +57,18 @@ def add_lanes(model: Model, data: Data) -> None:
         off = 2 - m.before[i, k] - m.sent[k]
         return send_end[k] >= send_end[i] + m.sending[k] - tasks[i].latest * off
 
-    # The rows above imply this at whole numbers. It needs no big M, so it tightens the relaxation.
+    # The rows above imply the next at whole numbers. It needs no big M, so it tightens the
+    # relaxation. It counts an earlier task as sent, unless local ones can come first too.
+    if not lists_sent_first(data):
+
+        @model.Constraint([k for k in senders if rivals[k]])
+        def sends_after_earlier_sends(m: Model, k: str) -> Relation:
+            """S_k ≥ a_k + Σ_{i in its lane} a_i^min (b_ik + x_i + x_k − 2)"""
+            both = {i: m.before[i, k] + m.sent[i] + m.sent[k] - 2 for i in rivals[k]}
+            return send_end[k] >= m.sending[k] + sum(least[i] * both[i] for i in rivals[k])
+
+        return
+
     @model.Constraint([k for k in senders if rivals[k]])
     def sends_after_all_earlier(m: Model, k: str) -> Relation:
         """S_k ≥ a_k + Σ_{i in its lane} a_i^min (b_ik + x_k − 1)"""
@@ -66,15 +81,17 @@ def add_queues(model: Model, data: Data) -> None:
     tasks, finish = data.elapsed, elapsed(model, "finish")
     reach = {i: [s for s, r in t.routes.items() if r.is_open] for i, t in tasks.items()}
     stay = {i for i, t in tasks.items() if t.may_stay}
+    pairs = [(i, k) for i, k in model.pairs if may_precede(model, i, k)]
 
-    @model.Constraint([(i, k, s) for i, k in model.pairs for s in reach[i] if s in reach[k]])
+    @model.Constraint([(i, k, s) for i, k in pairs for s in reach[i] if s in reach[k]])
     def runs_in_turn(m: Model, i: str, k: str, s: str) -> Relation:
-        """C_k ≥ C_i + r_ks − H_i (3 − b_ik − x_is − x_ks)"""
+        """C_k ⟦− δ_k⟧ ≥ C_i ⟦− δ_i⟧ + r_ks − H_i (3 − b_ik − x_is − x_ks)"""
         off = 3 - m.before[i, k] - m.assign[i, s] - m.assign[k, s]
-        return finish[k] >= finish[i] + m.run_time[k, s] - tasks[i].latest * off
+        free = finish[i] - return_time(m, i)
+        return finish[k] - return_time(m, k) >= free + m.run_time[k, s] - tasks[i].latest * off
 
     @model.Constraint(
-        [(i, k) for i, k in model.pairs if {i, k} <= stay and tasks[i].device == tasks[k].device]
+        [(i, k) for i, k in pairs if {i, k} <= stay and tasks[i].device == tasks[k].device]
     )
     def computes_in_turn(m: Model, i: str, k: str) -> Relation:
         """C_k ≥ C_i + t_k − H_i (3 − b_ik − l_i − l_k): of one device"""

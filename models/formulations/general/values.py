@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
-from mecopt.models.schedule.evaluator import simulate
+from mecopt.models.schedule.evaluator import placement_of, simulate
+from mecopt.models.schedule.one_order import allowed_order
 from mecopt.models.schedule.timeline import Timeline
 
 
@@ -17,6 +18,8 @@ def read_plan(model: Model) -> dict[str, Any]:
     """The places and the order of an integer solution, as keywords for `best_powers`."""
     names = list(model.tasks)
     ranked = sorted(range(len(names)), key=lambda i: pyo.value(model.position[names[i]]))
+    # Under slices each device has its own positions, but a kept order goes across devices too.
+    ranked = allowed_order(model.problem, np.array(ranked)).tolist()
     chosen = {i: model.servers.ord(s) - 1 for (i, s), x in model.assign.items() if x.value > 0.5}
     return {
         "order": [i for i in ranked if names[i] in chosen],
@@ -90,7 +93,7 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
         values["local_time"][i] = timeline.run_time[j]
         values["local_energy"][i] = timeline.task_energy[j]
     values["dropped"] = {names[j]: 1 for j in schedule.dropped}
-    ranked = np.concatenate((schedule.order, schedule.local, schedule.dropped))
+    ranked = allowed_order(problem, placement_of(problem, schedule).tasks)
     rank = {names[j]: place for place, j in enumerate(ranked)}
     values["before"] = {(i, k): rank[i] < rank[k] for i, k in model.pairs}
     for name, known in values.items():
@@ -102,10 +105,10 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
 
 def _times(problem: Problem, timeline: Timeline) -> dict[str, dict[Any, float]]:
     latest = np.zeros(len(problem.devices))
-    np.maximum.at(latest, problem.device, timeline.run_end)
+    np.maximum.at(latest, problem.device, timeline.finish)
     return {
         "send_end": dict(zip(problem.names, timeline.send_end, strict=True)),
-        "finish": dict(zip(problem.names, timeline.run_end, strict=True)),
+        "finish": dict(zip(problem.names, timeline.finish, strict=True)),
         "device_finish": {d.name: end for d, end in zip(problem.devices, latest, strict=True)},
         "delay": {None: timeline.delay},
     }

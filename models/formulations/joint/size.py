@@ -14,7 +14,9 @@ def variable_count(problem: Problem) -> int:
         by_device = np.bincount(problem.device, minlength=len(problem.devices)).astype(float)
         groups = by_device if problem.sharing == "slices" else np.array([float(len(problem))])
         routes = by_device @ np.diff(problem.links.start)
-        return int((groups**3 / 3 + 3 * groups**2).sum() + routes * (8 + groups.max()))
+        cycles = 0 if problem.keep_order else groups**3 / 3
+        arcs = len(problem.workload.after or ())
+        return int((cycles + 3 * groups**2).sum() + routes * (8 + groups.max()) + 4 * arcs)
     return len(problem) * (len(problem) + 4 * len(problem.devices))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Model
+from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.backends.ipopt import solve_unchecked
 from mecopt.solvers.backends.outcome import Outcome
 
@@ -30,16 +31,18 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
     """Plans near a relaxed solution, as keywords for `best_powers`.
 
     Each task takes its likeliest place, or a drawn one. They are ordered by mean position, finish,
-    deadline or arrival.
+    deadline or arrival, as far as arcs and a kept order allow.
     """
     problem, random = model.problem, np.random.default_rng(0)
     finish = np.array([model.finish[i].value for i in model.tasks])
     position = np.array([pyo.value(model.position[i]) for i in model.tasks])
+    arcs = problem.workload.after
+    deadline = -arcs.most_ahead(-problem.deadline) if arcs else problem.deadline
     for attempt in range(40):
         with suppress(LookupError):
             places = _places(model, random if attempt else None, drops=attempt / 39)
-            for key in (position, finish, problem.deadline, problem.arrival):
-                ranked = np.lexsort((position, key)).tolist()
+            for key in (position, finish, deadline, problem.arrival):
+                ranked = allowed_order(problem, np.lexsort((position, key))).tolist()
                 yield {
                     "order": [i for i in ranked if places[i] >= 0],
                     "local": [i for i in ranked if places[i] == _LOCAL],
@@ -52,8 +55,13 @@ def _places(model: Model, random: np.random.Generator | None, drops: float) -> l
     """By task, a server's index or another place. Later draws lean towards dropping."""
     problem = model.problem
     users: list[set[str]] = [set() for _ in problem.servers]
-    places = []
-    for i, task in model.limits.tasks.items():
+    places: dict[str, int] = {}
+    for j in allowed_order(problem, np.arange(len(problem))).tolist():
+        i = problem.names[j]
+        task = model.limits.tasks[i]
+        if any(places[h] == _DROPPED for h in task.after):
+            places[i] = _DROPPED
+            continue
         odds = {_LOCAL: model.local[i].value} if task.may_stay else {}
         if math.isfinite(task.penalty):
             odds[_DROPPED] = model.dropped[i].value + 3 * drops**3
@@ -65,7 +73,7 @@ def _places(model: Model, random: np.random.Generator | None, drops: float) -> l
             raise LookupError(i)
         if random is not None:
             odds = {place: (odd + 0.02) / random.exponential() for place, odd in odds.items()}
-        places.append(max(odds, key=odds.__getitem__))
-        if places[-1] >= 0:
-            users[places[-1]].add(task.device)
-    return places
+        places[i] = max(odds, key=odds.__getitem__)
+        if places[i] >= 0:
+            users[places[i]].add(task.device)
+    return [places[i] for i in problem.names]
