@@ -1,18 +1,13 @@
-"""One task must run before another, because that one needs its output.
-
-The order says that only because all tasks run on one server. With several servers or with local
-execution, see "Precedence" in docs/formulations.md.
-"""
-
-import pyomo.environ as pyo
+"""One task needs the output of another. `after` says so, and no row of your own is needed."""
 
 import mecopt
 
-problem = mecopt.Problem(bits=[800, 1500, 300, 1200], cycles_per_bit=[900, 300, 1400, 800])
+tasks = {"bits": [800, 1500, 300, 1200], "cycles_per_bit": [900, 300, 1400, 800]}
 
-model = mecopt.build_model(problem)
-model.t2_before_t3 = pyo.Constraint(expr=model.position["T2"] + 1 <= model.position["T3"])
+model = mecopt.build_model(mecopt.Problem(**tasks, after={"T3": ["T2"]}))
+model.runs_after_input.pprint()
 
 result = mecopt.solve_model(model)
+independent = mecopt.solve(mecopt.Problem(**tasks))
 print(" → ".join(task["name"] for task in result.to_dict()["tasks"]))
-print(f"this costs {100 * (result.objective / mecopt.solve(problem).objective - 1):.1f} %")
+print(f"this costs {100 * (result.objective / independent.objective - 1):.1f} %")

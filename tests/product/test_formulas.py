@@ -9,8 +9,8 @@ import pytest
 import tex
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from mixes import mix, random_plan
-from reference import ANY_KIND, CASES, OPTIMA, ROOT, case, general_case, problems
+from mixes import mix, random_plan, wider_mix
+from reference import ANY_KIND, CASES, OPTIMA, ROOT, case, general_case, problems, wider_case
 
 import mecopt
 from mecopt.display.symbols import MATHS
@@ -44,6 +44,22 @@ def test_every_general_row_has_maths_and_every_symbol_a_meaning(seed):
     assume(plan)
     check_complete(mecopt.p3_model(problem, **plan))
     check_complete(mecopt.build_model(problem))
+
+
+def test_results_arcs_and_a_kept_order_have_their_maths():
+    for seed in range(40):
+        problem = wider_mix(seed)
+        check_complete(mecopt.build_model(problem))
+        if plan := random_plan(problem, seed):
+            check_complete(mecopt.p3_model(problem, **plan))
+
+
+def test_returns_are_shown_only_where_there_are_some():
+    assert "C_k − δ_k ≥ C_i − δ_i + r_ks" in line_of(wider_case("graph-kept"), "runs_in_turn")
+    model = mecopt.build_model(wider_case("kept-order"))
+    model.slack = pyo.Var(doc="δ_i: a symbol of my own")
+    assert "C_k ≥ C_i + r_ks" in line_of(model, "runs_in_turn")
+    assert line_of(model, "keeps_its_order") == "keeps_its_order b_ik = 1 ∀ i < k"
 
 
 @settings(max_examples=30)
@@ -108,7 +124,8 @@ def test_latex_by_hand():
 def test_the_latex_compiles_and_fits_its_page(tmp_path):
     tex.require(r"\documentclass{article}\usepackage{geometry,amsmath,array,longtable}", tmp_path)
     everything = general_case("servers-everything")
-    for subject in (extended(), everything, mecopt.load(ROOT / "examples" / "slices.toml")):
+    slices = mecopt.load(ROOT / "examples" / "slices.toml")
+    for subject in (extended(), everything, slices, wider_case("graph-drops")):
         log = tex.compiles(mecopt.Formulation(subject).latex(), tmp_path)
         assert log
         assert "Overfull" not in log or isinstance(subject, pyo.ConcreteModel)
@@ -133,8 +150,12 @@ def test_another_solver_reaches_the_optimum_in_seconds(cli):
     assert seconds == pytest.approx(mecopt.solve(case("small-n5")).delay, rel=1e-2)
 
 
-def test_the_general_model_is_exported_too(tmp_path):
-    problem = mecopt.load(ROOT / "examples" / "slices.toml")
+@pytest.mark.parametrize(
+    "file",
+    ["examples/slices.toml", *(f"tests/wider-cases/graph-{x}.json" for x in ("drops", "kept"))],
+)
+def test_the_general_model_is_exported_too(file, tmp_path):
+    problem = mecopt.load(ROOT / file)
     mecopt.Formulation(problem).save(tmp_path / "p1.nl")
     optimum = mecopt.solve(problem, "exhaustive").objective
     assert solved_by_scip_alone(tmp_path / "p1.nl").getObjVal() == pytest.approx(optimum, rel=1e-5)
