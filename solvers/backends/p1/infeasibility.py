@@ -28,12 +28,12 @@ def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
         kept = needed[arcs.predecessor] & needed[arcs.successor]
         arcs = Precedence.of(arcs.predecessor[kept], arcs.successor[kept], len(problem))
     due = needed & np.isfinite(problem.deadline)
-    timed = arcs.most_ahead(1.0 * due) > 0 if arcs else due
+    timed = arcs.most_ahead(due.astype(float)) > 0 if arcs else due
     if problem.keep_order:
         # A task with no deadline cannot step aside. With energy free, it runs flat out at no loss.
         ahead = needed & np.logical_or.accumulate(due[::-1])[::-1]
         devices = [dataclasses.replace(device, eta=0.0) for device in problem.devices]
-        hurried = Setting.of(**problem.setting.keywords | {"devices": devices})
+        hurried = Setting.of(**{**problem.setting.keywords, "devices": devices})
         data = limited(Problem._of(_loosened(problem, needed, ahead, arcs), hurried), math.inf)
         if data.holds != "unproven":
             return _has_no_solution(data, options)
