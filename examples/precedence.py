@@ -5,7 +5,7 @@ import mecopt
 tasks = {"bits": [800, 1500, 300, 1200], "cycles_per_bit": [900, 300, 1400, 800]}
 
 model = mecopt.build_model(mecopt.Problem(**tasks, after={"T3": ["T2"]}))
-model.runs_after_input.pprint()
+print(*(line for line in str(mecopt.Formulation(model)).splitlines() if "i → k" in line), sep="\n")
 
 result = mecopt.solve_model(model)
 independent = mecopt.solve(mecopt.Problem(**tasks))

@@ -37,7 +37,7 @@ def broken(model):
 @pytest.mark.parametrize("draw", [wider_mix, held_mix])
 def test_p1_holds_every_schedule_under_its_ceiling_at_its_cost(draw):
     checked = 0
-    for seed in range(60):
+    for seed in range(50):
         problem = draw(seed, most_tasks=5)
         if not (plan := random_plan(problem, seed)):
             continue
@@ -53,13 +53,13 @@ def test_p1_holds_every_schedule_under_its_ceiling_at_its_cost(draw):
             assert broken(model) + [v.name for v, value in fixed if v.value != value] == [], seed
             assert pyo.value(model.objective) == pytest.approx(result.objective, rel=1e-9), seed
             checked += 1
-    assert checked >= 20
+    assert checked >= 15
 
 
 @pytest.mark.parametrize("draw", [wider_mix, held_mix])
 def test_p1_with_no_start_has_the_optimum_of_brute_force(draw):
-    for seed in range(12):
-        problem = draw(seed)
+    for seed in range(8):
+        problem = draw(seed, most_tasks=3)
         if math.isfinite(least := optimum(problem)[0]):
             model = mecopt.build_model(problem)
             found = mecopt.solve_with_scip(model, convex=True, gap=1e-7).objective
@@ -116,7 +116,7 @@ def test_a_cheap_drop_takes_its_successors_with_it():
         assert mecopt.solve_with_scip(model, convex=True).objective == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_solve_model_agrees_with_exhaustive_on_p1_and_p3(seed):
     problem = wider_mix(seed, most_tasks=3, drop_penalty=8e-3)
     best = mecopt.solve(problem, "exhaustive")

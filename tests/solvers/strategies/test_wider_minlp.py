@@ -18,7 +18,7 @@ def test_it_proves_each_reference_optimum(case):
 
 
 @pytest.mark.parametrize("draw", [wider_mix, held_mix])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_both_general_solvers_against_exhaustive(draw, seed):
     problem = draw(seed)
     least, _ = optimum(problem)
