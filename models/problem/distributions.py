@@ -210,7 +210,7 @@ class Layered:
             while len(own):
                 layer, own = np.split(own, [random.integers(1, width + 1)])
                 for task in layer.tolist() if len(above) else ():
-                    count = min(random.integers(1, self.predecessors + 1), len(above))
+                    count = min(int(random.integers(1, self.predecessors + 1)), len(above))
                     after[task] = random.choice(above, count, replace=False).tolist()
                 above = layer
         return after

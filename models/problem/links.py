@@ -64,8 +64,8 @@ class Links:
             noise = np.where(by_rate, 0.0, channel.noise_density * channel.bandwidth / gain)
         start = owner.searchsorted(np.arange(len(devices) + 1))
         rate = np.where(by_rate, value, 0.0)
-        columns = map(frozen, (start, owner, server, noise, rate))
-        return cls(*columns, down_rate=_down_rates(devices, names, owner, server))
+        down = _down_rates(devices, names, owner, server)
+        return cls(frozen(start), frozen(owner), frozen(server), frozen(noise), frozen(rate), down)
 
     def __len__(self) -> int:
         return len(self.device)

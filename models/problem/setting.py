@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from mecopt.models.errors import bad_input, quoted
@@ -48,6 +48,10 @@ class Setting:
         servers = checked_parts(servers, Server, tasks.MAX_SERVERS)
         derive = _remembered if len(devices) == len(servers) == 1 else _derived
         return derive(tuple(values), channel, devices, servers)
+
+    def changed(self, **changes: Any) -> "Setting":
+        """With other keywords, which leave the links as they are."""
+        return replace(Setting.of(**self.keywords | changes), links=self.links)
 
     @property
     def delay(self) -> Delay:

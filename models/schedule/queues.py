@@ -69,7 +69,7 @@ def ends_in_graph(
             run_end[i] = serve(("cpu", owners[i]), runs[i], arrivals[i], *inputs)
         else:
             inputs = (send_end[p] if p in link_of else run_end[p] for p in after[i])
-            lane, server = problem.hardware.lane[owners[i]], links.server[link]
+            lane, server = int(problem.hardware.lane[owners[i]]), int(links.server[link])
             send_end[i] = serve(("lane", lane), sends[i], arrivals[i], *inputs)
             processor = ("slice", link) if problem.sharing == "slices" else ("server", server)
             ready = send_end[i] + problem.capacity.latency[server]

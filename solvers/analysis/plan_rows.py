@@ -138,7 +138,7 @@ def in_one_order(problem: Problem, plans: Plans) -> Plans:
     arcs, (orders, _, dropped, _) = problem.workload.after, plans
     wrong = np.zeros(len(orders), bool)
     if problem.keep_order:
-        wrong = (np.diff(orders) < 0).any(axis=1)
+        wrong |= (np.diff(orders) < 0).any(axis=1)
     step = _ARCS_AT_ONCE // (len(problem) + len(arcs or ())) + 1
     for first in range(0, len(orders), step) if arcs else ():
         assert arcs is not None

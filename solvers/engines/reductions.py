@@ -13,7 +13,6 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InputError
 from mecopt.models.problem import Problem
-from mecopt.models.problem.setting import Setting
 from mecopt.models.problem.soundness import check_optimum_exists
 from mecopt.models.problem.tasks import DEADLINE_TOLERANCE, by_number
 from mecopt.models.schedule.one_order import allowed_order
@@ -63,8 +62,7 @@ def _by_device(problem: Problem) -> Iterator[_Part]:
         device.unchecked(weight=1.0, eta=eta / (device.weight or 1.0))
         for device, eta in zip(problem.devices, hardware.eta.tolist(), strict=True)
     ]
-    setting = Setting.of(**problem.setting.keywords | {"delay": "makespan", "devices": devices})
-    setting = replace(setting, links=problem.links)
+    setting = problem.setting.changed(delay="makespan", devices=devices)
     for u in owners.tolist():
         tasks, weight = np.flatnonzero(problem.device == u), float(hardware.weight[u])
         work = problem.workload.only(tasks)
@@ -96,8 +94,8 @@ def _general(best: Incumbent) -> tuple[_Part, float, bool] | None:
         max_delay=None,
         drop_penalty=None if problem.must_run.all() else best.instance.tasks["penalty"].copy(),
     )
-    setting = Setting.of(**problem.setting.keywords | {"keep_order": False})
-    relaxed = Problem._of(work, replace(setting, links=problem.links))
+    setting = problem.setting.changed(keep_order=False)
+    relaxed = Problem._of(work, setting)
     try:
         check_optimum_exists(work, setting, relaxed.urgency, by_number)
     except InputError:

@@ -34,7 +34,8 @@ class _Program:
 
     def __init__(self, best: Incumbent, modes: Modes, horizon: float) -> None:
         problem, count = best.problem, len(best.problem)
-        self.best, self.modes, self.highs, self.binaries = best, modes, new_highs(), []
+        self.best, self.modes, self.highs = best, modes, new_highs()
+        self.binaries: list[int] = []
         self.second, self.unit = horizon / count, best.cost / count
         self.taken = self._columns(len(modes), 1.0 * (modes["soonest"] <= horizon), is_binary=True)
         self.time, self.start = self._columns(len(modes), count), self._columns(count, count)
@@ -51,7 +52,7 @@ class _Program:
     def _columns(
         self, count: int, most: Any, cost: float = 0.0, *, is_binary: bool = False
     ) -> Ints:
-        columns = self.highs.getNumCol() + np.arange(count)
+        columns: Ints = self.highs.getNumCol() + np.arange(count)
         self.highs.addVars(count, np.zeros(count), np.broadcast_to(most, count).astype(float))
         self.highs.changeColsCost(count, columns, np.full(count, cost))
         self.binaries += columns.tolist() * is_binary
