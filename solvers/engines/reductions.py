@@ -18,8 +18,9 @@ from mecopt.models.problem.tasks import DEADLINE_TOLERANCE, by_number
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.contract.options import nested
 from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
+from mecopt.solvers.engines.core.capacity import within_capacity
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import DROPPED, Plan
+from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Plan
 from mecopt.solvers.engines.core.modes import unit_modes
 
 Method = Callable[[Incumbent], None]
@@ -151,29 +152,37 @@ def _windows(best: Incumbent, deadline: Floats) -> tuple[Floats, Floats]:
 
 
 def _solve(best: Incumbent, parts: list[_Part], bound: float, method: Method, share: float) -> None:
-    problem, options, count = best.problem, best.options, len(best.problem)
-    seconds = share * (
-        options.remaining() if share > 0.5 else min(options.remaining(), _MOST_SECONDS)
-    )
-    end, place, keys = options.elapsed() + seconds, np.full(count, DROPPED), np.zeros(count)
-    is_whole = count <= MOST_TASKS
-    for done, (part, tasks, weight) in enumerate(parts):
-        own = Incumbent(
-            part, nested(options, (end - options.elapsed()) / (len(parts) - done)), quiet=True
-        )
+    options, solved = best.options, list[Incumbent]()
+    left = options.remaining() if share > _FOR_DEVICES else min(options.remaining(), _MOST_SECONDS)
+    end = options.elapsed() + share * left
+    for part in parts:
+        seconds = (end - options.elapsed()) / (len(parts) - len(solved))
+        solved.append(own := Incumbent(part.problem, nested(options, seconds), quiet=True))
         own.gap = best.gap / 2
         method(own)
-        bound, best.nodes = bound + weight * own.bound, best.nodes + own.nodes
-        order, is_whole = tasks[own.plan.order], is_whole and own.cost < math.inf
-        # Times of arrival at the server, made to rise along the part's own order.
-        place[tasks], times = own.plan.place, own.decisions["send_end"][own.plan.order]
-        keys[order] = np.maximum.accumulate(times * (len(parts) > 1)) + 1e-15 * np.arange(
-            len(order)
-        )
+        bound, best.nodes = bound + part.weight * own.bound, best.nodes + own.nodes
     best.raise_bound(bound)
-    if is_whole and not best.proven:
-        if (arcs := problem.workload.after) is not None:
-            for i in arcs.order.tolist():
-                place[i] = DROPPED if DROPPED in place[list(arcs.lists[i])] else place[i]
-        plan = Plan(allowed_order(problem, keys.argsort(kind="stable")), place)
-        Subproblem(best.instance, _MOST_FACTOR_A_TASK * count).offer(best, plan)
+    if not best.proven and all(own.cost < math.inf for own in solved):
+        _offer(best, parts, solved)
+
+
+def _offer(best: Incumbent, parts: list[_Part], solved: list[Incumbent]) -> None:
+    """The parts' plans, merged by when their sends end: at their own paces, and at the best."""
+    problem, count = best.problem, len(best.problem)
+    place, decisions = np.zeros(count, np.int64), np.zeros(count, DECISION)
+    times, positions = np.zeros((2, count))
+    for part, own in zip(parts, solved, strict=True):
+        place[part.tasks], decisions[part.tasks] = own.plan.place, own.decisions
+        order = part.tasks[own.plan.order]
+        positions[order] = np.arange(len(order))
+        times[order] = np.maximum.accumulate(decisions["send_end"][order]) * (len(parts) > 1)
+    if (arcs := problem.workload.after) is not None:
+        for i in arcs.order.tolist() if DROPPED in place else ():
+            place[i] = DROPPED if DROPPED in place[list(arcs.lists[i])] else place[i]
+    plan = Plan(allowed_order(problem, np.lexsort((positions, times))), place)
+    if problem.sharing == "queue" and within_capacity(problem, place):
+        spent = decisions["share"] * decisions["send_time"]
+        sends = np.divide(best.instance.tasks["load"], spent, out=np.zeros(count), where=spent > 0)
+        best.offer_paces(plan, np.where(place == LOCAL, decisions["speed"], sends))
+    if count <= MOST_TASKS and not best.done():
+        Subproblem(best.instance, _MOST_FACTOR_A_TASK * count).offer(best, plan, best.cost)

@@ -19,6 +19,7 @@ from mecopt.solvers.engines.convex.leniency import lenient_under_slices
 from mecopt.solvers.engines.exact import flow_shop
 
 # Finding the powers of a million tasks takes a good part of a second, except in a flow shop.
+# Playing an arc takes ten times as long.
 _SECONDS_TO_FINISH_PER_TASK = 1e-6
 
 
@@ -26,7 +27,9 @@ _SECONDS_TO_FINISH_PER_TASK = 1e-6
 def branch_and_bound(problem: Problem, options: Options) -> Solution:
     """Branch and bound on Lagrangian bounds. It can be stopped at any time."""
     if not problem.features <= flow_shop.SUPPORTS:
-        options.reserve(_SECONDS_TO_FINISH_PER_TASK * len(problem))
+        options.reserve(
+            _SECONDS_TO_FINISH_PER_TASK * (len(problem) + 10 * len(problem.workload.after or ()))
+        )
         return lenient_under_slices(_search, problem, options)
     if not _small_problems().is_small(problem):
         return _search(problem, options)

@@ -12,11 +12,13 @@ from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.exact.fixed_speeds.branch_and_bound import EXHAUSTED, RUNNING, explore
 from mecopt.solvers.engines.exact.fixed_speeds.workspace import Schedules, Tree, new_tree
 from mecopt.solvers.engines.exact.task_graphs.local_search import improve
-from mecopt.solvers.engines.heuristics.heft import heft_plan
+from mecopt.solvers.engines.heuristics.list_scheduling import offer_rounding
 
 # A node's work is about the square of the tasks.
 _WORK_A_TURN, _LEAST_WORK_A_NODE = 3_000_000, 1_000
 _FIRST_NODES_A_TASK, _GROWTH = 10, 1.3
+# Nodes try several rows of prices, so those need only the first rounds of tuning.
+_ROUGH_PRICES = 2
 _TURNS_ALONE, _TURNS_FOR_A_BOUND = 4, 10
 
 
@@ -44,9 +46,9 @@ def _run(
 
 def _branch(best: Incumbent) -> Stage:
     """Runs at the cutoff, and runs at lower targets, which raise the bound or find a schedule."""
-    best.offer_paces(heft_plan(best.problem, best.instance), np.zeros(len(best.problem)))
     loads = LoadBound(best, Modes(best.instance))
-    list(loads.tune())
+    *_, smoothing = islice(loads.tune(), _ROUGH_PRICES)
+    offer_rounding(best, loads, smoothing)
     tree, schedules = new_tree(best, loads)
     nodes, share = _FIRST_NODES_A_TASK * len(best.problem), 0.5
     while True:

@@ -7,7 +7,14 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, TASK_SUM
 from mecopt.solvers.engines.core.modes import NONE
-from mecopt.solvers.engines.exact.kept_order.labels import COST, TO_KEEP, TO_SEND, TO_SERVE, Layout
+from mecopt.solvers.engines.exact.kept_order.labels import (
+    COST,
+    TO_KEEP,
+    TO_SEND,
+    TO_SERVE,
+    VACANT,
+    Layout,
+)
 
 # `origin` is its parent's row × the task's count of modes + the mode that it took.
 CANDIDATE = record("bound score key", "origin")
@@ -44,7 +51,7 @@ def _take(layout: Layout, step: Any, mode: Any, label: Floats) -> bool:
         start = label[step.inputs + (TO_KEEP if mode.place == LOCAL else TO_SEND)]
         served = label[step.inputs + TO_SERVE] if each > TO_SERVE else 0.0
         for column in range(step.inputs, step.inputs + each):
-            label[column] = 0.0
+            label[column] = VACANT
     label[COST] += mode.cost
     released = end = finish = math.inf
     if mode.place != DROPPED:
@@ -70,6 +77,16 @@ def _take(layout: Layout, step: Any, mode: Any, label: Floats) -> bool:
         if each > TO_SERVE:
             label[inputs + TO_SERVE] = max(label[inputs + TO_SERVE], end)
     return True
+
+
+@inner
+def _wait_for_inputs(layout: Layout, label: Floats) -> None:
+    """No resource gets more work before some waiting task can start."""
+    shape, earliest = layout.shape[0], math.inf
+    for column in range(shape.first_input + TO_SEND, len(label), shape.inputs_a_task):
+        earliest = earliest if label[column] == VACANT else min(earliest, label[column])
+    for column in range(1, 1 + shape.clocks if earliest < math.inf else 0):
+        label[column] = max(label[column], earliest)
 
 
 @inner
@@ -106,9 +123,14 @@ def extend(
             for column in range(len(label)):
                 label[column] = source[column]
             if _take(layout, step, layout.modes[m], label):
+                if step.all_wait:
+                    _wait_for_inputs(layout, label)
                 candidate.bound = candidate.score = _bound(layout, position + 1, label)
+                latest = 0.0
                 for column in range(1, 1 + shape.clocks):
                     candidate.score += step.pressure * label[column]
+                    latest = max(latest, label[column])
+                candidate.score += shape.imbalance * latest
                 candidate.key = label[shape.primary] + 1e-10 * candidate.score
                 candidate.origin = parent * (step.stop_mode - step.first_mode) + m - step.first_mode
                 size += candidate.bound < cutoff

@@ -4,6 +4,7 @@ It has its cost so far; when each resource is free; each group's latest finish; 
 use, under `max_devices`; and for each task that waits, when its inputs are ready.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,19 +19,26 @@ from mecopt.solvers.engines.core.task_bound import least_costs
 
 COST = 0
 # What a waiting task has, from its `inputs` on: when a send, a local run and a server's run may
-# start. Behind a dropped task, the first is infinite.
+# start. Behind a dropped task, the first is infinite. Columns that no task has are VACANT.
 TO_SEND, TO_KEEP, TO_SERVE = range(3)
-_TILTS = (1.5, 1e6)
+VACANT = -1.0
+# A beam prefers labels whose clocks are level, as one that runs ahead will have to wait.
+_IMBALANCE = 0.1
+# Labels try several rows of prices, so those need only the first rounds of tuning.
+_TILTS, _ROUGH_PRICES = (1.5, 1e6), 2
 
 # All whole numbers but `place` are columns of a label, or NONE.
 _MODE = record("send run latency back cost", "place lane processor link")
 # By position. Its successors' first columns are `Layout.waiting[first_waiting:stop_waiting]`.
 _STEP = record(
-    # `pressure` is a guess of what a second on each clock will cost the later tasks.
+    # `pressure` is a guess of what a second on each clock will cost the later tasks. If
+    # `all_wait`, each of those has a predecessor.
     "pressure",
-    "task first_mode stop_mode inputs finish lane cpu first_waiting stop_waiting",
+    "task first_mode stop_mode inputs finish lane cpu first_waiting stop_waiting all_wait",
 )
-_SHAPE = record("", "clocks first_finish first_link first_input inputs_a_task primary secondary")
+_SHAPE = record(
+    "imbalance", "clocks first_finish first_link first_input inputs_a_task primary secondary"
+)
 
 
 class Layout(NamedTuple):
@@ -85,6 +93,7 @@ def layout_of(best: Incumbent, given: Modes, order: Ints) -> Layout:
     steps["lane"], steps["cpu"] = column[hardware.lane[owner]], column[len(problem.devices) + owner]
     waiting, slots = _give_slots(best, steps)
     steps["inputs"] = np.where(steps["inputs"] == NONE, NONE, first_input + each * steps["inputs"])
+    steps["all_wait"][np.flatnonzero(steps["inputs"] == NONE)[-1] :] = 1
     prices, rest = _completion_bounds(best, given, order, modes["cost"])
     if problem.delay != "makespan":
         urgent = (
@@ -106,7 +115,18 @@ def layout_of(best: Incumbent, given: Modes, order: Ints) -> Layout:
     loads = np.bincount(modes["lane"] + 1, modes["send"], first_finish + 1)[1:]
     loads += np.bincount(modes["processor"] + 1, modes["run"], first_finish + 1)[1:]
     primary, secondary = np.append((-loads).argsort(kind="stable"), COST)[:2]
-    shape = [(len(resources), first_finish, first_link, first_input, each, primary, secondary)]
+    shape = [
+        (
+            _IMBALANCE * (problem.delay == "makespan"),
+            len(resources),
+            first_finish,
+            first_link,
+            first_input,
+            each,
+            primary,
+            secondary,
+        )
+    ]
     waiting = first_input + each * waiting
     by_clock = np.ascontiguousarray(prices[:, resources])
     return Layout(
@@ -151,7 +171,7 @@ def _completion_bounds(
     least = least_costs(best.instance, weighted=problem.delay == "task-sum")[:1]
     if problem.delay == "makespan":
         loads = LoadBound(best, modes)
-        list(loads.tune())
+        list(islice(loads.tune(), _ROUGH_PRICES))
         prices = loads.tilted(_TILTS)
         prices = np.vstack((prices[0], prices))
         priced = (

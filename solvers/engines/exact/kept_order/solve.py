@@ -17,11 +17,11 @@ from mecopt.solvers.engines.exact.kept_order.dynamic_program import (
     extend,
     sift,
 )
-from mecopt.solvers.engines.exact.kept_order.labels import Layout, layout_of
+from mecopt.solvers.engines.exact.kept_order.labels import VACANT, Layout, layout_of
 from mecopt.solvers.engines.exact.task_graphs.local_search import improve
 
 # Work and memory are counted in numbers, of 8 bytes.
-_WORK_A_TURN, _WORK_OF_A_STEP, _WORK_OF_A_FIRST_BEAM = 5_000_000, 5_000, 5_000_000
+_WORK_A_TURN, _WORK_OF_A_STEP, _WORK_OF_A_FIRST_BEAM = 20_000_000, 20_000, 5_000_000
 _MOST_NUMBERS_A_LEVEL, _MOST_ORIGINS = 10_000_000, 60_000_000
 _FIRST_WIDTH, _WIDENING, _TURNS_FOR_A_BOUND = 64, 16, 20
 
@@ -36,6 +36,7 @@ def _beam(best: Incumbent, layout: Layout, width: int) -> Generator[None, None, 
         for _ in range(2)
     )
     last.labels[0], last.kept["row"][0] = 0.0, 0
+    last.labels[0, layout.shape[0]["first_input"] :] = VACANT
     count, floor, origins, work = 1, math.inf, [], 0
     for position in range(len(steps)):
         size = extend(layout, position, last, count, level, best.cutoff)
@@ -46,7 +47,7 @@ def _beam(best: Incumbent, layout: Layout, width: int) -> Generator[None, None, 
             floor = min(floor, candidates["bound"][ranked[width:]].min())
             rows[:width], count = ranked[:width], width
         origins.append(candidates["origin"][rows[:count]].astype(np.int32))
-        last, level, work = level, last, work + size * columns + _WORK_OF_A_STEP
+        last, level, work = level, last, work + size * (4 * columns + count) + _WORK_OF_A_STEP
         best.nodes += count
         if not count:
             break

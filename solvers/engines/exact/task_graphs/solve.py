@@ -13,6 +13,7 @@ from mecopt.solvers.engines.core.task_bound import task_bound
 from mecopt.solvers.engines.exact.task_graphs.branch_and_bound import branch
 from mecopt.solvers.engines.exact.task_graphs.local_search import improve
 from mecopt.solvers.engines.exact.task_graphs.relaxation import path_bound
+from mecopt.solvers.engines.heuristics.list_scheduling import offer_rounding
 
 _MOST_MODES, _TURNS_FOR_A_PROOF = 2_000_000, 10
 # The MILP needs a good schedule for its horizon, and the tree is quicker for a few tasks.
@@ -30,8 +31,11 @@ def _raise_bound(best: Incumbent) -> Stage:
         best.raise_bound(path_bound(best, modes))
         if not best.over:
             loads = LoadBound(best, modes)
-            list(loads.tune())
+            *_, smoothing = loads.tune()
             loads.sharpen()
+            is_plain = not problem.features & {"slices", "max-devices", "drops"}
+            if is_plain and not best.options.should_stop():
+                offer_rounding(best, loads, smoothing)
     yield
     yield from [None] * _TURNS_BEFORE_THE_MILP
     is_linear = problem.sharing == "queue" and problem.delay in ("makespan", "none")
