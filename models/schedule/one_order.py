@@ -17,6 +17,15 @@ def allowed_order(problem: Problem, wanted: Ints) -> Ints:
     return topological_order(arcs.predecessor, arcs.successor, wanted)
 
 
+def has_one_order(problem: Problem) -> bool:
+    """Whether the order is kept, or a chain of arcs through all tasks leaves no other."""
+    if problem.keep_order or (arcs := problem.workload.after) is None:
+        return problem.keep_order
+    position = arcs.order.argsort()
+    steps = position[arcs.successor] - position[arcs.predecessor]
+    return int(np.count_nonzero(steps == 1)) == len(problem) - 1
+
+
 def one_order(problem: Problem, sent: Ints, local: Ints, dropped: Ints) -> Ints:
     """The sent and the local tasks merged, each after its predecessors; then the dropped.
 

@@ -10,7 +10,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import instance_of
-from mecopt.solvers.engines.exact import task_graphs
+from mecopt.solvers.engines.exact import kept_order, task_graphs
 from mecopt.solvers.engines.many_links import (
     has_many_links,
     links_to_keep,
@@ -58,24 +58,28 @@ def proven_bound(problem: Problem, options: Options) -> float:
 
 
 def _search(best: Incumbent) -> None:
-    if _relaxed(best, _search):
-        return
-    solver(engine_for(best.problem)).search(best)
+    if not _is_settled_by_reductions(best, _search):
+        solver(engine_for(best.problem)).search(best)
 
 
 def _prove_bound(best: Incumbent) -> None:
-    if not _relaxed(best, _prove_bound):
+    if not _is_settled_by_reductions(best, _prove_bound):
         solver(engine_for(best.problem)).prove_bound(best)
 
 
-def _relaxed(best: Incumbent, method: Callable[[Incumbent], None]) -> bool:
-    """Give the engine for any mix a start from stronger ones. Says whether that was all it took."""
-    problem = best.problem
-    if len(problem) <= _SURE_TO_PROVE or engine_for(problem) != task_graphs.NAME:
+def _is_settled_by_reductions(best: Incumbent, method: Callable[[Incumbent], None]) -> bool:
+    """Give an engine whose own bound is weak here a start from stronger ones."""
+    problem, engine = best.problem, engine_for(best.problem)
+    if len(problem) <= _SURE_TO_PROVE:
+        return False
+    if engine == kept_order.NAME and problem.delay != "makespan":
+        solver(engine).prove_bound(best)
+    elif engine != task_graphs.NAME or task_graphs.has_one_plan(problem):
         return False
     with clock.paused():
         from mecopt.solvers.engines.reductions import relax
-    relax(best, method, _prove_bound)
+    if not best.proven:
+        relax(best, method, _prove_bound)
     return best.proven
 
 

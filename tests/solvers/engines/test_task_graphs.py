@@ -139,6 +139,14 @@ def test_a_return_that_is_the_same_at_every_place_reduces_to_an_earlier_engine(f
     assert mecopt.solve(problem).status == "optimal"
 
 
+@pytest.mark.parametrize("family", ["paper", "latency", "arrivals", "downlink"])
+def test_where_one_plan_is_left_p3_is_the_proof(family):
+    problem = mecopt.generate(200, family=family, keep_order=True)
+    by_p3 = mecopt.evaluate(problem, mecopt.best_powers(problem, range(200))).objective
+    result = mecopt.solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(by_p3, rel=1e-8))
+
+
 def test_an_infeasible_chain_names_its_tasks():
     problem = Problem(
         [1e3] * 4,

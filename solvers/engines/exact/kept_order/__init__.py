@@ -6,10 +6,9 @@ the load bound, in beams that widen until one holds every label.
 Gain: it proves 200 tasks, where `task_graphs` leaves a gap at 20.
 """
 
-import numpy as np
-
 from mecopt.models.problem import Problem
 from mecopt.models.problem.features import WIDER
+from mecopt.models.schedule.one_order import has_one_order
 
 SUPPORTS = WIDER - {"slices"}
 NAME = __name__.rpartition(".")[2]
@@ -23,13 +22,5 @@ def applies(problem: Problem) -> bool:
         len(problem) <= _MOST_TASKS
         and len(problem.links) + len(problem.devices) + len(problem.servers) <= _MOST_LINKS
         and problem.hardware.has_fixed_speeds
-        and (problem.keep_order or _is_chain(problem))
+        and has_one_order(problem)
     )
-
-
-def _is_chain(problem: Problem) -> bool:
-    if (arcs := problem.workload.after) is None:
-        return False
-    position = arcs.order.argsort()
-    steps = position[arcs.successor] - position[arcs.predecessor]
-    return int(np.count_nonzero(steps == 1)) == len(problem) - 1

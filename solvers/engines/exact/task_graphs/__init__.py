@@ -4,8 +4,11 @@ Annealing, a bound from the loads and the critical path, and for small problems 
 that inserts one task at a time. Larger ones get their bounds from `engines/reductions.py`.
 """
 
+import numpy as np
+
 from mecopt.models.problem import Problem
 from mecopt.models.problem.features import GENERAL, WIDER
+from mecopt.models.schedule.one_order import has_one_order
 
 SUPPORTS = WIDER
 NAME = __name__.rpartition(".")[2]
@@ -14,3 +17,10 @@ NAME = __name__.rpartition(".")[2]
 def applies(problem: Problem) -> bool:
     """Whether it has any of the three."""
     return bool(problem.features & (WIDER - GENERAL))
+
+
+def has_one_plan(problem: Problem) -> bool:
+    """Whether neither the order nor any place is a choice, so that P3 is all that is left."""
+    places = np.diff(problem.links.start) + (problem.hardware.cpu_speed > 0)
+    is_placed = (places[problem.device] == 1).all() and problem.must_run.all()
+    return bool(is_placed) and has_one_order(problem)

@@ -2,7 +2,7 @@
 
 In their place, any set of tasks between two events needs its load on each resource. Energy lies
 above its tangents, which scale with each mode's binary (Frangioni and Gentile, 2006). Further
-binaries say which task opens and which closes each lane and CPU.
+binaries say which task opens and which closes each lane and CPU; a kept order needs none.
 
 Gain: on `applications` at 100 tasks, half the gap.
 """
@@ -139,6 +139,19 @@ class _Program:
         tails = self.modes.least(np.where(here, self.tail, math.inf))[tasks]
         self._at_least(0, (idle[1], 1), (chosen, -tails))
 
+    def add_turns(self, resource: int) -> None:
+        """In a kept order, each task has a turn on a resource, which lasts 0 if it is elsewhere."""
+        count, here = len(self.own), self.resource == resource
+        tasks = np.unique(self.modes.task[here])
+        free = self._columns(len(tasks) + 1, count)
+        for k, i in enumerate(tasks):
+            own = self.own[i][here[self.own[i]]]
+            unless = (self.taken[own], -count)
+            self._at_least(0, (free[k + 1], 1), (free[k], -1), (self.time[own], -1))
+            self._at_least(-count, (self.start[i], 1), (free[k], -1), unless)
+            self._at_least(-count, (free[k + 1], 1), *self._less_end(i), unless)
+        self._at_least(0, (self.makespan, 1), (free[-1], -1))
+
     def solve(self, seconds: float) -> None:
         """Take in its bound, and offer the plan that it suggests."""
         best, highs = self.best, self.highs
@@ -165,7 +178,7 @@ def _horizon(best: Incumbent, modes: Modes) -> float:
 
 
 def rounds(best: Incumbent, modes: Modes) -> Stage:
-    """The linear relaxation; then, if it is small, the MILP without and with idling."""
+    """The linear relaxation; then, if it is small, the MILP without and with the queues' ends."""
     problem = best.problem
     if len(modes) > _MOST_MODES or not 0 < (horizon := _horizon(best, modes)) < math.inf:
         return
@@ -181,7 +194,7 @@ def rounds(best: Incumbent, modes: Modes) -> Stage:
     for share, idling in ((0.3, []), (0.7, np.unique(program.resource).tolist()))[: 2 * may_branch]:
         yield
         for resource in idling:
-            program.add_idling(resource)
+            (program.add_turns if problem.keep_order else program.add_idling)(resource)
         binaries, highs = np.array(program.binaries), program.highs
         highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), np.uint8))
         highs.setOptionValue("mip_max_nodes", _MOST_NODES)

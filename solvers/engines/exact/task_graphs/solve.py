@@ -5,11 +5,15 @@ from itertools import islice
 
 import numpy as np
 
+from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.contract import clock
+from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
+from mecopt.solvers.engines.core.instance import LOCAL, Plan
 from mecopt.solvers.engines.core.load_bound import LoadBound
 from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.core.task_bound import task_bound
+from mecopt.solvers.engines.exact.task_graphs import has_one_plan
 from mecopt.solvers.engines.exact.task_graphs.branch_and_bound import branch
 from mecopt.solvers.engines.exact.task_graphs.local_search import improve
 from mecopt.solvers.engines.exact.task_graphs.relaxation import path_bound
@@ -45,12 +49,29 @@ def _raise_bound(best: Incumbent) -> Stage:
         yield from rounds(best, Modes(best.instance))
 
 
+def _is_settled_by_p3(best: Incumbent) -> bool:
+    problem, count = best.problem, len(best.problem)
+    if count > MOST_TASKS or not has_one_plan(problem):
+        return False
+    place = np.where(problem.hardware.cpu_speed > 0, LOCAL, problem.links.start[:-1])[
+        problem.device
+    ]
+    subproblem = Subproblem(best.instance)
+    subproblem.offer(best, Plan(allowed_order(problem, np.arange(count, dtype=np.int64)), place))
+    best.raise_bound(subproblem.bound)
+    return best.proven
+
+
 def search(best: Incumbent) -> None:
     """Close the gap, or do the best that the time allows."""
+    if _is_settled_by_p3(best):
+        return
     take_turns(best, improve(best), _raise_bound(best), branch(best))
 
 
 def prove_bound(best: Incumbent) -> None:
     """The bounds, and a few turns of the others."""
+    if _is_settled_by_p3(best):
+        return
     others = (islice(stage, _TURNS_FOR_A_PROOF) for stage in (improve(best), branch(best)))
     take_turns(best, _raise_bound(best), *others)
