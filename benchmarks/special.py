@@ -149,6 +149,34 @@ _PARTS = [
         _MAKESPAN,
         _without("makespan_assignment"),
     ),
+    (
+        "`time_windows` for returns",
+        "`task_graphs`",
+        "`downlink`, 100",
+        _family("downlink", 100),
+        _without("time_windows"),
+    ),
+    (
+        "`kept_order`",
+        "`task_graphs`",
+        "`workflow-kept`, 100",
+        _family("workflow-kept", 100),
+        _without("kept_order"),
+    ),
+    (
+        "`fixed_speeds`",
+        "`task_graphs`",
+        "`workflow`, 20",
+        _family("workflow", 20),
+        _without("fixed_speeds"),
+    ),
+    (
+        "the MILP of `task_graphs`",
+        "nothing",
+        "`applications`, 100",
+        _family("applications", 100),
+        _patch("exact.task_graphs.milp_bound.rounds", lambda *_: ()),
+    ),
 ]
 
 

@@ -4,8 +4,8 @@
     convex       the best continuous decisions for given places and order
     batch        many plans at once
     heuristics   schedules without a bound
-    exact        proofs under queues
+    exact        proofs under queues, and for task graphs
     slicing      proofs under slices
 
-`registry` chooses among the last two, and `search` runs the one chosen.
+`registry` chooses among the last two, and `search` runs the one chosen, after any `reductions`.
 """

@@ -13,6 +13,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InputError
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import GENERAL
 from mecopt.models.problem.soundness import check_optimum_exists
 from mecopt.models.problem.tasks import DEADLINE_TOLERANCE, by_number
 from mecopt.models.schedule.one_order import allowed_order
@@ -97,6 +98,8 @@ def _general(best: Incumbent) -> tuple[_Part, float, bool] | None:
     )
     setting = problem.setting.changed(keep_order=False)
     relaxed = Problem._of(work, setting)
+    if not relaxed.features <= GENERAL:
+        return None
     try:
         check_optimum_exists(work, setting, relaxed.urgency, by_number)
     except InputError:

@@ -3,6 +3,6 @@
 `users` takes the arrays of `evaluate_many`. Only the kernel that a problem needs is compiled.
 """
 
-from mecopt.models.problem.features import WIDER
+from mecopt.solvers.engines import convex
 
-SUPPORTS = WIDER
+SUPPORTS = convex.SUPPORTS

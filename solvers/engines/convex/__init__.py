@@ -7,4 +7,5 @@ other is written by `statement` as a `program`, for a primal-dual `interior_poin
 
 from mecopt.models.problem.features import WIDER
 
+# What both this and the core's simulation know. Code that only calls on those two takes the same.
 SUPPORTS = WIDER

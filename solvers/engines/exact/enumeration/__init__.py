@@ -3,6 +3,6 @@
 `orders` has the paper's problem in closed form, and `plans` any other by the convex solver.
 """
 
-from mecopt.models.problem.features import WIDER
+from mecopt.solvers.engines import convex
 
-SUPPORTS = WIDER
+SUPPORTS = convex.SUPPORTS

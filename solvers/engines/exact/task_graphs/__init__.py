@@ -7,16 +7,17 @@ that inserts one task at a time. Larger ones get their bounds from `engines/redu
 import numpy as np
 
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import GENERAL, WIDER
+from mecopt.models.problem.features import GENERAL
 from mecopt.models.schedule.one_order import has_one_order
+from mecopt.solvers.engines import convex
 
-SUPPORTS = WIDER
+SUPPORTS = convex.SUPPORTS
 NAME = __name__.rpartition(".")[2]
 
 
 def applies(problem: Problem) -> bool:
-    """Whether it has any of the three."""
-    return bool(problem.features & (WIDER - GENERAL))
+    """Whether it is beyond the engines of the general model."""
+    return not problem.features <= GENERAL
 
 
 def has_one_plan(problem: Problem) -> bool:

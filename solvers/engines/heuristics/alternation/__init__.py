@@ -4,6 +4,6 @@ A greedy `construction` and a `local_search` choose places and order at fixed co
 which the `workspace` holds. `solve` alternates them with the convex subproblem.
 """
 
-from mecopt.models.problem.features import WIDER
+from mecopt.solvers.engines import convex
 
-SUPPORTS = WIDER
+SUPPORTS = convex.SUPPORTS

@@ -5,8 +5,8 @@
 
 from functools import partial
 
-from mecopt.models.problem.features import WIDER
 from mecopt.solvers.contract.registry import built_in
+from mecopt.solvers.engines import convex
 
-SUPPORTS = WIDER
+SUPPORTS = convex.SUPPORTS
 baseline = partial(built_in, supports=SUPPORTS, engine="baselines", is_baseline=True)
