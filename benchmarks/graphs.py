@@ -19,7 +19,7 @@ SIZES = {
     "workflow": (20, 50, 100, 200),
     "applications": (10, 100),
 }
-_LIMIT, _QUICK, _WORKERS = 10, 1, 2
+_LIMIT, _QUICK = 10, 1
 _SAME = 1e-6
 
 
@@ -29,7 +29,7 @@ def _draws(family: str, count: int, draws: int) -> list[mecopt.Problem]:
     return problems
 
 
-def by_cp_sat(problem: mecopt.Problem, limit: float, workers: int = _WORKERS) -> dict:
+def by_cp_sat(problem: mecopt.Problem, limit: float) -> dict:
     """Its answer, with the objective that our evaluator gives its places and order."""
     (device,) = problem.devices
     job = {
@@ -40,7 +40,6 @@ def by_cp_sat(problem: mecopt.Problem, limit: float, workers: int = _WORKERS) ->
         "after": problem.after,
         "keep_order": problem.keep_order,
         "limit": limit,
-        "workers": workers,
     }
     command = [sys.executable, Path(__file__).with_name("cp_sat.py")]
     done = subprocess.run(
@@ -52,6 +51,7 @@ def by_cp_sat(problem: mecopt.Problem, limit: float, workers: int = _WORKERS) ->
         sent = np.array(found["sent"])[order]
         result = mecopt.evaluate(problem, order[sent], device.max_power, local=order[~sent])
         found["objective"] = result.objective
+    found["proven"] &= found["objective"] <= found["bound"] * (1 + 1e-5)
     return found
 
 
