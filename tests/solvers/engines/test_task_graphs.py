@@ -16,6 +16,7 @@ from mecopt.solvers.engines import registry, search
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.exact import fixed_speeds, kept_order, time_windows
+from mecopt.solvers.engines.exact.fixed_speeds import solve as runs
 from mecopt.solvers.engines.exact.kept_order import solve as beams
 from mecopt.solvers.engines.exact.task_graphs import milp_bound
 from mecopt.solvers.engines.exact.task_graphs.relaxation import path_bound
@@ -47,6 +48,13 @@ def test_nor_from_the_reductions(seed, monkeypatch):
 @given(SEEDS, st.booleans())
 def test_nor_at_fixed_speeds(seed, ties):
     check_default(rigid_graph(seed, 5, ties=ties))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_nor_from_runs_that_are_cut_short_or_hold_tasks_fixed(seed, monkeypatch):
+    monkeypatch.setattr(runs, "_FIRST_NODES_A_TASK", 0)
+    monkeypatch.setattr(runs, "_FIRST_FREED", 1.0)
+    check_default(rigid_graph(seed, 5), stops=(1, 4, 9))
 
 
 @pytest.mark.parametrize("seed", range(80))

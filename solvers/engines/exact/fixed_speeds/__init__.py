@@ -1,7 +1,7 @@
 """A task graph at fixed speeds, under the makespan: R | prec, r_j | C_max + cost, in two stages.
 
 Branch and bound on places, and then on pairs of tasks in a queue (Carlier and Pinson, 1989), with
-heads, tails and the load bound. It takes turns with the annealing of `task_graphs`.
+heads, tails and the load bound. The same tree searches neighbourhoods of the best schedule.
 
 Gain: it proves 20 tasks in milliseconds, where `task_graphs` leaves a gap.
 """

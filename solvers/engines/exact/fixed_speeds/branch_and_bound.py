@@ -2,7 +2,9 @@
 
 import math
 
+from mecopt.models.arrays import Ints
 from mecopt.solvers.engines.core.compiling import inner, kernel
+from mecopt.solvers.engines.core.instance import Plan
 from mecopt.solvers.engines.core.modes import NONE
 from mecopt.solvers.engines.core.simulation import at_full_speed, finish_if_next, occupy
 from mecopt.solvers.engines.exact.fixed_speeds.relaxation import propagate, put_before, slack
@@ -132,12 +134,27 @@ def _descend(tree: Tree) -> None:
 
 
 @kernel
+def restart(tree: Tree, plan: Plan, is_held: Ints) -> None:
+    """Go back to the root. Tasks that are held keep their places and their order in a plan."""
+    _undo(tree, ROOT)
+    tree.state[0].depth = ROOT
+    for resource in tree.resources:
+        resource.last = NONE
+    for i in plan.order:
+        for m in range(tree.tasks[i].first_mode, tree.tasks[i].stop_mode if is_held[i] else 0):
+            mode = tree.modes[m]
+            if mode.place != plan.place[i]:
+                mode.removed = ROOT
+                continue
+            last, tree.resources[mode.first].last = tree.resources[mode.first].last, i
+            if last != NONE and tree.before[last, i] == 0:
+                put_before(tree, last, i)
+
+
+@kernel
 def explore(tree: Tree, schedules: Schedules, nodes: int) -> int:
-    """Go on for so many nodes; from the root, if the depth is 0."""
+    """Go on for so many nodes."""
     state = tree.state[0]
-    if state.depth == 0:
-        _undo(tree, ROOT)
-        state.depth = ROOT
     until = state.nodes + nodes
     while state.nodes < until:
         is_open = propagate(tree)

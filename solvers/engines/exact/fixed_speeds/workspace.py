@@ -37,7 +37,7 @@ _TASK = record(
 )
 # Task i has the operations 2 i and 2 i + 1. They have no resource until its mode is decided.
 _OPERATION = record("time", "resource")
-_RESOURCE = record("load busy passed best start skipped limit")
+_RESOURCE = record("load busy passed best start skipped limit", "last")
 _CHOICE = record("", "task other mode is_second")
 _STATE = record("cutoff cost gap horizon bump", "depth undecided nodes has_pairs")
 
