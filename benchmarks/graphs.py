@@ -102,7 +102,7 @@ def _large(family: str, shape: str, count: int) -> mecopt.Problem:
 
 
 def large_graphs(draws: int) -> Table:
-    """Task graphs of 10,000 tasks, with a limit of 10 s (one draw, each in a new process)"""
+    """Task graphs of 10,000 tasks, with a limit of 10 s (one draw, each in a new process; Linux)"""
     yield "family", "graph", "time", "gap", "peak memory of the process"
     for family in ("workflow-kept", "workflow", "applications"):
         for shape in ("chains", "layers"):
@@ -114,8 +114,8 @@ def large_graphs(draws: int) -> Table:
 
 
 if __name__ == "__main__":
-    import resource
-
     mecopt.solve(_large(*sys.argv[1:], 200), time_limit=1)
     (seconds,), (gap,) = solve_all([_large(*sys.argv[1:], 10_000)], time_limit=_LIMIT)
-    print(json.dumps([seconds, gap, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))
+    # The peak that `resource` gives starts at the parent's.
+    peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(json.dumps([seconds, gap, int(peak)]))

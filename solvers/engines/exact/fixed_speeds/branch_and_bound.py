@@ -7,7 +7,8 @@ from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.instance import Plan
 from mecopt.solvers.engines.core.modes import NONE
 from mecopt.solvers.engines.core.simulation import at_full_speed, finish_if_next, occupy
-from mecopt.solvers.engines.exact.fixed_speeds.relaxation import propagate, put_before, slack
+from mecopt.solvers.engines.exact.fixed_speeds.relaxation import propagate
+from mecopt.solvers.engines.exact.fixed_speeds.sequencing import put_before, slack
 from mecopt.solvers.engines.exact.fixed_speeds.workspace import HEAD, ROOT, TAIL, Schedules, Tree
 
 RUNNING, EXHAUSTED, TOO_DEEP = range(3)

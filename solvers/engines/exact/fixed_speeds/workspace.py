@@ -17,6 +17,8 @@ from mecopt.solvers.engines.core.modes import NONE
 from mecopt.solvers.engines.core.simulation import new_clocks
 
 HEAD, TAIL = 0, 1
+# What a rule makes of a node.
+FAILED, CHANGED, SETTLED = range(3)
 # What is decided is stamped with the depth at which it was, so that it can be undone.
 BY_GRAPH, ROOT = 1, 2
 _MOST_PAIRS_DEEP = 2_000

@@ -70,8 +70,8 @@ def search(best: Incumbent) -> None:
 
 
 def prove_bound(best: Incumbent) -> None:
-    """The bounds, and a few turns of the others."""
+    """The bounds, up to the MILP's relaxation, and a few turns of the others."""
     if _is_settled_by_p3(best):
         return
     others = (islice(stage, _TURNS_FOR_A_PROOF) for stage in (improve(best), branch(best)))
-    take_turns(best, _raise_bound(best), *others)
+    take_turns(best, islice(_raise_bound(best), _TURNS_BEFORE_THE_MILP + 2), *others)
