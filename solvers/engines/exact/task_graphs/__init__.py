@@ -1,7 +1,7 @@
 """Any problem with a task graph, a downlink or a kept order, under queues or slices.
 
-Annealing, a bound from the loads and the critical path, and for small problems a best-first search
-that inserts one task at a time. Larger ones get their bounds from `engines/reductions.py`.
+Annealing; bounds from the loads, a path and a MILP; and for small problems a best-first search that
+inserts one task at a time. `engines/reductions.py` adds the bounds of other engines.
 """
 
 import numpy as np

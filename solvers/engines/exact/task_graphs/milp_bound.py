@@ -4,7 +4,7 @@ In their place, any set of tasks between two events needs its load on each resou
 above its tangents, which scale with each mode's binary (Frangioni and Gentile, 2006). Further
 binaries say which task opens and which closes each lane and CPU; a kept order needs none.
 
-Gain: on `applications` at 100 tasks, half the gap.
+Gain: on `applications` at 100 tasks, two thirds of the gap in 3 s, and a third in 10 s.
 """
 
 import math
