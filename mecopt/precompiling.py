@@ -7,6 +7,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,11 @@ from mecopt.models.problem.generator import generate
 from mecopt.models.problem.server import Server
 from mecopt.solvers.analysis.bounds import lower_bound
 from mecopt.solvers.analysis.scoring_many import evaluate_many
+from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex.powers import best_powers
 from mecopt.solvers.engines.core.compiling import cache, tiering
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.exact.task_graphs.local_search import improve
 from mecopt.solvers.engines.many_links import thinned
 from mecopt.solvers.running.run import Request, solve
 from mecopt.workers.batches import Batch, BatchQueue, EveryDraw, Listed
@@ -52,6 +56,8 @@ def _task_graphs() -> None:
     graph = generate(4, family="applications", devices=1, after=[[], [], [0], [1]])
     solve(graph, time_limit=math.inf)
     solve(graph, "heft")
+    # The tree proves so small a graph before annealing has had a turn.
+    list(islice(improve(Incumbent(graph, Options(math.inf))), 3))
 
 
 def _the_rest() -> None:

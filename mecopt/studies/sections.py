@@ -104,7 +104,7 @@ def read_recipe(document: Mapping[str, Any]) -> Recipe:
         recipe = recipe.changed(tasks={"count": each * devices})
     if recipe.devices.get("count", 1) > 1 and not recipe.devices.keys() & set(LINKS):
         recipe = recipe.changed(devices={"distance": NEARBY})
-    present = {
+    present: dict[str, Any] = {
         name: {key: value for key, value in getattr(recipe, name).items() if value is not None}
         for name in tables
     }

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem.distributions import (
@@ -83,10 +84,10 @@ def _downlink(n: int) -> Recipe:
 
 
 def _workflow(n: int) -> Recipe:
-    return _paper(n).changed(
+    return replace(_paper(n), fixed_cpus=True).changed(
         problem={"eta": 0.0},
         servers={"name": "S1", "speed": 10e9},
-        devices={"rate": 7e6, "down_rate": 7e6, "cpu_speed": 1e9, "min_cpu_speed": 1e9},
+        devices={"rate": 7e6, "down_rate": 7e6, "cpu_speed": 1e9},
         tasks={
             "bits": Uniform(40e3, 400e3),
             "cycles": Uniform(10e6, 100e6),

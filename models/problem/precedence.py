@@ -149,6 +149,10 @@ def _by_task(after: Any, names: Sequence[str]) -> Any:
     networkx = sys.modules.get("networkx")
     if networkx is not None and isinstance(after, networkx.Graph):
         after = _predecessors_in(after)
+    if hasattr(after, "to_dict") and any(isinstance(key, str) for key in after.index):
+        # A pandas Series by name. Its order need not be the tasks'.
+        keys, after = list(after.index), dict(after.items())
+        tasks.unique_names(keys, lambda k: f"after, entry {k + 1}")
     if not isinstance(after, Mapping):
         if isinstance(after, np.ndarray) and after.ndim > 1:
             fault = "an array could be lists or an adjacency matrix. Give lists, or a DiGraph."

@@ -65,6 +65,7 @@ class Recipe:
             `after` may be `Layered`, and `result_bits` may be `Proportional`.
         fading: Turns each link into a gain, with a random factor.
         servers_apart: Whether each server's links have a stream of their own.
+        fixed_cpus: Whether `min_cpu_speed` follows `cpu_speed`, unless it is given.
     """
 
     problem: Fields = field(default_factory=dict)
@@ -74,6 +75,7 @@ class Recipe:
     tasks: Fields = field(default_factory=dict)
     fading: Fading = field(default_factory=Fading)
     servers_apart: bool = False
+    fixed_cpus: bool = False
 
     def changed(self, **sections: Fields) -> "Recipe":
         """The same, but for the fields that these sections give."""
@@ -151,6 +153,8 @@ class Recipe:
             check_link_count(count * len(servers))
         others = {name: value for name, value in self.devices.items() if name != key}
         fields = _drawn("device", others, count, streams)
+        if self.fixed_cpus and fields.get("cpu_speed") is not None:
+            fields.setdefault("min_cpu_speed", fields["cpu_speed"])
         link = self.devices.get(key)
         if link is None:
             link, servers = NEARBY if count > 1 else DEFAULT_DISTANCE, servers[:1]

@@ -46,6 +46,11 @@ def as_column(values: Any, key: str, count: int | None = None) -> Any:
     return values
 
 
+def _field_of(task: str, key: str) -> str:
+    """One value for all tasks has no task to name."""
+    return f"{task}, {key}" if task else key
+
+
 def amounts(values: Any, kind: units.Kind, key: str, place: TaskPlace) -> Floats:
     """A column in SI units, all zero or more. None, for "not given", becomes NaN."""
     if kind is units.TIME and isinstance(values, np.ndarray) and values.dtype.kind == "m":
@@ -63,7 +68,7 @@ def amounts(values: Any, kind: units.Kind, key: str, place: TaskPlace) -> Floats
             [
                 np.nan
                 if is_missing(v)
-                else units.quantity(v, kind, f"{place(i)}, {key}", zero=True)
+                else units.quantity(v, kind, _field_of(place(i), key), zero=True)
                 for i, v in enumerate(values)
             ]
         )
@@ -77,7 +82,7 @@ def check_amounts(column: Floats, kind: units.Kind, key: str, place: TaskPlace) 
     fine = ((column >= units.SMALLEST) & (column <= units.LARGEST)) | (column == 0)
     if not fine.all():
         index = int(fine.argmin())
-        with at(f"{place(index)}, {key}"):
+        with at(_field_of(place(index), key)):
             units.check_range(float(column[index]), kind, zero=True)
 
 

@@ -40,6 +40,9 @@ def no_schedule_exists(
         aim = "meet their deadlines" if timed else "be placed"
         within = " within the servers' max_devices" if limited else ""
         fault = f"tasks {', '.join(names[:-1])} and {names[-1]} cannot all {aim}{within}"
+    for i in np.sort(tasks[np.isfinite(problem.drop_penalty[tasks])])[:1].tolist():
+        name = quoted(problem.names[i])
+        fault += f". A task with no drop_penalty comes after {name}, so that must run"
     error = InfeasibleError(
         f"the problem is infeasible: {fault}. Loosen a limit, or set a drop_penalty, so that a "
         "task may be dropped."
@@ -54,7 +57,8 @@ class NoScheduleError(SolverError):
 
 def no_schedule_found(stopped: str) -> SolverError:
     """The error for a search that ended with neither a schedule nor a proof."""
+    longer = "" if stopped.startswith("finished") else "a longer time_limit or "
     return NoScheduleError(
         f"no schedule within the deadlines and limits was found ({stopped}), though one may exist. "
-        "Try a longer time_limit or another strategy, or set a drop_penalty."
+        f"Try {longer}another strategy, or set a drop_penalty."
     )

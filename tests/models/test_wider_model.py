@@ -4,6 +4,7 @@ import pickle
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from events import simulate_events
 from hypothesis import assume, given, settings
@@ -71,6 +72,8 @@ def test_rows_merge_the_sent_and_the_local_into_one_order():
         [None, "a", ("b", "a")],
         [[], [0], np.array([0, 1])],
         {"c": {"a", "b"}, "b": "a"},
+        pd.Series({"c": ["a", "b"], "b": ["a"], "a": []}),
+        pd.Series([np.nan, "a", ["a", "b"]]),
         nx.DiGraph([("a", "b"), ("b", "c"), ("a", "c")]),
         nx.DiGraph([(0, 1), (1, 2), (0, 2)]),
     ],
@@ -104,6 +107,7 @@ def test_new_keys_at_their_defaults_change_nothing():
         ({"after": nx.Graph([("a", "b")])}, "no directions"),
         ({"after": {"b": "a"}, "device": ["x", "y", "y"]}, '"a" is on device "x"'),
         ({"after": {"a": "b"}, "keep_order": True}, 'task "a", after: "b" is listed later'),
+        ({"result_bits": -1}, "^result_bits: must be zero or more"),
         ({"keep_order": "no"}, "keep_order: must be true or false"),
         ({"result_bits": [0, 5, 0]}, 'task "b": it has result_bits.*no down_rate'),
         (
@@ -183,3 +187,15 @@ def test_a_layered_graph_stays_within_each_device_and_follows_the_file():
         assert np.bincount(problem.device[layer]).max() <= 13
     assert (problem.result_bits <= problem.bits).all()
     assert (problem.result_bits >= 0.1 * problem.bits).all()
+
+
+@pytest.mark.parametrize("speed", [5e8, 2e9])
+def test_the_cpu_of_a_workflow_stays_fixed_at_any_speed(speed):
+    (device,) = mecopt.generate(5, family="workflow", cpu_speed=speed).devices
+    assert device.min_cpu_speed == device.cpu_speed == speed
+
+
+def test_an_infeasible_problem_says_why_a_penalty_is_of_no_use():
+    problem = three(after={"b": "a"}, deadline=[1e-5, None, None], drop_penalty=[1, None, None])
+    with pytest.raises(InfeasibleError, match='no drop_penalty comes after "a", so that must run'):
+        mecopt.solve(problem)

@@ -9,7 +9,7 @@ from mecopt.files.tables.columns import Asked, choose_columns, column_flag
 from mecopt.files.tables.optional import may_be_empty, optional_units
 from mecopt.files.tables.source import Hints
 from mecopt.files.tables.tasks import log_reading, problem_of, read_columns
-from mecopt.models.errors import bad_input
+from mecopt.models.errors import bad_input, notice
 from mecopt.models.problem import Problem
 
 
@@ -38,7 +38,11 @@ def read_task_graph(
         values["after"] = graph.predecessors()
     problem = problem_of(values, setting, graph.place)
     on_request = [field for field in ("name", *optional_units()) if field != "after"]
-    log_reading(graph.headers, sources, values, on_request)
+    if "after" in graph.headers:
+        notice('ignored the nodes\' "after": in a graph file, only the arcs give it')
+    log_reading(
+        [header for header in graph.headers if header != "after"], sources, values, on_request
+    )
     graph.log(sum(map(len, values["after"])) if "after" in values else None)
     return problem
 

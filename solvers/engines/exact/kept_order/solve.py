@@ -88,7 +88,8 @@ def _beams(best: Incumbent) -> Stage:
 def search(best: Incumbent) -> None:
     """Close the gap, or do the best that the time allows."""
     beams = _beams(best)
-    take_turns(best, islice(beams, _TURNS_FOR_A_BOUND))
+    turns_for_a_pass = len(best.problem) * _WORK_OF_A_STEP // _WORK_A_TURN
+    take_turns(best, islice(beams, _TURNS_FOR_A_BOUND + 2 * turns_for_a_pass))
     if best.bound < math.inf and (best.cost == math.inf or not best.over):
         take_turns(best, improve(best), *[beams] * 8)
 
