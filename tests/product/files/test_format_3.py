@@ -174,7 +174,7 @@ def test_workbooks_and_frames_hold_numbers_and_lists(tmp_path):
 @settings(max_examples=80)
 @given(
     names=st.lists(
-        st.text("a1.0;,\"'=- \n", min_size=1, max_size=3).map(str.strip).filter(bool),
+        st.text("a1.0;,\"'=- \n", min_size=1, max_size=3).filter(str.strip).map(str.strip),
         min_size=2,
         max_size=4,
         unique=True,
