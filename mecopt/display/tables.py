@@ -11,7 +11,6 @@ from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable, readable_unit
-from mecopt.models.schedule.one_order import one_order
 from mecopt.models.schedule.reach import fastest_sends
 from mecopt.solvers.analysis.comparison import Comparison
 from mecopt.solvers.analysis.tradeoff import Tradeoff, has_a_trade, has_full_power
@@ -179,7 +178,7 @@ def result_table(result: Result) -> TextTable:
     """The schedule, in the order of `task_rows`. No column is idle."""
     facts, result = _result_facts(result), as_shown(result)[0]
     problem, schedule, line = result.problem, result.schedule, result.timeline
-    listed = one_order(problem, schedule.order, schedule.local, schedule.dropped)
+    listed = result._tasks
     second, time_unit = readable_unit(result.makespan or float(problem.arrival.max()), "s")
     watt, power_unit = readable_unit(float(schedule.powers.max()), "W")
     joule, energy_unit = readable_unit(float(line.task_energy.max()), "J")

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard
 
 from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document
 from mecopt.files.problem_file import parse_problem, parse_table_setting, stated_format
-from mecopt.files.tables.columns import parse_columns
 from mecopt.files.tables.source import GRAPH_SUFFIXES, TABLE_SUFFIXES, Hints
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
 from mecopt.models.problem import Problem
@@ -102,7 +101,11 @@ def load_changed(
 ) -> Problem:
     """`load`, with `changes` in place of the setting's own keys before anything is checked."""
     data, place, kind = _identify(source)
-    asked = parse_columns(columns)
+    asked: Mapping[str, str | None] = {}
+    if not isinstance(columns, tuple) or columns:
+        from mecopt.files.tables.columns import parse_columns
+
+        asked = parse_columns(columns)
     if kind == "document" and (asked or setting is not None or hints.decimal or hints.sheet):
         fault = "--column, --setting, --decimal and --sheet are for task tables and graphs."
         raise bad_input(fault, place)

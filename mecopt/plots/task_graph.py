@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from mecopt.display.tables import count_text, delay_text
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
-from mecopt.models.schedule.graph import START, Node, flow_shop_graph
+from mecopt.models.schedule.graph import START, Node, critical_predecessor, flow_shop_graph
 from mecopt.plots.fitting import room, shortened, width_of
 from mecopt.plots.fonts import fit_fonts
 from mecopt.plots.heading import add_heading
@@ -152,10 +152,7 @@ def _critical(result: Result) -> tuple[set[int], set[Arc]]:
     waited_for: dict[Node, Node] = {}
     for node in {group[index[step[1]]]: step for step in steps}.values():
         while node != START and node not in waited_for:
-            reached = {
-                t: nodes[t]["earliest"] + arc["weight"] for t, arc in graph.pred[node].items()
-            }
-            waited_for[node] = max(reached, key=reached.__getitem__)
+            waited_for[node] = critical_predecessor(graph, node)
             node = waited_for[node]
     pairs = ((tail[1], head[1]) for head, tail in waited_for.items() if tail != START)
     arcs = {(index[tail], index[head]) for tail, head in pairs if tail != head}

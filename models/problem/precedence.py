@@ -78,6 +78,10 @@ class Precedence:
                 most[earlier] = max(most[earlier], most[task])
         return np.array(most)
 
+    def least_ahead(self, values: Floats) -> Floats:
+        """For each task, the least value of itself and of all that come after it."""
+        return -self.most_ahead(-values)
+
 
 def topological_order(tail: Ints, head: Ints, wanted: Ints) -> Ints:
     """Kahn's algorithm, which takes the ready task that comes first in `wanted`.

@@ -154,7 +154,7 @@ class Problem:
         if more or result_bits is not None:
             workload = _with_task_fields(workload, {"result_bits": result_bits, **more}, _place)
         if after is not None:
-            known = names or _default_names(count)
+            known = names or tasks.default_names(count)
             arcs = read_precedence(after, known, _by_name(known, _place))
             workload = replace(workload, after=arcs)
         servers = _servers(_PAPER_SERVERS, servers, server_speed)
@@ -248,7 +248,7 @@ class Problem:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Each task's name."""
-        return self.workload.names or _default_names(len(self))
+        return self.workload.names or tasks.default_names(len(self))
 
     def _column(self, name: str) -> Floats:
         """An optional field by task, with its default where no task uses it."""
@@ -287,7 +287,7 @@ class Problem:
         """The size of each task's result."""
         return self._column("result_bits")
 
-    @property
+    @cached_property
     def after(self) -> tuple[tuple[int, ...], ...]:
         """For each task, the indices of its predecessors."""
         return self.workload.after.lists if self.workload.after else ((),) * len(self)
@@ -366,10 +366,6 @@ def task_keywords() -> list[str]:
 def setting_keywords() -> list[str]:
     """Its other keywords."""
     return [*fields_of("problem"), "channel", "devices", "servers", "server_speed"]
-
-
-def _default_names(count: int) -> tuple[str, ...]:
-    return tuple(f"T{number}" for number in range(1, count + 1))
 
 
 def _by_name(names: Sequence[str], place: tasks.TaskPlace) -> tasks.TaskPlace:

@@ -92,10 +92,7 @@ class Recipe:
         tasks = _drawn("task", {**self.tasks, **(ready or {})}, count, streams)
         setting = self._keywords(streams)
         tasks.setdefault("device", dealt(count, len(setting["devices"])))
-        if isinstance(tasks.get("after"), Layered) or any(
-            isinstance(how, Proportional) for how in tasks.values()
-        ):
-            tasks = _with_dependent_fields(tasks, setting["devices"], count, streams)
+        tasks = _with_dependent_fields(tasks, setting["devices"], count, streams)
         rule = tasks.get("deadline")
         if not isinstance(rule, Attainable):
             return Problem(**tasks, **setting)

@@ -21,6 +21,11 @@ TaskPlace = Callable[[int], str]
 """Says where the task with an index came from, for messages."""
 
 
+def default_names(count: int) -> tuple[str, ...]:
+    """For tasks that came without names."""
+    return tuple(f"T{number}" for number in range(1, count + 1))
+
+
 def by_number(index: int) -> str:
     """The place of a task that came in a list."""
     return f"task {index + 1}"

@@ -108,13 +108,18 @@ def _check_graph(graph: Graph) -> None:
         raise bad_input(f"must come from mecopt.flow_shop_graph, not be {quoted(graph)}.", "graph")
 
 
+def critical_predecessor(graph: Graph, node: Node) -> Node:
+    """The operation that lets this one start last."""
+    before: list[Node] = list(graph.predecessors(node))
+    return max(before, key=lambda tail: _reached(graph, tail, node))
+
+
 def critical_path(graph: Graph) -> list[Node]:
     """The operations on one longest path. Optimal powers often make several paths tie."""
     _check_graph(graph)
     path = [END]
     while path[-1] != START:
-        before = graph.predecessors(path[-1])
-        path.append(max(before, key=lambda tail: _reached(graph, tail, path[-1])))
+        path.append(critical_predecessor(graph, path[-1]))
     return path[-2:0:-1]
 
 

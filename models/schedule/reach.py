@@ -6,6 +6,11 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
 
 
+def pair_count(problem: Problem) -> int:
+    """Over tasks, how many servers each can reach."""
+    return int(np.diff(problem.links.start)[problem.device].sum())
+
+
 def fastest_sends(problem: Problem, task: int) -> tuple[Ints, Floats]:
     """The servers in its reach, and its send time to each at full power and its widest share."""
     hardware, links, owner = problem.hardware, problem.links, problem.device[task]

@@ -12,6 +12,7 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
 from mecopt.models.problem.links import Links
 from mecopt.models.problem.server import Capacity, Server
+from mecopt.models.schedule.reach import pair_count
 from mecopt.solvers.engines.core.capacity import reserved_links
 from mecopt.solvers.engines.core.compiling import kernel
 
@@ -20,11 +21,6 @@ _LINKS_A_SECOND, _FEW_LINKS, _MOST_LINKS = 100_000, 100_000, 2_000_000
 _FEWEST_KEPT, _MOST_KEPT = 2, 8
 # Trying a task on a link, where that stores nothing, takes about this share of a link's time.
 _PAIR = {"queue": 0.05, "slices": 0.25}
-
-
-def pair_count(problem: Problem) -> int:
-    """Over tasks, how many servers each can reach."""
-    return int(np.diff(problem.links.start)[problem.device].sum())
 
 
 def has_many_links(problem: Problem) -> bool:

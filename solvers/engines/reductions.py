@@ -18,14 +18,14 @@ from mecopt.models.problem.soundness import check_optimum_exists
 from mecopt.models.problem.tasks import DEADLINE_TOLERANCE, by_number
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.contract.options import nested
-from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
+from mecopt.solvers.engines.convex.subproblem import MOST_FACTOR_A_TASK, MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.capacity import within_capacity
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Plan
 from mecopt.solvers.engines.core.modes import unit_modes
 
 Method = Callable[[Incumbent], None]
-_MOST_PARTS, _MOST_FACTOR_A_TASK = 200, 300
+_MOST_PARTS = 200
 # Shares of the time that is left, and the most seconds that each stands for.
 _FOR_DEVICES, _WITHOUT_ARCS, _MOST_SECONDS = 0.5, 0.25, 30.0
 # With this gap left, the devices hardly meet, and a bound without arcs would be weaker.
@@ -188,4 +188,4 @@ def _offer(best: Incumbent, parts: list[_Part], solved: list[Incumbent]) -> None
         sends = np.divide(best.instance.tasks["load"], spent, out=np.zeros(count), where=spent > 0)
         best.offer_paces(plan, np.where(place == LOCAL, decisions["speed"], sends))
     if count <= MOST_TASKS and not best.done():
-        Subproblem(best.instance, _MOST_FACTOR_A_TASK * count).offer(best, plan, best.cost)
+        Subproblem(best.instance, MOST_FACTOR_A_TASK * count).offer(best, plan, best.cost)

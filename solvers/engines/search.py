@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mecopt.models.problem import Problem
+from mecopt.models.schedule.reach import pair_count
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
@@ -15,7 +16,6 @@ from mecopt.solvers.engines.many_links import (
     has_many_links,
     links_to_keep,
     on_one_server,
-    pair_count,
     thinned,
 )
 from mecopt.solvers.engines.registry import engine_for, solver
@@ -45,7 +45,7 @@ def searched(best: Incumbent) -> tuple[Incumbent, str]:
 
 def proven_bound(problem: Problem, options: Options) -> float:
     """By Lagrangian relaxation, with no search."""
-    engine_for(problem)
+    engine_for(problem)  # Refuse a problem that no engine takes, whatever its size.
     floor = _without_engine(problem, options) if has_many_links(problem) else None
     if floor is not None and links_to_keep(problem, options.time_limit) is not None:
         return floor

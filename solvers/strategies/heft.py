@@ -1,6 +1,7 @@
 """The baseline of the task-graph literature."""
 
 from mecopt.models.problem import Problem
+from mecopt.models.schedule.reach import pair_count
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
@@ -11,8 +12,7 @@ _PAIRS_A_SECOND = 10_000_000
 
 
 def _refusal(problem: Problem, options: Options) -> str | None:
-    start = problem.links.start
-    pairs = int((start[problem.device + 1] - start[problem.device]).sum())
+    pairs = pair_count(problem)
     if pairs > _PAIRS_A_SECOND * (options.time_limit + 0.5):
         return f"its tasks have {pairs:,} places in all, too many for {options.time_limit:g} s."
     return None

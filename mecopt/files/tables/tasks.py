@@ -25,7 +25,7 @@ from mecopt.models.errors import bad_input, notice, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.problem.fields import fields_of
 from mecopt.models.problem.names import as_seen, tidy_name
-from mecopt.models.problem.tasks import TaskPlace
+from mecopt.models.problem.tasks import TaskPlace, default_names
 from mecopt.models.quantities.units import Kind
 
 
@@ -123,7 +123,7 @@ def read_columns(
     for field in [field for field in sources if field not in values]:
         header, from_text = sources[field].header, bool(delimiter)
         if fields_of("task")[field].lists_tasks:
-            names = values.get("name") or [f"T{i + 1}" for i in range(len(values["bits"]))]
+            names = values.get("name") or default_names(len(values["bits"]))
             values[field] = read_lists(header, columns[field], names, place, from_text=from_text)
         else:
             values[field] = cells.read_names(header, columns[field], place, from_text=from_text)

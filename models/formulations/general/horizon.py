@@ -136,7 +136,7 @@ def _limit_predecessors(problem: Problem, tasks: list[Task]) -> None:
     if (arcs := problem.workload.after) is None:
         return
     binding = np.where(problem.must_run, [task.latest for task in tasks], np.inf)
-    for task, run_end in zip(tasks, (-arcs.most_ahead(-binding)).tolist(), strict=True):
+    for task, run_end in zip(tasks, arcs.least_ahead(binding).tolist(), strict=True):
         task.latest = min(task.latest, run_end + task.most_back)
 
 

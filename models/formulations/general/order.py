@@ -86,7 +86,7 @@ def _settled_pairs(model: Model, data: Data) -> list[tuple[str, str]]:
     names, arcs = data.problem.names, data.problem.workload.after
     if data.problem.keep_order:
         return [(i, k) for i, k in model.pairs if model.tasks.ord(i) < model.tasks.ord(k)]
-    ancestors: dict[int, set[int]] = {}
-    for k in arcs.order.tolist() if arcs else ():
-        ancestors[k] = {h for i in data.problem.after[k] for h in (i, *ancestors[i])}
-    return [(names[i], names[k]) for k, earlier in ancestors.items() for i in sorted(earlier)]
+    if arcs is None:
+        return []
+    precedes = arcs.closure()
+    return [(names[i], names[k]) for k in arcs.order for i in precedes[:, k].nonzero()[0]]

@@ -10,7 +10,6 @@ from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.general.horizon import Data, limited
 from mecopt.models.problem import Problem
 from mecopt.models.problem.precedence import Precedence
-from mecopt.models.problem.setting import Setting
 from mecopt.models.problem.workload import Workload
 from mecopt.solvers.backends.p1.precision import resolvable_model
 from mecopt.solvers.backends.scip import solve_with_scip
@@ -33,7 +32,7 @@ def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
         # A task with no deadline cannot step aside. With energy free, it runs flat out at no loss.
         ahead = needed & np.logical_or.accumulate(due[::-1])[::-1]
         devices = [dataclasses.replace(device, eta=0.0) for device in problem.devices]
-        hurried = Setting.of(**{**problem.setting.keywords, "devices": devices})
+        hurried = problem.setting.changed(devices=devices)
         data = limited(Problem._of(_loosened(problem, needed, ahead, arcs), hurried), math.inf)
         if data.holds != "unproven":
             return _has_no_solution(data, options)

@@ -37,7 +37,7 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
     finish = np.array([model.finish[i].value for i in model.tasks])
     position = np.array([pyo.value(model.position[i]) for i in model.tasks])
     arcs = problem.workload.after
-    deadline = -arcs.most_ahead(-problem.deadline) if arcs else problem.deadline
+    deadline = arcs.least_ahead(problem.deadline) if arcs else problem.deadline
     for attempt in range(40):
         with suppress(LookupError):
             places = _places(model, random if attempt else None, drops=attempt / 39)

@@ -18,7 +18,7 @@ from mecopt.solvers.engines.core.capacity import within_capacity
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Instance, Plan, instance_of, plan_of, schedule_of
 
-MOST_TASKS = 300_000
+MOST_TASKS, MOST_FACTOR_A_TASK = 300_000, 300
 _TASK_STEPS_BETWEEN_CHECKS = 20_000
 
 
@@ -37,6 +37,12 @@ class Subproblem:
             )
         self.instance, self._most_entries = instance, most_entries
         self.workspace: Workspace = new_workspace(instance)
+
+    @classmethod
+    def for_local_search(cls, instance: Instance) -> "Subproblem":
+        """One that gives up on a plan whose factor is large for the number of tasks."""
+        most = MOST_FACTOR_A_TASK * len(instance.tasks)
+        return cls(instance, min(most, driver.MOST_FACTOR_ENTRIES // 2))
 
     @property
     def objective(self) -> float:

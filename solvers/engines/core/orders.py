@@ -79,6 +79,6 @@ def starting_orders(problem: Problem) -> list[Ints]:
     orders, due, arcs = [by_arrival], problem.deadline, problem.workload.after
     if np.isfinite(due).any():
         orders.insert(
-            0, np.lexsort((rule, problem.arrival, -arcs.most_ahead(-due) if arcs else due))
+            0, np.lexsort((rule, problem.arrival, arcs.least_ahead(due) if arcs else due))
         )
     return [allowed_order(problem, order) for order in orders]

@@ -55,6 +55,15 @@ def return_time(instance: Instance, task: Any, place: int) -> float:
 
 
 @inner
+def is_arc(instance: Instance, earlier: int, later: int) -> bool:
+    """Whether one task is a predecessor of the other."""
+    found = False
+    for arc in range(instance.tasks[later].first_arc, instance.tasks[later].stop_arc):
+        found = found or instance.predecessors[arc] == earlier
+    return found
+
+
+@inner
 def follows_a_drop(instance: Instance, i: int, place: Ints) -> bool:
     """Whether a predecessor is dropped, so that this task must be too."""
     found = False

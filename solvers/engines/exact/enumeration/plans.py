@@ -13,6 +13,7 @@ from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Insta
 from mecopt.solvers.engines.core.simulation import (
     at_full_speed,
     follows_a_drop,
+    is_arc,
     processor_of,
     simulate,
 )
@@ -73,9 +74,8 @@ def _is_ready(instance: Instance, place: Ints, i: int, depth: int) -> bool:
 @inner
 def _meet(instance: Instance, place: Ints, i: int, j: int) -> bool:
     """Whether two tasks share a lane, a processor or an arc, so that their order matters."""
-    for arc in range(instance.tasks[i].first_arc, instance.tasks[i].stop_arc):
-        if instance.predecessors[arc] == j:
-            return True
+    if is_arc(instance, j, i):
+        return True
     if place[i] == DROPPED or place[j] == DROPPED:
         return False
     u, v = instance.tasks[i].device, instance.tasks[j].device

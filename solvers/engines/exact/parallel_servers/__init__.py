@@ -10,6 +10,7 @@ import numpy as np
 
 from mecopt.models.problem import Problem
 from mecopt.models.problem.features import FLOW_SHOP, HARDWARE
+from mecopt.models.schedule.reach import pair_count
 
 SUPPORTS = FLOW_SHOP | HARDWARE | {"servers", "server-latency", "out-of-reach"}
 # Beyond these, a step takes too long to keep to a time limit.
@@ -23,7 +24,7 @@ def applies(problem: Problem) -> bool:
         len(problem) <= _MOST_TASKS
         and len(problem.servers) <= _MOST_SERVERS
         and len(problem.links) <= _MOST_LINKS
-        and np.diff(problem.links.start)[problem.device].sum() <= _MOST_MODES
+        and pair_count(problem) <= _MOST_MODES
         and (
             len(problem) <= _SURE_TO_PROVE
             or problem.capacity.latency.max() <= pooled_makespan(problem)

@@ -29,7 +29,7 @@ _WORK_A_TURN = 500_000
 _FEWEST_MOVES_A_TASK, _MOVES_A_TASK_TO_RECOVER, _MOST_MOVES_A_TASK = 20, 1_000, 3_000
 _MOST_WORK_A_FIRST_RUN, _MOST_WORK_A_RUN = 5_000_000, 50_000_000
 _HEATS, _LAST_HEAT = (0.1, 0.02, 0.25, 0.05), 0.001
-_MOST_FACTOR_A_TASK, _TASK_STEPS_A_TURN = 300, 10_000
+_TASK_STEPS_A_TURN = 10_000
 _FRUITLESS_RUNS = 30
 
 
@@ -45,9 +45,8 @@ class _Annealer:
         self._states["may_drop"] = not problem.must_run.all()
         self._states["paced"] = 0.0 if problem.hardware.has_fixed_speeds else 0.35
         is_rigid = problem.hardware.has_fixed_speeds and problem.sharing == "queue"
-        most = min(_MOST_FACTOR_A_TASK * count, driver.MOST_FACTOR_ENTRIES // 2)
         self._subproblem = (
-            None if is_rigid or count > MOST_TASKS else Subproblem(best.instance, most)
+            None if is_rigid or count > MOST_TASKS else Subproblem.for_local_search(best.instance)
         )
 
     def polish(self, found: Candidate) -> Stage:

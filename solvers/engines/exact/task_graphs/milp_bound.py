@@ -168,7 +168,7 @@ def _horizon(best: Incumbent, modes: Modes) -> float:
     """By when any better schedule has finished."""
     problem, arcs = best.problem, best.problem.workload.after
     due = best.instance.tasks["too_late"]
-    held = -arcs.most_ahead(-due) if arcs else due
+    held = arcs.least_ahead(due) if arcs else due
     tail = (modes["latency"] + modes["run"] + modes["back"]).max()
     latest = np.where(np.isfinite(due), due, held + tail).max()
     if problem.delay != "makespan":

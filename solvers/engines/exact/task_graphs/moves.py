@@ -8,7 +8,7 @@ from mecopt.solvers.engines.core.annealing import annealing_state, below, thresh
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
 from mecopt.solvers.engines.core.orders import shift
-from mecopt.solvers.engines.core.simulation import follows_a_drop
+from mecopt.solvers.engines.core.simulation import follows_a_drop, is_arc
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
     HELD,
     ORDER,
@@ -26,20 +26,12 @@ _WORK_OF_A_MOVE = 5
 
 
 @inner
-def _is_arc(instance: Instance, earlier: int, later: int) -> bool:
-    found = False
-    for arc in range(instance.tasks[later].first_arc, instance.tasks[later].stop_arc):
-        found = found or instance.predecessors[arc] == earlier
-    return found
-
-
-@inner
 def _slide(instance: Instance, order: Ints, position: int, target: int) -> int:
     """Move a task towards a position, as far as the arcs allow. Returns where it is."""
     i, step, at = order[position], 1 if target > position else -1, position
     while at != target and not instance.rules[0].keep_order:
         other = order[at + step]
-        if _is_arc(instance, i, other) if step > 0 else _is_arc(instance, other, i):
+        if is_arc(instance, i, other) if step > 0 else is_arc(instance, other, i):
             break
         at += step
     shift(order, position, at)

@@ -1,4 +1,4 @@
-"""Bounds on the makespan and the energy together: by the loads, and by one path of the graph."""
+"""A bound on the makespan and the energy together, by one path of the graph."""
 
 import math
 

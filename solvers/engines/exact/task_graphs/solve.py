@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from mecopt.models.schedule.one_order import allowed_order
+from mecopt.models.schedule.reach import pair_count
 from mecopt.solvers.contract import clock
 from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
@@ -26,8 +27,7 @@ _TURNS_BEFORE_THE_MILP, _FEW = 3, 8
 
 def _raise_bound(best: Incumbent) -> Stage:
     problem = best.problem
-    pairs = np.diff(problem.links.start)[problem.device].sum()
-    if pairs + len(problem) > _MOST_MODES or best.options.should_stop():
+    if pair_count(problem) + len(problem) > _MOST_MODES or best.options.should_stop():
         return
     best.raise_bound(task_bound(best.instance))
     if problem.delay == "makespan" and not best.over:

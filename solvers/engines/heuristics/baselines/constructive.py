@@ -64,7 +64,7 @@ def insert_greedily(trials: Trials, evaluations: int) -> None:
         if trials.options.should_stop():
             break
         count, room = int(counts[task]), len(order) + 1
-        if earlier := list(trials.problem.after[task]) if trials.problem.workload.after else []:
+        if earlier := list(trials.problem.after[task]):
             room -= 1 + int(np.flatnonzero(np.isin(order, earlier))[-1])
         affordable = (evaluations - 1 - trials.used) // places_left
         positions = min(affordable, room, _MOST_ENTRIES_A_BATCH // (count * len(queue)))

@@ -24,7 +24,7 @@ from mecopt.solvers.engines.exact.general_queues.local_search.starts import (
 )
 
 SUBPROBLEM_WORK_A_TASK = 600
-_USUAL_STEPS, _MOST_FACTOR_A_TASK, _TASK_STEPS_BETWEEN_CHECKS = 25, 300, 10_000
+_USUAL_STEPS, _TASK_STEPS_BETWEEN_CHECKS = 25, 10_000
 
 
 # Effort is the work that an episode spends on each task of its window.
@@ -111,8 +111,7 @@ class Episodes:
 
     @cached_property
     def _subproblem(self) -> Subproblem:
-        most = min(_MOST_FACTOR_A_TASK * self.count, driver.MOST_FACTOR_ENTRIES // 2)
-        return Subproblem(self.best.instance, most)
+        return Subproblem.for_local_search(self.best.instance)
 
     def _solved(self, candidate: Candidate, cutoff: float) -> Generator[None, None, Candidate]:
         """Offer the plan at its best decisions and return that, or else the candidate."""
