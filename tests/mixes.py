@@ -69,6 +69,36 @@ def wider_mix(seed, *, rigid=False, keep_order=None, **keywords):
     return Problem(**columns, **setting)
 
 
+def partial_mix(seed, *, splits=None, budgets=None, wider=None, most_tasks=3, **keywords):
+    """`mix` or `wider_mix`, with divisible tasks, energy budgets or both. Some are infeasible."""
+    random = np.random.default_rng([seed, 4])
+    sometimes, around = draws(random, (0.5, 1.5), keywords.get("decades", 0), keywords.get("ties"))
+    wider = sometimes(0.5) if wider is None else wider
+    base = (wider_mix if wider else mix)(seed, most_tasks=most_tasks, **keywords)
+    both = random.integers(1, 4)
+    splits = both & 1 or budgets is False if splits is None else splits
+    budgets = both & 2 or not splits if budgets is None else budgets
+    devices = list(base.devices)
+    for u, device in enumerate(devices):
+        if splits and device.cpu_speed is None and sometimes(0.8):
+            device = dataclasses.replace(device, cpu_speed=around(6e8), capacitance=around(5e-29))
+        if budgets and (u == 0 or sometimes(0.7)):
+            usual = 1.2e-5 * np.count_nonzero(base.device == u) * random.choice([0.5, 1, 2])
+            eta = 0.0 if sometimes(0.4) else device.eta
+            device = dataclasses.replace(device, energy_budget=around(usual), eta=eta)
+        devices[u] = device
+    divisible = [bool(splits) and (i == 0 or sometimes(0.7)) for i in range(len(base))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mecopt.InputWarning)
+        try:
+            return base.replace(devices=devices, divisible=divisible)
+        except mecopt.InputError as error:
+            if "no optimum" not in str(error):
+                raise
+    options = {"splits": splits, "budgets": budgets, "wider": wider, "most_tasks": most_tasks}
+    return partial_mix(seed + 10**7, **options, **keywords)
+
+
 def _draw(random, sharing, most_tasks, decades, ties, alone, owners, fixed):
     sometimes, around = draws(random, (0.5, 1.5), decades, ties)
     sharing = sharing or str(random.choice(["queue", "slices"]))

@@ -22,7 +22,13 @@ def _optima(folder):
 
 
 OPTIMA, GENERAL_OPTIMA = _optima(CASES), _optima(GENERAL_CASES)
-WIDER_OPTIMA = _optima(WIDER_CASES)
+PARTIAL_OPTIMA = {
+    name: optimum
+    for name, optimum in _optima(WIDER_CASES).items()
+    if name.startswith(("split-", "budget-"))
+}
+WIDER_OPTIMA = {n: value for n, value in _optima(WIDER_CASES).items() if n not in PARTIAL_OPTIMA}
+SOLVABLE_PARTIAL_CASES = [name for name, optimum in PARTIAL_OPTIMA.items() if optimum < math.inf]
 SOLVABLE_GENERAL_CASES = [name for name, optimum in GENERAL_OPTIMA.items() if optimum < math.inf]
 
 

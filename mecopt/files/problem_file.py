@@ -70,7 +70,7 @@ def parse_setting(document: Mapping[str, Any]) -> dict[str, Any]:
         with at("channel"):
             setting["channel"] = Channel(**_table(setting["channel"], _keys_of("channel"), stated))
     for key, field in fields_for_all_tasks().items():
-        if (value := setting.pop(key, None)) not in (None, field.default):
+        if (value := setting.pop(key, None)) is not None and field.read(value) != field.default:
             setting[key] = field.read(value)
     if "devices" in setting:
         entries = setting.pop("devices")
@@ -232,7 +232,7 @@ def task_entries(problem: Problem) -> list[dict[str, Any]]:
     for key in optional_task_fields():
         if (values := problem.workload.column(key)) is not None:
             for entry, value in zip(entries, values.tolist(), strict=True):
-                if math.isfinite(value):
+                if math.isfinite(value) and value is not False:
                     entry[key] = value
                     if key == "max_delay":
                         del entry["deadline"]

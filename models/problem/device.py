@@ -62,6 +62,7 @@ class Device(Part):
         weight: On its delay under "device-sum", and on each of its tasks' under "task-sum".
         down_rate: In bit/s, at which results come back. One value, or a dictionary by server.
         receive_power: Drawn while a result comes back, in W.
+        energy_budget: The most that it may spend in all, in J.
     """
 
     _owner = "device"
@@ -82,6 +83,7 @@ class Device(Part):
     weight: float
     down_rate: float | ByServer | None
     receive_power: float
+    energy_budget: float | None
 
     def __init__(
         self,
@@ -102,6 +104,7 @@ class Device(Part):
         weight: Quantity = 1.0,
         down_rate: Quantity | Mapping[str, Quantity] | None = None,
         receive_power: Quantity = 0.0,
+        energy_budget: Quantity | None = None,
         **more: Any,
     ) -> None:
         arguments = dict(locals())

@@ -190,6 +190,13 @@ class Proportional:
 
 
 @dataclass(frozen=True)
+class TimesLeastEnergy:
+    """Each device's budget is a factor times the least energy that could send all of its bits."""
+
+    factor: Distribution | float
+
+
+@dataclass(frozen=True)
 class Layered:
     """A layered graph on each device's n tasks, in their order.
 

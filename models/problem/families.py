@@ -14,6 +14,7 @@ from mecopt.models.problem.distributions import (
     Proportional,
     Spaced,
     Square,
+    TimesLeastEnergy,
     Uniform,
 )
 from mecopt.models.problem.recipe import NEARBY, Recipe
@@ -107,6 +108,20 @@ def _applications(n: int) -> Recipe:
     )
 
 
+def _partial_tdma(n: int) -> Recipe:
+    return _paper(n).changed(
+        problem={"delay": "none"},
+        servers={"speed": 10e9},
+        devices={"count": n, "distance": NEARBY, "cpu_speed": 600e6, "capacitance": 2e-29},
+        tasks={"deadline": 4e-3 + n * 0.25e-3, "divisible": True},
+    )
+
+
+def _on_batteries(recipe: Recipe, factor: float) -> Recipe:
+    budgets = {"energy_budget": TimesLeastEnergy(factor)}
+    return recipe.changed(problem={"eta": 0.0}, devices=budgets)
+
+
 FAMILIES: dict[str, Callable[[int], Recipe]] = {
     "paper": _paper,
     "fast-server": lambda n: _paper(n).changed(servers={"speed": 2e9}),
@@ -128,6 +143,12 @@ FAMILIES: dict[str, Callable[[int], Recipe]] = {
     "workflow": _workflow,
     "workflow-kept": lambda n: _workflow(n).changed(problem={"keep_order": True}),
     "applications": _applications,
+    "partial-cell": lambda n: _cell(n).changed(tasks={"divisible": True}),
+    "partial-cells": lambda n: _cells(n, math.sqrt(n) / 2).changed(tasks={"divisible": True}),
+    "partial-tdma": _partial_tdma,
+    "battery": lambda n: _on_batteries(_paper(n).changed(devices=_FIVE_DEVICES), 1.5),
+    "battery-cell": lambda n: _on_batteries(_cell(n), 2.0),
+    "busy-cell": lambda n: _cell(math.ceil(n / 8)).changed(tasks={"count": n}),
 }
 
 

@@ -18,6 +18,7 @@ HARDWARE = frozenset({"fixed-rate", "min-power", "circuit-power", "idle-power", 
 SERVERS = frozenset({"servers", "server-latency", "max-devices", "out-of-reach"})
 GENERAL = CLASSIC | MEASURES | HARDWARE | SERVERS | {"arrivals", "deadlines", "drops", "slices"}
 WIDER = GENERAL | {"downlink", "task-graph", "kept-order"}
+PARTIAL = WIDER | {"divisible", "energy-budget"}
 
 # The features that no single row of the table has. `Setting.features` says when they are on.
 _OTHER_KEYS = {

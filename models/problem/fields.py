@@ -30,7 +30,7 @@ class Field:
 
     Attributes:
         kind: Its kind of quantity. None for a name, one of `choices`, a flag, or a list of tasks.
-        default: In SI units. A task's is a number, which may be infinite or NaN.
+        default: In SI units. A task's is a flag or a number, which may be infinite or NaN.
         format: The lowest file format that has the key.
         feature: What a problem needs of a method once the field is not at its default.
         label: Words for an axis of a figure, where its name will not do.
@@ -142,6 +142,8 @@ TABLE = _by_owner(
     Field("device", "down_rate", units.RATE, positive=True, by_server=True, format=3,
           label="downlink rate"),
     Field("device", "receive_power", units.POWER, 0.0, format=3),
+    Field("device", "energy_budget", units.ENERGY, positive=True, format=3,
+          feature="energy-budget"),
 
     Field("task", "name"),
     Field("task", "bits", units.SIZE, label="task size"),
@@ -158,6 +160,8 @@ TABLE = _by_owner(
           label="penalty for a dropped task"),
     Field("task", "result_bits", units.SIZE, 0.0, format=3, feature="downlink",
           label="result size"),
+    Field("task", "divisible", None, False, format=3, feature="divisible", for_all=True,
+          label="tasks divisible"),
     Field("task", "after", format=3, feature="task-graph", lists_tasks=True),
 )
 # fmt: on

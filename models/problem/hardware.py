@@ -41,6 +41,7 @@ class Hardware:
         decides_share: Whether its share is a decision.
         free_band: The fraction of the band that is left for those decisions.
         receive_power: Drawn while a result comes back.
+        energy_budget: Infinite without one.
     """
 
     bandwidth: Floats
@@ -60,6 +61,7 @@ class Hardware:
     decides_share: Bools
     free_band: float
     receive_power: Floats
+    energy_budget: Floats
 
     @classmethod
     def of(
@@ -94,6 +96,7 @@ class Hardware:
             circuit_power=column("circuit_power"),
             idle_power=column("idle_power"),
             receive_power=column("receive_power"),
+            energy_budget=frozen(np.array([d.energy_budget or math.inf for d in devices])),
             min_cpu_speed=frozen(_snapped(column("min_cpu_speed"), cpu_speed)),
             weight=column("weight"),
             share=frozen(share),
@@ -112,7 +115,7 @@ class Hardware:
         is_fixed = (self.min_power == self.max_power) & (
             (self.min_cpu_speed == self.cpu_speed) | (self.capacitance == 0)
         )
-        return bool((is_fixed | (self.eta == 0)).all())
+        return bool((is_fixed | ((self.eta == 0) & np.isinf(self.energy_budget))).all())
 
     @property
     def max_rate(self) -> Floats:

@@ -68,6 +68,7 @@ class Problem:
         after: The tasks of its device that it depends on, by name or index: a list for each task,
             a dictionary by task, or a `networkx.DiGraph`.
         keep_order: Run the tasks in the order given, so that only places and speeds are decided.
+        divisible: Whether any fraction of it may be sent, while its device runs the rest.
 
     Attributes:
         device: Each task's index into `devices`.
@@ -127,6 +128,7 @@ class Problem:
         result_bits: Any = None,
         after: Any = None,
         keep_order: bool = False,
+        divisible: Any = None,
         _place: tasks.TaskPlace = tasks.by_number,
         **more: Any,
     ) -> None:
@@ -151,8 +153,9 @@ class Problem:
             weight=read_optional(weight, "weight", count, _place),
             drop_penalty=read_optional(drop_penalty, "drop_penalty", count, _place),
         )
-        if more or result_bits is not None:
-            workload = _with_task_fields(workload, {"result_bits": result_bits, **more}, _place)
+        if more or result_bits is not None or divisible is not None:
+            given = {"result_bits": result_bits, "divisible": divisible, **more}
+            workload = _with_task_fields(workload, given, _place)
         if after is not None:
             known = names or tasks.default_names(count)
             arcs = read_precedence(after, known, _by_name(known, _place))
@@ -180,6 +183,8 @@ class Problem:
         if used := workload.fields_in_use():
             features = features.union(each.feature for each in used if each.feature)
             lowest = max(lowest, *(each.format for each in used))
+        if "divisible" in features and not soundness.may_split(workload, setting).any():
+            features -= {"divisible"}
         vars(self).update(
             setting.values,
             channel=setting.channel,
@@ -210,6 +215,7 @@ class Problem:
         if self.format > 2:
             soundness.check_arcs(self.workload, self.setting, lambda i: self.names[i], place)
             soundness.check_downlinks(self.workload, self.setting, place)
+            soundness.warn_of_splits_with_no_cpu(self.workload, self.setting, place)
         if self.format > 1:
             soundness.check_places(self.workload, self.setting, place)
             soundness.check_optimum_exists(self.workload, self.setting, self.urgency, place)
@@ -230,7 +236,7 @@ class Problem:
         """The same tasks, with other values for the arguments that are not by task.
 
         Those are `eta`, `server_speed` or `servers`, `channel`, `devices`, `delay`, `sharing`,
-        `keep_order`, and `drop_penalty`, which replaces every task's.
+        `keep_order`, and `drop_penalty` and `divisible`, which replace every task's.
         """
         known = [*setting_keywords(), *fields_for_all_tasks()]
         for key in changes.keys() - set(known):
@@ -286,6 +292,16 @@ class Problem:
     def result_bits(self) -> Floats:
         """The size of each task's result."""
         return self._column("result_bits")
+
+    @cached_property
+    def divisible(self) -> Bools:
+        """Which tasks are marked as divisible."""
+        return frozen(self._column("divisible") > 0)
+
+    @cached_property
+    def may_split(self) -> Bools:
+        """Which of those have both a CPU and a server to divide between."""
+        return soundness.may_split(self.workload, self.setting)
 
     @cached_property
     def after(self) -> tuple[tuple[int, ...], ...]:

@@ -12,6 +12,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
+from mecopt.models.problem.budgets import with_budgets, without_budgets
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import DEFAULT_DISTANCE, ByServer, Device
 from mecopt.models.problem.distributions import (
@@ -21,6 +22,7 @@ from mecopt.models.problem.distributions import (
     Proportional,
     Square,
     Streams,
+    TimesLeastEnergy,
     Uniform,
     by_link,
 )
@@ -61,6 +63,7 @@ class Recipe:
         servers: Their `count`, and keywords of `Server`.
         devices: Their `count`, and keywords of `Device`. A link is drawn for each server, and
             `distance` may be a `Square`. With no link, several devices stand `NEARBY`.
+            `energy_budget` may be `TimesLeastEnergy`.
         tasks: Their `count`, and keywords of `Problem` by task. `deadline` may be `Attainable`,
             `after` may be `Layered`, and `result_bits` may be `Proportional`.
         fading: Turns each link into a gain, with a random factor.
@@ -88,6 +91,14 @@ class Recipe:
 
     def draw(self, streams: Streams, ready: Fields | None = None) -> Problem:
         """One problem, with the tasks' fields that are `ready`. Tasks are dealt in turn."""
+        problem, rule = self._before_budgets(streams, ready), self.devices.get("energy_budget")
+        if not isinstance(rule, TimesLeastEnergy) or "devices" in self.problem:
+            return problem
+        factor = Proportional(rule.factor)
+        budgets = factor.draw(streams("devices.energy_budget"), _least_send_energy(problem))
+        return with_budgets(problem, np.where(budgets > 0, budgets, math.inf))
+
+    def _before_budgets(self, streams: Streams, ready: Fields | None) -> Problem:
         count = self.tasks["count"]
         tasks = _drawn("task", {**self.tasks, **(ready or {})}, count, streams)
         setting = self._keywords(streams)
@@ -148,7 +159,11 @@ class Recipe:
         key = next((key for key in LINKS if key in self.devices), "distance")
         if not isinstance(self.devices.get(key), Square | Mapping):
             check_link_count(count * len(servers))
-        others = {name: value for name, value in self.devices.items() if name != key}
+        others = {
+            name: how
+            for name, how in self.devices.items()
+            if name != key and not isinstance(how, TimesLeastEnergy)
+        }
         fields = _drawn("device", others, count, streams)
         if self.fixed_cpus and fields.get("cpu_speed") is not None:
             fields.setdefault("min_cpu_speed", fields["cpu_speed"])
@@ -225,6 +240,16 @@ def _row(fields: Fields, index: int) -> dict[str, Any]:
     }
 
 
+def _least_send_energy(problem: Problem) -> Floats:
+    """By device, on its best link: d N₀ ln 2 / g, or what a fixed rate takes. 0 with no link."""
+    links, count = problem.links, len(problem.devices)
+    per_bit = links.noise * math.log(2) / problem.channel.bandwidth
+    np.divide(problem.hardware.max_power[links.device], links.rate, per_bit, where=links.rate > 0)
+    least = np.full(count, math.inf)
+    np.minimum.at(least, links.device, per_bit)
+    return np.nan_to_num(least, posinf=0.0) * np.bincount(problem.device, problem.bits, count)
+
+
 def _finishes(problem: Problem, order: Ints) -> Floats:
     """When each task ends if all are sent at full power, each to its device's first server.
 
@@ -243,5 +268,6 @@ def _finishes(problem: Problem, order: Ints) -> Floats:
         shares = np.where(hardware.decides_share, each, hardware.share)
         speeds = problem.capacity.speed[servers] / len(problem.devices)
     order = allowed_order(problem, order)
+    problem = without_budgets(problem)
     schedule = Schedule(order, problem.max_powers, servers=servers, shares=shares, speeds=speeds)
     return simulate(problem, schedule).finish

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints
+from mecopt.models.arrays import Bools, Floats, Ints, frozen
 from mecopt.models.errors import bad_input, quoted, warn
 from mecopt.models.problem.setting import Setting
 from mecopt.models.problem.tasks import TaskPlace
@@ -88,6 +88,28 @@ def warn_of_unused_weights(work: Workload, setting: Setting) -> None:
                 f'it has a weight, but {unused}"device-sum" or "task-sum".',
                 f"device {quoted(setting.devices[u].name)}",
             )
+
+
+def may_split(work: Workload, setting: Setting) -> Bools:
+    """Which tasks are divisible, on a device that has a CPU and reaches a server."""
+    if (divisible := work.column("divisible")) is None:
+        return np.broadcast_to(False, len(work.bits))
+    has_both = (np.diff(setting.links.start) > 0) & (setting.hardware.cpu_speed > 0)
+    return frozen((divisible > 0) & has_both[work.device])
+
+
+def warn_of_splits_with_no_cpu(work: Workload, setting: Setting, place: TaskPlace) -> None:
+    """Such a task is sent whole."""
+    if (divisible := work.column("divisible")) is None:
+        return
+    lacking = np.flatnonzero((divisible > 0) & (setting.hardware.cpu_speed[work.device] == 0))
+    for index in lacking[:1].tolist():
+        others = f" The same goes for {len(lacking) - 1:,} more." * (len(lacking) > 1)
+        warn(
+            f"it is divisible, but its device, {quoted(setting.devices[work.device[index]].name)}, "
+            f"has no CPU, so that changes nothing.{others} Give the device a cpu_speed.",
+            place(index),
+        )
 
 
 def check_places(work: Workload, setting: Setting, place: TaskPlace) -> None:

@@ -51,7 +51,7 @@ def as_column(values: Any, key: str, count: int | None = None) -> Any:
     return values
 
 
-def _field_of(task: str, key: str) -> str:
+def field_of(task: str, key: str) -> str:
     """One value for all tasks has no task to name."""
     return f"{task}, {key}" if task else key
 
@@ -73,7 +73,7 @@ def amounts(values: Any, kind: units.Kind, key: str, place: TaskPlace) -> Floats
             [
                 np.nan
                 if is_missing(v)
-                else units.quantity(v, kind, _field_of(place(i), key), zero=True)
+                else units.quantity(v, kind, field_of(place(i), key), zero=True)
                 for i, v in enumerate(values)
             ]
         )
@@ -87,7 +87,7 @@ def check_amounts(column: Floats, kind: units.Kind, key: str, place: TaskPlace) 
     fine = ((column >= units.SMALLEST) & (column <= units.LARGEST)) | (column == 0)
     if not fine.all():
         index = int(fine.argmin())
-        with at(_field_of(place(index), key)):
+        with at(field_of(place(index), key)):
             units.check_range(float(column[index]), kind, zero=True)
 
 

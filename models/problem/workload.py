@@ -134,8 +134,9 @@ def read_optional(values: Any, key: str, count: int, place: tasks.TaskPlace) -> 
     if values is None:
         return None
     kind, default = fields_of("task")[key].kind, fields_of("task")[key].default
-    assert kind is not None
     values, place = _column(values, key, count, place)
+    if kind is None:
+        return _flags(values, key, count, place)
     unlimited = None
     if default == math.inf and getattr(values, "dtype", np.dtype(object)).kind in "fO":
         is_float = isinstance(values, np.ndarray) and values.dtype.kind == "f"
@@ -146,6 +147,16 @@ def read_optional(values: Any, key: str, count: int, place: tasks.TaskPlace) -> 
     if np.isnan(column).all() or (column == default).all():
         return None
     return column if len(column) == count else np.full(count, column[0])
+
+
+def _flags(values: Any, key: str, count: int, place: tasks.TaskPlace) -> Any:
+    if getattr(values, "dtype", None) != np.bool_:
+        flag = fields_of("task")[key]
+        values = [
+            not is_missing(value) and flag.read_given(value, tasks.field_of(place(i), key))
+            for i, value in enumerate(values)
+        ]
+    return np.broadcast_to(values, count).copy() if np.any(values) else None
 
 
 def _column(

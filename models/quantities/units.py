@@ -45,7 +45,9 @@ class Kind:
         unit = unit.replace("µ", "u").replace("μ", "u").replace(" per ", "/").replace(" ", "")
         if unit in self.factors or unit in self.decibels:
             return unit
-        if unit.startswith(("MW", "Mw", "Mm", "MM", "mHz", "Ms", "MS")) or _bit_or_byte(unit):
+        if unit.startswith(("MW", "Mw", "Mm", "MM", "MJ", "Mj", "mHz", "Ms", "MS")) or _bit_or_byte(
+            unit
+        ):
             return None
         alike = [known for known in self.units if known.lower() == unit.lower()]
         return alike[0] if len({self.factors.get(known) for known in alike}) == 1 else None
@@ -105,6 +107,12 @@ TIME = Kind(
     {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0},
     si_unit="s",
 )
+ENERGY = Kind(
+    "an energy",
+    "2 J",
+    {"J": 1.0, "mJ": 1e-3, "uJ": 1e-6, "nJ": 1e-9, "kJ": 1e3, "mWh": 3.6, "Wh": 3600.0},
+    si_unit="J",
+)
 RATE = Kind(
     "a data rate",
     "14 Mbit/s",
@@ -133,6 +141,7 @@ _KINDS = (
     DISTANCE,
     TIME,
     WEIGHT,
+    ENERGY,
     RATE,
 )
 

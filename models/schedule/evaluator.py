@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
-from mecopt.models.errors import InputError, bad_input, located
+from mecopt.models.errors import InputError, bad_input, located, quoted
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import WIDER, require
+from mecopt.models.problem.budgets import BUDGET_TOLERANCE
+from mecopt.models.problem.features import PARTIAL, require
 from mecopt.models.problem.origin import clock_costs, origin_of
 from mecopt.models.quantities.units import readable
 from mecopt.models.schedule import flow_shops
@@ -16,13 +17,13 @@ from mecopt.models.schedule.limits import within_limits
 from mecopt.models.schedule.placement import Placement, check_placement, local_cycles, task_called
 from mecopt.models.schedule.queues import ends_in_graph, ends_in_queues
 from mecopt.models.schedule.schedule import Schedule
-from mecopt.models.schedule.timeline import Timeline
+from mecopt.models.schedule.timeline import LocalRuns, Timeline
 
-SUPPORTS = WIDER
+SUPPORTS = PARTIAL
 
 
 class LateError(InputError):
-    """A schedule misses a deadline."""
+    """A schedule misses a deadline, or overspends a budget."""
 
 
 class IncompleteError(InputError):
@@ -32,7 +33,12 @@ class IncompleteError(InputError):
 def placement_of(problem: Problem, schedule: Schedule) -> Placement:
     """A schedule's places, checked."""
     return check_placement(
-        problem, schedule.order, schedule.local, schedule.servers, schedule.dropped
+        problem,
+        schedule.order,
+        schedule.local,
+        schedule.servers,
+        schedule.dropped,
+        schedule.fractions,
     )
 
 
@@ -53,6 +59,8 @@ def simulate(problem: Problem, schedule: Schedule) -> Timeline:
         raise bad_input("the schedule never ends. Raise its smallest power or frequency.")
     if problem.workload.deadline is not None:
         _check_deadlines(problem, timeline)
+    if "energy-budget" in problem.features:
+        _check_budgets(problem, timeline)
     return timeline
 
 
@@ -62,8 +70,12 @@ def _on_the_clock(problem: Problem, elapsed: Timeline) -> Timeline:
     runs[elapsed.schedule.dropped] = False
     paid = float(clock_costs(problem, runs[None])[0])
     net = elapsed.objective + (paid - origin.constant)
+    if (parts := elapsed.local_parts) is not None:
+        is_split = (elapsed.fractions > 0) & (elapsed.fractions < 1)
+        parts = replace(parts, end=parts.end + origin.time * is_split)
     return replace(
         elapsed,
+        local_parts=parts,
         objective=net + origin.constant,
         delay=elapsed.delay + paid,
         send_end=elapsed.send_end + origin.time * (elapsed.servers >= 0),
@@ -75,7 +87,7 @@ def _on_the_clock(problem: Problem, elapsed: Timeline) -> Timeline:
 
 
 def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
-    hardware, (order, local, dropped, links, _), count = problem.hardware, placed, len(problem)
+    hardware, (order, local, dropped, links, *_), count = problem.hardware, placed, len(problem)
     arrival, slices = problem.workload.arrival, problem.sharing == "slices"
     servers, shares = np.zeros(count, dtype=np.int64), _shares(problem, schedule, order)
     if len(problem.servers) > 1:
@@ -87,6 +99,8 @@ def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
     send_end, run_end, run_time = np.zeros(count), np.zeros(count), problem.cycles / speeds
     if slices:
         run_time[problem.cycles == 0] = 0.0
+    if (fractions := placed.fractions) is not None:
+        send_time, run_time = send_time * fractions, run_time * fractions
 
     lanes = hardware.lane[problem.device[order]] if hardware.lane_count > 1 else None
     ready = ends_in_queues(lanes, None if arrival is None else arrival[order], send_time[order])
@@ -98,22 +112,34 @@ def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
         task_energy += hardware.idle_power[problem.device] * run_time
     run_end[order] = ends_in_queues(processors, ready, run_time[order])
 
-    frequencies = np.zeros(len(problem.devices))
-    if len(local):
-        owner, cycles = problem.device[local], problem.cycles[local]
-        frequencies, speeds[local] = _local_speeds(problem, schedule, float(run_end.max()))
-        run_time[local] = np.where(cycles > 0, cycles / speeds[local], 0.0)
-        start = None if arrival is None else arrival[local]
-        run_end[local] = ends_in_queues(owner, start, run_time[local])
-        task_energy[local] = hardware.capacitance[owner] * speeds[local] ** 2 * cycles
-    penalty, return_time = 0.0, None
+    frequencies, kept = np.zeros(len(problem.devices)), placed.on_cpu
+    local_time, local_end, local_speed = np.zeros((3, count))
+    if len(kept):
+        owner, cycles = problem.device[kept], problem.cycles[kept]
+        cycles = cycles if fractions is None else cycles * (1 - fractions[kept])
+        frequencies, speed = _local_speeds(problem, schedule, cycles, float(run_end.max()))
+        local_speed[kept], local_time[kept] = speed, np.where(cycles > 0, cycles / speed, 0.0)
+        start = None if arrival is None else arrival[kept]
+        local_end[kept] = ends_in_queues(owner, start, local_time[kept])
+        task_energy[local] = 0.0
+        task_energy[kept] += hardware.capacitance[owner] * speed**2 * cycles
+    penalty, return_time, parts = 0.0, None, None
     if (results := problem.workload.column("result_bits")) is not None:
-        return_time = np.zeros(count)
+        results, return_time = (
+            results if fractions is None else results * fractions,
+            np.zeros(count),
+        )
         return_time[order] = np.nan_to_num(results[order] / problem.links.down_rate[links])
         task_energy += hardware.receive_power[problem.device] * return_time
     if problem.workload.after is not None:
-        send_end, run_end = ends_in_graph(problem, placed, send_time, run_time, return_time)
+        back = np.zeros(count) if return_time is None else return_time
+        ends = ends_in_graph(problem, placed, send_time, run_time, back, local_time)
+        send_end, run_end, local_end = ends
+    for own, part in ((run_time, local_time), (run_end, local_end), (speeds, local_speed)):
+        own[local], part[local] = part[local], 0.0
     finish = run_end if return_time is None else run_end + return_time
+    if fractions is not None:
+        finish, parts = np.maximum(finish, local_end), LocalRuns(local_time, local_end, local_speed)
     if len(dropped):
         run_time[dropped] = speeds[dropped] = task_energy[dropped] = 0.0
         penalty = float(problem.drop_penalty[dropped].sum())
@@ -137,6 +163,7 @@ def _play(problem: Problem, schedule: Schedule, placed: Placement) -> Timeline:
         shares=shares,
         schedule=schedule,
         return_time=return_time,
+        local_parts=parts,
     )
 
 
@@ -180,19 +207,24 @@ def _send_times(problem: Problem, schedule: Schedule, placed: Placement, shares:
     return times
 
 
-def _local_speeds(problem: Problem, schedule: Schedule, finish: float) -> tuple[Floats, Floats]:
-    """Each device's frequency, and each local task's."""
-    local, frequencies = schedule.local, schedule.frequencies
-    owner, cycles = problem.device[local], problem.cycles[local]
+def _local_speeds(
+    problem: Problem, schedule: Schedule, cycles: Floats, finish: float
+) -> tuple[Floats, Floats]:
+    """Each device's frequency; and that of each task on a CPU, where it runs these cycles."""
+    local, frequencies, devices = schedule.local, schedule.frequencies, len(problem.devices)
+    owner = problem.device[local]
     own = np.zeros(len(local)) if schedule.speeds is None else schedule.speeds[local]
+    if schedule.fractions is not None:
+        parts = 0.0 if schedule.local_speeds is None else schedule.local_speeds[local]
+        own = np.where(schedule.fractions[local] > 0, parts, own)
     if frequencies is None and not own.any() and problem.is_classic:
         frequencies = _best_frequencies(problem, local, finish)
     if frequencies is not None:
         return frequencies, frequencies[owner]
     if cycles[own == 0].any():
         raise _incomplete("speeds")
-    busy = np.bincount(owner, np.where(cycles > 0, cycles / own, 0.0), len(problem.devices))
-    return np.where(busy > 0, local_cycles(problem, local) / busy, 0.0), own
+    busy = np.bincount(owner, np.where(cycles > 0, cycles / own, 0.0), devices)
+    return np.where(busy > 0, np.bincount(owner, cycles, devices) / busy, 0.0), own
 
 
 def _best_frequencies(problem: Problem, local: Ints, server_finish: float) -> Floats:
@@ -229,5 +261,24 @@ def _check_deadlines(problem: Problem, timeline: Timeline) -> None:
             located(
                 f"{task_called(problem, i)} misses its deadline of {due}: it ends at {end}."
                 f"{others} Run it sooner or faster, or {cure}."
+            )
+        )
+
+
+def device_energies(problem: Problem, timeline: Timeline) -> Floats:
+    """What each device spends, in J."""
+    return np.bincount(problem.device, timeline.task_energy, len(problem.devices)).astype(float)
+
+
+def _check_budgets(problem: Problem, timeline: Timeline) -> None:
+    spent, budgets = device_energies(problem, timeline), problem.hardware.energy_budget
+    over = np.flatnonzero(spent > budgets * (1 + BUDGET_TOLERANCE))
+    for u in over[:1].tolist():
+        others = f" So do {len(over) - 1:,} more." if len(over) > 1 else ""
+        raise LateError(
+            located(
+                f"device {quoted(problem.devices[u].name)} overspends its energy_budget of "
+                f"{readable(budgets[u], 'J', 10)}: it uses {readable(spent[u], 'J', 10)}.{others} "
+                "Slow its tasks, or place them elsewhere."
             )
         )

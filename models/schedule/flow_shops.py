@@ -83,6 +83,7 @@ def _columns(problem: Problem, schedule: Schedule) -> Any:
         or len(schedule.local) + len(schedule.dropped)
         or not (schedule.frequencies is None and schedule.servers is None)
         or not (schedule.shares is None and schedule.speeds is None)
+        or not (schedule.fractions is None and schedule.local_speeds is None)
     ):
         return None
     by_task = order, powers, problem.load, problem.run_times, problem.device

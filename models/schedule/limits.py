@@ -18,16 +18,61 @@ SINGLE_ROUNDING = 1 + 4 * float(np.finfo(np.float32).eps)
 
 
 def within_limits(problem: Problem, schedule: Schedule, placed: Placement) -> Schedule:
-    """Refuse what the hardware cannot do. Returns the schedule, less single precision's excess."""
+    """Refuse what the hardware cannot do. Returns the schedule, less single precision's excess.
+
+    With fractions, it comes back in one form: each split task in both `order` and `local`, and
+    `local_speeds` for those alone.
+    """
+    if schedule.fractions is not None or schedule.local_speeds is not None:
+        schedule = _in_one_form(problem, schedule, placed)
     checked: dict[str, Any] = {"powers": _powers(problem, schedule.powers, placed)}
     if schedule.frequencies is not None:
-        checked["frequencies"] = _frequencies(problem, schedule.frequencies, placed.local)
+        checked["frequencies"] = _frequencies(problem, schedule.frequencies, placed.on_cpu)
     if schedule.shares is not None:
         checked["shares"] = _shares(problem, schedule.shares, placed.order)
     if schedule.speeds is not None:
         checked["speeds"] = _speeds(problem, schedule, placed)
     changes = {key: values for key, values in checked.items() if values is not vars(schedule)[key]}
     return replace(schedule, **changes) if changes else schedule
+
+
+def _in_one_form(problem: Problem, schedule: Schedule, placed: Placement) -> Schedule:
+    speeds, given, kept = schedule.speeds, schedule.local_speeds, placed.on_cpu
+    if given is not None:
+        _check_count(given, "local_speeds", len(problem), "tasks")
+        low, high = problem.hardware.min_cpu_speed, problem.hardware.cpu_speed
+        low, high = low[problem.device] * (given != 0), high[problem.device]
+        given, outside = _snapped(given, low, high)
+        for i in outside:
+            fault = _fault(given[i], low[i], high[i], "Hz")
+            raise bad_input(f"the local speed of {task_called(problem, i)}, {fault}")
+        _check_one_speed(problem, given, schedule.frequencies, kept)
+        if len(whole := placed.local[given[placed.local] > 0]):
+            speeds = np.zeros(len(problem)) if speeds is None else speeds.copy()
+            _check_count(speeds, "speeds", len(problem), "tasks")
+            for i in whole[(speeds[whole] != 0) & (speeds[whole] != given[whole])][:1]:
+                raise bad_input(f"{task_called(problem, i)} has two local speeds. Keep one.")
+            speeds[whole] = given[whole]
+        given = given * np.isin(np.arange(len(problem)), placed.split)
+    return replace(
+        schedule,
+        order=placed.order,
+        local=kept,
+        speeds=speeds,
+        fractions=placed.fractions,
+        local_speeds=None if placed.fractions is None else given,
+    )
+
+
+def _check_one_speed(
+    problem: Problem, speeds: Floats, frequencies: Floats | None, local: Ints
+) -> None:
+    if frequencies is not None and len(frequencies) == len(problem.devices):
+        differs = abs(speeds[local] - frequencies[problem.device[local]]) > 1e-6 * speeds[local]
+        for i in local[differs & (speeds[local] > 0)][:1]:
+            raise bad_input(
+                f"{task_called(problem, i)} has a speed, and its device another. Keep one."
+            )
 
 
 def _is_single(values: Floats) -> Bools:
@@ -127,7 +172,7 @@ def _shares(problem: Problem, shares: Floats, order: Ints) -> Floats:
 
 def _speeds(problem: Problem, schedule: Schedule, placed: Placement) -> Floats:
     """A speed of 0 is one that was left out."""
-    hardware, speeds, (order, local, _, links, _) = problem.hardware, schedule.speeds, placed
+    hardware, speeds, (order, local, _, links, *_) = problem.hardware, schedule.speeds, placed
     assert speeds is not None
     _check_count(speeds, "speeds", len(problem), "tasks")
     owner, slices = problem.device[local], problem.sharing == "slices"
@@ -141,13 +186,9 @@ def _speeds(problem: Problem, schedule: Schedule, placed: Placement) -> Floats:
         fault = _fault(speeds[i], low[i], high[i], "Hz")
         if not slices and i in order:
             fault += " In a queue, a server runs at its full speed."
+            fault += " Give that of its local part in local_speeds." * (i in placed.split)
         raise bad_input(f"the speed of {task_called(problem, i)}, {fault}")
-    if schedule.frequencies is not None:
-        differs = abs(speeds[local] - schedule.frequencies[owner]) > 1e-6 * speeds[local]
-        for i in local[differs & (speeds[local] > 0)][:1]:
-            raise bad_input(
-                f"{task_called(problem, i)} has a speed, and its device another. Keep one."
-            )
+    _check_one_speed(problem, speeds, schedule.frequencies, local)
     return _slices(problem, speeds, placed) if slices else speeds
 
 

@@ -29,12 +29,15 @@ def has_one_order(problem: Problem) -> bool:
 def one_order(problem: Problem, sent: Ints, local: Ints, dropped: Ints) -> Ints:
     """The sent and the local tasks merged, each after its predecessors; then the dropped.
 
+    A split task may be among both.
+
     Raises:
         InputError: No such order has them in these orders, or the file's is to be kept.
     """
     arcs = problem.workload.after
-    if arcs is None and not problem.keep_order:
-        return np.concatenate((sent, local, dropped))
+    listed = np.concatenate((sent, local, dropped))
+    if arcs is None and not problem.keep_order and len(listed) == len(problem):
+        return listed
     # Only tasks of one device share a CPU.
     local = local[problem.device[local].argsort(kind="stable")]
     follows = np.diff(problem.device[local]) == 0
@@ -55,9 +58,14 @@ def one_order(problem: Problem, sent: Ints, local: Ints, dropped: Ints) -> Ints:
                 f"task {earlier} is dropped, but {later} comes after it. Drop both, or neither."
             )
         tail, head = np.append(tail, arcs.predecessor), np.append(head, arcs.successor)
-        if len(order := topological_order(tail, head, order)) < len(problem):
-            raise bad_input(
-                "the order puts a task before one that it comes after, so these would wait for "
-                f"each other: {shown(a_cycle(tail, head, order), names)}. Put predecessors first."
-            )
+    elif not problem.keep_order:
+        order = listed[np.sort(np.unique(listed, return_index=True)[1])]
+    if len(order := topological_order(tail, head, order)) < len(problem):
+        fault, cure = "puts a task before one that it comes after", "Put predecessors first"
+        if arcs is None:
+            fault, cure = "of the split tasks differs in local", "Give them one order"
+        raise bad_input(
+            f"the order {fault}, so these would wait for each other: "
+            f"{shown(a_cycle(tail, head, order), names)}. {cure}."
+        )
     return np.concatenate((order[runs[order]], dropped))

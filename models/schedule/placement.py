@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import UnsupportedError, bad_input, located, quoted
 from mecopt.models.problem import Problem, tasks
+from mecopt.models.quantities.units import FRACTION
 from mecopt.models.schedule.one_order import one_order
 
 
 class Placement(NamedTuple):
     """The sent and the local tasks in their order, and the dropped. `links` follows `order`.
 
-    `tasks` has them all in the one order, with the dropped last.
+    `tasks` has them all in the one order, with the dropped last. A split task counts as sent.
+    `fractions` says by task how much is sent, or is None if no task is split.
     """
 
     order: Ints
@@ -23,6 +25,21 @@ class Placement(NamedTuple):
     dropped: Ints
     links: Ints
     tasks: Ints
+    fractions: Floats | None = None
+
+    @property
+    def split(self) -> Ints:
+        """The tasks that send only a part, in their order."""
+        order = self.order
+        return order[:0] if self.fractions is None else order[self.fractions[order] < 1]
+
+    @property
+    def on_cpu(self) -> Ints:
+        """The local and the split tasks, in their order."""
+        if self.fractions is None:
+            return self.local
+        running = self.tasks[: len(self.tasks) - len(self.dropped)]
+        return running[self.fractions[running] < 1]
 
 
 def task_called(problem: Problem, index: int) -> str:
@@ -73,21 +90,80 @@ def place_tasks(
     local: ArrayLike = (),
     servers: Any = None,
     dropped: ArrayLike = (),
+    fractions: Any = None,
 ) -> Placement:
     """Tasks and servers given by name or by index, as a checked placement."""
     return check_placement(
         problem,
-        task_indices(problem, order, "order"),
+        sent := task_indices(problem, order, "order"),
         task_indices(problem, local, "local"),
         server_indices(problem, servers),
         task_indices(problem, dropped, "dropped"),
+        read_fractions(problem, fractions, sent),
     )
 
 
+def read_fractions(problem: Problem, fractions: Any, order: Ints) -> Floats | None:
+    """By task index, and NaN where none is given. One value serves all the tasks of `order`."""
+    if fractions is None:
+        return None
+    column = by_task(problem, fractions, "fractions")
+    read = tasks.amounts(column, FRACTION, "fraction", lambda i: task_called(problem, i))
+    if isinstance(fractions, str) or not np.iterable(fractions):
+        read[~np.isin(np.arange(len(problem)), order)] = np.nan
+    return read
+
+
 def check_placement(
-    problem: Problem, order: Ints, local: Ints, servers: Ints | None, dropped: Ints
+    problem: Problem,
+    order: Ints,
+    local: Ints,
+    servers: Ints | None,
+    dropped: Ints,
+    fractions: Floats | None = None,
 ) -> Placement:
     """Refuse unless each task is placed once, only where it may go, and in an allowed order."""
+    if fractions is not None:
+        return _with_fractions(problem, order, local, servers, dropped, fractions)
+    placed = _each_once(problem, order, local, dropped)
+    _check_unsent(problem, local, dropped)
+    if problem.format > 2:
+        placed = one_order(problem, order, local, dropped)
+    if servers is None and problem.is_classic:
+        return Placement(order, local, dropped, problem.device[order], placed)
+    return Placement(order, local, dropped, _links(problem, order, servers), placed)
+
+
+def _with_fractions(
+    problem: Problem, order: Ints, local: Ints, servers: Ints | None, dropped: Ints, given: Floats
+) -> Placement:
+    if len(given) != len(problem):
+        raise bad_input(
+            f"there are {len(given)} fractions for {len(problem)} tasks. Give one each."
+        )
+    is_listed = np.isin(np.arange(len(problem)), order)
+    fractions = np.where(np.isnan(given), is_listed, given)
+    is_split = (fractions > 0) & (fractions < 1)
+    for wrong, fault in (
+        (~((fractions >= 0) & (fractions <= 1)), "Give one from 0 to 1."),
+        ((fractions > 0) & ~is_listed, "It is not in the order, so give 0, or add it there."),
+        (is_split & ~problem.divisible, "It is not divisible, so give 0 or 1."),
+    ):
+        for i in np.flatnonzero(wrong)[:1].tolist():
+            raise bad_input(f"{task_called(problem, i)} has the fraction {given[i]:.12g}. {fault}")
+    # Only the first mention of a split task in `local` is not a repeat.
+    is_other = ~np.isin(local, np.flatnonzero(is_split))
+    is_other[np.setdiff1d(np.arange(len(local)), np.unique(local, return_index=True)[1])] = True
+    _each_once(problem, order, local[is_other], dropped)
+    line = one_order(problem, order, local, dropped)
+    running = line[: len(line) - len(dropped)]
+    _check_unsent(problem, running[fractions[running] < 1], dropped)
+    order, local = running[fractions[running] > 0], running[fractions[running] == 0]
+    links = _links(problem, order, servers)
+    return Placement(order, local, dropped, links, line, fractions if is_split.any() else None)
+
+
+def _each_once(problem: Problem, order: Ints, local: Ints, dropped: Ints) -> Ints:
     placed = np.concatenate((order, local, dropped)) if len(local) or len(dropped) else order
     # As unsigned numbers, negative indices are too large.
     if len(placed) and placed.view(np.uint64).max() >= len(problem):
@@ -99,6 +175,10 @@ def check_placement(
             ("repeated", times.argmax()) if times.max() > 1 else ("missing", times.argmin())
         )
         raise bad_input(f"{task_called(problem, int(index))} is {fault}. Place each task once.")
+    return placed
+
+
+def _check_unsent(problem: Problem, local: Ints, dropped: Ints) -> None:
     if len(local):
         for index in local[problem.hardware.cpu_speed[problem.device[local]] == 0]:
             raise bad_input(
@@ -110,11 +190,6 @@ def check_placement(
             raise bad_input(
                 f"{task_called(problem, index)} is dropped, but has no drop_penalty. Place it."
             )
-    if problem.format > 2:
-        placed = one_order(problem, order, local, dropped)
-    if servers is None and problem.is_classic:
-        return Placement(order, local, dropped, problem.device[order], placed)
-    return Placement(order, local, dropped, _links(problem, order, servers), placed)
 
 
 def _links(problem: Problem, order: Ints, servers: Ints | None) -> Ints:

@@ -49,14 +49,14 @@ def ends_in_one_queue(ready: Floats | None, lengths: Floats) -> Floats:
 
 
 def ends_in_graph(
-    problem: Problem, placed: Placement, send: Floats, run: Floats, back: Floats | None
-) -> tuple[Floats, Floats]:
-    """When each send and each run ends, from these lengths, where tasks wait for others too."""
-    count, links = len(problem), problem.links
+    problem: Problem, placed: Placement, send: Floats, run: Floats, back: Floats, local: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """When each send, server run and local run ends, where tasks wait for others too."""
+    count, links, kept = len(problem), problem.links, set(placed.on_cpu.tolist())
     link_of = dict(zip(placed.order.tolist(), placed.links.tolist(), strict=True))
-    sends, runs, returns = send.tolist(), run.tolist(), [0.0] * count if back is None else back
+    sends, runs, returns, locals_ = (times.tolist() for times in (send, run, back, local))
     owners, arrivals, after = problem.device.tolist(), problem.arrival.tolist(), problem.after
-    send_end, run_end, finish = ([0.0] * count for _ in range(3))
+    send_end, run_end, local_end, finish = ([0.0] * count for _ in range(4))
     free: dict[tuple[str, int], float] = {}
 
     def serve(resource: tuple[str, int], length: float, *waits: float) -> float:
@@ -64,15 +64,15 @@ def ends_in_graph(
         return free[resource]
 
     for i in placed.tasks[: count - len(placed.dropped)].tolist():
-        if (link := link_of.get(i)) is None:
+        if i in kept:
             inputs = (finish[p] for p in after[i])
-            run_end[i] = serve(("cpu", owners[i]), runs[i], arrivals[i], *inputs)
-        else:
-            inputs = (send_end[p] if p in link_of else run_end[p] for p in after[i])
+            local_end[i] = serve(("cpu", owners[i]), locals_[i], arrivals[i], *inputs)
+        if (link := link_of.get(i)) is not None:
+            inputs = (max(send_end[p], local_end[p]) for p in after[i])
             lane, server = int(problem.hardware.lane[owners[i]]), int(links.server[link])
             send_end[i] = serve(("lane", lane), sends[i], arrivals[i], *inputs)
             processor = ("slice", link) if problem.sharing == "slices" else ("server", server)
             ready = send_end[i] + problem.capacity.latency[server]
             run_end[i] = serve(processor, runs[i], ready, *(run_end[p] for p in after[i]))
-        finish[i] = run_end[i] + returns[i]
-    return np.array(send_end), np.array(run_end)
+        finish[i] = max(run_end[i] + returns[i], local_end[i])
+    return np.array(send_end), np.array(run_end), np.array(local_end)

@@ -1,5 +1,6 @@
 """A schedule: the decisions, apart from any problem."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from mecopt.models.errors import bad_input, quoted
 _NO_TASKS = frozen(np.empty(0, dtype=np.int64))
 _NOTHING_ELSE: dict[str, Any] = {"local": _NO_TASKS, "dropped": _NO_TASKS}
 _NOTHING_ELSE |= dict.fromkeys(("frequencies", "servers", "shares", "speeds"), None)
+_NOTHING_ELSE |= dict.fromkeys(("fractions", "local_speeds"), None)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -31,6 +33,10 @@ class Schedule:
         shares: Under slices, each device's fraction of the band.
         speeds: By task index, in Hz: a local task's frequency, or under slices the speed of a sent
             task's slice; else 0.
+        fractions: By task index, how much of it is sent. By default, all of a task in `order`.
+            A *split* task sends a part. It is in `order`, and in `local` too for its turn on the
+            CPU, which otherwise comes as in `order`. A task of `order` that sends 0 is local.
+        local_speeds: By task index, in Hz: the frequency of a split task's local part.
     """
 
     order: Ints
@@ -41,6 +47,8 @@ class Schedule:
     dropped: Ints
     shares: Floats | None
     speeds: Floats | None
+    fractions: Floats | None
+    local_speeds: Floats | None
 
     def __init__(
         self,
@@ -53,6 +61,8 @@ class Schedule:
         dropped: ArrayLike = (),
         shares: ArrayLike | None = None,
         speeds: ArrayLike | None = None,
+        fractions: ArrayLike | None = None,
+        local_speeds: ArrayLike | None = None,
     ) -> None:
         vars(self).update(
             order=_flat(order, "order", "task indices"),
@@ -63,6 +73,8 @@ class Schedule:
             dropped=_flat(dropped, "dropped", "task indices"),
             shares=_optional(shares, "shares", 0.0),
             speeds=_optional(speeds, "speeds", 0.0),
+            fractions=_optional(fractions, "fractions", math.nan),
+            local_speeds=_optional(local_speeds, "local_speeds", 0.0),
         )
 
     @classmethod
@@ -77,17 +89,16 @@ class Schedule:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Schedule):
             return NotImplemented
-        return all(np.array_equal(mine, vars(other)[key]) for key, mine in vars(self).items())
+        return all(
+            np.array_equal(mine, theirs, mine is not None and theirs is not None)
+            for mine, theirs in ((vars(self)[key], vars(other)[key]) for key in vars(self))
+        )
 
 
 def with_dropped(schedule: Schedule, tasks: Bools) -> Schedule:
     """The same schedule, but that these tasks are dropped too."""
-    order, local, servers, speeds = (
-        schedule.order,
-        schedule.local,
-        schedule.servers,
-        schedule.speeds,
-    )
+    order, local, servers = schedule.order, schedule.local, schedule.servers
+    by_task = {key: vars(schedule)[key] for key in ("speeds", "fractions", "local_speeds")}
     return replace(
         schedule,
         order=order[~tasks[order]],
@@ -95,7 +106,7 @@ def with_dropped(schedule: Schedule, tasks: Bools) -> Schedule:
         local=local[~tasks[local]],
         servers=None if servers is None else np.where(tasks, -1, servers),
         dropped=np.union1d(schedule.dropped, np.flatnonzero(tasks)),
-        speeds=None if speeds is None else speeds * ~tasks,
+        **{key: values * ~tasks for key, values in by_task.items() if values is not None},
     )
 
 

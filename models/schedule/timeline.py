@@ -2,8 +2,19 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.schedule.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class LocalRuns:
+    """Runs on the devices' CPUs. Arrays are by task index, with 0 for a task that has none."""
+
+    time: Floats
+    end: Floats
+    speed: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,6 +22,7 @@ class Timeline:
     """What a schedule does. Arrays are by task index, in SI units.
 
     A local task has no send time, and runs on its device's CPU. A dropped task has only zeros.
+    A split task's run is that on its server, and the rest is in `local_parts`.
 
     Attributes:
         delay: The problem's measure of delay.
@@ -22,6 +34,7 @@ class Timeline:
         shares: By device, its fraction of the band.
         schedule: What was played.
         return_time: How long each result takes to come back. None if no task has one.
+        local_parts: None if no task is split.
         elapsed: The same with its times counted from the first arrival, unless that is at 0.
     """
 
@@ -43,11 +56,32 @@ class Timeline:
     elapsed: "Timeline | None" = None
     _net: float | None = None
     return_time: Floats | None = None
+    local_parts: LocalRuns | None = None
+
+    @property
+    def fractions(self) -> Floats:
+        """How much of each task is sent."""
+        given = self.schedule.fractions
+        return 1.0 * (self.servers >= 0) if given is None else given
+
+    @property
+    def local_runs(self) -> LocalRuns:
+        """Those of the local tasks and of the split ones together."""
+        own = np.array([self.run_time, self.run_end, self.speeds]) * (self.servers < 0)
+        if (parts := self.local_parts) is not None:
+            own += np.array([parts.time, parts.end, parts.speed])
+        return LocalRuns(*own)
+
+    @property
+    def return_end(self) -> Floats:
+        """When each task's run has ended, and any result of it has come back."""
+        return self.run_end if self.return_time is None else self.run_end + self.return_time
 
     @property
     def finish(self) -> Floats:
-        """When each task's result is on its device."""
-        return self.run_end if self.return_time is None else self.run_end + self.return_time
+        """When each task's whole result is on its device."""
+        parts = self.local_parts
+        return self.return_end if parts is None else np.maximum(self.return_end, parts.end)
 
     @property
     def net_objective(self) -> float:

@@ -13,7 +13,13 @@ from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Quantity
 from mecopt.models.schedule import Schedule
-from mecopt.models.schedule.placement import by_task, server_indices, task_called, task_indices
+from mecopt.models.schedule.placement import (
+    by_task,
+    read_fractions,
+    server_indices,
+    task_called,
+    task_indices,
+)
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution
@@ -31,6 +37,8 @@ def evaluate(
     dropped: ArrayLike = (),
     shares: Any = None,
     speeds: Any = None,
+    fractions: Any = None,
+    local_speeds: Any = None,
     certify: bool = False,
     time_limit: Quantity = 5.0,
 ) -> Result:
@@ -48,23 +56,31 @@ def evaluate(
             By default the best for these powers.
         speeds: In Hz, given in any way that powers may be: a local task's frequency, or under
             slices the speed of a sent task's slice. By default the best for these powers.
+        fractions: How much of each task is sent, given in any way that powers may be. A task of
+            `order` that sends 0 is local. List a split task in `local` too, to give its turn there.
+        local_speeds: In Hz, likewise: the frequency of a split task's local part. By default the
+            best for these powers.
         certify: Also prove a lower bound, so that the result has a gap.
         time_limit: Seconds to spend on that bound.
 
     Raises:
-        InputError: A task is missing, repeated or late, or a decision is outside its limits.
+        InputError: A task is missing, repeated or late, or a decision or an energy is outside its
+            limits.
     """
     if isinstance(order, Schedule) != (powers is None):
         raise bad_input("give an order and its powers, or a Schedule alone.")
     if isinstance(order, Schedule):
         parts = {"frequencies": frequencies, "servers": servers, "shares": shares, "speeds": speeds}
+        parts |= {"fractions": fractions, "local_speeds": local_speeds}
         given = [key for key, value in parts.items() if value is not None]
         given += [key for key, some in (("local", local), ("dropped", dropped)) if np.size(some)]
         if given:
             raise bad_input(f"a Schedule has its own {given[0]}. Give it alone.", given[0])
     else:
+        if local_speeds is not None:
+            local_speeds = read_amounts(problem, local_speeds, units.SPEED, "local_speed")
         order = Schedule(
-            task_indices(problem, order, "order"),
+            sent := task_indices(problem, order, "order"),
             read_amounts(problem, powers, units.POWER, "power"),
             task_indices(problem, local, "local"),
             frequencies,
@@ -72,6 +88,8 @@ def evaluate(
             dropped=task_indices(problem, dropped, "dropped"),
             shares=None if shares is None else read_shares(problem, shares),
             speeds=None if speeds is None else read_amounts(problem, speeds, units.SPEED, "speed"),
+            fractions=read_fractions(problem, fractions, sent),
+            local_speeds=local_speeds,
         )
     result = build_result("given", problem, Solution(order, None, 0, "evaluated"), Options())
     if not certify:

@@ -139,6 +139,7 @@ class Result:
         local = ~sent & ~dropped
         owner, send_end, run_end = problem.device[tasks], line.send_end[tasks], line.run_end[tasks]
         arrival, server = problem.arrival[tasks], line.servers[tasks]
+        split = sent & (line.fractions[tasks] < 1)
         ready = np.where(sent, send_end + problem.capacity.latency[server], arrival)
 
         def only(where: Any, values: Any) -> list[Any]:
@@ -150,7 +151,7 @@ class Result:
             "local": local.tolist(),
             "power": np.where(line.send_time[tasks] > 0, schedule.powers[tasks], 0.0).tolist(),
             "frequency": only(
-                ~dropped if problem.sharing == "slices" else local, line.speeds[tasks]
+                ~dropped if problem.sharing == "slices" else local | split, line.speeds[tasks]
             ),
             "energy": line.task_energy[tasks].tolist(),
             "send_start": only(sent, np.maximum(send_end - line.send_time[tasks], arrival)),
@@ -165,15 +166,16 @@ class Result:
                 "bandwidth_share": only(sent & (line.shares[owner] > 0), line.shares[owner]),
             }
         if problem.format > 2:
-            finish = line.finish[tasks]
+            on_cpu = line.local_runs
+            start = np.maximum(on_cpu.end[tasks] - on_cpu.time[tasks], arrival)
             columns |= {
-                "sent_fraction": (1.0 * sent).tolist(),
-                "local_frequency": (line.speeds[tasks] * local).tolist(),
-                "finish": only(~dropped, finish),
+                "sent_fraction": line.fractions[tasks].tolist(),
+                "local_frequency": on_cpu.speed[tasks].tolist(),
+                "finish": only(~dropped, line.finish[tasks]),
                 "return_start": only(sent, run_end),
-                "return_end": only(sent, finish),
-                "local_start": only(local, columns["run_start"]),
-                "local_end": only(local, run_end),
+                "return_end": only(sent, line.return_end[tasks]),
+                "local_start": only(local | split, start),
+                "local_end": only(local | split, on_cpu.end[tasks]),
             }
         return columns
 

@@ -28,7 +28,11 @@ def members(indices: Ints) -> Any:
 
 def add_data(model: Model, problem: Problem, placed: Placement) -> None:
     """Tasks that run, in the one order, with their constants. Times count from `origin`."""
-    hardware, links, (sent, local, dropped, used, order) = problem.hardware, problem.links, placed
+    hardware, links, (sent, local, dropped, used, order, _) = (
+        problem.hardware,
+        problem.links,
+        placed,
+    )
     tasks, link = order[: len(sent) + len(local)], np.zeros(len(problem), np.int64)
     link[sent] = used
     model.tasks, model.sent, model.local = members(tasks), members(sent), members(local)

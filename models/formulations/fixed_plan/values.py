@@ -21,7 +21,7 @@ def read_schedule(
 
     With `fill`, shares and slices grow to take up what is spare.
     """
-    m, hardware, (sent, local, dropped, links, _) = model, problem.hardware, placed
+    m, hardware, (sent, local, dropped, links, *_) = model, problem.hardware, placed
     servers = np.full(len(problem), -1, dtype=np.int64)
     servers[sent] = problem.links.server[links]
     shares, sharers = hardware.share.copy(), list(m.sharers)
