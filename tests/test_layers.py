@@ -55,7 +55,8 @@ def test_no_modules_import_each_other_in_a_circle():
         ("mecopt.solvers", "contract backends engines strategies running user_models analysis"),
         (
             "mecopt.solvers.engines",
-            "core convex batch heuristics exact slicing registry many_links reductions search",
+            "core convex batch heuristics exact slicing registry many_links reductions "
+            "budget_relaxation search shortfall",
         ),
     ],
 )

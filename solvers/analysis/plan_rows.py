@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mecopt.models.arrays import Bools, Ints, unmasked
+from mecopt.models.arrays import Bools, Floats, Ints, unmasked
 from mecopt.models.errors import at, bad_input, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.one_order import one_order
 from mecopt.models.schedule.placement import (
+    Placement,
     check_placement,
+    place_tasks,
+    read_fractions,
     server_indices,
     task_called,
     task_indices,
@@ -21,18 +24,25 @@ _ARCS_AT_ONCE = 1_000_000
 
 
 class Plans(NamedTuple):
-    """Each row's order of all tasks; and by task, what is local, dropped, and sent where."""
+    """Each row's order of all tasks; and by task, what is local, dropped, and sent where.
+
+    `fractions` are those that are sent, and exactly 0 for what is local or dropped.
+    """
 
     orders: Ints
     local: Bools
     dropped: Bools
     servers: Ints | None
+    fractions: Floats | None = None
 
     def single(self, row: int) -> dict[str, Any]:
         """A row as the arguments of `evaluate`."""
         line = self.orders[row]
         local, dropped = (mask[row].take(line, mode="clip") for mask in (self.local, self.dropped))
         servers = None if self.servers is None else self.servers[row]
+        if self.fractions is not None:
+            plan = {"order": line[~dropped], "local": line[:0], "dropped": line[dropped]}
+            return plan | {"servers": servers, "fractions": self.fractions[row]}
         sent = line[~local & ~dropped]
         return {"order": sent, "local": line[local], "dropped": line[dropped], "servers": servers}
 
@@ -101,13 +111,18 @@ def _chosen(problem: Problem, given: Any, rows: int, key: str) -> tuple[Bools, l
     return mask, lists
 
 
-def read_plans(problem: Problem, orders: Any, local: Any, servers: Any, dropped: Any) -> Plans:
-    """Rows of equal length. Whether each has every task once is not yet known."""
-    array, count = _as_array(orders), len(problem)
+def _lines(orders: Any) -> Any:
+    array = _as_array(orders)
     lines = array if array.ndim == 2 else [] if _is_one(orders) else list(orders)
     if _is_one(orders) or (array.ndim != 2 and any(map(_is_one, lines))):
         raise bad_input("must have a row for each schedule. For one alone, use evaluate.", "orders")
-    rows = len(lines)
+    return orders if isinstance(orders, list | tuple) else lines
+
+
+def read_plans(problem: Problem, orders: Any, local: Any, servers: Any, dropped: Any) -> Plans:
+    """Rows of equal length. Whether each has every task once is not yet known."""
+    array, count = _as_array(orders), len(problem)
+    rows = len(lines := _lines(orders))
     stays, listed_local = _chosen(problem, local, rows, "local")
     drops, listed_dropped = _chosen(problem, dropped, rows, "dropped")
     masks, lists = (stays, drops), (listed_local, listed_dropped)
@@ -118,7 +133,7 @@ def read_plans(problem: Problem, orders: Any, local: Any, servers: Any, dropped:
     if array.dtype.kind in "iu" and array.shape == (rows, count) and lists == (None, None):
         return Plans(np.require(array, np.int64, ["C", "W"]), stays, drops, servers)
     whole = np.empty((rows, count), np.int64)
-    for row, line in enumerate(orders if isinstance(orders, list | tuple) else lines):
+    for row, line in enumerate(lines):
         with at(f"row {row}"):
             parts = [task_indices(problem, line, "order")]
             for mask, listed in zip(masks, lists, strict=True):
@@ -133,9 +148,65 @@ def read_plans(problem: Problem, orders: Any, local: Any, servers: Any, dropped:
     return Plans(whole, stays, drops, servers)
 
 
+def read_split_plans(
+    problem: Problem, orders: Any, local: Any, servers: Any, dropped: Any, fractions: Any
+) -> Plans:
+    """`read_plans` with fractions. Arrays of all tasks are read at once, and the rest by row."""
+    array, given, count = _as_array(orders), _as_array(fractions), len(problem)
+    is_whole = array.dtype.kind in "iu" and array.shape[1:] == (count,)
+    is_plain = given.dtype.kind in "iuf" and given.shape in (array.shape, (count,))
+    if is_whole and is_plain and not _as_array(local).size:
+        plans, sent = (
+            read_plans(problem, orders, (), servers, dropped),
+            np.broadcast_to(given, array.shape) * 1.0,
+        )
+        may_be = (sent == 0) | (sent == 1) | ((sent > 0) & (sent < 1) & problem.may_split)
+        if (may_be & ~(plans.dropped & (sent > 0))).all():
+            return plans._replace(local=(sent == 0) & ~plans.dropped, fractions=sent)
+    lines = _lines(orders)
+    columns = [
+        _each_row(each, len(lines), key, lambda row: row)
+        for key, each in (
+            ("local", local),
+            ("servers", servers),
+            ("dropped", dropped),
+            ("fractions", fractions),
+        )
+    ]
+    (line, where), sent = np.full((2, len(lines), count), -1), np.zeros((len(lines), count))
+    stays, drops = np.zeros((2, len(lines), count), bool)
+    for row, parts in enumerate(zip(lines, *columns, strict=True)):
+        with at(f"row {row}"):
+            placed = _placement(problem, *parts)
+        line[row], where[row, placed.order] = placed.tasks, problem.links.server[placed.links]
+        stays[row, placed.local] = drops[row, placed.dropped] = True
+        sent[row, placed.order] = (
+            1.0 if placed.fractions is None else placed.fractions[placed.order]
+        )
+    return Plans(line, stays, drops, where, sent)
+
+
+def _placement(
+    problem: Problem, order: Any, local: Any, servers: Any, dropped: Any, fractions: Any
+) -> Placement:
+    """With True and False for `local` or `dropped`, the order may hold those tasks too."""
+    order = task_indices(problem, order, "order")
+    sent = read_fractions(problem, fractions, order)
+    if _as_array(local).dtype.kind == "b" and sent is not None:
+        stays = _chosen(problem, local, 1, "local")[0][0]
+        sent[stays & (np.isnan(sent) | _is_one(fractions))] = 0.0
+        local = np.setdiff1d(np.flatnonzero(stays & (sent < 1)), order)
+        local = np.concatenate((local, np.flatnonzero(stays & (sent >= 1))))
+    if _as_array(dropped).dtype.kind == "b" and sent is not None:
+        dropped = np.flatnonzero(_chosen(problem, dropped, 1, "dropped")[0][0])
+        order = order[~np.isin(order, dropped)]
+        sent[dropped] *= not _is_one(fractions)
+    return place_tasks(problem, order, local, servers, dropped, sent)
+
+
 def in_one_order(problem: Problem, plans: Plans) -> Plans:
     """Rows that arcs or a kept order do not allow as they stand are merged, or else refused."""
-    arcs, (orders, _, dropped, _) = problem.workload.after, plans
+    arcs, orders, dropped = problem.workload.after, plans.orders, plans.dropped
     wrong = np.zeros(len(orders), bool)
     if problem.keep_order:
         wrong |= (np.diff(orders) < 0).any(axis=1)
@@ -148,14 +219,14 @@ def in_one_order(problem: Problem, plans: Plans) -> Plans:
     orders = orders.copy() if wrong.any() else orders
     for row in np.flatnonzero(wrong).tolist():
         with at(f"row {row}"):
-            sent, local, gone, _ = plans.single(row).values()
+            sent, local, gone, *_ = plans.single(row).values()
             orders[row] = one_order(problem, sent, np.setdiff1d(local, gone, True), gone)
     return plans._replace(orders=orders)
 
 
 def places_of(problem: Problem, plans: Plans) -> Ints:
     """Each task's link, `LOCAL` or `DROPPED`. A task that cannot go there is refused."""
-    links, owner, (_, local, dropped, servers) = problem.links, problem.device, plans
+    links, owner, (_, local, dropped, servers, _) = problem.links, problem.device, plans
     only = np.where(np.diff(links.start) == 1, links.start[:-1], -1)[owner]
     places, wrong = np.tile(only, (len(local), 1)), only < 0
     if servers is not None:

@@ -26,8 +26,10 @@ def evaluate_many(
     dropped: Any = (),
     shares: Any = None,
     speeds: Any = None,
+    fractions: Any = None,
+    local_speeds: Any = None,
 ) -> Floats:
-    """Each schedule's objective, or infinity if it misses a deadline or exceeds `max_devices`.
+    """Each schedule's objective, or infinity if it passes a deadline, a budget or `max_devices`.
 
     Each argument has a row for each schedule, written as for `evaluate`. All but `orders` may
     also be one row for all. Arrays of numbers are the quickest.
@@ -42,25 +44,45 @@ def evaluate_many(
         dropped: The tasks that are not run, given like `local`.
         shares: Under slices, by device. By default the best for these powers.
         speeds: In Hz, by task. By default the best for these powers.
+        fractions: By task, how much is sent; a task of `orders` that sends 0 is local. Without
+            powers, "best" chooses them as `best_powers` does.
+        local_speeds: In Hz, by split task. By default the best for these powers.
 
     Raises:
         InputError: A schedule is malformed. It names the first such row, counted from 0.
     """
-    from mecopt.solvers.analysis.plan_rows import in_one_order, places_of, read_plans, refuse, table
+    from mecopt.solvers.analysis.plan_rows import (
+        in_one_order,
+        places_of,
+        read_plans,
+        read_split_plans,
+        refuse,
+        table,
+    )
     from mecopt.solvers.engines.batch import users
 
     require(problem, batch.SUPPORTS, "evaluate_many")
-    plans, origin = read_plans(problem, orders, local, servers, dropped), origin_of(problem)
+    splits, origin = isinstance(fractions, str) and fractions == "best", origin_of(problem)
+    if splits and powers is not None:
+        raise bad_input(
+            '"best" chooses the powers too. Leave them out, or give numbers.', "fractions"
+        )
+    if splits or fractions is None:
+        plans = read_plans(problem, orders, local, servers, dropped)
+    else:
+        plans = read_split_plans(problem, orders, local, servers, dropped, fractions)
     paid = clock_costs(problem, ~plans.dropped) if origin.time else 0.0
     problem = origin.rebased
     if (row := users.stray_row(plans.orders)) >= 0:
         with at(f"row {row}"):
             refuse(problem, plans, row)
     plans = in_one_order(problem, plans)
-    if powers is None and not (shares is None and speeds is None):
+    if powers is None and not (shares is None and speeds is None and local_speeds is None):
         raise bad_input("shares and speeds go with powers. Give those too, or none of them.")
+    kept = None if plans.fractions is None else (1 - plans.fractions) * (plans.fractions > 0)
     if powers is None:
-        return users.at_best_powers(problem, plans.orders, places_of(problem, plans)) + paid
+        places = places_of(problem, plans)
+        return users.at_best_powers(problem, plans.orders, places, kept, splits=splits) + paid
 
     def amounts(given: Any, kind: units.Kind, key: str) -> Any:
         shape = (len(plans.orders), len(problem))
@@ -69,14 +91,16 @@ def evaluate_many(
     given = {"powers": amounts(powers, units.POWER, "power")}
     if speeds is not None:
         given["speeds"] = amounts(speeds, units.SPEED, "speed")
+    if local_speeds is not None:
+        given["local_speeds"] = amounts(local_speeds, units.SPEED, "local_speed")
     if shares is not None:
         shape = (len(plans.orders), len(problem.devices))
         given["shares"] = table(shares, shape, "shares", "iuf", lambda x: read_shares(problem, x))
     is_plain = servers is None and len(given) == 1 and not (_any(local) or _any(dropped))
-    if problem.is_flow_shop and is_plain:
+    if problem.is_flow_shop and is_plain and kept is None:
         costs = users.in_flow_shop(problem, plans.orders, given["powers"])
     else:
-        costs = users.as_given(problem, plans.orders, places_of(problem, plans), **given)
+        costs = users.as_given(problem, plans.orders, places_of(problem, plans), kept=kept, **given)
     for row in np.flatnonzero(np.isnan(costs)).tolist():
         with at(f"row {row}"):
             try:

@@ -24,6 +24,9 @@ def no_schedule_exists(
 
     `clash` says whether that is proven of fewer too, and narrows them down to those that matter.
     """
+    if "energy-budget" in problem.features:
+        # `engines/shortfall.py` finds out more.
+        return infeasible(problem, "no schedule keeps to every energy_budget and other limit")
     tasks = tasks[problem.must_run[tasks]]
     if clash is not None and len(tasks) <= _MOST_TO_NARROW:
         for task in tasks[np.argsort(-problem.deadline[tasks], kind="stable")]:
@@ -43,8 +46,13 @@ def no_schedule_exists(
     for i in np.sort(tasks[np.isfinite(problem.drop_penalty[tasks])])[:1].tolist():
         name = quoted(problem.names[i])
         fault += f". A task with no drop_penalty comes after {name}, so that must run"
+    return infeasible(problem, fault)
+
+
+def infeasible(problem: Problem, fault: str, cure: str = "Loosen a limit") -> InfeasibleError:
+    """The error for a proof that a problem has no schedule."""
     error = InfeasibleError(
-        f"the problem is infeasible: {fault}. Loosen a limit, or set a drop_penalty, so that a "
+        f"the problem is infeasible: {fault}. {cure}, or set a drop_penalty, so that a "
         "task may be dropped."
     )
     error.problem = problem

@@ -17,6 +17,7 @@ from mecopt.solvers.engines.exact import (
     kept_order,
     parallel_servers,
     rejection,
+    splits_and_budgets,
     task_graphs,
     time_windows,
     total_completion,
@@ -48,6 +49,7 @@ ENGINES: tuple[ModuleType, ...] = (
     kept_order,
     fixed_speeds,
     task_graphs,
+    splits_and_budgets,
 )
 SUPPORTS: frozenset[str] = frozenset().union(*(engine.SUPPORTS for engine in ENGINES))
 

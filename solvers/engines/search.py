@@ -43,6 +43,13 @@ def searched(best: Incumbent) -> tuple[Incumbent, str]:
     return best, engine
 
 
+def is_infeasible(problem: Problem, options: Options) -> bool:
+    """Whether that is proven in the time."""
+    best = Incumbent(problem, options, quiet=True)
+    best.gap = 1.0 - 1e-12  # Any schedule will do.
+    return not options.should_stop() and searched(best)[0].bound == math.inf
+
+
 def proven_bound(problem: Problem, options: Options) -> float:
     """By Lagrangian relaxation, with no search."""
     engine_for(problem)  # Refuse a problem that no engine takes, whatever its size.

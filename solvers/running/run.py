@@ -89,6 +89,10 @@ class Request:
             raise UnsupportedError(f"{chosen.name} cannot take this problem: {error}") from error
         except (Exception, SystemExit) as error:
             if isinstance(error, InfeasibleError) and error.problem is given:
+                if "energy-budget" in problem.features:
+                    from mecopt.solvers.engines.shortfall import shortfall
+
+                    error.args = shortfall(given, options).args
                 error.problem = problem
                 raise
             raise SolverError(

@@ -27,4 +27,4 @@ def all_offload(problem: Problem, options: Options) -> Solution:
         from mecopt.solvers.engines.heuristics.baselines.constructive import send_all
         from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 
-    return Trials(problem, options).run(send_all)
+    return Trials(problem, options, splits=False).run(send_all)

@@ -56,12 +56,10 @@ def _search(
     """From scratch, or from an order with its cost, a bound and a count of nodes."""
     with clock.paused():
         from mecopt.solvers.engines.core.incumbent import Incumbent
-        from mecopt.solvers.engines.search import searched
+        from mecopt.solvers.engines.search import is_infeasible, searched
 
     def are_in_conflict(tasks: Ints) -> bool:
-        part = Incumbent(part_of(problem, tasks), options, quiet=True)
-        part.gap = 1.0 - 1e-12  # Any schedule will do.
-        return not options.should_stop() and searched(part)[0].bound == math.inf
+        return is_infeasible(part_of(problem, tasks), options)
 
     best = Incumbent(problem, options)
     if start is not None:

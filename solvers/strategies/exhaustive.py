@@ -56,6 +56,8 @@ def _general_refusal(problem: Problem, options: Options, power_solver: PowerSolv
     with clock.paused():
         from mecopt.solvers.engines.exact.enumeration.solve import fits_in
 
+    if power_solver == "ipopt" and "divisible" in problem.features:
+        return "Ipopt's P3 takes the fractions as given. Use the option power_solver=closed-form."
     if fits_in(problem, options.time_limit, by_ipopt=power_solver == "ipopt"):
         return power_solver_refusal(problem, options, power_solver)
     return (

@@ -24,4 +24,4 @@ def heft(problem: Problem, options: Options) -> Solution:
     with clock.paused():
         from mecopt.solvers.engines.heuristics.baselines.constructive import finish_earliest
         from mecopt.solvers.engines.heuristics.baselines.trials import Trials
-    return Trials(problem, options).run(finish_earliest)
+    return Trials(problem, options, splits=False).run(finish_earliest)

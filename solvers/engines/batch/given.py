@@ -9,24 +9,27 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.models.problem.budgets import BUDGET_TOLERANCE
 from mecopt.models.schedule.limits import LIMIT_ROUNDING, SINGLE_ROUNDING, SUM_ROUNDING
 from mecopt.solvers.engines.batch.violations import Usage, admit, clear
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
-from mecopt.solvers.engines.core.simulation import decide_run, decide_send, simulate
+from mecopt.solvers.engines.core.simulation import decide_run, decide_send, simulate_with_budgets
 
 # The cost of a row that leaves speeds or shares to a solver.
 OPEN = -1.0
 
 
 class Given(NamedTuple):
-    """A row a plan. Speeds of 0 are left open, and so are the shares if they have no columns."""
+    """A row a plan. Speeds of 0 are left open. Each of the last three may have no columns."""
 
     orders: Ints
     places: Ints
     powers: Floats
     speeds: Floats
     shares: Floats
+    kept: Floats
+    local_speeds: Floats
 
 
 @inner
@@ -164,6 +167,24 @@ def _take_speeds(
 
 
 @inner
+def _take_parts(instance: Instance, given: Given, row: int, decisions: Records) -> float:
+    """Give each split task its fraction and its local speed. Returns 0, OPEN or NaN."""
+    ending = 0.0
+    for i in range(len(decisions)):
+        decision, device = decisions[i], instance.devices[instance.tasks[i].device]
+        decision.kept = given.kept[row, i] if given.kept.shape[1] else 0.0
+        speed = decision.local_speed = (
+            given.local_speeds[row, i] if given.local_speeds.shape[1] else 0.0
+        )
+        if speed != 0:
+            decision.local_speed = _within(speed, device.min_cpu_speed, device.cpu_speed)
+            ending += 0 * decision.local_speed if decision.kept > 0 else math.nan
+        elif decision.kept > 0:
+            ending += OPEN
+    return ending
+
+
+@inner
 def take_decisions(
     instance: Instance, given: Given, row: int, decisions: Records, pools: Floats
 ) -> float:
@@ -177,6 +198,7 @@ def take_decisions(
             return math.nan
     ending = _take_shares(instance, given.shares[row], decisions, place)
     ending += _take_speeds(instance, given.speeds[row], decisions, place, pools)
+    ending += _take_parts(instance, given, row, decisions)
     return OPEN if ending < 0 else ending
 
 
@@ -188,7 +210,7 @@ def _cost(instance: Instance, order: Ints, place: Ints, usage: Usage, rounding: 
             decide_send(instance, task, place[i], decision.power, decision)
         if place[i] != DROPPED:
             decide_run(instance, task, place[i], decision.speed, decision)
-    cost, late = simulate(instance, order, place, usage.decisions, usage.clocks)
+    cost, late = simulate_with_budgets(instance, order, place, usage.decisions, usage.clocks)
     if not cost < math.inf or 0 < late <= rounding * len(order):
         return math.nan
     return math.inf if late > 0 else cost
@@ -223,10 +245,13 @@ def _finish_together(
 def simulate_each(
     instance: Instance, given: Given, classic: bool, usage: Usage, pools: Floats, costs: Floats
 ) -> None:
-    """Fill in each row's cost: infinite if it is late or over `max_devices`, or OPEN, or NaN."""
+    """Fill in each row's cost: infinite if it is late or over a limit, or OPEN, or NaN."""
     rounding, is_capacitated = 0.0, False
     for task in instance.tasks:
         rounding = max(rounding, task.too_late - task.deadline if task.deadline < math.inf else 0)
+    for device in instance.devices:
+        if device.energy_budget < math.inf:
+            rounding = max(rounding, 2 * BUDGET_TOLERANCE * device.energy_budget / device.max_power)
     for server in instance.servers:
         is_capacitated |= server.max_devices < len(instance.devices)
     for row in range(len(costs)):

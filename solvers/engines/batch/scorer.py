@@ -24,8 +24,8 @@ _CLASSIC_TASKS, _SEPARABLE_TASKS, _GENERAL_TASKS = 200_000, 20_000, 4_000
 _LONG_PLAN, _STEPS_A_PLAN = 400, 300
 _LEAST_VIOLATION = 1e-12
 
-# Takes orders and places. Fills in the costs that are NaN, and those rows' decisions.
-_Stage = Callable[[Ints, Ints, Floats, Records], None]
+# Takes orders, places and kept fractions. Fills in the NaN costs, and those rows' decisions.
+_Stage = Callable[[Ints, Ints, Floats, Floats, Records], None]
 
 
 class Scores(NamedTuple):
@@ -33,10 +33,10 @@ class Scores(NamedTuple):
 
     Attributes:
         objective: At the best continuous decisions. Infinite if the plan is over `max_devices`,
-            or if no decisions were found that meet its deadlines.
+            or if no decisions were found that meet its deadlines and budgets.
         violation: 0 exactly where the objective is finite. Otherwise the devices beyond
             `max_devices`, plus L / (L + the last deadline), where L is the tasks' lateness in all
-            at full power and speed, with equal slices.
+            at full power and speed, with equal slices. Overspending at the least pace adds to L.
     """
 
     objective: Floats
@@ -46,11 +46,17 @@ class Scores(NamedTuple):
 class PlanScorer:
     """Scores plans of one problem, and remembers the best that held every task.
 
+    Args:
+        splits: Choose the fractions of the sent tasks that are divisible too.
+
     Attributes:
         least: That plan's objective; infinite until there is one.
     """
 
-    def __init__(self, problem: Problem, options: Options | None = None) -> None:
+    def __init__(
+        self, problem: Problem, options: Options | None = None, *, splits: bool = False
+    ) -> None:
+        self._splits = splits and "divisible" in problem.features
         self.problem, self.instance, self._options = problem, instance_of(problem), options
         self.least, self._in_closed_form = math.inf, problem.is_classic
         self._best: tuple[Plan, Records] | None = None
@@ -58,7 +64,7 @@ class PlanScorer:
         self._last_deadline = problem.deadline[np.isfinite(problem.deadline)].max(initial=1e-300)
         self._first, self._tasks_a_call = self._first_stage()
 
-    def score(self, orders: Ints, places: Ints) -> Scores:
+    def score(self, orders: Ints, places: Ints, kept: Floats | None = None) -> Scores:
         """Score a batch. Nothing is checked here: the kernels trust every index.
 
         When the options say to stop, only the first rows are scored, and always one.
@@ -67,15 +73,23 @@ class PlanScorer:
             orders: A row a plan, of distinct tasks. Tasks that the rows leave out do not count.
             places: A row a plan and a column a task: one of its device's links, `LOCAL` if that
                 has a CPU, or `DROPPED` if the task has a penalty.
+            kept: Likewise, the fraction that each sent task keeps. By default none.
         """
         orders, places = (np.require(a, np.int64, ["C", "W"]) for a in (orders, places))
         scores = Scores(np.full(len(orders), math.nan), np.zeros(len(orders)))
-        step = max(self._tasks_a_call // len(self.problem), 1)
+        kept = np.empty((len(orders), 0)) if kept is None else kept
+        step = 1 if self._splits else max(self._tasks_a_call // len(self.problem), 1)
         for start in range(0, len(orders), step):
             if start and self._options is not None and self._options.should_stop():
                 return Scores(scores.objective[:start], scores.violation[:start])
             part = slice(start, start + step)
-            self._fill(orders[part], places[part], scores.objective[part], scores.violation[part])
+            self._fill(
+                orders[part],
+                places[part],
+                kept[part],
+                scores.objective[part],
+                scores.violation[part],
+            )
         return scores
 
     def best_schedule(self) -> Schedule | None:
@@ -93,12 +107,16 @@ class PlanScorer:
             self.problem, flow_shop_of(self.problem), line, int((~stays).sum())
         )
 
-    def _fill(self, orders: Ints, places: Ints, costs: Floats, violation: Floats) -> None:
+    def _fill(
+        self, orders: Ints, places: Ints, kept: Floats, costs: Floats, violation: Floats
+    ) -> None:
         found = np.zeros((len(orders), 0 if self._in_closed_form else places.shape[1]), DECISION)
-        self._first(orders, places, costs, found)
+        self._first(orders, places, kept, costs, found)
+        if self._splits:
+            places = self._split(Plan(orders[0], places[0]), costs, found)[None]
         if not self._in_closed_form:
             if np.isnan(costs).any():
-                self._general(orders, places, costs, found)
+                self._general(orders, places, kept, costs, found)
             if self.is_capacitated or np.isinf(costs).any():
                 lateness, excess = self._violations(orders, places)
                 costs[excess > 0] = math.inf
@@ -118,7 +136,9 @@ class PlanScorer:
 
             shop = flow_shop_of(self.problem)
 
-            def in_closed_form(orders: Ints, places: Ints, costs: Floats, _: Records) -> None:
+            def in_closed_form(
+                orders: Ints, places: Ints, _: Floats, costs: Floats, __: Records
+            ) -> None:
                 score_in_closed_form(shop, orders, places, np.empty_like(orders[0]), costs)
 
             return in_closed_form, _CLASSIC_TASKS
@@ -129,7 +149,7 @@ class PlanScorer:
 
         workspace = new_workspace(instance)
 
-        def by_prices(orders: Ints, places: Ints, costs: Floats, found: Records) -> None:
+        def by_prices(orders: Ints, places: Ints, _: Floats, costs: Floats, found: Records) -> None:
             price_each(instance, orders, places, workspace, costs, found)
 
         is_timed = np.isfinite(self.problem.deadline).any()
@@ -144,13 +164,24 @@ class PlanScorer:
 
         subproblem = Subproblem(self.instance)
 
-        def by_interior_point(orders: Ints, places: Ints, costs: Floats, found: Records) -> None:
+        def by_interior_point(
+            orders: Ints, places: Ints, kept: Floats, costs: Floats, found: Records
+        ) -> None:
             if orders.shape[1] <= _LONG_PLAN:
                 solve_each(
-                    self.instance, orders, places, subproblem.workspace, _STEPS_A_PLAN, costs, found
+                    self.instance,
+                    orders,
+                    places,
+                    kept,
+                    subproblem.workspace,
+                    _STEPS_A_PLAN,
+                    costs,
+                    found,
                 )
             # Long plans go one by one, so that the clock is read while each is solved.
             for row in np.flatnonzero(np.isnan(costs)):
+                if kept.shape[1]:
+                    subproblem.keep(kept[row], kept[row])
                 ending = subproblem.solve(Plan(orders[row], places[row]), self._options)
                 if ending == driver.NEEDS_SPACE and (self._best is None or self._options is None):
                     raise UnsupportedError(
@@ -160,6 +191,24 @@ class PlanScorer:
                 found[row] = subproblem.workspace.decisions
 
         return by_interior_point
+
+    @cached_property
+    def _split(self) -> Callable[[Plan, Floats, Records], Ints]:
+        with clock.paused():
+            from mecopt.solvers.engines.convex.fractions import best_split, splittable
+            from mecopt.solvers.engines.convex.subproblem import Subproblem
+
+        subproblem = Subproblem(self.instance)
+
+        def lower(plan: Plan, costs: Floats, found: Records) -> Ints:
+            """Lower one plan's cost by splitting. Returns the places, as a task may keep all."""
+            if (split := splittable(subproblem, plan)).any():
+                solved = best_split(subproblem, plan, [split], self._options, costs[0])
+                if solved and solved.objective < costs[0]:
+                    plan, found[0], costs[0] = solved
+            return plan.place
+
+        return lower
 
     @cached_property
     def _violations(self) -> Callable[[Ints, Ints], Floats]:

@@ -15,6 +15,7 @@ def solve_each(
     instance: Instance,
     orders: Ints,
     places: Ints,
+    kept: Floats,
     workspace: Workspace,
     steps: int,
     costs: Floats,
@@ -24,6 +25,8 @@ def solve_each(
     for row in range(len(orders)):
         if not math.isnan(costs[row]):
             continue
+        for i in range(kept.shape[1]):
+            workspace.stated[i].least_kept = workspace.stated[i].most_kept = kept[row, i]
         ending = driver.solve(instance, orders[row], places[row], workspace, math.inf, steps)
         if ending == driver.SOLVED:
             costs[row] = workspace.outcome[0].objective
@@ -55,6 +58,9 @@ def solve_open_rows(
             pinned.devices[u].share = instance.devices[u].share
         for i in range(len(place)):
             task, decision = pinned.tasks[i], workspace.decisions[i]
+            stated = workspace.stated[i]
+            stated.least_kept = stated.most_kept = decision.kept
+            stated.local_speed = decision.local_speed
             task.min_power = task.max_power = decision.power
             task.speed = decision.speed if place[i] == LOCAL or instance.rules[0].slices else 0.0
             pinned.devices[task.device].share = max(

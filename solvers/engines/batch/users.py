@@ -26,9 +26,11 @@ def stray_row(orders: Ints) -> int:
     return find_stray_row(orders, np.zeros(orders.shape[1], np.int64))
 
 
-def at_best_powers(problem: Problem, orders: Ints, places: Ints) -> Floats:
-    """Each plan's objective at its best continuous decisions."""
-    return PlanScorer(problem).score(orders, places).objective
+def at_best_powers(
+    problem: Problem, orders: Ints, places: Ints, kept: Floats | None, *, splits: bool
+) -> Floats:
+    """Each plan's objective at its best continuous decisions; with `splits`, fractions too."""
+    return PlanScorer(problem, splits=splits).score(orders, places, kept).objective
 
 
 def _parts(orders: Ints, tasks: int) -> Iterator[slice]:
@@ -51,17 +53,16 @@ def as_given(
     powers: Floats,
     speeds: Floats | None = None,
     shares: Floats | None = None,
+    kept: Floats | None = None,
+    local_speeds: Floats | None = None,
 ) -> Floats:
     """Each schedule's objective, or NaN where the evaluator must judge it."""
     instance, costs = instance_of(problem), np.empty(len(orders))
     speeds = np.zeros(powers.shape) if speeds is None else speeds
-    columns = (
-        orders,
-        places,
-        powers,
-        speeds,
-        np.empty((len(orders), 0)) if shares is None else shares,
+    optional = (
+        np.empty((len(orders), 0)) if c is None else c for c in (shares, kept, local_speeds)
     )
+    columns = (orders, places, powers, speeds, *optional)
     usage, pools = new_usage(instance), np.empty(len(instance.links) + len(instance.servers))
     for part in _parts(orders, _SIMULATED_TASKS):
         given = Given._make(column[part] for column in columns)

@@ -6,12 +6,14 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
-from mecopt.solvers.engines.core.instance import DECISION, Instance
+from mecopt.solvers.engines.core.instance import DECISION, DROPPED, Instance
 from mecopt.solvers.engines.core.simulation import (
     at_full_speed,
     decide_run,
     decide_send,
+    least_energy,
     new_clocks,
+    overspending,
     simulate,
 )
 
@@ -84,6 +86,13 @@ def measure_violations(
         lateness[row] = simulate(instance, orders[row], places[row], usage.decisions, usage.clocks)[
             1
         ]
+        if instance.rules[0].has_budgets:
+            for i in orders[row]:
+                if places[row, i] != DROPPED:
+                    least_energy(instance, i, places[row, i], usage.decisions[i])
+            lateness[row] += overspending(
+                instance, orders[row], places[row], usage.decisions, usage.clocks
+            )
         excess[row] = 0.0
         for s in range(len(usage.users)):
             excess[row] += max(usage.users[s] - instance.servers[s].max_devices, 0)

@@ -5,7 +5,7 @@ other is written by `statement` as a `program`, for a primal-dual `interior_poin
 1992) that also proves a bound. Kernels call that through `driver`, and Python through `subproblem`.
 """
 
-from mecopt.models.problem.features import WIDER
+from mecopt.models.problem.features import PARTIAL
 
 # What both this and the core's simulation know. Code that only calls on those two takes the same.
-SUPPORTS = WIDER
+SUPPORTS = PARTIAL

@@ -4,12 +4,20 @@
 """
 
 import math
+from typing import Any
 
 from mecopt.models.arrays import Ints
+from mecopt.models.problem.budgets import BUDGET_TOLERANCE
 from mecopt.models.problem.tasks import DEADLINE_TOLERANCE
 from mecopt.solvers.engines.convex import interior_point
 from mecopt.solvers.engines.convex.program import NOTHING
-from mecopt.solvers.engines.convex.starting_point import decides_share, guess, propagate_back
+from mecopt.solvers.engines.convex.starting_point import (
+    decides_local_speed,
+    decides_share,
+    guess,
+    minds_energy,
+    propagate_back,
+)
 from mecopt.solvers.engines.convex.statement import write_p3
 from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.compiling import inner, kernel
@@ -18,11 +26,13 @@ from mecopt.solvers.engines.core.simulation import (
     at_full_speed,
     decide_run,
     decide_send,
+    least_energy,
     processor_of,
     simulate,
+    simulate_with_budgets,
 )
 
-# SOLVED: the workspace has decisions that meet every deadline. LATE: it is proven that none do.
+# SOLVED: the decisions meet every deadline and budget. LATE: it is proven that none do.
 # CUT_OFF: the bound reached the cutoff. UNDECIDED: neither decisions nor that proof were found.
 RUNNING, SOLVED, LATE, CUT_OFF, UNDECIDED, NEEDS_SPACE = range(6)
 
@@ -34,12 +44,48 @@ _PROVEN_LATE = 1e-11
 
 
 @inner
-def _restart(instance: Instance, order: Ints, place: Ints, workspace: Workspace) -> int:
-    """Write the program afresh. Unless `optimizing`, it asks only if deadlines can be met."""
-    outcome, state = workspace.outcome[0], workspace.program.state[0]
+def _at_its_soonest(instance: Instance, i: int, place: int, workspace: Workspace) -> None:
+    """Full speed. If its fraction is free, each of a task's parts is as small as it can be."""
+    decision, stated = workspace.decisions[i], workspace.stated[i]
+    decision.kept = stated.most_kept if place >= 0 else 0.0
+    decision.send_price = decision.run_price = decision.energy_price = 0.0
+    at_full_speed(instance, i, place, decision)
+    if decision.kept > 0:
+        decision.local_speed = stated.local_speed or decision.local_speed
+        decide_run(instance, instance.tasks[i], place, decision.speed, decision)
+        decision.local_time *= stated.least_kept / stated.most_kept
+
+
+@inner
+def _must_overspend(instance: Instance, order: Ints, place: Ints, workspace: Workspace) -> bool:
+    """Whether a budget is too small at any pace. Otherwise it sets each one's limit."""
+    own, is_over = workspace.resources[len(instance.devices) :], False
     for i in order:
-        at_full_speed(instance, i, place[i], workspace.decisions[i])
-    if simulate(instance, order, place, workspace.decisions, workspace.clocks)[1] > 0:
+        own[instance.tasks[i].device].budget = 0.0
+    for i in order:
+        decision, stated, least = workspace.decisions[i], workspace.stated[i], math.inf
+        if place[i] != DROPPED:
+            for kept in (stated.least_kept, stated.most_kept):
+                decision.kept = kept
+                least = min(least, least_energy(instance, i, place[i], decision))
+            own[instance.tasks[i].device].budget += least
+    for i in order:
+        u = instance.tasks[i].device
+        budget = instance.devices[u].energy_budget
+        lenient = budget * (1 + 1.001 * BUDGET_TOLERANCE)
+        is_over = is_over or own[u].budget > lenient
+        own[u].budget = max(own[u].budget, budget if workspace.outcome[0].optimizing else lenient)
+    return is_over
+
+
+@inner
+def _restart(instance: Instance, order: Ints, place: Ints, workspace: Workspace) -> int:
+    """Write the program afresh. Unless `optimizing`, it asks only if the limits can be met."""
+    outcome, state = workspace.outcome[0], workspace.program.state[0]
+    is_over = instance.rules[0].has_budgets and _must_overspend(instance, order, place, workspace)
+    for i in order:
+        _at_its_soonest(instance, i, place[i], workspace)
+    if simulate(instance, order, place, workspace.decisions, workspace.clocks)[1] > 0 or is_over:
         outcome.bound = math.inf
         return LATE
     count, busy, outcome.last_arrival = 0, 0.0, 0.0
@@ -79,21 +125,22 @@ def _restart(instance: Instance, order: Ints, place: Ints, workspace: Workspace)
     )
     centre = cost / max(count, 1)
     write_p3(instance, order, place, workspace, centre)
-    if state.terms == 0:
-        outcome.objective = outcome.bound = _cost_at_full_speed(instance, order, place, workspace)
-        return SOLVED
+    if state.terms == outcome.free_fractions == 0:
+        return _solve_at_full_speed(instance, order, place, workspace)
     outcome.needed = interior_point.start(workspace.program, centre, MOST_FACTOR_ENTRIES)
     return NEEDS_SPACE if outcome.needed > len(workspace.program.matrix.factor) else RUNNING
 
 
 @inner
-def _cost_at_full_speed(
-    instance: Instance, order: Ints, place: Ints, workspace: Workspace
-) -> float:
+def _solve_at_full_speed(instance: Instance, order: Ints, place: Ints, workspace: Workspace) -> int:
     for i in order:
-        workspace.decisions[i].send_price = workspace.decisions[i].run_price = 0.0
-        at_full_speed(instance, i, place[i], workspace.decisions[i])
-    return simulate(instance, order, place, workspace.decisions, workspace.clocks)[0]
+        _at_its_soonest(instance, i, place[i], workspace)
+    outcome = workspace.outcome[0]
+    outcome.bound, late = simulate_with_budgets(
+        instance, order, place, workspace.decisions, workspace.clocks
+    )
+    outcome.objective = outcome.bound if late == 0 else math.inf
+    return SOLVED if late == 0 else UNDECIDED
 
 
 @inner
@@ -104,18 +151,66 @@ def _read_pools(instance: Instance, workspace: Workspace) -> None:
         resource, pool.demand = pool.head, 0.0
         while resource != NOTHING:
             x = workspace.program.variables[workspace.resources[resource].variable].x
-            workspace.resources[resource].demand = x if s == len(instance.servers) else 1 / x
+            is_part = s == len(instance.servers) or workspace.resources[resource].by_speed
+            workspace.resources[resource].demand = x if is_part else 1 / x
             pool.demand += workspace.resources[resource].demand
             pool.price = workspace.program.rows[pool.row].price
             resource = workspace.resources[resource].next
 
 
 @inner
-def _time_of(workspace: Workspace, variable: int, speedup: float) -> float:
+def _time_of(workspace: Workspace, variable: int, speedup: float, device: Any) -> float:
     """A variable's time, moved towards its least by the fraction `speedup`."""
     stated = workspace.program.variables[variable]
     excess = (stated.x - stated.bottom) * (1 - speedup)
-    return float(stated.bottom + excess if excess > 1e-8 * stated.bottom else stated.bottom / 2)
+    is_least = excess <= 1e-8 * stated.bottom and device.energy_budget == math.inf
+    return float(stated.bottom / 2 if is_least else stated.bottom + excess)
+
+
+@inner
+def _read_send(
+    instance: Instance, i: int, place: int, workspace: Workspace, speedup: float
+) -> None:
+    task, decision, stated = instance.tasks[i], workspace.decisions[i], workspace.stated[i]
+    device, power = instance.devices[task.device], math.inf
+    if decides_share(instance, task, place):
+        part = workspace.resources[device.lane].demand / workspace.pools[-1].demand
+        decision.share = part * instance.rules[0].free_band
+    if stated.send != NOTHING and minds_energy(workspace, device):
+        time = decision.share * _time_of(workspace, stated.send, speedup, device)
+        efficiency = min(task.load * (1 - decision.kept) / time, 600.0)
+        power = instance.links[place].noise * decision.share * math.expm1(efficiency)
+    decide_send(instance, task, place, power * (1 + 1e-15), decision)
+
+
+@inner
+def _read_task(
+    instance: Instance, i: int, place: int, workspace: Workspace, speedup: float
+) -> None:
+    task, decision, stated = instance.tasks[i], workspace.decisions[i], workspace.stated[i]
+    device, speed, program = instance.devices[task.device], decision.speed, workspace.program
+    if stated.fraction != NOTHING:
+        # Both parts stay, and each is exactly 1 less the other.
+        decision.kept = 1 - min(max(program.variables[stated.fraction].x, 1e-15), 1 - 1e-15)
+    if stated.local != NOTHING and decides_local_speed(instance, i, place, workspace):
+        cycles = task.cycles * (1.0 if place == LOCAL else decision.kept)
+        decision.local_speed = cycles / _time_of(workspace, stated.local, speedup, device)
+        speed = decision.local_speed if place == LOCAL else speed
+    if place != LOCAL:
+        _read_send(instance, i, place, workspace, speedup)
+        if instance.rules[0].slices and task.speed == 0:
+            server = instance.links[place].server
+            speed = workspace.resources[processor_of(instance, task.device, place)].demand
+            if speed > 0:
+                speed *= instance.servers[server].speed / workspace.pools[server].demand
+    decide_run(instance, task, place, speed, decision)
+    decision.send_price = decision.run_price = 0.0
+    for r in range(stated.send_rows, stated.run_rows):
+        decision.send_price += program.rows[r].price
+    for r in range(stated.run_rows, stated.stop_rows):
+        decision.run_price += program.rows[r].price
+    if stated.budget_row != NOTHING:
+        decision.energy_price = program.rows[stated.budget_row].price
 
 
 @inner
@@ -125,34 +220,9 @@ def _read(
     """Turn the program's point into decisions within every limit, and simulate them."""
     _read_pools(instance, workspace)
     for i in order:
-        task, decision, stated = instance.tasks[i], workspace.decisions[i], workspace.stated[i]
-        device, speed = instance.devices[task.device], decision.speed
-        if place[i] == DROPPED:
-            continue
-        if place[i] != LOCAL:
-            link, power = instance.links[place[i]], math.inf
-            if decides_share(instance, task, place[i]):
-                part = workspace.resources[device.lane].demand / workspace.pools[-1].demand
-                decision.share = part * instance.rules[0].free_band
-            if stated.send != NOTHING and device.eta > 0:
-                time = decision.share * _time_of(workspace, stated.send, speedup)
-                power = link.noise * decision.share * math.expm1(min(task.load / time, 600.0))
-            decide_send(instance, task, place[i], power * (1 + 1e-15), decision)
-            if instance.rules[0].slices and task.speed == 0:
-                speed = workspace.resources[processor_of(instance, task.device, place[i])].demand
-                if speed > 0:
-                    speed *= (
-                        instance.servers[link.server].speed / workspace.pools[link.server].demand
-                    )
-        elif stated.run != NOTHING:
-            speed = task.cycles / _time_of(workspace, stated.run, speedup)
-        decide_run(instance, task, place[i], speed, decision)
-        decision.send_price = decision.run_price = 0.0
-        for r in range(stated.send_rows, stated.run_rows):
-            decision.send_price += workspace.program.rows[r].price
-        for r in range(stated.run_rows, stated.stop_rows):
-            decision.run_price += workspace.program.rows[r].price
-    return simulate(instance, order, place, workspace.decisions, workspace.clocks)
+        if place[i] != DROPPED:
+            _read_task(instance, i, place[i], workspace, speedup)
+    return simulate_with_budgets(instance, order, place, workspace.decisions, workspace.clocks)
 
 
 @inner
@@ -184,7 +254,7 @@ def begin(instance: Instance, order: Ints, place: Ints, workspace: Workspace) ->
 def advance(
     instance: Instance, order: Ints, place: Ints, workspace: Workspace, cutoff: float
 ) -> int:
-    """Make the most of the present point: speed all tasks up alike, until none is late."""
+    """Take one step. If the limits stay stretched, raise their price, or prove that they must."""
     outcome, program = workspace.outcome[0], workspace.program
     if outcome.optimizing == 0:
         ending = interior_point.iterate(program, _PROVEN_LATE)
@@ -203,7 +273,9 @@ def advance(
         outcome.tries += 1
         if stretch <= 0.1 * DEADLINE_TOLERANCE or outcome.tries == _MOST_TRIES:
             return recover_primal(instance, order, place, workspace)
-        if outcome.tries == 1 and program.state[0].wide > 0:
+        # Otherwise full speed has shown that the limits can be met.
+        is_open = program.state[0].wide + outcome.free_fractions + instance.rules[0].has_budgets
+        if outcome.tries == 1 and is_open:
             outcome.optimizing = 0.0
     return _restart(instance, order, place, workspace)
 

@@ -5,6 +5,7 @@ tangent, whose least value on the variables' box is plain.
 """
 
 import math
+from typing import Any
 
 from mecopt.solvers.engines.convex import sparse
 from mecopt.solvers.engines.convex.program import BOUND, NOTHING, WIDE, Program, evaluate
@@ -31,6 +32,10 @@ def _assemble(program: Program) -> None:
         term = program.terms[t]
         if term.second != NOTHING:
             used = sparse.add(columns, cells, used, term.variable, term.second, term.cross)
+        if term.third != NOTHING:
+            used = sparse.add(columns, cells, used, term.variable, term.third, term.cross_first)
+            if term.second != NOTHING:
+                used = sparse.add(columns, cells, used, term.second, term.third, term.cross_second)
     for r in range(state.rows):
         row = program.rows[r]
         if row.kind == WIDE:
@@ -99,6 +104,20 @@ def _take_bound(program: Program) -> tuple[float, bool]:
 
 
 @inner
+def _pace(program: Program, term: Any, stride: float) -> float:
+    """A term's size over its time, after so much of the step: what its shape goes by."""
+    variables, columns = program.variables, program.matrix.columns
+    pace: float = term.base + term.rise * (
+        variables[term.third].x + stride * columns[term.third].solution
+    )
+    pace /= variables[term.variable].x + stride * columns[term.variable].solution
+    if term.second != NOTHING:
+        pace *= pace * (variables[term.variable].x + stride * columns[term.variable].solution)
+        pace /= variables[term.second].x + stride * columns[term.second].solution
+    return pace
+
+
+@inner
 def _find_step(program: Program) -> tuple[float, float]:
     """Newton's step towards slack × price = target, and how far each side can follow it."""
     state, entries, columns = program.state[0], program.entries, program.matrix.columns
@@ -136,6 +155,12 @@ def _find_step(program: Program) -> tuple[float, float]:
         allowed = program.variables[j].shrink * program.variables[j].x
         if -primal * columns[j].solution > allowed > 0:
             primal = allowed / -columns[j].solution
+    for t in range(state.terms):
+        term = program.terms[t]
+        for _ in range(40 if term.third != NOTHING else 0):
+            if _pace(program, term, primal) <= term.most_growth * _pace(program, term, 0.0):
+                break
+            primal *= 0.7
     return primal, dual
 
 

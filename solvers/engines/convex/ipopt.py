@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mecopt.models.arrays import Floats
 from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.fixed_plan.build import general_p3
@@ -60,7 +61,9 @@ def _least_late(problem: Problem, placed: Placement, options: Options) -> Schedu
     return _in_time(model, problem, placed, 1.0)
 
 
-def timeline_by_ipopt(problem: Problem, plan: Plan, options: Options) -> Timeline | None:
+def timeline_by_ipopt(
+    problem: Problem, plan: Plan, options: Options, fractions: Floats | None = None
+) -> Timeline | None:
     """The plan at its best decisions; None if it must be late, or time ran out while it was."""
     order, place = plan.order, plan.place[plan.order]
     placed = Placement(
@@ -69,6 +72,7 @@ def timeline_by_ipopt(problem: Problem, plan: Plan, options: Options) -> Timelin
         order[place == DROPPED],
         place[place >= 0],
         order[np.argsort(place == DROPPED, kind="stable")],
+        fractions,
     )
     try:
         return simulate(problem, decisions_by_ipopt(problem, placed, options))

@@ -60,7 +60,12 @@ def _cost_as_stated(problem: Problem, solution: Solution) -> float:
     plan = solution.schedule
     try:
         best = best_powers(
-            problem, plan.order, plan.local, servers=plan.servers, dropped=plan.dropped
+            problem,
+            plan.order,
+            plan.local,
+            servers=plan.servers,
+            dropped=plan.dropped,
+            fractions=plan.fractions,
         )
     except SolverError:
         return -math.inf

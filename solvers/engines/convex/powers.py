@@ -11,7 +11,7 @@ from mecopt.models.problem import Problem
 from mecopt.models.problem.features import require
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
-from mecopt.models.schedule.evaluator import IncompleteError, simulate
+from mecopt.models.schedule.evaluator import IncompleteError, placement_of, simulate
 from mecopt.models.schedule.placement import place_tasks
 from mecopt.models.schedule.timeline import Timeline
 from mecopt.solvers.backends.availability import missing
@@ -34,6 +34,7 @@ def best_powers(
     *,
     servers: Any = None,
     dropped: ArrayLike = (),
+    fractions: Any = None,
     power_solver: PowerSolver = "closed-form",
     options: Options | None = None,
 ) -> Schedule:
@@ -46,16 +47,29 @@ def best_powers(
         servers: Each task's server, by name or index: in a list by task index, in a dictionary by
             task, or one for all. Needed where a device reaches several.
         dropped: The tasks that are not run.
+        fractions: How much of each task is sent, given like `servers`; by default all of it. With
+            "best" the compiled solver chooses them: under slices, by a local search.
         power_solver: "closed-form", which is compiled, or "ipopt".
         options: A strategy's options. At their time limit, the powers at hand are returned.
 
     Raises:
-        InfeasibleError: With these places and this order, a deadline cannot be met.
+        InfeasibleError: With these places and this order, a deadline or a budget cannot be met.
     """
     require(problem, SUPPORTS, "best_powers")
     problem = origin_of(problem).rebased
-    placed = place_tasks(problem, order, local, servers, dropped)
+    is_free = isinstance(fractions, str) and fractions == "best"
+    placed = place_tasks(problem, order, local, servers, dropped, None if is_free else fractions)
     sent, kept = placed.order, placed.local
+    if power_solver not in (names := ["closed-form", "ipopt"]):
+        raise unknown("power_solver", power_solver, names)
+    if is_free and "divisible" in problem.features:
+        with clock.paused():
+            from mecopt.solvers.engines.convex.fractions import with_best_fractions
+
+        schedule = with_best_fractions(problem, placed, options)
+        if power_solver != "ipopt":
+            return schedule
+        placed = placement_of(problem, schedule)
     if power_solver == "ipopt":
         if not problem.is_classic:
             with clock.paused():
@@ -63,8 +77,6 @@ def best_powers(
 
             return decisions_by_ipopt(problem, placed, options or Options())
         return _by_ipopt(problem, sent, kept, options or Options())
-    if power_solver != "closed-form":
-        raise unknown("power_solver", power_solver, ["closed-form", "ipopt"])
     if not problem.is_classic:
         with clock.paused():
             from mecopt.solvers.engines.convex.subproblem import best_decisions

@@ -2,11 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from mecopt.models.arrays import Floats
 from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, located, quoted
 from mecopt.models.problem import Problem
+from mecopt.models.problem.budgets import BUDGET_TOLERANCE
+from mecopt.models.quantities.units import readable
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import LateError, placement_of
 from mecopt.models.schedule.limits import within_limits
@@ -15,11 +20,20 @@ from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.workspace import Workspace, new_workspace
 from mecopt.solvers.engines.core.capacity import within_capacity
+from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import Instance, Plan, instance_of, plan_of, schedule_of
+from mecopt.solvers.engines.core.instance import (
+    DROPPED,
+    Instance,
+    Plan,
+    instance_of,
+    plan_of,
+    schedule_of,
+)
 
 MOST_TASKS, MOST_FACTOR_A_TASK = 300_000, 300
 _TASK_STEPS_BETWEEN_CHECKS = 20_000
+_SPENT = 1e-5
 
 
 class Subproblem:
@@ -54,6 +68,15 @@ class Subproblem:
         """A proven bound on the last plan's cost, however it ended."""
         return float(self.workspace.outcome[0]["bound"])
 
+    def keep(self, least: ArrayLike, most: ArrayLike, tangent: ArrayLike = 0.0) -> None:
+        """From now on, each sent task keeps a fraction in this range on its device.
+
+        Under slices, a range that is not a point relaxes the problem. With a `tangent`, a sent
+        fraction, it restricts it instead, and then nothing is proven.
+        """
+        stated = self.workspace.stated
+        stated["least_kept"], stated["most_kept"], stated["tangent"] = least, most, tangent
+
     def endings(
         self, plan: Plan, options: Options | None, cutoff: float, steps: int
     ) -> Iterator[int]:
@@ -66,9 +89,8 @@ class Subproblem:
         ) == driver.NEEDS_SPACE:
             if (needed := int(self.workspace.outcome[0]["needed"])) > self._most_entries:
                 break
-            self.workspace = new_workspace(
-                self.instance, min(needed + needed // 4, self._most_entries)
-            )
+            larger = new_workspace(self.instance, min(needed + needed // 4, self._most_entries))
+            self.workspace = larger._replace(stated=self.workspace.stated)
         yield ending
         while ending == driver.RUNNING:
             left = 0 if options is not None and options.should_stop() else -steps
@@ -90,22 +112,54 @@ class Subproblem:
         return ending
 
 
-def best_decisions(
+def _solved(
     problem: Problem, placed: Placement, options: Options | None, given: Schedule | None = None
-) -> Schedule:
-    """The best schedule with these places and this order, and with whatever `given` decides."""
+) -> Subproblem:
     instance, plan = instance_of(problem), plan_of(problem, placed)
-    if given is not None:
-        _pin(instance, given)
     subproblem = Subproblem(instance)
-    ending = subproblem.solve(plan, options)
+    if placed.fractions is not None:
+        subproblem.keep(1 - placed.fractions, 1 - placed.fractions)
+    if given is not None:
+        _pin(subproblem, given, placed)
+    raise_unless_solved(problem, plan, subproblem, subproblem.solve(plan, options))
+    return subproblem
+
+
+def raise_unless_solved(problem: Problem, plan: Plan, subproblem: Subproblem, ending: int) -> None:
+    """The error for each other ending."""
     if ending == driver.LATE:
         raise InfeasibleError(_why_late(problem, plan, subproblem.workspace))
     if ending == driver.NEEDS_SPACE:
         raise UnsupportedError("too many queues interleave here to find the best powers. Split it.")
     if ending != driver.SOLVED:
-        raise SolverError("no shares and speeds were found that meet the deadlines in this order.")
-    return schedule_of(problem, plan, subproblem.workspace.decisions)
+        limits = " and budgets" * ("energy-budget" in problem.features)
+        raise SolverError(
+            f"no shares and speeds were found that meet the deadlines{limits} in this order."
+        )
+
+
+def best_decisions(
+    problem: Problem, placed: Placement, options: Options | None, given: Schedule | None = None
+) -> Schedule:
+    """The best schedule with these places, fractions and order, and whatever `given` decides."""
+    decisions = _solved(problem, placed, options, given).workspace.decisions
+    schedule = schedule_of(problem, plan_of(problem, placed), decisions)
+    # As they were given, since 1 − (1 − x) need not be x.
+    return schedule if placed.fractions is None else replace(schedule, fractions=placed.fractions)
+
+
+def budget_prices(problem: Problem, placed: Placement, options: Options | None = None) -> Floats:
+    """By device, in s/J: what a joule more in its budget would save, with this plan and split."""
+    subproblem = _solved(problem, placed, options)
+    return prices_of(problem, plan_of(problem, placed), subproblem.workspace.decisions)
+
+
+def prices_of(problem: Problem, plan: Plan, decisions: Records) -> Floats:
+    """Each budget's multiplier, from a solved plan. It is 0 where the budget is not all spent."""
+    run, prices = plan.order[plan.place[plan.order] != DROPPED], np.zeros(len(problem.devices))
+    prices[problem.device[run]] = decisions["energy_price"][run]
+    spent = np.bincount(problem.device[run], decisions["energy"][run], len(prices))
+    return np.where(spent > problem.hardware.energy_budget * (1 - _SPENT), prices, 0.0)
 
 
 def completed(problem: Problem, schedule: Schedule) -> Schedule:
@@ -117,21 +171,37 @@ def completed(problem: Problem, schedule: Schedule) -> Schedule:
         raise LateError(located(f"at these powers, and {error}")) from None
 
 
-def _pin(instance: Instance, given: Schedule) -> None:
-    tasks, devices = instance.tasks, instance.devices
+def _pin(subproblem: Subproblem, given: Schedule, placed: Placement) -> None:
+    tasks, devices = subproblem.instance.tasks, subproblem.instance.devices
+    parts = subproblem.workspace.stated["local_speed"]
     tasks["min_power"] = tasks["max_power"] = given.powers
     if given.speeds is not None:
         tasks["speed"] = given.speeds
+    if given.local_speeds is not None:
+        parts[:] = given.local_speeds
     if given.frequencies is not None:
-        tasks["speed"][given.local] = given.frequencies[tasks["device"][given.local]]
+        parts[:] = given.frequencies[tasks["device"]]
+        tasks["speed"][placed.local] = parts[placed.local]
     if given.shares is not None:
         devices["share"] = np.maximum(devices["share"], given.shares)
 
 
 def _why_late(problem: Problem, plan: Plan, workspace: Workspace) -> str:
-    run = plan.order[np.isfinite(problem.deadline[plan.order]) & (plan.place[plan.order] >= -1)]
-    worst = run[(workspace.decisions["finish"][run] - problem.deadline[run]).argmax()]
+    start, count = "with these places and this order,", len(problem.devices)
+    run = plan.order[plan.place[plan.order] != DROPPED]
+    owners, budgets = np.unique(problem.device[run]), problem.hardware.energy_budget
+    least = workspace.resources["budget"][count : 2 * count]
+    for u in owners[least[owners] > budgets[owners] * (1 + 2 * BUDGET_TOLERANCE)][:1].tolist():
+        return (
+            f"{start} device {quoted(problem.devices[u].name)} needs at least "
+            f"{readable(least[u], 'J')}, and its energy_budget is {readable(budgets[u], 'J')}. "
+            "Move or drop one of its tasks."
+        )
+    overrun = workspace.decisions["finish"][run] - problem.deadline[run]
+    if overrun.max() == -math.inf:
+        return f"{start} not every energy_budget can be kept. Move or drop a task."
+    within = " within the energy budgets" * ("energy-budget" in problem.features)
     return (
-        "with these places and this order, not every deadline can be met. Task "
-        f"{quoted(problem.names[worst])} is the latest: move it, or drop it."
+        f"{start} not every deadline can be met{within}. Task "
+        f"{quoted(problem.names[run[overrun.argmax()]])} is the latest: move it, or drop it."
     )

@@ -153,7 +153,7 @@ def shared_pace(scale: float, band: float) -> float:
 @inner
 def power_at(device: Any, noise: float, price: float) -> float:
     """A device's best power, were there no limits, where K is `noise`."""
-    ratio = (price / device.eta + device.circuit_power) / noise
+    ratio = ((price / device.eta if price != 0 else 0.0) + device.circuit_power) / noise
     return float(noise * math.expm1(unlimited_efficiency(ratio))) if ratio < 1e100 else math.inf
 
 
@@ -162,6 +162,24 @@ def speed_at(device: Any, price: float) -> float:
     """A device's best CPU frequency, were there no limits."""
     scale = device.eta * device.capacitance
     return math.pow(price / (2 * scale), 1 / 3) if scale > 0 else math.inf
+
+
+@inner
+def affordable_power(device: Any, noise: float, share: float) -> float:
+    """About the most at which its budget could send all its tasks, where K is `noise` × `share`."""
+    if device.energy_budget == math.inf or device.total_load == 0:
+        return math.inf
+    ratio = device.energy_budget / (noise * device.total_load)
+    # e^z = r (1 + ln r) is just under the root of (e^z − 1) / z = r.
+    snr = ratio * (1 + math.log(ratio)) - 1 if ratio > 1 else 0.3
+    return max(noise * share * snr, power_at(device, noise * share, 0.0))
+
+
+@inner
+def affordable_speed(device: Any) -> float:
+    """The frequency at which its budget could just run all its tasks."""
+    joules = device.capacitance * device.total_cycles
+    return math.sqrt(device.energy_budget / joules) if joules > 0 else math.inf
 
 
 @kernel

@@ -43,7 +43,7 @@ class Incumbent:
     def __init__(self, problem: Problem, options: Options, *, quiet: bool = False) -> None:
         self.problem, self.options, self._quiet = problem, options, quiet
         self.plan = Plan(np.arange(len(problem), dtype=np.int64), problem.device.astype(np.int64))
-        self.cost, self.bound, self.nodes = math.inf, 0.0, 0
+        self.cost, self.bound, self.nodes, self._reported = math.inf, 0.0, 0, math.inf
         self.gap = target_gap(options.gap)
         self._whole_bound: float | None = None
 
@@ -126,11 +126,15 @@ class Incumbent:
         ends = np.where(self.plan.place == DROPPED, -math.inf, self.decisions["finish"])
         return self.problem.workload.is_overrun(ends)
 
+    def report(self, bound: float | None = None) -> None:
+        """Tell the user of the cost so far: with no bound, only if it has fallen."""
+        if self.cost < (self._reported if bound is None else math.inf) and not self._quiet:
+            self._reported = self.cost
+            self.options.report(self.cost, bound)
+
     def done(self) -> bool:
         """Report progress, and say whether to stop."""
-        if self.cost < math.inf and not self._quiet:
-            bound = self.bound if self._whole_bound is None else self._checked(self._whole_bound)
-            self.options.report(self.cost, bound)
+        self.report(self.bound if self._whole_bound is None else self._checked(self._whole_bound))
         return self.over
 
 

@@ -2,6 +2,7 @@
 
 A plan is an order of tasks and a place for each: the index of a link, `LOCAL` or `DROPPED`. The
 order puts each task after its predecessors. It may leave tasks out, and their arcs then go too.
+How much of a sent task stays on its device is one of the continuous decisions.
 """
 
 import math
@@ -28,24 +29,30 @@ _TASK = record(
     # its own way, and one after `too_late` surely does not.
     "in_time too_late",
     # Its predecessors are `Instance.predecessors[first_arc:stop_arc]`.
-    "device first_arc stop_arc",
+    "device first_arc stop_arc may_split",
 )
 _DEVICE = record(
     # `share` is 0 where it is a decision, or where the device has a rate.
     "eta min_power max_power circuit_power idle_power receive_power "
-    "min_cpu_speed cpu_speed capacitance share",
+    "min_cpu_speed cpu_speed capacitance share energy_budget "
+    # Of all its tasks.
+    "total_load total_cycles",
     "lane first_link stop_link",
 )
 # `noise` is K on the whole band. `rate` is 0 where Shannon's formula holds.
 _LINK = record("noise rate down_rate", "device server")
 _SERVER = record("speed latency", "max_devices")
-_RULES = record("free_band load_per_bit", "measure slices keep_order")
+_RULES = record("free_band load_per_bit", "measure slices keep_order has_budgets")
 
 DECISION = record(
     # The continuous decisions; what they take and cost in η × energy; and when each stage ends.
     "power share speed send_time run_time cost send_end run_end finish "
     # What a second more on its lane, and on its processor, would cost.
-    "send_price run_price"
+    "send_price run_price "
+    # The fraction that a sent task keeps, which is 0 unless it is split, and that part's run.
+    "kept local_speed local_time local_end "
+    # Its joules, and what its device would save with one more in its budget.
+    "energy energy_price"
 )
 
 
@@ -87,8 +94,13 @@ def instance_of(problem: Problem) -> Instance:
         tasks["first_arc"], tasks["stop_arc"] = arcs.start[:-1], arcs.start[1:]
     tasks["min_power"], tasks["max_power"] = hardware.min_power[owner], hardware.max_power[owner]
     for key in _DEVICE.names or ():
-        if not key.endswith("_link"):
-            devices[key] = getattr(hardware, key)
+        devices[key] = getattr(hardware, key, 0)
+    if has_budgets := "energy-budget" in problem.features:
+        for key in ("load", "cycles"):
+            devices[f"total_{key}"] = np.bincount(owner, tasks[key], len(devices))
+    if "divisible" in problem.features:
+        # With no cycles, a task gains nothing by sending a part.
+        tasks["may_split"] = problem.may_split & (problem.cycles > 0)
     devices["first_link"], devices["stop_link"] = problem.links.start[:-1], problem.links.start[1:]
     links = np.empty(len(problem.links), _LINK)
     for key in _LINK.names or ():
@@ -97,7 +109,7 @@ def instance_of(problem: Problem) -> Instance:
     for key in _SERVER.names or ():
         servers[key] = getattr(problem.capacity, key)
     measure, slices = _MEASURES[problem.delay], problem.sharing == "slices"
-    rules = [(hardware.free_band, load_per_bit, measure, slices, problem.keep_order)]
+    rules = [(hardware.free_band, load_per_bit, measure, slices, problem.keep_order, has_budgets)]
     return Instance(tasks, devices, links, servers, np.array(rules, _RULES), predecessors)
 
 
@@ -120,12 +132,18 @@ def schedule_of(problem: Problem, plan: Plan, decisions: Records) -> Schedule:
         shares = problem.hardware.share.copy()
         np.maximum.at(shares, problem.device[sent], decisions["share"][sent])
         decides_speed = place != DROPPED
+    is_split, fractions, local_speeds = (place >= 0) & (decisions["kept"] > 0), None, None
+    if is_split.any():
+        fractions = (place >= 0) * (1 - decisions["kept"])
+        local_speeds = is_split * decisions["local_speed"]
     return Schedule(
         sent,
         powers,
-        order[place[order] == LOCAL],
+        order[(is_split | (place == LOCAL))[order]],
         servers=servers,
         dropped=np.flatnonzero(place == DROPPED),
         shares=shares,
         speeds=np.where(decides_speed, decisions["speed"], 0.0),
+        fractions=fractions,
+        local_speeds=local_speeds,
     )

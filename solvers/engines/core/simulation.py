@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.models.problem.budgets import BUDGET_TOLERANCE
+from mecopt.solvers.engines.core.best_response import power_at
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel
 from mecopt.solvers.engines.core.instance import (
     DEVICE_SUM,
@@ -83,7 +85,10 @@ def processor_of(instance: Instance, device: int, place: int) -> int:
 
 @inner
 def decide_send(instance: Instance, task: Any, place: int, power: float, decision: Any) -> None:
-    """Send at the allowed power nearest to this, on `decision.share`. Call `decide_run` next."""
+    """Send at the allowed power nearest to this, on `decision.share`. Call `decide_run` next.
+
+    Both leave out the fraction `decision.kept`, which runs at `decision.local_speed`.
+    """
     link, device = instance.links[place], instance.devices[task.device]
     if task.bits == 0:
         decision.power = decision.send_time = 0.0
@@ -93,8 +98,11 @@ def decide_send(instance: Instance, task: Any, place: int, power: float, decisio
         decision.power = min(max(power, task.min_power), task.max_power)
         efficiency = math.log1p(decision.power / (link.noise * decision.share))
         decision.send_time = task.load / (decision.share * efficiency)
-    decision.cost = device.eta * (decision.power + device.circuit_power) * decision.send_time
-    decision.cost += device.eta * device.receive_power * return_time(instance, task, place)
+    decision.send_time *= 1 - decision.kept
+    back = return_time(instance, task, place) * (1 - decision.kept)
+    decision.energy = (decision.power + device.circuit_power) * decision.send_time
+    decision.energy += device.receive_power * back
+    decision.cost = device.eta * decision.energy
 
 
 @inner
@@ -103,11 +111,17 @@ def decide_run(instance: Instance, task: Any, place: int, speed: float, decision
     device = instance.devices[task.device]
     if place == LOCAL:
         speed = min(max(speed, device.min_cpu_speed), device.cpu_speed)
-        decision.power = decision.share = decision.send_time = 0.0
-        decision.cost = device.eta * device.capacitance * speed * speed * task.cycles
-    decision.speed, decision.run_time = speed, task.cycles / speed if task.cycles > 0 else 0.0
+        decision.power = decision.share = decision.send_time = decision.kept = 0.0
+        decision.energy = device.capacitance * speed * speed * task.cycles
+    cycles = task.cycles * (1 - decision.kept)
+    decision.speed, decision.run_time = speed, cycles / speed if cycles > 0 else 0.0
     if place != LOCAL:
-        decision.cost += device.eta * device.idle_power * decision.run_time
+        decision.energy += device.idle_power * decision.run_time
+    if decision.kept > 0:
+        own = min(max(decision.local_speed, device.min_cpu_speed), device.cpu_speed)
+        decision.local_speed, decision.local_time = own, decision.kept * task.cycles / own
+        decision.energy += device.capacitance * own * own * decision.kept * task.cycles
+    decision.cost = device.eta * decision.energy
 
 
 @inner
@@ -117,7 +131,7 @@ def at_full_speed(instance: Instance, index: int, place: int, decision: Any) -> 
     device = instance.devices[task.device]
     if place == DROPPED:
         return
-    speed = device.cpu_speed
+    speed = decision.local_speed = device.cpu_speed
     if place != LOCAL:
         link = instance.links[place]
         decides = device.share == 0 and link.rate == 0 and task.bits > 0
@@ -125,6 +139,20 @@ def at_full_speed(instance: Instance, index: int, place: int, decision: Any) -> 
         decide_send(instance, task, place, task.max_power, decision)
         speed = instance.servers[link.server].speed
     decide_run(instance, task, place, task.speed if task.speed > 0 else speed, decision)
+
+
+@inner
+def least_energy(instance: Instance, index: int, place: int, decision: Any) -> float:
+    """The joules that no pace goes below, with all of the band and server. It spoils `decision`."""
+    task = instance.tasks[index]
+    at_full_speed(instance, index, place, decision)
+    decision.local_speed = 1e-30
+    if place != LOCAL:
+        noise = instance.links[place].noise * decision.share
+        power = power_at(instance.devices[task.device], noise, 0.0) if noise > 0 else 0.0
+        decide_send(instance, task, place, max(power, 1e-15 * noise), decision)
+    decide_run(instance, task, place, 1e-30 if place == LOCAL else decision.speed, decision)
+    return float(decision.energy)
 
 
 @inner
@@ -145,7 +173,13 @@ def finish_if_next(instance: Instance, i: int, place: int, decision: Any, clocks
     decision.run_end = (
         max(ready, inputs, clocks[processor_of(instance, task.device, place)]) + decision.run_time
     )
-    decision.finish = decision.run_end + return_time(instance, task, place)
+    decision.finish = decision.run_end + return_time(instance, task, place) * (1 - decision.kept)
+    if decision.kept > 0:
+        ready = max(task.arrival, clocks[processor_of(instance, task.device, LOCAL)])
+        for arc in range(task.first_arc, task.stop_arc):
+            ready = max(ready, clocks[events_of(clocks, instance.predecessors[arc]) + 2])
+        decision.local_end = ready + decision.local_time
+        decision.finish = max(decision.finish, decision.local_end)
     return float(decision.finish)
 
 
@@ -156,9 +190,13 @@ def occupy(instance: Instance, i: int, place: int, decision: Any, clocks: Floats
     if place != LOCAL:
         clocks[instance.devices[device].lane] = decision.send_end
     clocks[processor_of(instance, device, place)] = decision.run_end
+    released = decision.run_end if place == LOCAL else decision.send_end
+    if decision.kept > 0:
+        clocks[processor_of(instance, device, LOCAL)] = decision.local_end
+        released = max(released, decision.local_end)
     if len(instance.predecessors):
         events = events_of(clocks, i)
-        clocks[events] = decision.run_end if place == LOCAL else decision.send_end
+        clocks[events] = released
         clocks[events + 1], clocks[events + 2] = decision.run_end, decision.finish
 
 
@@ -192,6 +230,7 @@ def simulate(
             u = instance.tasks[i].device
             clocks[instance.devices[u].lane] = clocks[finishes + u] = 0.0
             clocks[processor_of(instance, u, place[i])] = 0.0
+            clocks[processor_of(instance, u, LOCAL)] = 0.0
             for arc in range(instance.tasks[i].first_arc, instance.tasks[i].stop_arc):
                 events = events_of(clocks, instance.predecessors[arc])
                 clocks[events] = clocks[events + 1] = clocks[events + 2] = 0.0
@@ -213,6 +252,37 @@ def simulate(
     return objective + (makespan if measure == MAKESPAN else 0.0), late
 
 
+@inner
+def overspending(
+    instance: Instance, order: Ints, place: Ints, decisions: Records, spent: Floats
+) -> float:
+    """The energy beyond all budgets, in seconds at full power. `spent` is space by device."""
+    if not instance.rules[0].has_budgets:
+        return 0.0
+    for i in order:
+        spent[instance.tasks[i].device] = 0.0
+    for i in order:
+        spent[instance.tasks[i].device] += 0.0 if place[i] == DROPPED else decisions[i].energy
+    seconds = 0.0
+    for i in order:
+        u = instance.tasks[i].device
+        device = instance.devices[u]
+        if spent[u] > device.energy_budget * (1 + 0.999 * BUDGET_TOLERANCE):
+            seconds += (spent[u] - device.energy_budget) / device.max_power
+        spent[u] = 0.0
+    return seconds
+
+
+@inner
+def simulate_with_budgets(
+    instance: Instance, order: Ints, place: Ints, decisions: Records, clocks: Floats
+) -> tuple[float, float]:
+    """`simulate`, where `overspending` counts as lateness."""
+    excess = overspending(instance, order, place, decisions, clocks)
+    objective, late = simulate(instance, order, place, decisions, clocks)
+    return objective, late + excess
+
+
 @kernel
 def simulate_paces(
     instance: Instance, plan: Plan, paces: Floats, decisions: Records, clocks: Floats
@@ -229,4 +299,4 @@ def simulate_paces(
             speed = instance.servers[link.server].speed
         if place != DROPPED:
             decide_run(instance, task, place, speed, decision)
-    return simulate(instance, plan.order, plan.place, decisions, clocks)
+    return simulate_with_budgets(instance, plan.order, plan.place, decisions, clocks)

@@ -13,8 +13,16 @@ from mecopt.solvers.engines.core.best_response import (
     shared_pace,
     shared_scale,
 )
-from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.instance import DEVICE_SUM, LOCAL, MAKESPAN, TASK_SUM, Instance
+from mecopt.solvers.engines.core.compiling import Records, inner, kernel
+from mecopt.solvers.engines.core.instance import (
+    DECISION,
+    DEVICE_SUM,
+    LOCAL,
+    MAKESPAN,
+    TASK_SUM,
+    Instance,
+)
+from mecopt.solvers.engines.core.simulation import least_energy
 
 _ROUNDING = 1e-10
 
@@ -75,13 +83,15 @@ def _cost_each(instance: Instance, weighted: bool, costs: Floats, if_sent: Float
         task = instance.tasks[i]
         device, weight = instance.devices[task.device], task.weight * weighted
         waited = 0.0 if instance.rules[0].measure == TASK_SUM else weight * task.arrival
+        # Split, it lasts at least the mean of its parts, whose costs are linear in the fraction.
+        weight, too_late = (weight / 2, math.inf) if task.may_split else (weight, task.too_late)
         costs[i], if_sent[i], best = task.penalty, math.inf, _strongest(instance, device)
         for link in range(device.first_link - 1, device.stop_link):
             place = link if link >= device.first_link else LOCAL
             if place not in (LOCAL, best) and _is_no_better(instance, place, best):
                 continue
             send, run = least_times(instance, task, place)
-            is_timely = send + run < math.inf and task.arrival + send + run <= task.too_late
+            is_timely = send + run < math.inf and task.arrival + send + run <= too_late
             if is_timely and weight * (send + run) < if_sent[i]:
                 cost = least_cost(instance, task, place, weight, -1.0, 0.0) + waited
                 if place != LOCAL:
@@ -97,6 +107,26 @@ def least_costs(instance: Instance, *, weighted: bool) -> Floats:
     costs = np.empty((2, len(instance.tasks)))
     _cost_each(instance, weighted, costs[0], costs[1])
     return costs * (1 - _ROUNDING)
+
+
+@kernel
+def _add_least_energies(instance: Instance, scratch: Records, joules: Floats) -> None:
+    decision = scratch[0]
+    for i in range(len(instance.tasks)):
+        task = instance.tasks[i]
+        device, least = instance.devices[task.device], math.inf
+        if device.energy_budget < math.inf and task.penalty == math.inf:
+            for link in range(device.first_link - (device.cpu_speed > 0), device.stop_link):
+                place = link if link >= device.first_link else LOCAL
+                least = min(least, least_energy(instance, i, place, decision))
+            joules[task.device] += least
+
+
+def least_energies(instance: Instance) -> Floats:
+    """By device with a budget, what its tasks need at any pace. A split is between its two ends."""
+    joules = np.zeros(len(instance.devices))
+    _add_least_energies(instance, np.zeros(1, DECISION), joules)
+    return joules * (1 - 1e-12)
 
 
 def task_bound(instance: Instance) -> float:

@@ -79,6 +79,9 @@ def _meet(instance: Instance, place: Ints, i: int, j: int) -> bool:
     if place[i] == DROPPED or place[j] == DROPPED:
         return False
     u, v = instance.tasks[i].device, instance.tasks[j].device
+    may_split = instance.tasks[i].may_split + instance.tasks[j].may_split
+    if u == v and may_split:
+        return True
     if place[i] >= 0 and place[j] >= 0 and instance.devices[u].lane == instance.devices[v].lane:
         return True
     return processor_of(instance, u, place[i]) == processor_of(instance, v, place[j])
@@ -105,6 +108,8 @@ def _is_allowed(instance: Instance, search: Search, depth: int, workspace: Works
         if users > instance.servers[server].max_devices:
             return False
     for j in range(depth + 1):
+        if place[order[j]] >= 0 and instance.tasks[order[j]].may_split:
+            return True
         at_full_speed(instance, order[j], place[order[j]], workspace.decisions[order[j]])
     return (
         simulate(instance, order[: depth + 1], place, workspace.decisions, workspace.clocks)[1] == 0

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found, part_of
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
+from mecopt.solvers.engines.convex.fractions import FractionTree
 from mecopt.solvers.engines.convex.workspace import new_workspace
-from mecopt.solvers.engines.core.instance import Instance, Plan, instance_of, schedule_of
-from mecopt.solvers.engines.exact.enumeration.plans import Search, explore, new_search
+from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.engines.core.instance import Instance, Plan, instance_of
+from mecopt.solvers.engines.exact.enumeration.plans import explore, new_search
 
 FINISHED = "every order visited"
 MOST_TASKS = 25
@@ -22,15 +25,17 @@ MOST_TASKS = 25
 # Fixed estimates, so that a refusal does not depend on the machine's load.
 _SECONDS_PER_STEP = 1e-7
 _STEPS_PER_TASK_IN_A_PLAN = 80
-_STEPS_FOR_IPOPT = 1_000_000
+_STEPS_IN_PYTHON, _STEPS_FOR_IPOPT = 1_000, 1_000_000
 _STEPS_BETWEEN_CHECKS = 300_000
 _MOST_STEPS_TO_COUNT = 20_000_000
+_GAP_OF_FRACTIONS = 2e-7
 
 
 def _plan_steps(instance: Instance) -> int:
-    return (
-        _STEPS_PER_TASK_IN_A_PLAN * len(instance.tasks) * (3 if instance.rules[0]["slices"] else 1)
-    )
+    steps = _STEPS_PER_TASK_IN_A_PLAN * len(instance.tasks)
+    if splits := int(instance.tasks["may_split"].sum()):
+        steps = int((steps + _STEPS_IN_PYTHON) * 1.7**splits)
+    return steps * (3 if instance.rules[0]["slices"] else 1)
 
 
 def fits_in(problem: Problem, seconds: float, *, by_ipopt: bool = False) -> bool:
@@ -53,39 +58,60 @@ def fits_in(problem: Problem, seconds: float, *, by_ipopt: bool = False) -> bool
     return budget > 2 * spent
 
 
-def _search(instance: Instance, options: Options, *, first_will_do: bool) -> tuple[Search, bool]:
-    """The search as it ended, and whether it was finished."""
-    search, workspace, reported = new_search(instance), new_workspace(instance), math.inf
-    while not explore(instance, search, workspace, _STEPS_BETWEEN_CHECKS, _plan_steps(instance)):
-        best = float(search.state[0]["best"])
-        if options.should_stop() or (first_will_do and best < math.inf):
-            return search, False
-        if best < reported:
-            options.report(reported := best)
-    return search, True
+def _visit_whole_plans(best: Incumbent, *, first_will_do: bool) -> float | None:
+    instance, is_over = best.instance, False
+    search, workspace = new_search(instance), new_workspace(instance)
+    while not is_over:
+        is_over = explore(instance, search, workspace, _STEPS_BETWEEN_CHECKS, _plan_steps(instance))
+        best.offer(search.best, search.best_decisions, float(search.state[0]["best"]))
+        best.nodes = int(search.state[0]["plans"])
+        if not is_over and _must_stop(best, first_will_do=first_will_do):
+            return None
+    return float(search.state[0]["floor"])
+
+
+def _visit_splits(best: Incumbent, *, first_will_do: bool) -> float | None:
+    """Each plan, with each choice of the sent tasks that keep a part."""
+    tree, may_split = FractionTree(best), best.instance.tasks["may_split"] > 0
+    best.gap = min(best.gap, _GAP_OF_FRACTIONS)
+    for plan in _plans(best.instance, best.options):
+        for split in product(*(range(1 + may) for may in may_split & (plan.place >= 0))):
+            tree.add(plan, np.array(split, bool))
+            if _must_stop(best, first_will_do=first_will_do):
+                return None
+    while tree.next_bound < best.cutoff and not _must_stop(best, first_will_do=first_will_do):
+        tree.refine()
+    return None if best.options.should_stop() else tree.bound
+
+
+def _must_stop(best: Incumbent, *, first_will_do: bool) -> bool:
+    best.report()
+    return bool(best.options.should_stop()) or (first_will_do and best.cost < math.inf)
+
+
+def _search(best: Incumbent, *, first_will_do: bool) -> float | None:
+    """The least of all plans' bounds, if it has visited them all."""
+    visit = _visit_splits if "divisible" in best.problem.features else _visit_whole_plans
+    return visit(best, first_will_do=first_will_do)
 
 
 def _infeasible(problem: Problem, options: Options) -> InfeasibleError:
     def are_in_conflict(tasks: Ints) -> bool:
-        part, finished = _search(instance_of(part_of(problem, tasks)), options, first_will_do=True)
-        return finished and bool(part.state[0]["floor"] == math.inf)
+        part = Incumbent(part_of(problem, tasks), options, quiet=True)
+        return _search(part, first_will_do=True) == math.inf
 
     return no_schedule_exists(problem, np.arange(len(problem)), are_in_conflict)
 
 
 def visit_every_plan(problem: Problem, options: Options) -> Solution:
     """The best plan, with the least of all plans' bounds."""
-    instance = instance_of(problem)
-    search, finished = _search(instance, options, first_will_do=False)
-    state = search.state[0]
-    if finished and state["floor"] == math.inf:
+    best = Incumbent(problem, options)
+    if (bound := _search(best, first_will_do=False)) == math.inf:
         raise _infeasible(problem, options)
-    stopped = FINISHED if finished else options.should_stop() or ""
-    if state["best"] == math.inf:
+    stopped = FINISHED if bound is not None else options.should_stop() or ""
+    if best.cost == math.inf:
         raise no_schedule_found(stopped)
-    schedule = schedule_of(problem, search.best, search.best_decisions)
-    bound = float(state["floor"]) if finished else None
-    return Solution(schedule, bound, int(state["plans"]), stopped)
+    return Solution(best.schedule, bound, best.nodes, stopped)
 
 
 def _plans(instance: Instance, options: Options) -> Iterator[Plan]:

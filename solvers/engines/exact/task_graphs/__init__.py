@@ -7,11 +7,10 @@ inserts one task at a time. `engines/reductions.py` adds the bounds of other eng
 import numpy as np
 
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import GENERAL
+from mecopt.models.problem.features import GENERAL, WIDER
 from mecopt.models.schedule.one_order import has_one_order
-from mecopt.solvers.engines import convex
 
-SUPPORTS = convex.SUPPORTS
+SUPPORTS = WIDER
 NAME = __name__.rpartition(".")[2]
 
 

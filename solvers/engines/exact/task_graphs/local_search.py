@@ -8,10 +8,11 @@ from itertools import cycle
 import numpy as np
 
 from mecopt.solvers.engines.convex import driver
+from mecopt.solvers.engines.convex.fractions import best_split, splittable
 from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.annealing import anneal
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage
-from mecopt.solvers.engines.core.instance import LOCAL
+from mecopt.solvers.engines.core.instance import LOCAL, Plan
 from mecopt.solvers.engines.exact.task_graphs.moves import STATE, try_moves
 from mecopt.solvers.engines.heuristics.alternation.solve import Candidate, PlanSearch
 from mecopt.solvers.engines.heuristics.alternation.workspace import (
@@ -44,7 +45,8 @@ class _Annealer:
         self._states["reach"] = 4 + 2 * min(len(np.unique(problem.device)), 10)
         self._states["may_drop"] = not problem.must_run.all()
         self._states["paced"] = 0.0 if problem.hardware.has_fixed_speeds else 0.35
-        is_rigid = problem.hardware.has_fixed_speeds and problem.sharing == "queue"
+        self._states["divided"] = 0.3 * (divides := "divisible" in problem.features)
+        is_rigid = problem.hardware.has_fixed_speeds and problem.sharing == "queue" and not divides
         self._subproblem = (
             None if is_rigid or count > MOST_TASKS else Subproblem.for_local_search(best.instance)
         )
@@ -60,6 +62,11 @@ class _Annealer:
             or (best.over and best.cost < math.inf)
         ):
             return
+        if (split := splittable(subproblem, found.plan)).any():
+            splits = [split & (found.decisions["kept"] > 0), split]
+            if solved := best_split(subproblem, found.plan, splits, best.options, best.cost):
+                best.offer(*solved)
+            return
         steps = _TASK_STEPS_A_TURN // len(best.problem) + 1
         for ending in subproblem.endings(found.plan, best.options, best.cost, steps):
             if ending == driver.RUNNING and not best.options.should_stop():
@@ -74,7 +81,9 @@ class _Annealer:
         search, state, workspace = self.search, self._states[0], self.search.workspace
         search.hold(start.plan, start.decisions)
         paces, place = workspace.paces, start.plan.place
-        for key, is_used in (("power", place >= 0), ("speed", place == LOCAL)):
+        on_cpu = (place == LOCAL) | (paces["kept"][:, HELD] > 0)
+        paces["kept"][place < 0, HELD] = paces["kept"][place < 0, FULL]
+        for key, is_used in (("power", place >= 0), ("speed", on_cpu)):
             unset = ~is_used | (paces[key][:, HELD] == 0)
             paces[key][unset, HELD] = paces[key][unset, ECONOMICAL]
         time = float((start.decisions["send_time"] + start.decisions["run_time"]).mean()) or 1.0
@@ -105,6 +114,10 @@ def improve(best: Incumbent) -> Stage:
     if not (starts := list(_starts(best, annealer.search))):
         best.raise_bound(math.inf)
         return
+    if "divisible" in best.problem.features and best.cost < math.inf:
+        starts.append(
+            Candidate(Plan(*map(np.copy, best.plan)), best.decisions.copy(), best.cost, 0.0)
+        )
     starts.sort(key=lambda start: (start.late, start.objective))
     for start in starts:
         yield from annealer.polish(start)

@@ -19,8 +19,8 @@ from mecopt.solvers.engines.heuristics.alternation.workspace import (
     score,
 )
 
-# `paced` is the share of moves that change a pace, and `reach` how far most others look.
-STATE = annealing_state("lateness_price paced", "reach may_drop")
+# The shares of moves that change a fraction and a pace, and how far most others `reach`.
+STATE = annealing_state("lateness_price divided paced", "reach may_drop")
 # Work is counted in tasks simulated. Setting a move up takes as long as this many.
 _WORK_OF_A_MOVE = 5
 
@@ -87,17 +87,28 @@ def _change_plan(instance: Instance, trial: Ints, state: Any) -> bool:
 
 @inner
 def _change_paces(
-    instance: Instance, workspace: Workspace, i: int, every: bool, factor: float
+    instance: Instance, workspace: Workspace, i: int, every: bool, on_cpu: bool, factor: float
 ) -> None:
     """Speed up a task, or each that its device has at its place. The inverse factor undoes it."""
     place = workspace.plan[PLACE]
     for k in range(0 if every else i, len(place) if every else i + 1):
         if instance.tasks[k].device == instance.tasks[i].device and place[k] == place[i]:
             pace, workspace.claims[k].place = workspace.paces[k, HELD], UNDECIDED
-            if place[k] == LOCAL:
+            if on_cpu:
                 pace.speed *= factor
             else:
                 pace.power *= factor**3
+
+
+@inner
+def _change_fraction(workspace: Workspace, state: Any, i: int) -> None:
+    """Mostly by a small step. A sent task keeps nothing about as often as a part."""
+    pace, step, draw = workspace.paces[i, HELD], 2 * uniform(state) - 1, uniform(state)
+    if pace.kept == 0 or draw < 0.15:
+        pace.kept = uniform(state) * (draw > 0.1 or pace.kept == 0)
+    else:
+        pace.kept = min(max(pace.kept + 0.2 * step**3, 0.0), 0.999)
+    workspace.claims[i].place = UNDECIDED
 
 
 @inner
@@ -115,12 +126,20 @@ def try_moves(instance: Instance, workspace: Workspace, states: Records, until: 
     while state.work < until:
         state.work += _WORK_OF_A_MOVE
         copy_plan(workspace.plan, workspace.trial)
-        i, every, factor = 0, False, 1.0
-        if uniform(state) < state.paced:
+        i, every, on_cpu, factor, kept = 0, False, False, 1.0, -1.0
+        if state.divided > 0 and uniform(state) < state.divided:
+            i = below(state, count)
+            if not instance.tasks[i].may_split or workspace.plan[PLACE, i] < 0:
+                continue
+            kept = workspace.paces[i, HELD].kept
+            _change_fraction(workspace, state, i)
+        elif uniform(state) < state.paced:
             i, every, step = below(state, count), uniform(state) < 0.1, 2 * uniform(state) - 1
+            is_split = workspace.paces[i, HELD].kept > 0
+            on_cpu = workspace.plan[PLACE, i] == LOCAL or (is_split and uniform(state) < 0.5)
             factor = math.exp((0.1 if every else 0.4) * step * abs(step))
             _clip_pace(instance, i, workspace.paces[i, HELD])
-            _change_paces(instance, workspace, i, every, factor)
+            _change_paces(instance, workspace, i, every, on_cpu, factor)
         elif not _change_plan(instance, workspace.trial, state):
             continue
         state.work += count
@@ -131,4 +150,6 @@ def try_moves(instance: Instance, workspace: Workspace, states: Records, until: 
             held.objective, held.late = objective, late
             copy_plan(workspace.trial, workspace.plan)
         elif factor != 1.0:
-            _change_paces(instance, workspace, i, every, 1 / factor)
+            _change_paces(instance, workspace, i, every, on_cpu, 1 / factor)
+        elif kept >= 0:
+            workspace.paces[i, HELD].kept, workspace.claims[i].place = kept, UNDECIDED

@@ -1,4 +1,4 @@
-"""Random plans, at full power and speed and with equal slices."""
+"""Random plans and fractions, with equal slices, as fast as the hardware and the budgets allow."""
 
 import numpy as np
 
@@ -26,13 +26,15 @@ MOST_DRAWS = 1_000
 def first_draw_in_time(problem: Problem, options: Options) -> Solution:
     """Draw until every task that is late may be dropped."""
     search, random = PlanSearch(problem, instance_of(problem)), np.random.default_rng(options.seed)
-    workspace = search.workspace
+    workspace, may_split = search.workspace, search.instance.tasks["may_split"]
     for draws in range(1, MOST_DRAWS + 1):
         if (reserved := reserved_links(problem, random)) is None:
             raise no_schedule_found("no draw keeps to max_devices")
         workspace.plan[ORDER] = allowed_order(problem, random.permutation(len(problem)))
         workspace.plan[PACE] = FULL
         workspace.plan[PLACE] = _places(problem, reserved, random)
+        if may_split.any():
+            workspace.paces["kept"][:, FULL] = may_split * random.random(len(problem))
         _claim_equally(problem, workspace)
         search.score()
         search.drop_late()

@@ -11,13 +11,13 @@ from mecopt.models.problem import Problem
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.engines.convex import driver
+from mecopt.solvers.engines.convex.fractions import all_or_none, best_split, splittable
 from mecopt.solvers.engines.convex.powers import ipopt_seconds
 from mecopt.solvers.engines.convex.subproblem import Subproblem
 from mecopt.solvers.engines.core.capacity import reserved_links
 from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import DROPPED, Instance, Plan
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance, Plan, instance_of
 from mecopt.solvers.engines.core.orders import starting_orders
 from mecopt.solvers.engines.core.simulation import drop_late
 from mecopt.solvers.engines.heuristics.alternation import construction, local_search
@@ -140,26 +140,45 @@ PowerStep: TypeAlias = Callable[[Plan], Candidate | None]
 
 
 def compiled_step(instance: Instance, options: Options) -> PowerStep:
-    """P3 by the compiled solver."""
-    subproblem = Subproblem(instance)
+    """P3 by the compiled solver. It also tries a part of each local task on its first link."""
+    subproblem, tasks = Subproblem(instance), instance.tasks
+    has_room = (instance.servers["max_devices"] >= len(instance.devices)).all()
+    instead = np.where(
+        tasks["may_split"] * has_room, instance.devices["first_link"][tasks["device"]], LOCAL
+    )
 
     def step(plan: Plan) -> Candidate | None:
-        if subproblem.solve(plan, options) != driver.SOLVED:
-            return None
-        return Candidate(plan, subproblem.workspace.decisions.copy(), subproblem.objective, 0.0)
+        found = best_split(subproblem, plan, all_or_none(subproblem, plan), options)
+        wider = Plan(plan.order, np.where(plan.place == LOCAL, instead, plan.place))
+        if (wider.place != plan.place).any() and not options.should_stop():
+            cost = found.objective if found else math.inf
+            other = best_split(subproblem, wider, [splittable(subproblem, wider)], options, cost)
+            found = other if other and other.objective < cost else found
+        return found and Candidate(*found, 0.0)
 
     return step
 
 
 def ipopt_step(problem: Problem, options: Options) -> PowerStep:
-    """P3 by Ipopt. Building its model cannot be stopped, so the time for that is kept back."""
+    """P3 by Ipopt, at fractions that the compiled solver chooses.
+
+    Building its model cannot be stopped, so the time for that is kept back.
+    """
     with clock.paused():
         from mecopt.solvers.engines.convex.ipopt import decisions_of, timeline_by_ipopt
 
     options.reserve(min(ipopt_seconds(problem), options.remaining() / 2))
 
+    divide = (
+        compiled_step(instance_of(problem), options) if "divisible" in problem.features else None
+    )
+
     def step(plan: Plan) -> Candidate | None:
-        if (timeline := timeline_by_ipopt(problem, plan, options)) is None:
+        fractions = None
+        if divide and (divided := divide(plan)):
+            plan, kept = divided.plan, divided.decisions["kept"] * (divided.plan.place >= 0)
+            fractions = (plan.place >= 0) * (1 - kept) if kept.any() else None
+        if (timeline := timeline_by_ipopt(problem, plan, options, fractions)) is None:
             return None
         return Candidate(plan, decisions_of(problem, timeline), timeline.objective, 0.0)
 

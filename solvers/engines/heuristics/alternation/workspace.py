@@ -1,8 +1,8 @@
 """A plan, with the continuous decisions that stay fixed while its places and order change.
 
-A task holds its power, and its speed if it is local. Under slices, shares and speeds cannot stay
-as they are when a device joins or leaves. There a task holds a *claim* on the band and one on a
-server, and each is shared out in proportion to the claims of the tasks that use it.
+A task holds its power, its local speed, and the fraction that it keeps if it is sent. Under slices,
+shares and speeds cannot stay as they are when a device joins or leaves. There a task holds a
+*claim* on the band and one on a server, and each is shared out in proportion to its users' claims.
 """
 
 import math
@@ -12,7 +12,12 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
-from mecopt.solvers.engines.core.best_response import power_at, speed_at
+from mecopt.solvers.engines.core.best_response import (
+    affordable_power,
+    affordable_speed,
+    power_at,
+    speed_at,
+)
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DECISION, DROPPED, LOCAL, Instance, Plan
 from mecopt.solvers.engines.core.simulation import (
@@ -20,15 +25,17 @@ from mecopt.solvers.engines.core.simulation import (
     decide_send,
     has_arcs,
     new_clocks,
-    simulate,
+    simulate_with_budgets,
 )
+from mecopt.solvers.engines.core.task_bound import least_times
 
-# A task's pace: as P3 left it, best for the task alone, or at its limits.
+# A task's pace: as P3 left it, best for the task alone, or at its limits. Only at its limits is
+# it split afresh. The last two are no faster than its budget allows.
 HELD, ECONOMICAL, FULL = range(3)
 PLACE, PACE, ORDER = range(3)
 UNDECIDED = DROPPED - 1
 
-_PACE = record("power speed")
+_PACE = record("power speed kept")
 _CLAIM = record("band server", "place pace")
 _USE = record("claimed", "count")
 _STATE = record("objective late", "position move idle")
@@ -41,7 +48,7 @@ class Workspace(NamedTuple):
         plan: The rows `PLACE` and `PACE` by task, and `ORDER` by position.
         trial: The same, for a move that is being tried.
         scratch: For `follow_arcs`.
-        paces: By task and pace, a power and a local speed.
+        paces: By task and pace, a power, a local speed and a kept fraction.
         claims: By task, its claims, and the place and pace that its `decisions` were made for.
         links: By link, its tasks' claims and their count.
         pools: The same by server, counting devices; then the band; then each device's part of it.
@@ -95,6 +102,10 @@ def _set_paces(instance: Instance, noise: Floats, prices: Floats, paces: Records
         # Where time costs nothing, only the deadline will set the pace, so any slow one will do.
         paces[i, ECONOMICAL].power = power if power > 0 else 0.1 * task.max_power
         paces[i, ECONOMICAL].speed = speed if speed > 0 else device.cpu_speed / 2
+        if task.may_split:
+            # Both parts would end together.
+            send, run = least_times(instance, task, device.first_link)
+            paces[i, FULL].kept = (send + run) / (send + run + task.cycles / device.cpu_speed)
 
 
 def usual_claims(problem: Problem) -> tuple[Floats, Floats]:
@@ -111,7 +122,8 @@ def hold(problem: Problem, workspace: Workspace, plan: Plan, decisions: Records)
     workspace.plan[ORDER], workspace.plan[PLACE] = plan.order, plan.place
     workspace.plan[PACE] = HELD
     workspace.paces["power"][:, HELD] = decisions["power"]
-    workspace.paces["speed"][:, HELD] = decisions["speed"]
+    kept = workspace.paces["kept"][:, HELD] = decisions["kept"] * (plan.place >= 0)
+    workspace.paces["speed"][:, HELD] = np.where(kept, decisions["local_speed"], decisions["speed"])
     if problem.sharing != "slices":
         return
     sent = np.flatnonzero(plan.place >= 0)
@@ -155,11 +167,18 @@ def decide(
 ) -> None:
     """Set a task's decisions. Under slices, it has these fractions of the free band and server."""
     task, decision, held = instance.tasks[i], workspace.decisions[i], workspace.paces[i, pace]
-    speed = held.speed
+    device, speed, power = instance.devices[task.device], held.speed, held.power
+    is_capped = pace != HELD and device.energy_budget < math.inf
+    if is_capped:
+        speed = min(speed, affordable_speed(device))
     if place != LOCAL:
-        fixed = instance.devices[task.device].share
-        decision.share = fixed if fixed > 0 else band * instance.rules[0].free_band
-        decide_send(instance, task, place, held.power, decision)
+        decision.share = device.share if device.share > 0 else band * instance.rules[0].free_band
+        decision.kept, decision.local_speed = held.kept, speed
+        if is_capped and instance.links[place].rate == 0 and task.bits > 0:
+            power = min(
+                power, affordable_power(device, instance.links[place].noise, decision.share)
+            )
+        decide_send(instance, task, place, power, decision)
         speed = instance.servers[instance.links[place].server].speed * server
     decide_run(instance, task, place, speed, decision)
 
@@ -190,7 +209,7 @@ def _count_users(instance: Instance, workspace: Workspace, place: Ints) -> bool:
 
 @inner
 def score(instance: Instance, workspace: Workspace, plan: Ints) -> tuple[float, float]:
-    """The objective and the total lateness; both are infinite if a server has too many devices."""
+    """The objective, and lateness with overspending. Both are infinite beyond `max_devices`."""
     place, slices, pools = plan[PLACE], instance.rules[0].slices, len(instance.servers)
     if not _count_users(instance, workspace, place):
         return math.inf, math.inf
@@ -207,4 +226,6 @@ def score(instance: Instance, workspace: Workspace, plan: Ints) -> tuple[float, 
             continue
         claim.place, claim.pace = place[i], plan[PACE, i]
         decide(instance, workspace, i, place[i], plan[PACE, i], band, server)
-    return simulate(instance, plan[ORDER], place, workspace.decisions, workspace.clocks)
+    return simulate_with_budgets(
+        instance, plan[ORDER], place, workspace.decisions, workspace.clocks
+    )

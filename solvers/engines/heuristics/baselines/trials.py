@@ -32,6 +32,9 @@ class Trials:
 
     A task's *pick* numbers its places from 0: its device's links, then its CPU, then a drop.
 
+    Args:
+        splits: Whether a sent task that is divisible may keep a part.
+
     Attributes:
         counts: How many places each task has.
         movable: The tasks that have several.
@@ -41,10 +44,12 @@ class Trials:
         used: How many plans have been scored.
     """
 
-    def __init__(self, problem: Problem, options: Options, budget: float = math.inf) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, budget: float = math.inf, *, splits: bool = True
+    ) -> None:
         self.problem, self.options, self.budget, self.used = problem, options, budget, 0
         self.random = np.random.default_rng(options.seed)
-        self.scorer = PlanScorer(problem, options)
+        self.scorer = PlanScorer(problem, options, splits=splits)
         self._usage, self._reported = new_usage(self.scorer.instance), math.inf
         owner, may_drop = problem.device, ~problem.must_run
         self._first, self._links = problem.links.start[owner], np.diff(problem.links.start)[owner]

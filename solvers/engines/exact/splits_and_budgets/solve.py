@@ -1,0 +1,94 @@
+"""The relaxation and its rounding, the annealer and the tree, in turns."""
+
+import math
+from itertools import islice
+
+import numpy as np
+
+from mecopt.models.problem.budgets import BUDGET_TOLERANCE
+from mecopt.models.schedule.johnson import johnson_orders
+from mecopt.models.schedule.one_order import allowed_order
+from mecopt.models.schedule.reach import pair_count
+from mecopt.solvers.engines.convex.fractions import best_split, splittable
+from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
+from mecopt.solvers.engines.core.capacity import within_capacity
+from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
+from mecopt.solvers.engines.core.instance import DROPPED, Plan
+from mecopt.solvers.engines.core.task_bound import least_energies, task_bound
+from mecopt.solvers.engines.exact.splits_and_budgets.pricing import FRACTION, LANE, SERVER
+from mecopt.solvers.engines.exact.splits_and_budgets.relaxation import Relaxation
+from mecopt.solvers.engines.exact.task_graphs.branch_and_bound import branch
+from mecopt.solvers.engines.exact.task_graphs.local_search import improve
+
+_MOST_MODES, _TURNS_FOR_A_PROOF = 500_000, 10
+_LEAST_SENT = 1e-3
+
+
+def _offer_rounding(best: Incumbent, relaxation: Relaxation, subproblem: Subproblem) -> None:
+    """A task goes over its likeliest link, if it sends enough. Johnson's rule breaks ties."""
+    problem, modes, answers = best.problem, relaxation.modes, relaxation.answers
+    sent, is_link = relaxation.chances * answers[:, FRACTION], modes["place"] >= 0
+    enough = np.where(best.instance.tasks["may_split"], _LEAST_SENT, 0.5)
+    is_sent = np.add.reduceat(sent, modes.first[:-1]) > enough
+    chosen = modes.cheapest(
+        -np.where(is_link == is_sent[modes.task], relaxation.chances + sent, -1)
+    )
+    place, (lane, server) = modes["place"][chosen], answers[chosen][:, [LANE, SERVER]].T
+    for i in problem.workload.after.order.tolist() if problem.workload.after else ():
+        place[i] = DROPPED if DROPPED in place[list(problem.after[i])] else place[i]
+    if not within_capacity(problem, place):
+        return
+    if problem.delay.endswith("sum"):
+        order = np.argsort(-problem.urgency / np.maximum(lane + server, 1e-30), kind="stable")
+    else:
+        order = johnson_orders(lane, server)
+    order = order[np.lexsort((problem.deadline[order], problem.arrival[order]))]
+    plan = Plan(allowed_order(problem, order.astype(np.int64)), place)
+    if found := best_split(
+        subproblem, plan, [splittable(subproblem, plan)], best.options, best.cost
+    ):
+        best.offer(*found)
+
+
+def _raise_bound(best: Incumbent, relaxation: Relaxation | None) -> Stage:
+    if relaxation is None:
+        return
+    subproblem = (
+        None if len(best.problem) > MOST_TASKS else Subproblem.for_local_search(best.instance)
+    )
+    for is_tuned in relaxation.tune():
+        if is_tuned and subproblem is not None and not best.over:
+            _offer_rounding(best, relaxation, subproblem)
+        yield
+
+
+def _relaxation(best: Incumbent) -> Relaxation | None:
+    """None if the problem is too large for it, or plainly infeasible."""
+    problem = best.problem
+    if (
+        least_energies(best.instance) > problem.hardware.energy_budget * (1 + BUDGET_TOLERANCE)
+    ).any():
+        best.raise_bound(math.inf)
+    if best.over or pair_count(problem) + len(problem) > _MOST_MODES:
+        return None
+    best.raise_bound(task_bound(best.instance))
+    relaxation = None if best.over else Relaxation(best)
+    return None if best.bound == math.inf else relaxation
+
+
+def search(best: Incumbent) -> None:
+    """Close the gap, or do the best that the time allows."""
+    relaxation = _relaxation(best)
+    if not best.proven:
+        bounds, tree = _raise_bound(best, relaxation), branch(best, relaxation and relaxation.alone)
+        take_turns(best, improve(best), bounds, bounds, bounds, tree)
+
+
+def prove_bound(best: Incumbent) -> None:
+    """The relaxation, and a few turns of the others."""
+    relaxation = _relaxation(best)
+    if not best.proven:
+        others = (improve(best), branch(best, relaxation and relaxation.alone))
+        take_turns(
+            best, _raise_bound(best, relaxation), *(islice(s, _TURNS_FOR_A_PROOF) for s in others)
+        )
