@@ -11,7 +11,7 @@ from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import instance_of
-from mecopt.solvers.engines.exact import kept_order, task_graphs
+from mecopt.solvers.engines.exact import kept_order, splits_and_budgets, task_graphs
 from mecopt.solvers.engines.many_links import (
     has_many_links,
     links_to_keep,
@@ -79,6 +79,11 @@ def _is_settled_by_reductions(best: Incumbent, method: Callable[[Incumbent], Non
     problem, engine = best.problem, engine_for(best.problem)
     if len(problem) <= _SURE_TO_PROVE:
         return False
+    if engine == splits_and_budgets.NAME and "divisible" not in problem.features:
+        with clock.paused():
+            from mecopt.solvers.engines.budget_relaxation import relax_budgets
+        relax_budgets(best, method)
+        return best.proven
     if engine == kept_order.NAME and problem.delay != "makespan":
         solver(engine).prove_bound(best)
     elif engine != task_graphs.NAME or task_graphs.has_one_plan(problem):

@@ -46,11 +46,20 @@ class Incumbent:
         self.cost, self.bound, self.nodes, self._reported = math.inf, 0.0, 0, math.inf
         self.gap = target_gap(options.gap)
         self._whole_bound: float | None = None
+        self._constant = 0.0
 
     def restricted_to(self, part: Problem, bound: float | None) -> "Incumbent":
         """For a problem with fewer schedules. It reports this bound on the whole, not its own."""
         other = Incumbent(part, self.options, quiet=self._quiet)
         other.gap, other._whole_bound = self.gap, bound
+        return other
+
+    def for_part(self, part: Problem, constant: float) -> "Incumbent":
+        """For the tasks that are left, once the others are settled at this cost."""
+        other = self.restricted_to(
+            part, None if self._whole_bound is None else self._whole_bound - constant
+        )
+        other._constant = self._constant + constant
         return other
 
     # The paper's closed form needs neither of the next two, and sets the third itself.
@@ -130,7 +139,8 @@ class Incumbent:
         """Tell the user of the cost so far: with no bound, only if it has fallen."""
         if self.cost < (self._reported if bound is None else math.inf) and not self._quiet:
             self._reported = self.cost
-            self.options.report(self.cost, bound)
+            bound = None if bound is None else bound + self._constant
+            self.options.report(self.cost + self._constant, bound)
 
     def done(self) -> bool:
         """Report progress, and say whether to stop."""

@@ -153,12 +153,11 @@ class Relaxation:
                 )
         return answers
 
-    def alone(self) -> Floats:
-        """Each task's least cost with no other there, and with only a delay that is all its own."""
+    def alone(self, weights: Floats) -> Floats:
+        """Each mode's least cost with no other task there, at these weights on its own delay."""
         prices = np.zeros((len(self.modes), PRICED))
-        prices[:, DELAY] = self._weights
-        costs = self._answer(prices, self._best.problem.hardware.eta)[:, COST]
-        return self.modes.least(costs) * (1 - _ROUNDING)
+        prices[:, DELAY] = weights[self.modes.task]
+        return self._answer(prices, self._best.problem.hardware.eta)[:, COST] * (1 - _ROUNDING)
 
     def _measure(self, point: Floats, smoothing: float) -> tuple[float, Floats]:
         """Take in the bound at these multipliers. Returns a smoothed one, and its slope."""

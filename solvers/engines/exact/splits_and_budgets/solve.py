@@ -1,19 +1,24 @@
 """The relaxation and its rounding, the annealer and the tree, in turns."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from mecopt.models.arrays import Bools
 from mecopt.models.problem.budgets import BUDGET_TOLERANCE
 from mecopt.models.schedule.johnson import johnson_orders
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.models.schedule.reach import pair_count
+from mecopt.solvers.contract.infeasibility import part_of
+from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.fractions import best_split, splittable
 from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.capacity import within_capacity
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
-from mecopt.solvers.engines.core.instance import DROPPED, Plan
+from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plan
 from mecopt.solvers.engines.core.task_bound import least_energies, task_bound
 from mecopt.solvers.engines.exact.splits_and_budgets.pricing import FRACTION, LANE, SERVER
 from mecopt.solvers.engines.exact.splits_and_budgets.relaxation import Relaxation
@@ -21,7 +26,7 @@ from mecopt.solvers.engines.exact.task_graphs.branch_and_bound import branch
 from mecopt.solvers.engines.exact.task_graphs.local_search import improve
 
 _MOST_MODES, _TURNS_FOR_A_PROOF = 500_000, 10
-_LEAST_SENT = 1e-3
+_LEAST_SENT, _TIE = 1e-3, 1e-11
 
 
 def _offer_rounding(best: Incumbent, relaxation: Relaxation, subproblem: Subproblem) -> None:
@@ -76,19 +81,62 @@ def _relaxation(best: Incumbent) -> Relaxation | None:
     return None if best.bound == math.inf else relaxation
 
 
+def _best_kept_local(best: Incumbent, relaxation: Relaxation) -> Bools:
+    """The tasks that meet no other on their CPU, and would not leave it even for idle servers."""
+    problem, modes = best.problem, relaxation.modes
+    is_apart = (np.bincount(problem.device) == 1)[problem.device] & (problem.delay != "makespan")
+    is_apart &= np.isinf(problem.hardware.energy_budget)[problem.device]
+    if not is_apart.any():
+        return is_apart
+    costs = relaxation.alone(problem.urgency)
+    if_local = modes.least(np.where(modes["place"] == LOCAL, costs, math.inf))
+    is_best = (if_local < math.inf) & (if_local <= modes.least(costs) * (1 + _TIE))
+    return is_apart & is_best & (best.options.should_stop() is None)
+
+
+def _is_settled_in_parts(
+    best: Incumbent, local: Bools, method: Callable[[Incumbent], None]
+) -> bool:
+    """Solve the other tasks as a problem of their own, which may be small enough for the tree."""
+    problem, rest, subproblem = best.problem, np.flatnonzero(~local), Subproblem(best.instance)
+    place = np.full(len(local), LOCAL)
+    if subproblem.solve(Plan(np.flatnonzero(local), place), best.options) != driver.SOLVED:
+        return False
+    cost, bound, order = subproblem.objective, subproblem.bound * (1 - _TIE), np.arange(len(local))
+    decisions = subproblem.workspace.decisions
+    if len(rest):
+        own = best.for_part(part_of(problem, rest), cost)
+        method(own)
+        cost, bound, best.nodes = cost + own.cost, bound + own.bound, best.nodes + own.nodes
+        place[rest], decisions[rest], order[rest] = (
+            own.plan.place,
+            own.decisions,
+            rest[own.plan.order],
+        )
+    best.offer(Plan(allowed_order(problem, order), place), decisions, cost)
+    best.raise_bound(bound)
+    return True
+
+
+def _solve(best: Incumbent, turns: int | None) -> None:
+    relaxation, least_alone = _relaxation(best), None
+    if best.proven:
+        return
+    if relaxation is not None and len(best.problem) <= MOST_TASKS:
+        local = _best_kept_local(best, relaxation)
+        if local.any() and _is_settled_in_parts(best, local, partial(_solve, turns=turns)):
+            return
+        weights = best.problem.urgency * (best.problem.delay == "task-sum")
+        least_alone = relaxation.modes.least(relaxation.alone(weights))
+    bounds, tree = _raise_bound(best, relaxation), branch(best, least_alone)
+    take_turns(best, islice(improve(best), turns), bounds, bounds, bounds, islice(tree, turns))
+
+
 def search(best: Incumbent) -> None:
     """Close the gap, or do the best that the time allows."""
-    relaxation = _relaxation(best)
-    if not best.proven:
-        bounds, tree = _raise_bound(best, relaxation), branch(best, relaxation and relaxation.alone)
-        take_turns(best, improve(best), bounds, bounds, bounds, tree)
+    _solve(best, None)
 
 
 def prove_bound(best: Incumbent) -> None:
     """The relaxation, and a few turns of the others."""
-    relaxation = _relaxation(best)
-    if not best.proven:
-        others = (improve(best), branch(best, relaxation and relaxation.alone))
-        take_turns(
-            best, _raise_bound(best, relaxation), *(islice(s, _TURNS_FOR_A_PROOF) for s in others)
-        )
+    _solve(best, _TURNS_FOR_A_PROOF)

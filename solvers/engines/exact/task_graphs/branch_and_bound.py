@@ -8,7 +8,7 @@ the last device back (Russian doll search: Verfaillie, Lemaître and Schiex, 199
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -153,14 +153,14 @@ class _Tree:
         return min(bound, fractions.bound) if fractions else bound
 
 
-def branch(best: Incumbent, least_alone: Callable[[], Floats] | None = None) -> Stage:
+def branch(best: Incumbent, least_alone: Floats | None = None) -> Stage:
     """Close the gap, if the problem is small. `least_alone` may know more than `least_costs`."""
     problem = best.problem
     if len(problem) > (_MOST_TASKS_IN_KEPT_ORDER if problem.keep_order else _MOST_TASKS):
         return
     tree, rest = _Tree(best), np.zeros(len(problem) + 1)
     alone = least_costs(best.instance, weighted=problem.delay == "task-sum")[0]
-    alone = (alone if least_alone is None else np.maximum(alone, least_alone()))[tree.sequence]
+    alone = (alone if least_alone is None else np.maximum(alone, least_alone))[tree.sequence]
     is_first = np.diff(problem.device[tree.sequence], prepend=-1) > 0
     for k in reversed(range(len(problem))):
         rest[k] = rest[k + 1] + alone[k]
