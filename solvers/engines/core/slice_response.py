@@ -39,19 +39,19 @@ def _efficiency(z: float, target: float, at_limit: bool) -> tuple[float, float, 
 
 
 @inner
-def _send(
-    instance: Instance, task: Any, mode: Any, price: float, band: float
+def send_at(
+    instance: Instance, task: Any, mode: Any, price: float, eta: float, band: float
 ) -> tuple[float, float, float]:
     """Sets the share and the send time. Returns the cost, and the slopes of both in the price."""
     device, link = instance.devices[task.device], instance.links[mode.place]
     mode.share = mode.share_slope = mode.send_time = 0.0
-    price += device.eta * device.circuit_power
+    price += eta * device.circuit_power
     if task.bits == 0:
         return 0.0, 0.0, 0.0
     if link.rate > 0:
         mode.send_time = task.bits / link.rate
-        return (price + device.eta * task.max_power) * mode.send_time, 0.0, 0.0
-    share, joule = device.share, device.eta * link.noise
+        return (price + eta * task.max_power) * mode.send_time, 0.0, 0.0
+    share, joule = device.share, eta * link.noise
     if share == 0:
         power, z, grown, give = math.inf, mode.efficiency, 0.0, 0.0
         if joule > 0 and task.min_power < task.max_power:
@@ -61,7 +61,7 @@ def _send(
         paid, narrowing, quickening = price, (1 + give) / 2, (1 + give) / 2
         if z > 0 and not task.min_power <= power <= task.max_power:
             power = min(max(power, task.min_power), task.max_power)
-            paid, snr = price + device.eta * power, power / link.noise
+            paid, snr = price + eta * power, power / link.noise
             z, grown, give = _efficiency(z, band * snr * snr / (paid * task.load), snr > 0)
             share, narrowing = snr / grown, give * z * (grown + 1) / grown
             quickening = narrowing - give
@@ -71,7 +71,7 @@ def _send(
         if share <= instance.rules[0].free_band:
             time = mode.send_time = task.load / (share * z)
             mode.share, mode.share_slope = share, -share * narrowing / band
-            cost = (price + device.eta * power) * time + band * share
+            cost = (price + eta * power) * time + band * share
             return (
                 cost,
                 -time * quickening / paid,
@@ -100,7 +100,7 @@ def respond(instance: Instance, mode: Any, band: float, server: float) -> None:
     low, high, deadline_price = -1.0, math.inf, max(mode.deadline_price, least)
     for _ in range(100):
         price = task.weight + deadline_price
-        cost, quickening, widening = _send(instance, task, mode, price, band)
+        cost, quickening, widening = send_at(instance, task, mode, price, device.eta, band)
         running = price + device.eta * device.idle_power
         speed = mode.speed = min(math.sqrt(running * task.cycles / server), top)
         run = task.cycles / speed if task.cycles > 0 else 0.0

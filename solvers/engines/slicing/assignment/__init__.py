@@ -2,6 +2,7 @@
 
 Lagrangian relaxation of the band, the servers and `max_devices`, maximized by Newton's method on a
 smoothed dual (Nesterov, 2005). Then reduced-cost fixing, annealing, and branch and bound.
+A device's fraction and its budget stay inside its own problem: see `multipliers` and `fractions`.
 
 Gain: over `device_schedules`, 15 times the speed at 30 devices.
 """
@@ -11,7 +12,7 @@ import numpy as np
 from mecopt.models.problem import Problem
 from mecopt.models.problem.features import GENERAL
 
-SUPPORTS = GENERAL - {"makespan"} | {"downlink"}
+SUPPORTS = GENERAL - {"makespan"} | {"downlink", "divisible", "energy-budget"}
 
 
 def applies(problem: Problem) -> bool:

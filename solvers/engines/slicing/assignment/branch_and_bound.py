@@ -8,7 +8,7 @@ import numpy as np
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.slicing.assignment.primal_recovery import recover
-from mecopt.solvers.engines.slicing.assignment.relaxation import CONVERGED, ascend
+from mecopt.solvers.engines.slicing.assignment.relaxation import CONVERGED, ascend, certify
 from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual, Primal
 
 # `mode` is what a node branched on, `side` how many of its two children were begun, and `height`
@@ -63,12 +63,22 @@ def _are_twins(dual: Dual, i: int, j: int) -> bool:
     same = (u.eta, u.circuit_power, u.idle_power, u.share) == (
         (v.eta, v.circuit_power, v.idle_power, v.share)
     )
+    if dual.modes[one.first].response != NONE or dual.modes[other.first].response != NONE:
+        same = same and (a.may_split, a.result_bits) == (b.may_split, b.result_bits)
+        same = same and (
+            u.energy_budget,
+            u.receive_power,
+            u.capacitance,
+            u.cpu_speed,
+            u.min_cpu_speed,
+        ) == ((v.energy_budget, v.receive_power, v.capacitance, v.cpu_speed, v.min_cpu_speed))
     for k in range(one.stop - one.first):
         x, y = dual.modes[one.first + k], dual.modes[other.first + k]
         same = same and x.pool == y.pool and x.active == y.active and x.fixed == y.fixed
         if same and x.pool != NONE:
             p, q = instance.links[x.place], instance.links[y.place]
             same = x.allowed == y.allowed and p.noise == q.noise and p.rate == q.rate
+            same = same and (x.response == NONE or p.down_rate == q.down_rate)
     return bool(same)
 
 
@@ -109,6 +119,7 @@ def _bound(dual: Dual, cutoff: float, inherited: float) -> bool:
         if state.value + state.smoothing_gap < cutoff:
             break
         state.smoothing /= 6
+    certify(dual, cutoff)
     return True
 
 
@@ -133,7 +144,9 @@ def _choose(dual: Dual, tree: Tree, cutoff: float) -> tuple[int, bool]:
             if taken.pool != NONE:
                 impact = taken.share * pools[BAND].price + taken.speed * pools[taken.pool].price
             score = (1.001 - taken.probability) * impact
-            is_fractional = is_fractional or taken.probability < 0.9
+            is_fractional = is_fractional or (
+                taken.probability < 0.9 and impact >= 1e-6 * job.least * state.splits
+            )
             if not score <= most:
                 chosen, most = job.chosen, score
     return chosen, is_fractional
@@ -167,5 +180,9 @@ def explore(dual: Dual, primal: Primal, tree: Tree, gap: float, most_nodes: int)
         if not is_fractional:
             recover(dual, primal, _PASSES + cursor.depth, cursor.depth >= 0)
         if node.mode == NONE:
+            if state.splits and state.bound < min(state.best * (1 - gap), state.ceiling):
+                state.fixed = 1
+                certify(dual, math.inf)
+                state.fixed = 0
             state.floor = min(state.floor, max(state.bound, node.bound))
     return False

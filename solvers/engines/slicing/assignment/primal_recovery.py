@@ -1,35 +1,50 @@
 """Primal recovery: for the chosen modes, the prices at which every pool just suffices."""
 
 import math
+from typing import Any
 
 from mecopt.solvers.engines.core.compiling import inner, kernel
-from mecopt.solvers.engines.core.simulation import decide_run, decide_send, simulate
+from mecopt.solvers.engines.core.simulation import decide_run, decide_send, simulate_with_budgets
+from mecopt.solvers.engines.slicing.assignment.fractions import LEAST_FRACTION
 from mecopt.solvers.engines.slicing.assignment.relaxation import CONVERGED, RUNNING, ascend
 from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual, Primal, unsent
 
 
 @inner
+def _decide(dual: Dual, task: Any, mode: Any, decision: Any) -> int:
+    """Its part of each pool is in proportion to what it asks. Returns its place."""
+    instance, pools, sent = dual.instance, dual.pools, 1.0
+    if mode.response != NONE:
+        sent = dual.responses[mode.response].fraction
+    if mode.pool == NONE or sent <= LEAST_FRACTION:
+        cost, place = unsent(instance, task, decision)
+        if mode.pool == NONE or cost < math.inf:
+            return place
+    device, server = instance.devices[task.device], pools[mode.pool]
+    decision.share, decision.kept, power = device.share, 1 - sent, math.inf
+    decision.local_speed = dual.responses[mode.response].local_speed
+    if mode.share > 0:
+        decision.share = mode.share * pools[BAND].size / pools[BAND].used
+    has_budget = device.energy_budget < math.inf
+    if decision.share > 0 and mode.send_time > 0 and (device.eta > 0 or has_budget):
+        # On a narrower share it makes up the time, unless that could overspend.
+        share = max(decision.share, mode.share * has_budget)
+        efficiency = min(task.load * sent / (share * mode.send_time), 600.0)
+        power = instance.links[mode.place].noise * decision.share * math.expm1(efficiency)
+    decide_send(instance, task, mode.place, power * (1 + 1e-14), decision)
+    speed = mode.speed * server.size / server.used if mode.speed > 0 else 0.0
+    decide_run(instance, task, mode.place, speed, decision)
+    return int(mode.place)
+
+
+@inner
 def _scale_to_pools(dual: Dual, primal: Primal) -> None:
-    """Share out all of each pool, in proportion to what is asked. Keep the result if it is best."""
-    instance, pools, state = dual.instance, dual.pools, dual.state[0]
+    """Share out all of each pool. Keep the result if it is best."""
+    instance, state = dual.instance, dual.state[0]
     for i in range(len(instance.tasks)):
-        task, mode = instance.tasks[i], dual.modes[dual.jobs[i].chosen]
-        decision = primal.decisions[i]
-        primal.place[i] = mode.place
-        if mode.pool == NONE:
-            unsent(instance, task, decision)
-            continue
-        device, server = instance.devices[task.device], pools[mode.pool]
-        decision.share, power = device.share, math.inf
-        if mode.share > 0:
-            decision.share = mode.share * pools[BAND].size / pools[BAND].used
-        if decision.share > 0 and mode.send_time > 0 and device.eta > 0:
-            efficiency = min(task.load / (decision.share * mode.send_time), 600.0)
-            power = instance.links[mode.place].noise * decision.share * math.expm1(efficiency)
-        decide_send(instance, task, mode.place, power * (1 + 1e-14), decision)
-        speed = mode.speed * server.size / server.used if mode.speed > 0 else 0.0
-        decide_run(instance, task, mode.place, speed, decision)
-    objective, late = simulate(
+        mode = dual.modes[dual.jobs[i].chosen]
+        primal.place[i] = _decide(dual, instance.tasks[i], mode, primal.decisions[i])
+    objective, late = simulate_with_budgets(
         instance, primal.order, primal.place, primal.decisions, primal.clocks
     )
     if late == 0 and objective < state.best:

@@ -14,6 +14,7 @@ from typing import Any
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.slice_response import respond
+from mecopt.solvers.engines.slicing.assignment.fractions import best_fraction, proven_cost
 from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual
 
 RUNNING, CONVERGED, CUT_OFF = range(3)
@@ -25,6 +26,8 @@ _FAR = 25.0
 WORK_BETWEEN_CHECKS = 150_000
 _MANY_PASSES, _MOST_PASSES = 20, 150
 _WIDEST_STEP = 8.0
+# A fraction is certified to this share of its cost at best. Finding it is this much more work.
+_FINEST, _WORK_OF_A_RESPONSE = 2e-8, 4
 
 
 @inner
@@ -65,6 +68,36 @@ def _add_covariance(dual: Dual, first: int, stop: int) -> None:
 
 
 @inner
+def _at_prices(dual: Dual, mode: Any) -> Any:
+    own, state = dual.responses[mode.response], dual.state[0]
+    own.band, own.server = dual.pools[BAND].price, dual.pools[mode.pool].price
+    own.tolerance, own.ceiling = 1e-12 if state.fixed else 1e-6, 4 * state.ceiling
+    return own
+
+
+@inner
+def _respond_in_part(dual: Dual, mode: Any) -> None:
+    """`respond`, with a fraction or a budget. With a fraction, the cost is not yet a bound."""
+    own, hessian = _at_prices(dual, mode), dual.hessian
+    best_fraction(dual.instance, own, hessian)
+    mode.cost, mode.send_time = mode.fixed + own.cost, own.fraction * own.send_time
+    mode.share, mode.speed = own.share, own.speed
+    mode.share_slope, mode.speed_slope = min(hessian[0, 0], 0.0), min(hessian[1, 1], 0.0)
+    most = math.sqrt(mode.share_slope * mode.speed_slope)
+    mode.cross_slope = min(max(hessian[1, 0], -most), most)
+    if not mode.cost + most + mode.cross_slope < math.inf:
+        # Floating point has failed, so claim only what is sure.
+        mode.cost, own.odds, own.level, own.energy_price, own.efficiency = (
+            mode.fixed,
+            0.0,
+            0.0,
+            0.0,
+            1.0,
+        )
+        mode.share = mode.speed = mode.share_slope = mode.cross_slope = mode.speed_slope = 0.0
+
+
+@inner
 def _update(dual: Dual, mode: Any, far: float) -> None:
     """Cost a mode. If that is surely over `far`, a bound will do: cost is concave in prices."""
     pools, mode.cost = dual.pools, mode.fixed
@@ -74,7 +107,10 @@ def _update(dual: Dual, mode: Any, far: float) -> None:
             fall = min(band / mode.known_band, server / mode.known_server, 1.0)
             mode.cost += mode.known * fall
         if not mode.cost > far:
-            respond(dual.instance, mode, band, server)
+            if mode.response == NONE:
+                respond(dual.instance, mode, band, server)
+            else:
+                _respond_in_part(dual, mode)
             mode.known = mode.cost - mode.fixed
             mode.known_band, mode.known_server = band, server
     if mode.limit != NONE and not dual.state[0].fixed:
@@ -149,6 +185,46 @@ def evaluate(dual: Dual) -> None:
         _add_curvature(
             dual, k, k, max(state.smoothing / pool.price, pool.size - pool.used) / pool.price
         )
+    if state.value > state.bound and not state.splits:
+        state.bound = state.value
+
+
+@inner
+def _certify_job(dual: Dual, job: Any, slack: float) -> None:
+    state, least = dual.state[0], math.inf
+    first, stop = (job.chosen, job.chosen + 1) if state.fixed else (job.first, job.stop)
+    for o in range(first, stop):
+        mode = dual.modes[o]
+        if not (mode.active or state.fixed):
+            continue
+        if mode.response != NONE and dual.responses[mode.response].splits:
+            own, fixed = _at_prices(dual, mode), mode.fixed
+            fixed += dual.pools[mode.limit].price if mode.limit != NONE and not state.fixed else 0.0
+            claim = min(mode.cost - fixed, 2 * state.ceiling)
+            loose = max(slack + 0.05 * (mode.cost - job.least), _FINEST * claim)
+            dual.responses[-1] = own
+            dual.responses[-1].tolerance = 1e-5
+            mode.cost = fixed + proven_cost(
+                dual.instance, own, dual.responses[-1], claim, min(loose, claim / 4), dual.hessian
+            )
+        if mode.cost < least:
+            least, job.chosen = mode.cost, o
+    state.value, job.least = state.value + (least - job.least), least
+
+
+@kernel
+def certify(dual: Dual, cutoff: float) -> None:
+    """After `evaluate`, turn the costs of modes with a fraction into bounds, and so the value.
+
+    They give up a part of what the smoothing hides, or of what there is to spare over the cutoff.
+    """
+    state = dual.state[0]
+    if not state.splits:
+        return
+    slack = 0.1 * state.smoothing * len(dual.pools)
+    slack = 0.5 * (state.value - cutoff) if state.value >= cutoff else slack
+    for job in dual.jobs:
+        _certify_job(dual, job, slack / len(dual.jobs))
     if state.value > state.bound:
         state.bound = state.value
 
@@ -201,6 +277,8 @@ def ascend(dual: Dual, cutoff: float, steps: int, afresh: bool) -> int:
     for _ in range(steps):
         evaluate(dual)
         state.passes += 1
+        if state.value >= cutoff:
+            certify(dual, cutoff)
         if state.bound >= cutoff:
             return CUT_OFF
         if state.passes >= _MOST_PASSES or (state.fixed and _is_cleared(dual)):
@@ -232,7 +310,8 @@ def ascend(dual: Dual, cutoff: float, steps: int, afresh: bool) -> int:
 
 def work_per_pass(dual: Dual) -> int:
     """In modes costed, so that a result does not depend on the machine."""
-    return len(dual.modes) + dual.matrix.size * len(dual.pools) // 600
+    each = _WORK_OF_A_RESPONSE if len(dual.responses) > 1 else 1
+    return each * len(dual.modes) + dual.matrix.size * len(dual.pools) // 600
 
 
 def maximize(
@@ -248,5 +327,7 @@ def maximize(
     ending = ascend(dual, cutoff, steps, True)
     while ending == RUNNING and not options.should_stop():
         ending = ascend(dual, cutoff, steps, False)
+    if ending == CONVERGED:
+        certify(dual, cutoff)
     state["lazy"] = False
     return ending

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mecopt.solvers.contract import clock
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import Plan
 from mecopt.solvers.engines.slicing.assignment import relaxation
@@ -28,6 +29,11 @@ def search(best: Incumbent) -> None:
     run = Search(best)
     if not best.proven:
         run.search()
+    if len(run.dual.responses) > 1 and not best.over:
+        # A device may be torn between two fractions, and this tree cannot branch on that.
+        with clock.paused():
+            from mecopt.solvers.engines.exact.splits_and_budgets import solve
+        solve.search(best)
 
 
 def prove_bound(best: Incumbent) -> None:
@@ -109,6 +115,7 @@ class Search:
         dual, state = self.dual, self._state
         dual.pools["price"], state["smoothing"] = self._prices, self._smoothing
         relaxation.evaluate(dual)
+        relaxation.certify(dual, self._cutoff)
         modes = dual.modes
         excess = modes["cost"] - dual.jobs["least"][modes["task"]]
         excluded = (state["value"] + excess >= self._cutoff) & (excess > 0)

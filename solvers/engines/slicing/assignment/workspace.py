@@ -6,11 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
+from mecopt.models.problem.budgets import BUDGET_TOLERANCE
 from mecopt.solvers.engines.core.annealing import annealing_state
+from mecopt.solvers.engines.core.best_response import affordable_speed
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
 from mecopt.solvers.engines.core.instance import DECISION, DEVICE_SUM, DROPPED, LOCAL, Instance
-from mecopt.solvers.engines.core.simulation import at_full_speed, new_clocks, return_time
+from mecopt.solvers.engines.core.simulation import (
+    at_full_speed,
+    decide_run,
+    least_energy,
+    new_clocks,
+    return_time,
+)
 from mecopt.solvers.engines.core.slice_response import run_locally
+from mecopt.solvers.engines.slicing.assignment.multipliers import RESPONSE
 
 BAND, NONE = 0, -1
 # Beyond this many pools, the prices' Newton matrix keeps only its diagonal. Factorizing it
@@ -27,8 +36,9 @@ _MODE = record(
     "send_time efficiency deadline_price "
     # What it cost beyond `fixed` when it was last worked out, and at which prices.
     "known known_band known_server",
-    # `pool` and `limit` are its server's pools of speed and of `max_devices`, or NONE.
-    "task place pool limit active",
+    # `pool` and `limit` are its server's pools of speed and of `max_devices`, or NONE. So is
+    # `response`, its row of `Dual.responses`, unless it has a fraction or a budget.
+    "task place pool limit active response",
 )
 # By task: its modes, and the one that it takes.
 _JOB = record("least", "first stop chosen")
@@ -41,7 +51,7 @@ _POOL = record(
 _STATE = annealing_state(
     # The dual function at the last prices: exact, smoothed, and what the smoothing may hide.
     "value smooth smoothing_gap smoothing bound ceiling base_smooth stride gain best floor",
-    "fixed lazy passes has_base nodes",
+    "fixed lazy passes has_base nodes splits",
 )
 _MEAN = record("value", "pool")
 
@@ -56,6 +66,8 @@ class Dual(NamedTuple):
     state: Records
     matrix: Floats
     means: Records
+    responses: Records
+    hessian: Floats
 
 
 class Primal(NamedTuple):
@@ -77,6 +89,7 @@ def new_dual(instance: Instance, seed: int, time_limit: float = math.inf) -> tup
     limits[limited] = 1 + servers + np.arange(len(limited))
     size = 1 + servers + len(limited)
     most = min(_MOST_POOLS_FOR_MATRIX, _POOLS_IN_A_SECOND * max(time_limit, 0.1) ** (1 / 3))
+    is_partial = bool(instance.rules[0]["has_budgets"] or instance.tasks["may_split"].any())
     dual = Dual(
         instance,
         np.zeros(len(instance.links) + tasks, _MODE),
@@ -85,6 +98,9 @@ def new_dual(instance: Instance, seed: int, time_limit: float = math.inf) -> tup
         np.zeros(1, _STATE),
         np.empty((size, size if size <= most else 1)),
         np.empty(2 * servers + 1, _MEAN),
+        # The last is for trials.
+        np.zeros(len(instance.links) * is_partial + 1, RESPONSE),
+        np.zeros((5, 5)),
     )
     place, decisions = np.zeros((2, tasks), np.int64), np.zeros((2, tasks), DECISION)
     order = np.arange(tasks, dtype=np.int64)
@@ -103,6 +119,11 @@ def without_excluded(dual: Dual) -> Dual:
 
 
 @inner
+def _overspends(device: Any, joules: float) -> bool:
+    return bool(joules > device.energy_budget * (1 + 0.999 * BUDGET_TOLERANCE))
+
+
+@inner
 def unsent(instance: Instance, task: Any, decision: Any) -> tuple[float, int]:
     """The cheaper of running locally and being dropped, neither of which has a price."""
     device = instance.devices[task.device]
@@ -110,6 +131,11 @@ def unsent(instance: Instance, task: Any, decision: Any) -> tuple[float, int]:
         return task.penalty, DROPPED
     start = task.arrival if instance.rules[0].measure == DEVICE_SUM else 0.0
     cost = run_locally(instance, task, decision) + task.weight * start
+    if decision.energy > device.energy_budget:
+        decide_run(instance, task, LOCAL, affordable_speed(device), decision)
+        cost = decision.cost + task.weight * (start + decision.run_time)
+        if _overspends(device, decision.energy) or task.arrival + decision.run_time > task.in_time:
+            return task.penalty, DROPPED
     return (cost, LOCAL) if cost <= task.penalty else (task.penalty, DROPPED)
 
 
@@ -122,6 +148,51 @@ def _guess_prices(dual: Dual, task: Any, mode: Any, decision: Any, places: int) 
     if dual.instance.devices[task.device].share == 0 and decision.share > 0:
         demand = math.sqrt(weight * decision.send_time * decision.share)
         dual.pools[BAND].price += demand / (places * dual.pools[BAND].size)
+
+
+@inner
+def _open_whole(dual: Dual, mode: Any, decision: Any) -> float:
+    """Returns the most that the mode need cost, or NaN if it cannot be in time."""
+    instance, task = dual.instance, dual.instance.tasks[mode.task]
+    device, server = instance.devices[task.device], instance.servers[mode.pool - 1]
+    back, busy = return_time(instance, task, mode.place), decision.send_time + decision.run_time
+    latency = server.latency + back
+    if task.arrival + latency + busy > task.in_time:
+        return math.nan
+    mode.fixed += task.weight * latency + device.eta * device.receive_power * back
+    mode.allowed = max(task.deadline - task.arrival - latency, busy)
+    rate = task.weight + device.eta * (task.max_power + device.circuit_power + device.idle_power)
+    return float(mode.fixed + rate * min(mode.allowed, 1e10 * len(instance.tasks) * busy))
+
+
+@inner
+def _open_partial(dual: Dual, mode: Any, decision: Any) -> float:
+    """The same with a fraction or a budget, which it may not be able to keep either."""
+    instance, task, own = dual.instance, dual.instance.tasks[mode.task], dual.responses[mode.place]
+    device, latency = instance.devices[task.device], instance.servers[mode.pool - 1].latency
+    busy = decision.send_time + decision.run_time + return_time(instance, task, mode.place)
+    soonest, least = latency + busy, least_energy(instance, mode.task, mode.place, decision)
+    own.task, own.place, own.splits, own.fraction = mode.task, mode.place, task.may_split, 1.0
+    local = task.cycles / device.cpu_speed if own.splits else 0.0
+    if own.splits:
+        soonest = max(soonest * local / (busy + local), latency)
+        least = min(least, least_energy(instance, mode.task, LOCAL, decision))
+    at_full_speed(instance, mode.task, mode.place, decision)
+    if task.arrival + soonest > task.in_time or _overspends(device, least):
+        return math.nan
+    mode.allowed = own.allowed = max(task.deadline - task.arrival, soonest, 1e-300)
+    own.budget = max(device.energy_budget, least * (1 + BUDGET_TOLERANCE / 2))
+    if own.splits:
+        own.least_fraction, dual.state[0].splits = max(1 - own.allowed / local, 0.0), 1
+        own.fraction = (1 + own.least_fraction) / 2
+    own.efficiency, mode.response = 1.0, mode.place
+    own.level = math.log(task.weight or (decision.cost + 1e-30) / own.allowed)
+    if own.budget < math.inf and device.eta == 0:
+        own.energy_price = task.weight * soonest / own.budget
+    watts = task.max_power + device.circuit_power + device.idle_power + device.receive_power
+    rate = task.weight + device.eta * (watts + device.capacitance * device.cpu_speed**3)
+    longest = latency + 1e13 * len(instance.tasks) * (busy + local)
+    return float(mode.fixed + rate * min(mode.allowed, longest))
 
 
 @kernel
@@ -143,26 +214,25 @@ def _open(dual: Dual, limits: Ints, decisions: Records, seed: int) -> int:
         for link in range(device.first_link, device.stop_link):
             at_full_speed(instance, i, link, decision)
             server, mode = instance.links[link].server, dual.modes[count]
-            back, busy = return_time(instance, task, link), decision.send_time + decision.run_time
-            latency = instance.servers[server].latency + back
-            if task.arrival + latency + busy <= task.in_time:
-                mode.task, mode.place, mode.active, mode.efficiency = i, link, 1, 1.0
-                mode.pool, mode.limit, count = 1 + server, limits[server], count + 1
-                mode.fixed = (
-                    task.weight * (start + latency) + device.eta * device.receive_power * back
-                )
-                mode.allowed = max(task.deadline - task.arrival - latency, busy)
-                _guess_prices(dual, task, mode, decision, device.stop_link - device.first_link + 1)
-                rate = task.weight + device.eta * (
-                    task.max_power + device.circuit_power + device.idle_power
-                )
-                most = max(
-                    most, mode.fixed + rate * min(mode.allowed, 1e10 * len(decisions) * busy)
-                )
+            mode.task, mode.place, mode.active, mode.efficiency = i, link, 1, 1.0
+            mode.pool, mode.limit, mode.response = 1 + server, limits[server], NONE
+            mode.fixed = task.weight * start
+            if task.may_split or device.energy_budget < math.inf:
+                cost = _open_partial(dual, mode, decision)
+            else:
+                cost = _open_whole(dual, mode, decision)
+            if math.isnan(cost):
+                continue
+            _guess_prices(dual, task, mode, decision, device.stop_link - device.first_link + 1)
+            most, count = max(most, cost), count + 1
+            # Sending next to nothing is then as good as staying, so one mode stands for both.
+            is_near = instance.servers[server].latency * device.cpu_speed < 0.9 * task.cycles
+            if task.may_split and unsent_place == LOCAL and mode.limit == NONE and is_near:
+                unsent_cost = math.inf
         if unsent_cost < math.inf:
             mode = dual.modes[count]
             mode.task, mode.place, mode.active, mode.fixed = i, unsent_place, 1, unsent_cost
-            mode.pool, mode.limit, count = NONE, NONE, count + 1
+            mode.pool, mode.limit, mode.response, count = NONE, NONE, NONE, count + 1
         job.stop, ceiling = count, ceiling + most
     worth = 0.0
     for pool in pools:
