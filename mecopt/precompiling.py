@@ -87,6 +87,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "batches and baselines": _the_rest,
     "total_completion": partial(_solve, ("latency", 50, 1)),
     "parallel_servers": partial(_solve, ("servers", 8, 0)),
+    "splits_and_budgets": partial(_solve, ("partial-tdma", 4, 0)),
     "rejection": partial(_solve, ("crowd", 8, 0)),
     "kept_order": partial(_solve, ("workflow-kept", 8, 0)),
 }

@@ -28,17 +28,19 @@ from mecopt.solvers.engines.core.task_bound import least_energies
 
 _MOST_ROUNDS, _MOST_TRIALS = 12, 100
 # Shares of the time that is left: in all, and for one relaxed problem.
-_IN_ALL, _EACH, _MOST_SECONDS = 0.6, 0.1, 30.0
+_IN_ALL, _EACH = 0.6, 0.1
 
 
 class _Dual:
     """Its argument is what each budget is worth: the multiplier times the budget."""
 
-    def __init__(self, best: Incumbent, method: Callable[[Incumbent], None]) -> None:
-        self._best, self._method, budgets = best, method, best.problem.hardware.energy_budget
+    def __init__(
+        self, best: Incumbent, search: Callable[[Incumbent], None], seconds: float
+    ) -> None:
+        self._best, self._search, budgets = best, search, best.problem.hardware.energy_budget
         self.limited = np.flatnonzero(budgets < math.inf)
         self.budgets = budgets[self.limited] * (1 + BUDGET_TOLERANCE)
-        self.options = nested(best.options, _IN_ALL * min(best.options.remaining(), _MOST_SECONDS))
+        self.options = nested(best.options, min(_IN_ALL * best.options.remaining(), seconds))
         self._subproblem = Subproblem.for_local_search(best.instance)
         # The best argument so far, with its value; and P3's for the last plan, if it has any.
         self.peak, self.height = np.zeros(len(self.limited)), -math.inf
@@ -50,7 +52,7 @@ class _Dual:
         relaxed = without_budgets(best.problem, prices)
         own = Incumbent(relaxed, nested(self.options, _EACH * self.options.time_limit), quiet=True)
         own.gap = best.gap / 2 / (1 + worth.sum() / best.cost if best.cost > 0 else 1.0)
-        self._method(own)
+        self._search(own)
         best.nodes += own.nodes
         best.raise_bound(own.bound - float(worth.sum()) * (1 + 1e-14))
         if own.cost == math.inf:
@@ -69,7 +71,9 @@ class _Dual:
 def _can_relax(best: Incumbent) -> bool:
     """With a price on its energy, a task that nothing waits for would slow without limit."""
     problem = best.problem
-    relaxed = without_budgets(problem, 1.0 * (problem.hardware.energy_budget < math.inf))
+    relaxed = without_budgets(
+        problem, np.where(problem.hardware.energy_budget < math.inf, 1.0, 0.0)
+    )
     try:
         check_optimum_exists(relaxed.workload, relaxed.setting, relaxed.urgency, by_number)
     except InputError:
@@ -78,14 +82,16 @@ def _can_relax(best: Incumbent) -> bool:
     return len(problem) <= MOST_TASKS and not is_short.any()
 
 
-def relax_budgets(best: Incumbent, method: Callable[[Incumbent], None]) -> None:
-    """Raise the bound and offer plans. The method takes any problem."""
+def relax_budgets(
+    best: Incumbent, search: Callable[[Incumbent], None], most_seconds: float
+) -> None:
+    """Raise the bound and offer plans. `search` takes any problem."""
     if not _can_relax(best):
         return
-    dual, problem = _Dual(best, method), best.problem
+    dual, problem = _Dual(best, search, most_seconds), best.problem
     # At first, about what the device's delay would cost.
     seconds = problem.cycles / problem.server_speed + problem.bits / problem.channel.bandwidth
-    worth = np.bincount(problem.device, seconds, len(problem.devices))[dual.limited]
+    worth = np.bincount(problem.device, seconds, len(problem.devices))[dual.limited].astype(float)
     for _ in range(_MOST_ROUNDS):
         before, excess = best.cost, dual(worth)[1]
         if best.proven or dual.options.should_stop():

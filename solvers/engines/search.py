@@ -23,6 +23,8 @@ from mecopt.solvers.engines.registry import engine_for, solver
 # Beyond this many tasks times links, a task alone gets its best link and the best server at once.
 _MOST_PAIRS = 6_000_000
 _SURE_TO_PROVE = 6
+# At most, for a bound alone and in a search.
+_SECONDS_FOR_BUDGETS = (3.0, 20.0)
 
 
 def searched(best: Incumbent) -> tuple[Incumbent, str]:
@@ -79,10 +81,14 @@ def _is_settled_by_reductions(best: Incumbent, method: Callable[[Incumbent], Non
     problem, engine = best.problem, engine_for(best.problem)
     if len(problem) <= _SURE_TO_PROVE:
         return False
-    if engine == splits_and_budgets.NAME and "divisible" not in problem.features:
+    if engine == splits_and_budgets.NAME:
         with clock.paused():
             from mecopt.solvers.engines.budget_relaxation import relax_budgets
-        relax_budgets(best, method)
+            from mecopt.solvers.engines.whole_tasks import start_from_whole_tasks
+        if "divisible" not in problem.features:
+            relax_budgets(best, _search, _SECONDS_FOR_BUDGETS[method is _search])
+        elif method is _search:
+            start_from_whole_tasks(best, _search, solver(engine).prove_bound)
         return best.proven
     if engine == kept_order.NAME and problem.delay != "makespan":
         solver(engine).prove_bound(best)

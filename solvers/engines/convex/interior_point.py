@@ -107,14 +107,12 @@ def _take_bound(program: Program) -> tuple[float, bool]:
 def _pace(program: Program, term: Any, stride: float) -> float:
     """A term's size over its time, after so much of the step: what its shape goes by."""
     variables, columns = program.variables, program.matrix.columns
-    pace: float = term.base + term.rise * (
-        variables[term.third].x + stride * columns[term.third].solution
-    )
+    pace = term.base + term.rise * (variables[term.third].x + stride * columns[term.third].solution)
     pace /= variables[term.variable].x + stride * columns[term.variable].solution
     if term.second != NOTHING:
         pace *= pace * (variables[term.variable].x + stride * columns[term.variable].solution)
         pace /= variables[term.second].x + stride * columns[term.second].solution
-    return pace
+    return float(pace)
 
 
 @inner

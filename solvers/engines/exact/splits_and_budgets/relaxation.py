@@ -170,7 +170,9 @@ class Relaxation:
         paid = shares * self._group_weights[groups] if len(groups) else shares
         multipliers = np.concatenate((timed / self._lengths, paid))
         prices = (
-            np.bincount(slots, multipliers[rows], len(modes) * PRICED).reshape(-1, PRICED) * 1.0
+            np.bincount(slots, multipliers[rows], len(modes) * PRICED)
+            .reshape(-1, PRICED)
+            .astype(float)
         )
         prices[:, DELAY] += self._weights
         eta = self._best.problem.hardware.eta.copy()

@@ -84,13 +84,15 @@ def _relaxation(best: Incumbent) -> Relaxation | None:
 def _best_kept_local(best: Incumbent, relaxation: Relaxation) -> Bools:
     """The tasks that meet no other on their CPU, and would not leave it even for idle servers."""
     problem, modes = best.problem, relaxation.modes
-    is_apart = (np.bincount(problem.device) == 1)[problem.device] & (problem.delay != "makespan")
+    is_apart: Bools = (np.bincount(problem.device) == 1)[problem.device] & (
+        problem.delay != "makespan"
+    )
     is_apart &= np.isinf(problem.hardware.energy_budget)[problem.device]
     if not is_apart.any():
         return is_apart
     costs = relaxation.alone(problem.urgency)
     if_local = modes.least(np.where(modes["place"] == LOCAL, costs, math.inf))
-    is_best = (if_local < math.inf) & (if_local <= modes.least(costs) * (1 + _TIE))
+    is_best: Bools = (if_local < math.inf) & (if_local <= modes.least(costs) * (1 + _TIE))
     return is_apart & is_best & (best.options.should_stop() is None)
 
 

@@ -79,6 +79,11 @@ def _are_twins(dual: Dual, i: int, j: int) -> bool:
             p, q = instance.links[x.place], instance.links[y.place]
             same = x.allowed == y.allowed and p.noise == q.noise and p.rate == q.rate
             same = same and (x.response == NONE or p.down_rate == q.down_rate)
+            same = (
+                same
+                and dual.responses[x.response].most_fraction
+                == dual.responses[y.response].most_fraction
+            )
     return bool(same)
 
 

@@ -21,9 +21,9 @@ from mecopt.solvers.engines.slicing.assignment.multipliers import (
 )
 
 # A task that sends no more than this is local.
-LEAST_FRACTION = 1e-9
-_NEXT_TO_NOTHING = 1e-30
-_MOST_INTERVALS, _MOST_HALVINGS, _MOST_STARTS = 400, 40, 5
+LEAST_FRACTION = 1e-13
+_NEXT_TO_NOTHING = 1e-34
+_MOST_INTERVALS, _MOST_HALVINGS, _MOST_STARTS = 400, 40, 10
 
 
 @inner
@@ -36,7 +36,10 @@ def _move(own: Any, to: float) -> None:
 @inner
 def best_fraction(instance: Instance, own: Any, hessian: Floats) -> None:
     """From the last one. The Hessian then allows for how it follows the prices."""
-    limits, bracket = (max(own.least_fraction, LEAST_FRACTION), 1.0, 0.5), (-math.inf, math.inf)
+    limits, bracket = (
+        (max(own.least_fraction, LEAST_FRACTION), own.most_fraction, 0.5),
+        (-math.inf, math.inf),
+    )
     best, least = own.fraction, math.inf
     for turn in range(MOST_ROUNDS):
         best_multipliers(instance, own, hessian)
@@ -46,6 +49,9 @@ def best_fraction(instance: Instance, own: Any, hessian: Floats) -> None:
         best, least = (at, own.cost) if own.cost < least else (best, least)
         if abs(own.slope) <= 10 * own.tolerance * own.cost:
             break
+        if not own.cost < own.ceiling:
+            # No decisions keep to the limits here. Go a little further than this bound holds.
+            bend = abs(own.slope) / (1.01 * own.cost / abs(own.slope) + 1e-14)
         to, bracket = towards_root(at, -own.slope, -bend, bracket, limits, turn)
         if to == at or not math.isfinite(to):
             break
@@ -54,7 +60,7 @@ def best_fraction(instance: Instance, own: Any, hessian: Floats) -> None:
     if not own.cost <= least * (1 + 10 * own.tolerance):
         own.fraction = best
         best_multipliers(instance, own, hessian)
-    if limits[0] < own.fraction < 1 and hessian[BY_FRACTION, BY_FRACTION] > 0:
+    if abs(own.slope) <= 1e3 * own.tolerance * own.cost and hessian[BY_FRACTION, BY_FRACTION] > 0:
         eliminate(hessian, BY_FRACTION + 0 * own.task)
 
 
@@ -74,7 +80,7 @@ def _cover(
     instance: Instance, own: Any, end: float, target: float, slack: float, hessian: Floats
 ) -> float:
     """A bound from here to the end: `target` if all goes well, or NaN at a better point."""
-    side = 1.0 if end == 1 else -1.0
+    side = 1.0 if end == own.most_fraction else -1.0
     for interval in range(_MOST_INTERVALS):
         at = own.fraction
         if not own.cost >= target + slack / 2:
@@ -110,7 +116,7 @@ def proven_cost(
     for _ in range(_MOST_STARTS):
         start, bound = trial.fraction, math.inf
         odds, level, price = trial.odds, trial.level, trial.energy_price
-        for end in (1.0, max(own.least_fraction, _NEXT_TO_NOTHING)):
+        for end in (own.most_fraction + 0.0, max(own.least_fraction, _NEXT_TO_NOTHING)):
             if not math.isnan(bound):
                 trial.fraction, trial.odds, trial.level, trial.energy_price = (
                     start,
@@ -124,8 +130,9 @@ def proven_cost(
         if not math.isnan(bound):
             return max(bound, 0.0)
         best_fraction(instance, trial, hessian)
-        if not trial.cost < claim:
-            break
-        own.fraction, claim = trial.fraction, trial.cost
-        slack = min(slack, max(1e-3 * claim, 1e-300))
+        if trial.cost < claim - slack / 4:
+            own.fraction, claim = trial.fraction, trial.cost
+            slack = min(slack, max(1e-3 * claim, 1e-300))
+        else:
+            slack *= 8
     return 0.0

@@ -16,7 +16,7 @@ from mecopt.solvers.engines.core.slice_response import send_at
 
 RESPONSE = record(
     # What is given: the prices, its limits, how exact to be, and a cost that is as bad as none.
-    "band server allowed budget least_fraction tolerance ceiling "
+    "band server allowed budget least_fraction most_fraction tolerance ceiling "
     # x, θ, φ and β. θ is found as `odds`, ln(θ / φ), while both parts end together before the
     # deadline, and else as `level`, ln θ. Either answers x and β by the two slopes.
     "fraction time_price local_price energy_price odds level by_fraction by_energy "
@@ -29,7 +29,7 @@ RESPONSE = record(
 # The rows and columns of the Lagrangian's Hessian.
 BY_BAND, BY_SERVER, BY_FRACTION, BY_ENERGY, BY_TIME = range(5)
 MOST_ROUNDS = 80
-_FAR, _SLOWEST = 90.0, 1e-30
+_FAR, _SLOWEST, _ROUNDING = 90.0, 1e-30, 1 + 1e-14
 
 
 @inner
@@ -136,9 +136,17 @@ def lagrangian(instance: Instance, own: Any, hessian: Floats) -> None:
     if own.splits:
         _add_local_part(instance, own, eta, hessian)
     if own.allowed < math.inf and not own.is_balanced:
-        own.cost -= (own.time_price + own.local_price - task.weight) * own.allowed * (1 + 1e-15)
+        own.cost -= (own.time_price + own.local_price - task.weight) * own.allowed * _ROUNDING
     if own.energy_price > 0:
-        own.cost -= own.energy_price * own.budget * (1 + 1e-15)
+        own.cost -= own.energy_price * own.budget * _ROUNDING
+
+
+@inner
+def _is_met(own: Any, miss: float, slope: float, worth: float) -> bool:
+    """Whether to stop. At a kink, or at a high price, even a small miss costs too much."""
+    gain = abs(miss) * worth * (abs(miss / slope) if abs(miss) < -slope else 1.0)
+    is_close = abs(miss) <= own.tolerance and gain <= (10 * own.tolerance**2 + 1e-12) * own.cost
+    return bool(is_close or not own.cost < own.ceiling)
 
 
 @inner
@@ -157,7 +165,7 @@ def _meet_target(instance: Instance, own: Any, least: float, most: float, hessia
             own.time_price = stretch = math.exp(at)
         lagrangian(instance, own, hessian)
         miss = math.log(max(own.time / own.target, 1e-300))
-        if abs(miss) <= own.tolerance or not own.cost < own.ceiling:
+        if _is_met(own, miss, own.quickening * stretch, own.time_price * own.time):
             break
         to, bracket = towards_root(
             at, miss, own.quickening * stretch, bracket, (least, most, 30.0), turn
@@ -221,9 +229,9 @@ def best_multipliers(instance: Instance, own: Any, hessian: Floats) -> None:
         own.energy_price = max(weight - eta, 0.0) if at > least or eta == 0 else 0.0
         _price_time(instance, own, hessian)
         miss = math.log(max(own.joules / own.budget, 1e-300))
-        if abs(miss) <= own.tolerance or not own.cost < own.ceiling:
-            break
         slope = hessian[BY_ENERGY, BY_ENERGY] * weight / max(own.joules, 1e-300)
+        if _is_met(own, miss, slope, weight * own.budget):
+            break
         to, bracket = towards_root(at, miss, slope, bracket, (least, least + 3 * _FAR, 6.0), turn)
         if to == at:
             break

@@ -161,7 +161,7 @@ def _add_job(dual: Dual, job: Any) -> None:
 def evaluate(dual: Dual) -> None:
     """At the present prices: every mode's cost, each device's cheapest, and the bound."""
     state, matrix = dual.state[0], dual.matrix
-    state.value = state.smooth = state.smoothing_gap = 0.0
+    state.value = state.smooth = state.smoothing_gap = state.owed = 0.0
     for k in range(len(matrix)):
         dual.pools[k].used = 0.0
         for j in range(min(k + 1, matrix.shape[1])):
@@ -175,6 +175,7 @@ def evaluate(dual: Dual) -> None:
             _add_curvature(dual, k, k, 1.0)
             continue
         state.value -= worth * (1 + _MARGIN)
+        state.owed += worth * (1 + _MARGIN)
         # It fades as the price rises, or it would drive up that of a pool which one device fills.
         barrier = state.smoothing / (worth + state.smoothing)
         state.smooth -= state.smoothing * math.log1p(state.smoothing / worth) + worth
@@ -209,7 +210,7 @@ def _certify_job(dual: Dual, job: Any, slack: float) -> None:
             )
         if mode.cost < least:
             least, job.chosen = mode.cost, o
-    state.value, job.least = state.value + (least - job.least), least
+    state.value, job.least = state.value + least, least
 
 
 @kernel
@@ -223,6 +224,7 @@ def certify(dual: Dual, cutoff: float) -> None:
         return
     slack = 0.1 * state.smoothing * len(dual.pools)
     slack = 0.5 * (state.value - cutoff) if state.value >= cutoff else slack
+    state.value = -state.owed
     for job in dual.jobs:
         _certify_job(dual, job, slack / len(dual.jobs))
     if state.value > state.bound:

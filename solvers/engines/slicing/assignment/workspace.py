@@ -22,6 +22,7 @@ from mecopt.solvers.engines.core.slice_response import run_locally
 from mecopt.solvers.engines.slicing.assignment.multipliers import RESPONSE
 
 BAND, NONE = 0, -1
+_HUMP = 0.15
 # Beyond this many pools, the prices' Newton matrix keeps only its diagonal. Factorizing it
 # cannot be stopped, so the second number, times the time limit's cube root, is a limit too.
 _MOST_POOLS_FOR_MATRIX, _POOLS_IN_A_SECOND = 1_200, 350
@@ -50,7 +51,8 @@ _POOL = record(
 )
 _STATE = annealing_state(
     # The dual function at the last prices: exact, smoothed, and what the smoothing may hide.
-    "value smooth smoothing_gap smoothing bound ceiling base_smooth stride gain best floor",
+    # The pools take `owed` off it.
+    "value smooth smoothing_gap owed smoothing bound ceiling base_smooth stride gain best floor",
     "fixed lazy passes has_base nodes splits",
 )
 _MEAN = record("value", "pool")
@@ -89,17 +91,21 @@ def new_dual(instance: Instance, seed: int, time_limit: float = math.inf) -> tup
     limits[limited] = 1 + servers + np.arange(len(limited))
     size = 1 + servers + len(limited)
     most = min(_MOST_POOLS_FOR_MATRIX, _POOLS_IN_A_SECOND * max(time_limit, 0.1) ** (1 / 3))
-    is_partial = bool(instance.rules[0]["has_budgets"] or instance.tasks["may_split"].any())
+    splits = bool(instance.tasks["may_split"].any())
+    modes, is_partial = (
+        len(instance.links) * (1 + splits) + tasks,
+        splits or instance.rules[0]["has_budgets"],
+    )
     dual = Dual(
         instance,
-        np.zeros(len(instance.links) + tasks, _MODE),
+        np.zeros(modes, _MODE),
         np.zeros(tasks, _JOB),
         np.zeros(size, _POOL),
         np.zeros(1, _STATE),
         np.empty((size, size if size <= most else 1)),
-        np.empty(2 * servers + 1, _MEAN),
+        np.empty(2 * servers * (1 + splits) + 1, _MEAN),
         # The last is for trials.
-        np.zeros(len(instance.links) * is_partial + 1, RESPONSE),
+        np.zeros(modes * is_partial + 1, RESPONSE),
         np.zeros((5, 5)),
     )
     place, decisions = np.zeros((2, tasks), np.int64), np.zeros((2, tasks), DECISION)
@@ -166,9 +172,13 @@ def _open_whole(dual: Dual, mode: Any, decision: Any) -> float:
 
 
 @inner
-def _open_partial(dual: Dual, mode: Any, decision: Any) -> float:
-    """The same with a fraction or a budget, which it may not be able to keep either."""
-    instance, task, own = dual.instance, dual.instance.tasks[mode.task], dual.responses[mode.place]
+def _open_partial(dual: Dual, mode: Any, decision: Any, low: float, high: float) -> float:
+    """The same with a budget, which it may not be able to keep, or a range of fractions."""
+    instance, task, own = (
+        dual.instance,
+        dual.instance.tasks[mode.task],
+        dual.responses[mode.response],
+    )
     device, latency = instance.devices[task.device], instance.servers[mode.pool - 1].latency
     busy = decision.send_time + decision.run_time + return_time(instance, task, mode.place)
     soonest, least = latency + busy, least_energy(instance, mode.task, mode.place, decision)
@@ -183,9 +193,11 @@ def _open_partial(dual: Dual, mode: Any, decision: Any) -> float:
     mode.allowed = own.allowed = max(task.deadline - task.arrival, soonest, 1e-300)
     own.budget = max(device.energy_budget, least * (1 + BUDGET_TOLERANCE / 2))
     if own.splits:
-        own.least_fraction, dual.state[0].splits = max(1 - own.allowed / local, 0.0), 1
-        own.fraction = (1 + own.least_fraction) / 2
-    own.efficiency, mode.response = 1.0, mode.place
+        own.least_fraction, own.most_fraction = max(1 - own.allowed / local, low), high
+        own.fraction, dual.state[0].splits = (own.least_fraction + high) / 2, 1
+        if own.least_fraction >= high and high < 1:
+            return math.nan
+    own.efficiency = 1.0
     own.level = math.log(task.weight or (decision.cost + 1e-30) / own.allowed)
     if own.budget < math.inf and device.eta == 0:
         own.energy_price = task.weight * soonest / own.budget
@@ -193,6 +205,15 @@ def _open_partial(dual: Dual, mode: Any, decision: Any) -> float:
     rate = task.weight + device.eta * (watts + device.capacitance * device.cpu_speed**3)
     longest = latency + 1e13 * len(instance.tasks) * (busy + local)
     return float(mode.fixed + rate * min(mode.allowed, longest))
+
+
+@inner
+def _has_a_hump(task: Any, device: Any) -> bool:
+    """Where waiting takes energy, the cost first rises as √x. Small fractions are then a mode."""
+    watts = device.circuit_power + device.idle_power + task.min_power
+    return bool(
+        task.may_split and watts > 0 and (device.eta > 0 or device.energy_budget < math.inf)
+    )
 
 
 @kernel
@@ -211,23 +232,36 @@ def _open(dual: Dual, limits: Ints, decisions: Records, seed: int) -> int:
         unsent_cost, unsent_place = unsent(instance, task, decision)
         most = unsent_cost if unsent_cost < math.inf else 0.0
         start = task.arrival if instance.rules[0].measure == DEVICE_SUM else 0.0
-        for link in range(device.first_link, device.stop_link):
+        links, ranges = device.stop_link - device.first_link, 1 + _has_a_hump(task, device)
+        for k in range(links * ranges):
+            link, part = device.first_link + k // ranges, k % ranges
             at_full_speed(instance, i, link, decision)
             server, mode = instance.links[link].server, dual.modes[count]
             mode.task, mode.place, mode.active, mode.efficiency = i, link, 1, 1.0
             mode.pool, mode.limit, mode.response = 1 + server, limits[server], NONE
-            mode.fixed = task.weight * start
+            mode.fixed, low, high = (
+                task.weight * start,
+                _HUMP * part,
+                1.0 if part == ranges - 1 else _HUMP,
+            )
             if task.may_split or device.energy_budget < math.inf:
-                cost = _open_partial(dual, mode, decision)
+                mode.response = count
+                cost = _open_partial(dual, mode, decision, low, high)
             else:
                 cost = _open_whole(dual, mode, decision)
             if math.isnan(cost):
                 continue
-            _guess_prices(dual, task, mode, decision, device.stop_link - device.first_link + 1)
+            _guess_prices(dual, task, mode, decision, links * ranges + 1)
             most, count = max(most, cost), count + 1
             # Sending next to nothing is then as good as staying, so one mode stands for both.
             is_near = instance.servers[server].latency * device.cpu_speed < 0.9 * task.cycles
-            if task.may_split and unsent_place == LOCAL and mode.limit == NONE and is_near:
+            if (
+                task.may_split
+                and low == 0
+                and unsent_place == LOCAL
+                and mode.limit == NONE
+                and is_near
+            ):
                 unsent_cost = math.inf
         if unsent_cost < math.inf:
             mode = dual.modes[count]
