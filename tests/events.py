@@ -31,39 +31,54 @@ def _rate(problem, schedule, i, server):
 
 
 def _stages(problem, schedule):
-    """By task: (resource, seconds, joules, the wait after it) for each of its stages."""
+    """By (task, part): (resource, seconds, joules, the wait after it) for each of its stages."""
     stages, slices = {}, problem.sharing == "slices"
+    sent = dict.fromkeys(schedule.order, 1.0)
+    if schedule.fractions is not None:
+        sent = {i: schedule.fractions[i] for i in sent}
     for i in schedule.order:
         u, server = problem.device[i], problem.servers[schedule.servers[i]]
         device = problem.devices[u]
-        send = problem.bits[i] and problem.bits[i] / _rate(problem, schedule, i, server)
+        send = problem.bits[i] and sent[i] * problem.bits[i] / _rate(problem, schedule, i, server)
         speed = schedule.speeds[i] if slices else server.speed
-        run = problem.cycles[i] and problem.cycles[i] / speed
+        run = problem.cycles[i] and sent[i] * problem.cycles[i] / speed
         lane = ("lane", u if slices or problem.channel.access == "fdma" else None)
-        stages[i] = [
+        stages[i, "sent"] = [
             (lane, send, (schedule.powers[i] + device.circuit_power) * send, server.latency),
             ((server.name, u if slices else None), run, device.idle_power * run, 0.0),
         ]
         if problem.result_bits[i]:
             rate = device.down_rate
-            back = problem.result_bits[i] / (
-                rate[server.name] if isinstance(rate, Mapping) else rate
+            back = (
+                sent[i]
+                * problem.result_bits[i]
+                / (rate[server.name] if isinstance(rate, Mapping) else rate)
             )
-            stages[i].append((("return", i), back, device.receive_power * back, 0.0))
+            stages[i, "sent"].append((("return", i), back, device.receive_power * back, 0.0))
     for i in schedule.local:
-        u, cycles, speed = problem.device[i], problem.cycles[i], schedule.speeds[i]
+        u, cycles = problem.device[i], (1 - sent.get(i, 0)) * problem.cycles[i]
+        speed = (schedule.local_speeds if i in sent else schedule.speeds)[i]
         joules = problem.devices[u].capacitance * speed**2 * cycles
-        stages[i] = [(("cpu", u), cycles and cycles / speed, joules, 0.0)]
+        stages[i, "kept"] = [(("cpu", u), cycles and cycles / speed, joules, 0.0)]
     return stages
 
 
-def _inputs(problem, stages, i, k):
-    """The stages of its predecessors that a task's stage waits for."""
-    for p in problem.after[i]:
-        if len(stages[i]) == 1:
+def _inputs(problem, stages, part, k):
+    """The stages of its predecessors that a stage of a task's part waits for."""
+    i, where = part
+    for p in [(p, side) for p in problem.after[i] for side in ("sent", "kept")]:
+        if p in stages and where == "kept":
             yield p, len(stages[p]) - 1
-        elif k < min(2, len(stages[p])):
+        elif p in stages and k < min(2, len(stages[p])):
             yield p, k
+
+
+def spent_by_events(problem, schedule):
+    """Each device's energy."""
+    spent = [0.0] * len(problem.devices)
+    for (i, _), steps in _stages(problem, schedule).items():
+        spent[problem.device[i]] += sum(step[2] for step in steps)
+    return spent
 
 
 def simulate_events(problem, schedule):
@@ -72,7 +87,7 @@ def simulate_events(problem, schedule):
     for i, steps in stages.items():
         for k, (resource, *_) in enumerate(steps):
             turns[resource].append((i, k))
-    events, finish = [(problem.arrival[i], "ready", i, 0) for i in stages], {}
+    events, finish = [(problem.arrival[i[0]], "ready", i, 0) for i in stages], {}
     ended = set()
     heapq.heapify(events)
     while events:
@@ -83,7 +98,7 @@ def simulate_events(problem, schedule):
         else:
             busy.remove(resource)
             ended.add((i, k))
-            finish[i] = now
+            finish[i[0]] = now
             if k + 1 < len(stages[i]):
                 heapq.heappush(events, (now + wait, "ready", i, k + 1))
         for resource, queue in turns.items():
@@ -105,7 +120,7 @@ def simulate_events(problem, schedule):
         ),
         "none": 0.0,
     }[problem.delay]
-    for i, steps in stages.items():
+    for (i, _), steps in stages.items():
         eta = problem.devices[problem.device[i]].eta
         objective += (problem.eta if eta is None else eta) * sum(step[2] for step in steps)
     return objective + sum(problem.drop_penalty[i] for i in schedule.dropped), finish

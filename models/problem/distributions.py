@@ -85,6 +85,17 @@ class Choice(Distribution):
 
 
 @dataclass(frozen=True)
+class Bernoulli(Distribution):
+    """For a flag: 1 with this chance, and otherwise 0."""
+
+    chance: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values. A higher chance only turns more of them to 1."""
+        return (random.random(count) < self.chance).astype(np.float64)
+
+
+@dataclass(frozen=True)
 class LogNormalByMedian(Distribution):
     """Values with this median, whose logarithms have the deviation `sigma`."""
 

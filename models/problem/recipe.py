@@ -212,8 +212,9 @@ def _drawn(owner: Owner, fields: Fields, count: int, streams: Streams) -> dict[s
     drawn = {key: how for key, how in fields.items() if key != "count"}
     for key, how in drawn.items():
         if isinstance(how, Distribution):
-            values = how.draw(streams(f"{owner}s.{key}"), count)
-            drawn[key] = np.ceil(values) if fields_of(owner)[key].kind is COUNT else values
+            values, row = how.draw(streams(f"{owner}s.{key}"), count), fields_of(owner)[key]
+            values = np.ceil(values) if row.kind is COUNT else values
+            drawn[key] = values > 0 if row.is_flag else values
     return drawn
 
 

@@ -71,8 +71,7 @@ def _on_the_clock(problem: Problem, elapsed: Timeline) -> Timeline:
     paid = float(clock_costs(problem, runs[None])[0])
     net = elapsed.objective + (paid - origin.constant)
     if (parts := elapsed.local_parts) is not None:
-        is_split = (elapsed.fractions > 0) & (elapsed.fractions < 1)
-        parts = replace(parts, end=parts.end + origin.time * is_split)
+        parts = replace(parts, end=parts.end + origin.time * elapsed.is_split)
     return replace(
         elapsed,
         local_parts=parts,

@@ -1,12 +1,13 @@
 """A schedule as a graph, whose longest path is the makespan."""
 
 import math
+from collections.abc import Collection
 from itertools import pairwise
 from typing import TYPE_CHECKING, TypeAlias
 
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import WIDER, require
+from mecopt.models.problem.features import PARTIAL, require
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 Node = tuple[str, str]
 Graph: TypeAlias = "nx.DiGraph[Node]"
 
-SUPPORTS = WIDER
+SUPPORTS = PARTIAL
 
 START: Node = ("start", "")
 END: Node = ("end", "")
@@ -26,9 +27,10 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
     """The schedule as a networkx DiGraph, so that `nx.dag_longest_path_length` is its makespan.
 
     The nodes are ("send", task), ("run", task) and ("local", task), between ("start", "") and
-    ("end", ""). A sent task with a result has ("return", task) too, and a dropped task has none. An
-    arc means "must finish before", in a queue or by `after`. It weighs the duration of its tail,
-    plus the server's latency after a send, or the task's arrival after the start.
+    ("end", ""). A sent task with a result has ("return", task) too. A split task has the nodes of
+    both its parts, and a dropped task has none. An arc means "must finish before", in a queue or by
+    `after`. It weighs the duration of its tail, plus the server's latency after a send, or the
+    task's arrival after the start.
 
     Each node has `duration`, `earliest` (its start) and `slack`, in seconds. Slack is how late it
     may be with no longer makespan and no missed deadline.
@@ -37,11 +39,12 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
 
     require(problem, SUPPORTS, "flow_shop_graph")
     timeline = simulate(problem, schedule)
+    schedule, local_time = timeline.schedule, timeline.local_runs.time
     graph: Graph = nx.DiGraph()
     graph.add_nodes_from((START, END), duration=0.0)
     queues: dict[tuple[str, tuple[int, ...]], list[Node]] = {}
     due: dict[Node, float] = {}
-    steps: dict[int, list[Node]] = {}
+    stages: dict[int, list[str]] = {}
 
     def link(tail: Node, head: Node, wait: float = 0.0) -> None:
         graph.add_edge(tail, head, weight=graph.nodes[tail]["duration"] + float(wait))
@@ -51,7 +54,7 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
         graph.add_node(node, duration=float(duration))
         queues.setdefault((stage, resource), []).append(node)
         due[node] = float(problem.deadline[task])
-        steps.setdefault(int(task), []).append(node)
+        stages.setdefault(int(task), []).append(stage)
         if stage in ("send", "local") and problem.arrival[task]:
             link(START, node, problem.arrival[task])
         return node
@@ -65,21 +68,33 @@ def flow_shop_graph(problem: Problem, schedule: Schedule) -> Graph:
         if timeline.return_time is not None and problem.result_bits[task]:
             link(run, add("return", task, timeline.return_time[task], task))
     for task in schedule.local:
-        add("local", task, timeline.run_time[task], problem.device[task])
+        add("local", task, local_time[task], problem.device[task])
     for (stage, _), queue in queues.items():
         first = [START] * (stage in ("send", "local"))
         for tail, head in pairwise(first + queue + [END] * (stage != "send")):
             if not graph.has_edge(tail, head):
                 link(tail, head)
-    for task, own in steps.items() if problem.workload.after else ():
-        for theirs in (steps[earlier] for earlier in problem.after[task]):
-            link(theirs[-1 if len(own) == 1 else 0], own[0])
-            if len(own) > 1 < len(theirs):
-                link(theirs[1], own[1])
+    for task, own in stages.items() if problem.workload.after else ():
+        for earlier in problem.after[task]:
+            for awaited, waiting in waits_between(stages[earlier], own):
+                link((awaited, problem.names[earlier]), (waiting, problem.names[task]))
     if not queues:
         link(START, END)
     _add_slack(graph, list(nx.topological_sort(graph)), due)
     return graph
+
+
+def waits_between(earlier: Collection[str], later: Collection[str]) -> list[tuple[str, str]]:
+    """Given the stages of a predecessor and of its successor, which waits for which."""
+    back = "return" if "return" in earlier else "run"
+    rule = [
+        ("send", "send"),
+        ("local", "send"),
+        ("run", "run"),
+        (back, "local"),
+        ("local", "local"),
+    ]
+    return [(tail, head) for tail, head in rule if tail in earlier and head in later]
 
 
 def _reached(graph: Graph, tail: Node, head: Node) -> float:
@@ -124,10 +139,13 @@ def critical_path(graph: Graph) -> list[Node]:
 
 
 def task_slack(graph: Graph) -> dict[str, float]:
-    """By task name, the slack of its first operation, in seconds. A dropped task has none."""
+    """By task name, the slack of its first operation, in seconds.
+
+    A split task has the lesser of its two parts', and a dropped task has none.
+    """
     _check_graph(graph)
-    return {
-        name: data["slack"]
-        for (stage, name), data in graph.nodes(data=True)
-        if stage in ("send", "local")
-    }
+    slack: dict[str, float] = {}
+    for (stage, name), data in graph.nodes(data=True):
+        if stage in ("send", "local"):
+            slack[name] = min(data["slack"], slack.get(name, math.inf))
+    return slack

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, Ints
+from mecopt.models.arrays import Bools, Floats, Ints
 from mecopt.models.schedule.schedule import Schedule
 
 
@@ -63,6 +63,11 @@ class Timeline:
         """How much of each task is sent."""
         given = self.schedule.fractions
         return 1.0 * (self.servers >= 0) if given is None else given
+
+    @property
+    def is_split(self) -> Bools:
+        """Which tasks are sent only in part."""
+        return (self.fractions > 0) & (self.fractions < 1)
 
     @property
     def local_runs(self) -> LocalRuns:
