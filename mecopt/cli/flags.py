@@ -70,6 +70,10 @@ KeepOrder = Annotated[
         "--keep-order/--no-keep-order", help="Run the tasks in the file's order, or in the best."
     ),
 ]
+Divisible = Annotated[
+    bool | None,
+    Option("--divisible/--no-divisible", help="Let every task be split, or none: over the file's."),
+]
 TimeLimit = Annotated[str, Option("--time-limit", metavar="S", help="Seconds for each solve.")]
 Gap = Annotated[str, Option("--gap", metavar="G", help="The relative gap that counts as optimal.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="For every random choice.")]
@@ -98,6 +102,7 @@ class Reading:
     sharing: SharingScheme = None
     drop_penalty: DropPenalty = None
     keep_order: KeepOrder = None
+    divisible: Divisible = None
     column: Columns = None
     setting: Setting = None
     encoding: Encoding = None
@@ -109,6 +114,8 @@ class Reading:
         weight = None if eta is None else units.quantity(eta, units.WEIGHT, "--eta", zero=True)
         hints = Hints(self.encoding, self.decimal, self.sheet)
         problem = load_changed(file, self._changes(), self.column or (), self.setting, hints)
+        if self.divisible is not None:
+            problem = problem.replace(divisible=self.divisible)
         if weight is None:
             return problem
         if any(device.eta is not None for device in problem.devices):

@@ -81,7 +81,8 @@ def load(
             `--column` takes, as in `["arrival", "max_delay=DDL:s"]`.
         setting: For a table, a problem file without tasks, or a dictionary of that shape. If it
             says format 2, arrivals, limits, weights and penalties are read without being asked for,
-            and under format 3 so are `result_bits` and `after`. It may give one `cycles_per_bit`.
+            and under format 3 so are `result_bits`, `divisible` and `after`. It may give one
+            `cycles_per_bit`.
         encoding: For text that is neither Unicode nor Western, in Windows-1252.
         decimal: "." or ",", where the table itself does not show which.
         sheet: For a workbook with several tables.
@@ -145,7 +146,7 @@ def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
         Problem([1.0], 1.0, deadline=1.0, delay=keywords["delay"])
     # With these, no device makes the task unsound, and no weight is unused.
     harmless: dict[str, Any] = {"delay": "task-sum", "drop_penalty": 1.0, "deadline": 1.0}
-    harmless |= {"cycles_per_bit": 1.0}
+    harmless |= {"cycles_per_bit": 1.0, "divisible": False}
     sample = Problem([1.0], device=0, **keywords | harmless)
     read = keywords.keys() - harmless.keys() - fields_for_all_tasks().keys()
     return keywords | {key: getattr(sample, key) for key in read}
@@ -163,8 +164,8 @@ def load_schedule(
 
     Rows are in server order, unless there is a `position` column. Bare powers are in W.
     `local` and `frequency` columns are optional, and for a problem of format 2 so are `server`,
-    `dropped` and `bandwidth_share`. Format 3 adds `sent_fraction` and `local_frequency`. A result
-    may be a dictionary. The keywords are those of `load`.
+    `dropped` and `bandwidth_share`. A split task has a `sent_fraction`, and its local part a
+    `local_frequency`. A result may be a dictionary. The keywords are those of `load`.
     """
     from mecopt.files.schedule_file import read_result, read_schedule_table
 

@@ -10,6 +10,7 @@ from mecopt.files.documents import as_list, as_table, check_format
 from mecopt.files.schedule_rows import Rows, schedule_of
 from mecopt.files.tables import cells
 from mecopt.files.tables.columns import log_columns
+from mecopt.files.tables.flags import read_flags
 from mecopt.files.tables.grid import is_blank
 from mecopt.files.tables.headers import (
     Meaning,
@@ -23,7 +24,7 @@ from mecopt.files.tables.source import Hints, open_table
 from mecopt.models.arrays import Bools, Floats
 from mecopt.models.errors import at, bad_input, quoted
 from mecopt.models.problem import Problem, tasks
-from mecopt.models.quantities import numerals, units
+from mecopt.models.quantities import units
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract.result import RESULT_FORMAT
 
@@ -36,17 +37,17 @@ _KINDS = {
     "position": units.NUMBER,
 }
 _FIELDS = ("name", "local", "dropped", "server", *_KINDS)
+_SENT = ("sent", "offload", "offloaded", "offloading")
 # More headers, each with the lowest format of a problem that has a use for it.
 _NEW_HEADERS = {
     "server": (2, spellings("edge", "server servername serverid")),
     "dropped": (2, spellings("is", "dropped drop")),
     "bandwidth_share": (2, spellings("band bandwidth", "share")),
     "frequency": (2, spellings("cpu slice", "speed")),
-    "sent_fraction": (3, spellings("", "sentfraction")),
-    "local_frequency": (3, spellings("", "localfrequency")),
+    # To pass it over would score a split task as sent whole.
+    "sent_fraction": (1, frozenset(a + b for a in _SENT for b in ("fraction", "ratio"))),
+    "local_frequency": (3, spellings("", "localfrequency localfreq localspeed")),
 }
-_YES = {"true", "1", "1.0", "yes", "y"}
-_NO = {"false", "0", "0.0", "no", "n"}
 
 
 def read_result(document: Mapping[str, Any], problem: Problem) -> Schedule:
@@ -88,6 +89,8 @@ def _rows(
         values.get("bandwidth_share", missing),
         values.get("position"),
         place,
+        fractions=missing,
+        local_frequencies=missing,
     )
     if "sent_fraction" in values:
         is_open = np.array(list(map(is_blank, columns.get("local", blank))))
@@ -157,12 +160,4 @@ def _column(field: str, header: str, column: list[Any]) -> cells.Column:
 
 
 def _flags(field: str, column: Sequence[Any], place: tasks.TaskPlace) -> Bools:
-    words = [
-        "false" if is_blank(cell) else numerals.narrowed(str(cell)).strip().lower()
-        for cell in column
-    ]
-    yes = _YES | {field}
-    for index, word in enumerate(words):
-        if word not in yes and word not in _NO:
-            raise bad_input(f"{field} must be true or false, not {quoted(word)}.", place(index))
-    return np.array([word in yes for word in words])
+    return np.array(read_flags(field, column, place), bool)

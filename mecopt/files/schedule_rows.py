@@ -17,6 +17,7 @@ class Rows:
     Attributes:
         positions: None if the rows are in order.
         place: Where each row is, for messages.
+        local_frequencies: Of the split tasks' local parts.
     """
 
     names: list[str]
@@ -28,11 +29,18 @@ class Rows:
     shares: Floats
     positions: Floats | None
     place: tasks.TaskPlace
+    fractions: Floats
+    local_frequencies: Floats
 
     @property
     def sent(self) -> Bools:
-        """Whether each row's task goes to a server."""
+        """Whether each row's task goes to a server, whole or in part."""
         return ~self.local & ~self.dropped
+
+    @property
+    def split(self) -> Bools:
+        """Whether it sends only a part."""
+        return (self.fractions > 0) & (self.fractions < 1)
 
     def refuse(self, wrong: Bools, fault: str) -> None:
         """Name the first row that is wrong, if any is."""
@@ -41,29 +49,37 @@ class Rows:
 
     def with_fractions(self, fractions: Floats, is_open: Bools) -> "Rows":
         """With a column `sent_fraction`, which decides `local` where that was left open."""
-        whole, nothing = fractions == 1, fractions == 0
+        nothing = fractions == 0
         self.refuse(
-            ~(whole | nothing | np.isnan(fractions)),
-            "its sent_fraction is neither 0 nor 1, and a task cannot be split. Correct it.",
+            (fractions < 0) | (fractions > 1),
+            'its sent_fraction is not from 0 to 1. Write a fraction like 0.4, or "40 %".',
         )
-        self.refuse(
-            whole & ~self.sent, "its sent_fraction is 1, but it is local or dropped. Correct one."
-        )
+        for index in np.flatnonzero((fractions > 0) & ~self.sent)[:1].tolist():
+            raise bad_input(
+                f"its sent_fraction is {fractions[index]:.12g}, but it is local or dropped, and "
+                "such a task sends nothing. Correct one.",
+                self.place(index),
+            )
         self.refuse(
             nothing & self.sent & ~is_open,
             "its sent_fraction is 0, but local is false. Correct one.",
         )
-        return replace(self, local=self.local | (nothing & self.sent))
+        return replace(self, local=self.local | (nothing & self.sent), fractions=fractions)
 
     def with_local_frequencies(self, own: Floats) -> "Rows":
-        """With a column `local_frequency`, which is 0 or empty for a task that is not local."""
+        """With a column `local_frequency`, which is 0 or empty for a task with no local part."""
         self.refuse(
-            (own > 0) & ~self.local, "it has a local_frequency, but is not local. Make it 0."
+            (own > 0) & ~self.local & ~self.split,
+            "it has a local_frequency, but is not local or split. Make it 0.",
         )
         given = self.local & ~np.isnan(own)
         differs = given & ~np.isnan(self.frequencies) & ~np.isclose(own, self.frequencies, 1e-9, 0)
         self.refuse(differs, "its frequency and its local_frequency differ. Empty one cell.")
-        return replace(self, frequencies=np.where(given, own, self.frequencies))
+        return replace(
+            self,
+            frequencies=np.where(given, own, self.frequencies),
+            local_frequencies=np.where(self.split, own, np.nan),
+        )
 
 
 def schedule_of(problem: Problem, rows: Rows) -> Schedule:
@@ -72,18 +88,60 @@ def schedule_of(problem: Problem, rows: Rows) -> Schedule:
     names = tasks.unique_names(rows.names, rows.place)
     task = tasks.indices(names, problem.names, "task", rows.place)
     rows.refuse(rows.local & rows.dropped, "it is both local and dropped. Keep one.")
-    powers = _powers(problem, rows, task)
+    fractions, local_speeds = _splits(problem, rows, task)
+    powers, servers = _powers(problem, rows, task), _servers(problem, rows, task)
+    if fractions is not None and problem.sharing == "queue":
+        rows = _without_server_speeds(problem, rows, task, servers)
     frequencies, speeds = _speeds(problem, rows, task)
     return Schedule(
         task[turn][rows.sent[turn]],
         powers,
-        task[turn][rows.local[turn]],
+        task[turn][(rows.local | rows.split)[turn]],
         frequencies,
-        servers=_servers(problem, rows, task),
+        servers=servers,
         dropped=task[rows.dropped],
         shares=_shares(problem, rows, task),
         speeds=speeds,
+        fractions=fractions,
+        local_speeds=local_speeds,
     )
+
+
+def _splits(problem: Problem, rows: Rows, task: Ints) -> tuple[Floats | None, Floats | None]:
+    """Fractions and local speeds by task, if any task is split."""
+    if not rows.split.any():
+        return None, None
+    rows.refuse(
+        rows.split & ~problem.divisible[task],
+        "its sent_fraction is neither 0 nor 1, and the task is not divisible. Correct it, or set "
+        "divisible in the problem.",
+    )
+    rows.refuse(
+        rows.split & (problem.hardware.cpu_speed[problem.device[task]] == 0),
+        "it is split, but its device has no cpu_speed. Make its sent_fraction 1.",
+    )
+    rows.refuse(
+        (rows.local_frequencies == 0) & (problem.cycles[task] > 0),
+        "at a local_frequency of 0 it never ends. Raise it, or leave the cell empty.",
+    )
+    fractions, speeds = np.zeros((2, len(problem)))
+    fractions[task] = np.where(rows.split, rows.fractions, rows.sent)
+    speeds[task] = np.nan_to_num(rows.local_frequencies, posinf=np.inf)
+    return fractions, None if np.isnan(rows.local_frequencies).all() else speeds
+
+
+def _without_server_speeds(problem: Problem, rows: Rows, task: Ints, servers: Ints | None) -> Rows:
+    """In a queue, a split task's `frequency` only repeats its server's speed."""
+    links = problem.links
+    first = np.append(links.server, 0)[links.start[problem.device[task]]]
+    server = first if servers is None else np.where(servers[task] < 0, first, servers[task])
+    is_full = np.isclose(rows.frequencies, problem.capacity.speed[server], 1e-9, 0)
+    rows.refuse(
+        rows.split & ~np.isnan(rows.frequencies) & ~is_full,
+        "a split task's frequency is its server's, which in a queue runs at full speed. Empty the "
+        'cell, and give the speed of the local part under "local_frequency".',
+    )
+    return replace(rows, frequencies=np.where(rows.split, np.nan, rows.frequencies))
 
 
 def _by_position(rows: Rows) -> Ints | slice:

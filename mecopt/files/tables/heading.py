@@ -113,7 +113,7 @@ def _joined(header: str, unit: str) -> str:
         return header
     kind = KINDS.get(meaning.field, units.NUMBER) if meaning else units.SIZE
     if meaning is None and (other := optional_meaning(header)):
-        if fields_of("task")[other.field].lists_tasks:
+        if fields_of("task")[other.field].kind is None:
             return header
         meaning = size_meaning(other.field, header)
     # In the name of a field, these words state no unit.

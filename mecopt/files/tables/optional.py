@@ -36,6 +36,7 @@ _STEMS = {
     | {what + end for what in ("delay", "latency") for end in ("limit", "budget", "tolerance")},
     "weight": spellings("task", "weight weights"),
     "drop_penalty": spellings("drop", "penalty"),
+    "divisible": spellings("is task", "divisible splittable partitionable") | {"cansplit"},
     "after": spellings("task immediate", "predecessor predecessors pred preds parent parents")
     | spellings("task", "dependency dependencies depends dependson deps"),
 }

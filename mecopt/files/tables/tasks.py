@@ -16,6 +16,7 @@ from mecopt.files.tables.columns import (
     column_flag,
     log_columns,
 )
+from mecopt.files.tables.flags import read_flags
 from mecopt.files.tables.formulas import SUMMARIES
 from mecopt.files.tables.headers import headers_by_field, meaning_of
 from mecopt.files.tables.source import Hints, open_table
@@ -125,6 +126,8 @@ def read_columns(
         if fields_of("task")[field].lists_tasks:
             names = values.get("name") or default_names(len(values["bits"]))
             values[field] = read_lists(header, columns[field], names, place, from_text=from_text)
+        elif fields_of("task")[field].is_flag:
+            values[field] = read_flags(field, columns[field], _in_column(header, place))
         else:
             values[field] = cells.read_names(header, columns[field], place, from_text=from_text)
     if "device" in values:
@@ -143,6 +146,10 @@ def read_columns(
             fault = f"bits × cycles_per_bit is not cycles. Choose with {choices}."
             raise bad_input(fault, place(int(agree.argmin())))
     return values
+
+
+def _in_column(header: str, place: TaskPlace) -> TaskPlace:
+    return lambda index: f"{place(index)}, column {quoted(header)}"
 
 
 def _column(field: str, kind: Kind, source: Source, column: list[Any]) -> cells.Column:

@@ -223,7 +223,7 @@ def test_the_new_keys_alone_can_say_that_a_task_is_local(tmp_path):
     ("row", "message"),
     [
         ({"sent_fraction": 0.5}, "neither 0 nor 1"),
-        ({"sent_fraction": 2}, "neither 0 nor 1"),
+        ({"sent_fraction": 2}, "not from 0 to 1"),
         ({"sent_fraction": 1, "local": True}, "is 1, but it is local"),
         ({"sent_fraction": 1, "dropped": True}, "is 1, but it is local or dropped"),
         ({"sent_fraction": 0, "local": False}, "is 0, but local is false"),
@@ -231,7 +231,7 @@ def test_the_new_keys_alone_can_say_that_a_task_is_local(tmp_path):
         ({"local": True, "frequency": 4e8, "local_frequency": 5e8}, "differ"),
     ],
 )
-def test_a_row_may_not_split_a_task_or_contradict_itself(tmp_path, row, message):
+def test_a_row_may_not_split_an_indivisible_task_or_contradict_itself(tmp_path, row, message):
     for source in schedules_with(tmp_path, **row):
         with pytest.raises(mecopt.InputError, match=f"(task 2|line 3): .*{message}"):
             mecopt.load_schedule(source, PAIR)
