@@ -17,6 +17,7 @@ from mecopt.solvers.contract.result import Result
 _SCORES = ("objective", "lower_bound", "gap", "delay", "makespan", "energy", "penalty", "seconds")
 _TIMES = ("send_start", "send_end", "run_start", "run_end")
 _FINISHES = ("return_start", "return_end", "finish")
+_PARTS = ("sent_fraction", "local_frequency", "local_start", "local_end")
 # A device's or a server's field is named after its owner too, unless the first data sets had it
 # without. That keeps it apart from a task's field, and from the label's.
 _NAMED_AFTER_OWNER = ("eta", "weight", "speed", "latency")
@@ -31,7 +32,7 @@ def columns_of(label: Label) -> dict[str, Any]:
 def newer_keys() -> dict[str, int]:
     """The keys that a data set has only if one of its problems has this format, or a later."""
     fields = {_name_of(field): field.format for field in all_fields() if field.format > 2}
-    return fields | dict.fromkeys(("arc_count", "arcs", *_FINISHES), 3)
+    return fields | dict.fromkeys(("arc_count", "arcs", *_FINISHES, *_PARTS), 3)
 
 
 def _problem(problem: Problem) -> dict[str, Any]:
@@ -112,11 +113,13 @@ def _decisions(label: Label) -> dict[str, Any]:
             "dropped": dropped,
             **dict.fromkeys(("power", "speed", "task_energy", *_TIMES), np.full(count, np.nan)),
             "share": np.full(len(problem.devices), np.nan),
-            **dict.fromkeys(_FINISHES, np.full(count, np.nan)),
+            **dict.fromkeys((*_FINISHES, *_PARTS), np.full(count, np.nan)),
         }
     schedule, line = label.schedule, label.timeline
     order, sent = label._tasks, line.servers >= 0
-    local[schedule.local] = dropped[schedule.dropped] = True
+    on_cpu, runs = np.zeros(count, bool), line.local_runs
+    on_cpu[schedule.local] = dropped[schedule.dropped] = True
+    local = on_cpu & ~sent
     columns, by_task = label._task_columns(), order.argsort()
 
     def column(key: str) -> Floats:
@@ -128,11 +131,15 @@ def _decisions(label: Label) -> dict[str, Any]:
         "local": local,
         "dropped": dropped,
         "power": column("power"),
-        "speed": np.nan_to_num(column("frequency")),
+        "speed": np.nan_to_num(column("frequency")) * (local | (problem.sharing == "slices")),
         "share": line.shares,
         "task_energy": line.task_energy,
         **{key: column(key) for key in _TIMES},
         "return_start": np.where(sent, line.run_end, np.nan),
-        "return_end": np.where(sent, line.finish, np.nan),
+        "return_end": np.where(sent, line.return_end, np.nan),
         "finish": np.where(dropped, np.nan, line.finish),
+        "sent_fraction": line.fractions,
+        "local_frequency": runs.speed,
+        "local_start": np.where(on_cpu, np.maximum(runs.end - runs.time, problem.arrival), np.nan),
+        "local_end": np.where(on_cpu, runs.end, np.nan),
     }

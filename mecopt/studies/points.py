@@ -16,7 +16,13 @@ from mecopt.hashing import digest
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import InputWarning, at
 from mecopt.models.problem import Problem
-from mecopt.models.problem.distributions import Distribution, Square, Streams, Uniform
+from mecopt.models.problem.distributions import (
+    Distribution,
+    Square,
+    Streams,
+    TimesLeastEnergy,
+    Uniform,
+)
 from mecopt.models.problem.fields import fields_for_all_tasks
 from mecopt.models.problem.recipe import NEARBY, Recipe, dealt
 from mecopt.models.problem.setting import Setting
@@ -98,7 +104,8 @@ class DrawnPoint(Point):
             f"{section}.{key}": how
             for section in ("devices", "servers")
             for key, how in getattr(recipe, section).items()
-            if section not in recipe.problem and isinstance(how, Distribution | Square)
+            if section not in recipe.problem
+            and isinstance(how, Distribution | Square | TimesLeastEnergy)
         }
         sample = self._sample(seed)
         self._devices, self._eta, self.format = len(sample.devices), sample.eta, sample.format
@@ -198,12 +205,17 @@ def _paper_problem(sizes: Mapping[str, Floats], setting: Setting) -> Problem:
 def _described(recipe: Recipe, sample: Problem) -> str:
     tasks, fading = recipe.tasks, recipe.fading
     work, unit = ("cycles", "cycles") if "cycles" in tasks else ("cycles_per_bit", "cycles/bit")
+    divisible = tasks.get("divisible")
+    budget = None if "devices" in recipe.problem else recipe.devices.get("energy_budget")
+    unit_of_budget = "" if isinstance(budget, TimesLeastEnergy) else " J"
     parts = [
         f"{count_text(tasks['count'], 'task')} of {as_text(tasks['bits'])} bits and "
         f"{as_text(tasks[work])} {unit}",
         *(f"{key} {as_text(tasks[key])}" for key in ("result_bits", "after") if key in tasks),
         *["order kept"] * sample.keep_order,
+        *["divisible" + f" by {as_text(divisible)}" * (divisible is not True)] * bool(divisible),
         count_text(len(sample.devices), "device"),
+        *[f"energy_budget {as_text(budget)}{unit_of_budget}"] * (budget is not None),
         *["Rayleigh fading"] * fading.rayleigh,
         *[f"{fading.shadowing:g} dB of shadowing"] * bool(fading.shadowing),
         f"server {readable(sample.server_speed, 'Hz')}"

@@ -57,7 +57,7 @@ def drawn_fields() -> dict[str, Field]:
         f"{section}.{name}": field
         for section, owner in _OWNERS.items()
         for name, field in fields_of(owner).items()
-        if field.kind or field.lists_tasks
+        if field.kind or field.lists_tasks or field.is_flag
     }
 
 
@@ -140,6 +140,10 @@ def read_changes(table: object, channel: Channel) -> dict[str, Any]:
         if key in given and _takes_away(given[key], field)
     }
     setting = parse_setting(given | taken_away) | taken_away | {"channel": channel}
+    for key, field in fields_for_all_tasks().items():
+        # A file's false is only the default. Here it overrides a family, or a given problem.
+        if field.is_flag and key in given:
+            setting[key] = bool(setting.get(key))
     for key, field in fields_of("problem").items():
         if key in setting:
             setting[key] = field.read(setting[key])
@@ -179,7 +183,7 @@ def _fields(section: str, table: Mapping[str, Any], inherited: Fields) -> dict[s
             with at(section):
                 fields[key] = getattr(Device(**{key: value}), key)
         elif _takes_away(value, field):
-            fields[key] = None
+            fields[key] = False if field.is_flag else None
         else:
             with at(f"{section}, {key}"):
                 fields[key] = read_field(value, field, inherited.get(key))

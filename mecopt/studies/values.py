@@ -4,10 +4,18 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from mecopt.files.documents import as_table
 from mecopt.models.errors import at, bad_input, quoted, unknown, warn
 from mecopt.models.problem import distributions as how
-from mecopt.models.problem.distributions import Distribution, Layered, Proportional
+from mecopt.models.problem.distributions import (
+    Bernoulli,
+    Distribution,
+    Layered,
+    Proportional,
+    TimesLeastEnergy,
+)
 from mecopt.models.problem.fields import Field
 from mecopt.models.problem.tasks import MAX_TASKS
 from mecopt.models.quantities import units
@@ -38,13 +46,21 @@ _CLASSES = {name: kind for kind, name in reversed(_NAMES.items())}
 PARAMETERS = ("low", "high", "mean", "sd", "median", "sigma", "values", "rate")
 # These draw from what a task already has: its size, and its device.
 _PROPORTIONAL, _LAYERED = "proportional", "layered"
+_LEAST_ENERGY, _BERNOULLI = "least-energy", "bernoulli"
 
 
 def parameters_of(field: Field) -> tuple[str, ...]:
     """Those of every way to draw a field."""
     if field.lists_tasks:
         return tuple(Layered.__dataclass_fields__)
-    return (*PARAMETERS, "factor") if _may_follow_bits(field) else PARAMETERS
+    if field.is_flag:
+        return tuple(Bernoulli.__dataclass_fields__)
+    has_factor = _may_follow_bits(field) or _is_budget(field)
+    return (*PARAMETERS, "factor") if has_factor else PARAMETERS
+
+
+def _is_budget(field: Field) -> bool:
+    return field.name == "energy_budget"
 
 
 def _may_follow_bits(field: Field) -> bool:
@@ -53,11 +69,17 @@ def _may_follow_bits(field: Field) -> bool:
 
 def read_field(value: object, field: Field, inherited: object) -> object:
     """A field's value in SI units, or the way to draw it. `inherited` is the family's."""
+    if field.is_flag:
+        return _flag(value)
     if field.kind is None:
         return _layered(value, inherited)
+    if _is_budget(field) and isinstance(value, Mapping):
+        name = _name_in(value, "factor", _LEAST_ENERGY)
+        if name in (_LEAST_ENERGY, _PROPORTIONAL):
+            return _times_least_energy(name, value, inherited)
     if isinstance(value, Mapping) and _name_in(value, "factor", _PROPORTIONAL) == _PROPORTIONAL:
         if not _may_follow_bits(field):
-            raise bad_input("only a task's result_bits can be a factor of its bits.")
+            raise bad_input("only a task's result_bits and a device's energy_budget take a factor.")
         table = as_table(value, ("distribution", "factor"))
         if "factor" not in table:
             raise bad_input(f'"{_PROPORTIONAL}" needs a factor on bits. Add one, like [0.1, 0.5].')
@@ -75,6 +97,29 @@ def read_field(value: object, field: Field, inherited: object) -> object:
 def _name_in(table: Mapping[str, Any], parameter: str, implied: str) -> str:
     """The distribution that a table names, or that it implies by having this parameter."""
     return str(table.get("distribution", implied * (parameter in table))).strip().lower()
+
+
+def _flag(value: object) -> bool | Bernoulli:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not isinstance(value, Mapping) or "chance" not in value:
+        raise bad_input(f"must be true, false or like {{ chance = 0.5 }}, not {quoted(value)}.")
+    table = as_table(value, ("distribution", "chance"))
+    if _name_in(table, "chance", _BERNOULLI) != _BERNOULLI:
+        raise unknown("distribution", table["distribution"], [_BERNOULLI])
+    if (chance := units.quantity(table["chance"], units.FRACTION, "chance", zero=True)) > 1:
+        raise bad_input(f'{chance:g} is over 1. Write a fraction like 0.4, or "40 %".', "chance")
+    return Bernoulli(chance)
+
+
+def _times_least_energy(name: str, value: object, inherited: object) -> TimesLeastEnergy:
+    table = as_table(value, ("distribution", "factor"))
+    if name != _LEAST_ENERGY or "factor" not in table:
+        raise bad_input(f'write it like {{ distribution = "{_LEAST_ENERGY}", factor = 1.5 }}.')
+    old = getattr(inherited, "factor", None)
+    with at("factor"):
+        factor = read_number(table["factor"], units.NUMBER, zero=False, inherited=old)
+    return TimesLeastEnergy(factor)
 
 
 def _layered(value: object, inherited: object) -> Layered:
@@ -212,6 +257,10 @@ def cell_value(value: object) -> float | str:
         return NOTHING
     if isinstance(value, how.Uniform):
         return value.low if value.low == value.high else f"{value.low:.12g} to {value.high:.12g}"
+    if isinstance(value, Bernoulli):
+        return f"chance {value.chance:.12g}"
+    if isinstance(value, TimesLeastEnergy):
+        return f"least energy × {as_text(value.factor)}"
     if isinstance(value, Distribution):
         return f"{_NAMES[type(value)]} ({cell_value(vars(value))})"
     if isinstance(value, Proportional):
