@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from mecopt.models.arrays import Floats
 from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable, readable_unit
+from mecopt.models.schedule.evaluator import device_energies
 from mecopt.models.schedule.reach import fastest_sends
 from mecopt.solvers.analysis.comparison import Comparison
 from mecopt.solvers.analysis.tradeoff import Tradeoff, has_a_trade, has_full_power
 from mecopt.solvers.contract.options import INTERRUPTED, TIME_LIMIT
 from mecopt.solvers.contract.result import Result, since_first_arrival
 
-_MOST_ROWS = 120
+_MOST_ROWS, _ROWS_AT_EACH_END = 120, 15
 _MOST_PREDECESSORS = 3
 _NONE = "-"
 _LATE = 100
@@ -41,6 +43,7 @@ class TextTable:
         "device",
         "server",
         "after",
+        "divisible",
         "strategy",
         "status",
         "note",
@@ -92,6 +95,8 @@ def problem_summary(problem: Problem) -> str:
     servers = "server" if len(speeds) == 1 else f"{len(speeds):,} servers of"
     arcs = problem.workload.after
     tasks = count_text(len(problem), "task")
+    if divisible := np.count_nonzero(problem.divisible):
+        tasks += " (divisible)" if divisible == len(problem) else f" ({divisible:,} divisible)"
     tasks += f" with {count_text(len(arcs), 'arc')}" if arcs else ""
     tasks += " in a kept order" * problem.keep_order
     return (
@@ -108,7 +113,8 @@ def _table(
 ) -> TextTable:
     """A row for each record, with the middle of a long list left out."""
     rows: list[list[str]] = []
-    for part in [slice(None)] if count <= _MOST_ROWS else [slice(15), slice(-15, None)]:
+    ends = [slice(_ROWS_AT_EACH_END), slice(-_ROWS_AT_EACH_END, None)]
+    for part in [slice(None)] if count <= _MOST_ROWS else ends:
         if rows:
             rows.append([f"({count - 2 * len(rows):,} more)", *[""] * (len(columns) - 1)])
         rows += [[cell(record) for cell in columns.values()] for record in records(part)]
@@ -164,18 +170,39 @@ def problem_table(problem: Problem) -> TextTable:
         columns["weight"] = lambda i: f"{problem.urgency[i]:.4g}"
     if may_drop(problem):
         columns["drop penalty"] = lambda i: _seconds(problem.drop_penalty[i])
+    if problem.divisible.any():
+        columns["divisible"] = lambda i: "yes" if problem.divisible[i] else "no"
     if problem.workload.after:
         columns["after"] = lambda i: _predecessors(problem, i)
     facts = {"problem": problem_summary(problem), "band": readable(problem.channel.bandwidth, "Hz")}
     if problem.delay != "makespan":
         facts["measure"] = MEASURES[problem.delay]
-    return _table(
-        columns, len(problem), range(len(problem)).__getitem__, facts | _origin_fact(origin)
-    )
+    facts |= _origin_fact(origin) | _budget_facts(problem)
+    return _table(columns, len(problem), range(len(problem)).__getitem__, facts)
+
+
+def _budget_facts(problem: Problem, spent: Floats | None = None) -> dict[str, str]:
+    """A line for each budget. Of very many, the first few: with `spent`, the fullest."""
+    budgets, facts = problem.hardware.energy_budget, {}
+    limited = shown = np.flatnonzero(np.isfinite(budgets))
+    if len(limited) > _MOST_ROWS:
+        used = np.zeros(len(budgets)) if spent is None else spent / budgets
+        shown = limited[np.argsort(-used[limited], kind="stable")][:_ROWS_AT_EACH_END]
+    for u in shown.tolist():
+        text = readable(budgets[u], "J", 6)
+        if spent is not None:
+            text += f"; spent {readable(spent[u], 'J', 6)} ({100 * spent[u] / budgets[u]:.1f} %)"
+        facts[f"budget of {printable(problem.devices[u].name)}"] = text
+    if more := len(limited) - len(shown):
+        facts["other budgets"] = f"{more:,}" + ", none of them fuller" * (spent is not None)
+    return facts
 
 
 def result_table(result: Result) -> TextTable:
-    """The schedule, in the order of `task_rows`. No column is idle."""
+    """The schedule, in the order of `task_rows`. No column is idle.
+
+    Where a task is split, all runs on the devices' CPUs have columns of their own.
+    """
     facts, result = _result_facts(result), as_shown(result)[0]
     problem, schedule, line = result.problem, result.schedule, result.timeline
     listed = result._tasks
@@ -183,7 +210,8 @@ def result_table(result: Result) -> TextTable:
     watt, power_unit = readable_unit(float(schedule.powers.max()), "W")
     joule, energy_unit = readable_unit(float(line.task_energy.max()), "J")
     hertz, speed_unit = readable_unit(float(line.speeds[schedule.order].max(initial=0)), "Hz")
-    width = len(f"{result.makespan / second:.3f}")
+    cpu_hertz, cpu_unit = readable_unit(float(line.local_runs.speed.max()), "Hz")
+    width, splits = len(f"{result.makespan / second:.3f}"), line.is_split.any()
 
     def records(part: slice) -> list[dict[str, Any]]:
         return [
@@ -206,8 +234,14 @@ def result_table(result: Result) -> TextTable:
 
     def send(task: dict[str, Any]) -> str:
         if task["local"]:
-            return f"local, {readable(task['frequency'], 'Hz')}"
+            return "local" if splits else f"local, {readable(task['frequency'], 'Hz')}"
         return "dropped" if task.get("dropped") else span(task, "send")
+
+    def run(task: dict[str, Any]) -> str:
+        return _NONE if splits and task["local"] else span(task, "run")
+
+    def cpu(task: dict[str, Any]) -> str:
+        return _NONE if task["local_end"] is None else f"{task['local_frequency'] / cpu_hertz:.2f}"
 
     def back(task: dict[str, Any]) -> str:
         return span(task, "return") if problem.result_bits[task["index"]] else _NONE
@@ -218,17 +252,20 @@ def result_table(result: Result) -> TextTable:
         (True, "task", lambda task: printable(task["name"])),
         (len(problem.devices) > 1, "device", lambda task: printable(task["device"])),
         (len(problem.servers) > 1, "server", lambda task: printable(task["server"] or _NONE)),
+        (splits, "sent (%)", number("sent_fraction", 0.01)),
         (slices and line.shares.any(), "band (%)", number("bandwidth_share", 0.01)),
         (slices, f"slice ({speed_unit})", number("frequency", hertz)),
         (True, f"power ({power_unit})", number("power", watt)),
         (True, f"energy ({energy_unit})", number("energy", joule, sent=False)),
         (problem.arrival.any(), f"arrival ({time_unit})", number("arrival", second, 3, sent=False)),
         (True, f"send ({time_unit})", send),
-        (True, f"run ({time_unit})", lambda task: span(task, "run")),
+        (True, f"run ({time_unit})", run),
         (returns, f"return ({time_unit})", back),
+        (splits, f"CPU ({cpu_unit})", cpu),
+        (splits, f"local run ({time_unit})", lambda task: span(task, "local")),
         (
-            # Otherwise one of the last two columns ends in every finish.
-            0 < returns < len(problem) - len(schedule.dropped),
+            # Otherwise one of the columns before it ends in every finish.
+            splits or 0 < returns < len(problem) - len(schedule.dropped),
             f"finish ({time_unit})",
             number("finish", second, 3, sent=False),
         ),
@@ -298,6 +335,7 @@ def _result_facts(result: Result) -> dict[str, str]:
         "energy": readable(result.energy, "J", 6),
         "objective": objective,
         "gap": gap,
+        **_budget_facts(result.problem, device_energies(result.problem, result.timeline)),
     }
 
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from mecopt.models.problem import Problem
-from mecopt.models.schedule.graph import Node
+from mecopt.models.schedule.graph import Node, waits_between
 from mecopt.plots.bar_names import Bar
 from mecopt.plots.fitting import room
 
@@ -49,24 +49,20 @@ def _legible(waits: list[Wait]) -> tuple[list[Wait], str]:
 
 
 def _arcs(problem: Problem, bars: dict[Node, Bar], tolerance: float) -> list[list[Wait]]:
-    """For each arc between tasks that run, its steps. Two runs in one row need no second arrow."""
-
-    def step(task: int, *stages: str) -> Bar | None:
-        nodes = ((stage, problem.names[task]) for stage in stages)
-        return next((bars[node] for node in nodes if node in bars), None)
+    """For each arc between tasks that run, its steps. Only the first may lie within a row."""
+    steps: dict[str, dict[str, Bar]] = {name: {} for name in problem.names}
+    for (stage, name), bar in bars.items():
+        steps[name][stage] = bar
 
     def wait(tail: Bar, head: Bar) -> Wait:
         return Wait(tail, head, tail.y != head.y and head.start - tail.end <= tolerance)
 
     arcs = []
     for task, predecessors in enumerate(problem.after):
-        first, run = step(task, "send", "local"), step(task, "run")
-        stages = ("send", "local") if run else ("return", "run", "local")
-        for earlier in predecessors:
-            if first and (awaited := step(earlier, *stages)):
-                arcs.append([wait(awaited, first)])
-                if run and (theirs := step(earlier, "run")) and theirs.y != run.y:
-                    arcs[-1].append(wait(theirs, run))
+        own = steps[problem.names[task]]
+        for theirs in (steps[problem.names[earlier]] for earlier in predecessors):
+            if waits := [wait(theirs[a], own[b]) for a, b in waits_between(theirs, own)]:
+                arcs.append(waits[:1] + [each for each in waits[1:] if each.tail.y != each.head.y])
     return arcs
 
 

@@ -15,6 +15,7 @@ from mecopt.plots.bar_names import Bar, name_bars
 from mecopt.plots.dependencies import draw_waits, waits_shown
 from mecopt.plots.heading import add_colour_bar, add_heading
 from mecopt.plots.lanes import Lanes, gantt_lanes
+from mecopt.plots.splits import SPLIT, percent, split_parts
 from mecopt.plots.style import GREEN, GREY, VERMILION, axes_or_new, strategy_label, whole_ticks
 from mecopt.solvers.contract.result import Result
 
@@ -30,7 +31,8 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     """Each radio, server or slice, and CPU over time; and tasks' arrivals, deadlines and drops.
 
     Returns lie in rows of their own. An arrow leads from the step that a task waits for, by
-    `after`, to the step that waits. The legend counts those that are too many to draw.
+    `after`, to the step that waits. The legend counts those that are too many to draw. A split
+    task's two runs have a colour of their own, and each says what part of the task it is.
     """
     result, time = as_shown(result)
     problem = result.problem
@@ -49,7 +51,10 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     def stages(*names: str) -> _Spans:
         return {node: span for node, span in spans.items() if node[0] in names}
 
-    _bars(ax, lanes, stages("run", "local")).set_facecolor(GREY)
+    runs, parts = stages("run", "local"), split_parts(result)
+    _bars(ax, lanes, runs).set_facecolor([SPLIT if node in parts else GREY for node in runs])
+    if parts:
+        ax.fill([], [], color=SPLIT, label="part of a split task")
     if sends := stages("send"):
         radio = _bars(ax, lanes, sends)
         radio.set(array=[power[name] for _, name in sends], cmap=_POWER_COLOURS, norm=scale)
@@ -65,6 +70,7 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
         for border in lanes.borders:
             ax.axhline(border, color="#E0E0E0", linewidth=0.6, zorder=0)
     bars = {node: _bar(lanes, node, span) for node, span in spans.items()}
+    bars |= {node: bars[node]._replace(note=percent(part)) for node, part in parts.items()}
     waits = waits_shown(ax, problem, bars) if problem.workload.after else []
     summary = f"{delay_text(result)}, energy {readable(result.energy, 'J')}"
     add_heading(ax, f"{strategy_label(result.strategy)}: {summary}")

@@ -17,6 +17,7 @@ from mecopt.plots.fitting import shortened
 from mecopt.plots.fonts import fit_fonts
 from mecopt.plots.heading import add_colour_bar, add_heading
 from mecopt.plots.lanes import graph_lanes
+from mecopt.plots.splits import SPLIT, percent, split_parts
 from mecopt.plots.style import GREY, VERMILION, axes_or_new, strategy_label
 from mecopt.plots.task_graph import draw_task_graph, task_graph_size
 from mecopt.solvers.contract.result import Result
@@ -54,7 +55,9 @@ def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
 def _draw_flow_shop(result: Result, ax: Axes, since: str) -> None:
     problem, schedule = result.problem, result.schedule
     graph, lanes = flow_shop_graph(problem, schedule), graph_lanes(result)
-    queues = [schedule.order, schedule.local, schedule.dropped]
+    parts = split_parts(result)
+    # The two parts of a split task share a column.
+    queues = [result._tasks] if parts else [schedule.order, schedule.local, schedule.dropped]
     column = {
         problem.names[task]: j
         for tasks in ([np.arange(len(problem))] if problem.keep_order else queues)
@@ -86,6 +89,8 @@ def _draw_flow_shop(result: Result, ax: Axes, since: str) -> None:
     for label, _, colour, width, dashes in kinds:
         if label:
             ax.plot([], [], dashes, color=colour, linewidth=max(width, 1), label=label)
+    if parts:
+        ax.plot([], [], "o", mfc="w", mec=SPLIT, mew=2.5, ms=8, label="part of a split task")
 
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     lanes.label(ax)
@@ -105,12 +110,28 @@ def _draw_flow_shop(result: Result, ax: Axes, since: str) -> None:
     if dropped := [place[node] for node in lanes.row if node not in graph]:
         x, y = np.transpose(dropped)
         ax.scatter(x, y, s=diameter**2, facecolors="w", edgecolors=VERMILION)
+    if parts:
+        _mark_parts(ax, {place[node]: part for node, part in parts.items()}, diameter, is_named)
     _draw_arcs(ax, graph, place, kinds, diameter**2 if is_named else None)
     dark = {n for n, s in zip(nodes, slack, strict=True) if not has_slack or s <= 0.55 * most}
     for node in lanes.row if is_named else ():
         ink = "w" if node in dark else "k"
         _name_node(ax, node[1], place[node], ink, diameter, (across, down))
     fit_fonts(ax)
+
+
+def _mark_parts(
+    ax: Axes, parts: dict[tuple[float, float], float], diameter: float, is_named: bool
+) -> None:
+    """A ring round each run of a split task. Its part goes to the lower left, clear of names."""
+    x, y = np.transpose(list(parts))
+    width = max(diameter / 8, 1.8)
+    ring = {"facecolors": "none", "edgecolors": SPLIT, "linewidths": width}
+    ax.scatter(x, y, s=(diameter + width * (not is_named)) ** 2, zorder=2.5).set(**ring)
+    look: dict[str, Any] = {"ha": "right", "va": "top", "size": 6.5, "in_layout": False}
+    for at, part in parts.items() if is_named else ():
+        offset = (-0.42 * diameter, -0.3 * diameter)
+        ax.annotate(percent(part), at, offset, textcoords="offset points", **look)
 
 
 def _name_node(

@@ -112,7 +112,7 @@ def lanes_of(result: Result, *, over_time: bool) -> Lanes:
     servers = [plain(each.name, 16) for each in problem.servers]
     # Thin rows come in the order of their first finish, which draws a curve and not noise.
     sent = sorted(schedule.order.tolist(), key=line.run_end.__getitem__)
-    local = sorted(schedule.local.tolist(), key=line.run_end.__getitem__)
+    local = sorted(schedule.local.tolist(), key=line.local_runs.end.__getitem__)
     lanes = Lanes()
 
     if problem.hardware.lane_count == 1 and not 1 < len(devices) <= _MOST_NAMED_ROWS:
@@ -136,7 +136,7 @@ def lanes_of(result: Result, *, over_time: bool) -> Lanes:
         lanes.add(runs, range(len(servers)), servers.__getitem__, "servers")
 
     returned = [i for i in schedule.order.tolist() if problem.result_bits[i]]
-    tracks = _tracks(returned, line.run_end, line.finish) if over_time else {}
+    tracks = _tracks(returned, line.run_end, line.return_end) if over_time else {}
     lanes.add_tracks({("return", names[i]): tracks.get(i, 0) for i in returned}, "returns")
 
     cpus = np.flatnonzero(problem.hardware.cpu_speed).tolist()

@@ -27,7 +27,7 @@ _HALF_BAR = 0.38
 
 
 class _Pool(NamedTuple):
-    """The band or a server: its holders, and their fractions of it."""
+    """The band, a server or a part of the work: its holders, and their fractions of it."""
 
     name: str
     size: str
@@ -50,13 +50,15 @@ def _server_row(result: Result) -> float:
 
 def slices_size(result: Result) -> tuple[float, float]:
     """A figure size, in inches, that gives each bar room."""
-    return 10.0, min(2.0 + 0.48 * _server_row(result) * len(result.problem.servers), 18.0)
+    work = 0.48 * len(_work(result))
+    return 10.0, min(2.0 + 0.48 * _server_row(result) * len(result.problem.servers) + work, 18.0)
 
 
 def plot_slices(result: Result, ax: Axes | None = None) -> Axes:
     """A bar for the band and one for each server, divided among the devices that hold a share.
 
     A few devices have a colour each. With many, colour says how a share compares to an equal split.
+    Where tasks are split, two more bars divide all cycles into those sent and those kept.
 
     Raises:
         UnsupportedError: The problem's `sharing` is not "slices".
@@ -64,9 +66,9 @@ def plot_slices(result: Result, ax: Axes | None = None) -> Axes:
     problem = result.problem
     check_has_slices(problem)
     ax = axes_or_new(ax, slices_size(result))
-    band, servers = _band(result), _servers(result)
-    pools = band + servers
-    heights = np.array([1.0] * len(band) + [_server_row(result)] * len(servers))
+    band, servers, work = _band(result), _servers(result), _work(result)
+    pools = band + servers + work
+    heights = np.repeat([1.0, _server_row(result), 1.0], [len(band), len(servers), len(work)])
     middles = heights.cumsum() - heights / 2
     holders = np.unique(np.concatenate([pool.devices for pool in pools]))
     is_few = len(holders) <= len(COLOURS)
@@ -86,7 +88,7 @@ def plot_slices(result: Result, ax: Axes | None = None) -> Axes:
         equal = np.bincount(row, percent)[row] / np.bincount(row)[row]
         colours = _by_ratio(ax, percent / equal)
 
-    idle = ~np.isin(device, problem.device[result.schedule.order])
+    idle = ~np.isin(device, problem.device[result.schedule.order]) & (row < len(band))
     ax.barh(middles, 100, 2 * _HALF_BAR * heights, color="#F0F0F0", linewidth=0)
     top, bottom = (middles[row] + side * _HALF_BAR * heights[row] for side in (-1, 1))
     left = right - percent
@@ -97,6 +99,9 @@ def plot_slices(result: Result, ax: Axes | None = None) -> Axes:
     if idle.any():
         ax.add_collection(PolyCollection(list(boxes[idle]), fc="none", ec="w", hatch="////", lw=0))
         ax.fill([], [], fc="#777777", ec="w", hatch="////", label="reserved, and unused")
+
+    if work:
+        ax.axhline(heights.sum() - len(work), color="#999999", linewidth=0.6)
 
     ax.set(xlim=(0, 100), ylim=(heights.sum(), 0), xlabel="share (%)")
     ax.spines[["top", "right", "left"]].set_visible(False)
@@ -135,6 +140,21 @@ def _servers(result: Result) -> list[_Pool]:
     return pools
 
 
+def _work(result: Result) -> list[_Pool]:
+    """Each device's cycles, as a fraction of all that are run. Nothing, unless a task is split."""
+    problem, line = result.problem, result.timeline
+    cycles = problem.cycles.copy()
+    cycles[result.schedule.dropped] = 0.0
+    if not cycles[line.is_split].any():
+        return []
+    pools = []
+    for name, part in (("work sent", line.fractions), ("work kept", 1 - line.fractions)):
+        own = np.bincount(problem.device, cycles * part)
+        holders, size = np.flatnonzero(own), readable(own.sum(), "cycles", 3)
+        pools.append(_Pool(name, size, holders, own[holders] / cycles.sum()))
+    return pools
+
+
 def _largest_first(pool: _Pool) -> _Pool:
     falling = np.argsort(-pool.fractions, kind="stable")
     return pool._replace(devices=pool.devices[falling], fractions=pool.fractions[falling])
@@ -167,11 +187,14 @@ def _name_rows(ax: Axes, pools: list[_Pool], middles: Floats, heights: Floats) -
 
 
 def _places(result: Result) -> str:
-    schedule = result.schedule
-    text = f"{count_text(len(schedule.order), 'task')} sent"
-    for tasks, state in ((schedule.local, "local"), (schedule.dropped, "dropped")):
-        text += f", {len(tasks):,} {state}" * bool(len(tasks))
-    line = result.timeline
+    schedule, line = result.schedule, result.timeline
+    split = np.count_nonzero(line.is_split)
+    text = f"{count_text(len(schedule.order), 'task')} sent" + f" ({split:,} in part)" * bool(split)
+    for count, state in (
+        (len(schedule.local) - split, "local"),
+        (len(schedule.dropped), "dropped"),
+    ):
+        text += f", {count:,} {state}" * bool(count)
     since = " since the first arrival" * (line.net_objective != line.objective)
     return f"{text}; objective {readable(line.net_objective, 's')}{since}"
 

@@ -17,6 +17,7 @@ from mecopt.plots.fitting import room, shortened, width_of
 from mecopt.plots.fonts import fit_fonts
 from mecopt.plots.heading import add_heading
 from mecopt.plots.layers import Arc, Layout, Piece, layered
+from mecopt.plots.splits import percent
 from mecopt.plots.style import BLUE, GREEN, VERMILION, plain, strategy_label
 from mecopt.solvers.contract.result import Result
 
@@ -25,15 +26,20 @@ _LARGEST, _LEAST_WITH_ARROWS, _LEAST_OUTLINED = 26.0, 8.0, 5.0
 _LETTERS, _SMALLEST_LETTERS = 8.0, 5.0
 _MOST_NAMED, _MOST_ARROWS, _MOST_WITH_TURNS = 500, 400, 30
 _ARC = "#999999"
+_FRACTION_ROOM = 15.0
 
 
 class _Look(NamedTuple):
-    """Places differ in shape and in lightness too, so that they survive a print in grey."""
+    """Places differ in shape and in lightness too, so that they survive a print in grey.
+
+    A split task has the colour of a local one, inside its server's shape and `rim`.
+    """
 
     colour: str
     marker: str
     ink: str
     scale: float = 1.0
+    rim: str = ""
 
 
 _SERVERS = (
@@ -64,7 +70,8 @@ def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
 
     for label, look in places:
         key: dict[str, Any] = {"ms": 8 * look.scale, "mfc": look.colour, "mec": "#444444"}
-        ax.plot([], [], look.marker, mew=0.6, label=label, **key)
+        key |= {"mec": look.rim, "mew": 1.8} if look.rim else {"mew": 0.6}
+        ax.plot([], [], look.marker, label=label, **key)
     if critical:
         label = {"makespan": "critical path", "device-sum": "critical path of each device"}.get(
             problem.delay, "path to the last finish"
@@ -83,6 +90,8 @@ def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
     # Only now is it known how large a task can be.
     across, down = width / ax.viewLim.width, height / abs(ax.viewLim.height)
     diameter = min(_LARGEST, (0.55 if layout.lines else 0.75) * across, 0.72 * down)
+    has_fractions = result.timeline.is_split.any() and down >= 2.2 * _FRACTION_ROOM
+    diameter = min(diameter, down - _FRACTION_ROOM) if has_fractions else diameter
     diameter, names = _names(problem, max(diameter, 1.0), across, down)
     # A ring stands clear of its task, or in grey it would merge with a dark one.
     ring = min(0.14 * diameter, 2.0)
@@ -104,12 +113,31 @@ def draw_task_graph(result: Result, ax: Axes, since: str) -> None:
             0.8 * ring,
         )
         outline = diameter / 40 * (diameter >= _LEAST_OUTLINED or look is _DROPPED)
-        _dots(ax, layout.at[own], diameter, look, "#444444", outline)
+        if look.rim:
+            _dots(ax, layout.at[own], 0.87 * diameter, look, look.rim, 0.13 * diameter)
+        else:
+            _dots(ax, layout.at[own], diameter, look, "#444444", outline)
     for task, (label, style) in enumerate(names):
         ink = places[kind[task]][1].ink if style["xytext"] == (0, 0) else "k"
         at = tuple(layout.at[task])
         ax.annotate(label, at, textcoords="offset points", color=ink, in_layout=False, **style)
+    is_filled = bool(names) and names[0][1]["xytext"] == (0, 0)
+    if has_fractions if is_filled else diameter >= _FRACTION_ROOM:
+        _write_fractions(ax, result, layout, outer if is_filled else None)
     fit_fonts(ax)
+
+
+def _write_fractions(ax: Axes, result: Result, layout: Layout, outer: Floats | None) -> None:
+    """How much of each split task is sent: inside it, or above its `outer` diameter."""
+    line = result.timeline
+    look: dict[str, Any] = {"ha": "center", "zorder": 4, "in_layout": False}
+    for task in np.flatnonzero(line.is_split).tolist():
+        label, at = percent(line.fractions[task]), tuple(layout.at[task])
+        if outer is None:
+            ax.annotate(label, at, va="center_baseline", size=_SMALLEST_LETTERS, **look)
+        else:
+            above: dict[str, Any] = {"va": "bottom", "textcoords": "offset points", "size": 6.5}
+            ax.annotate(f"{label} sent", at, (0, outer[task] / 2 + 0.5), **above, **look)
 
 
 def _dots(ax: Axes, at: Floats, diameter: float, look: _Look, edge: str, width: float) -> None:
@@ -123,14 +151,19 @@ def _places(result: Result) -> tuple[Ints, list[tuple[str, _Look]]]:
     problem, schedule, server = result.problem, result.schedule, result.timeline.servers
     used, counts = np.unique(server[schedule.order], return_counts=True)
     own = np.sort(used[np.argsort(-counts, kind="stable")][: len(_SERVERS)])
-    groups = [
-        (f"on {plain(problem.servers[s].name, 16)}", look, np.flatnonzero(server == s))
+    hosts = [
+        (plain(problem.servers[s].name, 16), look, server == s)
         for s, look in zip(own.tolist(), _SERVERS, strict=False)
     ]
-    rest = np.flatnonzero((server >= 0) & ~np.isin(server, own))
+    rest = (server >= 0) & ~np.isin(server, own)
+    hosts.append((count_text(len(used) - len(own), "other server"), _OTHER_SERVERS, rest))
+    groups, is_split = [], result.timeline.is_split
+    for name, look, there in hosts:
+        shared = look._replace(colour=_LOCAL.colour, ink=_LOCAL.ink, rim=look.colour)
+        groups.append((f"on {name}", look, np.flatnonzero(there & ~is_split)))
+        groups.append((f"split with {name}", shared, np.flatnonzero(there & is_split)))
     groups += [
-        (f"on {count_text(len(used) - len(own), 'other server')}", _OTHER_SERVERS, rest),
-        ("local", _LOCAL, schedule.local),
+        ("local", _LOCAL, np.setdiff1d(schedule.local, schedule.order)),
         ("dropped", _DROPPED, schedule.dropped),
     ]
     groups = [group for group in groups if len(group[2])]
