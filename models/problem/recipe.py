@@ -248,7 +248,9 @@ def _least_send_energy(problem: Problem) -> Floats:
     np.divide(problem.hardware.max_power[links.device], links.rate, per_bit, where=links.rate > 0)
     least = np.full(count, math.inf)
     np.minimum.at(least, links.device, per_bit)
-    return np.nan_to_num(least, posinf=0.0) * np.bincount(problem.device, problem.bits, count)
+    least[np.isinf(least)] = 0.0
+    least *= np.bincount(problem.device, problem.bits, count)
+    return least
 
 
 def _finishes(problem: Problem, order: Ints) -> Floats:

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mecopt.models.arrays import Bools, Floats, Ints, frozen, is_missing
 from mecopt.models.errors import bad_input
@@ -149,7 +150,7 @@ def read_optional(values: Any, key: str, count: int, place: tasks.TaskPlace) -> 
     return column if len(column) == count else np.full(count, column[0])
 
 
-def _flags(values: Any, key: str, count: int, place: tasks.TaskPlace) -> Any:
+def _flags(values: Any, key: str, count: int, place: tasks.TaskPlace) -> NDArray[Any] | None:
     if getattr(values, "dtype", None) != np.bool_:
         flag = fields_of("task")[key]
         values = [

@@ -62,7 +62,7 @@ class Timeline:
     def fractions(self) -> Floats:
         """How much of each task is sent."""
         given = self.schedule.fractions
-        return 1.0 * (self.servers >= 0) if given is None else given
+        return (self.servers >= 0).astype(np.float64) if given is None else given
 
     @property
     def is_split(self) -> Bools:
