@@ -81,7 +81,12 @@ def _print_result(result: mecopt.Result, json: bool, why: mecopt.Explanation | N
     if json:
         from mecopt.files.saving import as_json
 
-        print(as_json(result.to_dict() | ({"explanation": vars(why)} if why else {})), end="")
+        data = result.to_dict()
+        if why:
+            data["explanation"] = dict(vars(why))
+            if not why.budget_prices:
+                del data["explanation"]["budget_prices"]
+        print(as_json(data), end="")
         return
     print_table(result_table(result))
     for sentence in why.sentences if why else ():

@@ -76,8 +76,9 @@ def idle_for_predecessors(result: Result) -> str:
         processor = (server, owner) if problem.sharing == "slices" else server
         ready = sent + problem.capacity.latency[server]
         serve("server", processor, ready, line.run_end[i], line.run_time[i])
+    on_cpu = line.local_runs
     for i in schedule.local.tolist():
-        serve("CPU", problem.device[i], problem.arrival[i], line.run_end[i], line.run_time[i])
+        serve("CPU", problem.device[i], problem.arrival[i], on_cpu.end[i], on_cpu.time[i])
     used, parts = Counter(kind for kind, _ in free), []
     for kind, time in idle.items():
         if time > TOLERANCE * (line.elapsed or line).makespan:

@@ -21,6 +21,7 @@ _HARDWARE = {
     "server_speed": "1 % more server speed",
     "cpu_speed": "1 % higher limits on the CPUs",
     "max_power": "a 1 % higher power limit",
+    "energy_budget": "1 % larger energy budgets",
 }
 
 
@@ -33,6 +34,8 @@ def hardware_gains(trials: Trials, with_cpus: bool) -> dict[str, float]:
         keys.append("down_rate")
     if "local" in problem.features and with_cpus:
         keys.append("cpu_speed")
+    if "energy-budget" in problem.features:
+        keys.append("energy_budget")
     gains = {key: trials.gain(_improved(problem, key)) for key in keys}
     return {key: gain for key, gain in gains.items() if math.isfinite(gain)}
 
@@ -80,7 +83,8 @@ def worth_of_servers(result: Result, trials: Trials) -> str:
     if len(problem.servers) == 1:
         return ""
     chosen, count = result.timeline.servers[order], len(problem.servers)
-    work = np.bincount(chosen, problem.cycles[order], count) / problem.capacity.speed
+    cycles = problem.cycles * result.timeline.fractions
+    work = np.bincount(chosen, cycles[order], count) / problem.capacity.speed
     used = np.unique(chosen)
     busiest = used[np.argsort(-work[used], kind="stable")][:MOST_NAMED].tolist()
     gains = {s: trials.gain(_improved(problem, "server_speed", [s])) for s in busiest}

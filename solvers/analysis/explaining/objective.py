@@ -34,8 +34,11 @@ def untuned_powers(result: Result, trials: Trials) -> str:
         decisions.append("speeds")
     if problem.hardware.decides_share.any():
         decisions.append("shares")
+    if result.timeline.is_split.any():
+        decisions.append("fractions")
+    better = "the best that were found" if trials.is_local else "the best"
     return (
-        f"These {joined(decisions)} are not the best for {kept(problem)}. With the best, the "
+        f"These {joined(decisions)} are not the best for {kept(problem)}. With {better}, the "
         f"objective would fall by {amount(objective - trials.objective, objective)}; the "
         "bottleneck and the gains are stated for those."
     )

@@ -10,8 +10,9 @@ from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
 from mecopt.models.quantities.units import readable
 from mecopt.models.schedule.reach import fastest_sends
+from mecopt.solvers.analysis.explaining.splits import with_local_part, worth_of_splitting
 from mecopt.solvers.analysis.explaining.trials import TOLERANCE, Trials
-from mecopt.solvers.analysis.explaining.wording import MOST_NAMED, amount, listed
+from mecopt.solvers.analysis.explaining.wording import amount, broken_limit, examined, listed
 from mecopt.solvers.contract.result import Result
 
 _MOST_TRIALS_A_TASK = 64
@@ -22,18 +23,20 @@ _EFFORT = 5_000
 def reasons_for_places(result: Result, trials: Trials) -> Iterator[str]:
     """A sentence for each of the first few local and dropped tasks."""
     problem, schedule = result.problem, result.schedule
-    for tasks, state in ((schedule.local, "local"), (schedule.dropped, "dropped")):
+    local = schedule.local[~result.timeline.is_split[schedule.local]]
+    for tasks, state in ((local, "local"), (schedule.dropped, "dropped")):
         if state == "dropped" and (arcs := problem.workload.after):
             # First those whose drop is a choice of its own.
             forced = np.isin(tasks, arcs.successor[np.isin(arcs.predecessor, tasks)])
             tasks = tasks[forced.argsort(kind="stable")]
-        named = tasks[: MOST_NAMED if len(tasks) <= MOST_NAMED else 3].tolist()
+        named = examined(tasks)
         for task in named:
             most = min(_MOST_TRIALS_A_TASK, max(_EFFORT // (len(named) * len(problem)), 1))
             penalty = f", for {readable(problem.drop_penalty[task], 's')}" * (state == "dropped")
             reason = _reason(result, trials, task, state == "dropped", most)
+            split = _if_split(result, trials, task, most)
             lost = _lost_with(problem, task) if state == "dropped" else ""
-            yield f"{printable(problem.names[task])} is {state}{penalty}{reason}.{lost}"
+            yield f"{printable(problem.names[task])} is {state}{penalty}{reason}.{split}{lost}"
         if len(tasks) > len(named):
             others = [problem.names[i] for i in tasks[len(named) :].tolist()]
             yield f"Also {state}, and not examined: {listed(others)}."
@@ -70,11 +73,12 @@ def _reason(result: Result, trials: Trials, task: int, is_dropped: bool, most: i
     on_cpu = problem.cycles[task] / cpu_speed if cpu_speed else math.inf
     fastest = (sends + runs).min(initial=on_cpu)
     allowed = problem.workload.latest_finish()[task] - problem.arrival[task]
-    verb = "Running" if is_dropped else "Sending"
+    it = "it whole" if _may_split(problem, task) else "it"
+    move = f"{'running' if is_dropped else 'sending'} {it}"
     if fastest > allowed:
         back = " until its result is there" * bool(problem.result_bits[task])
         return (
-            f": even alone and at full speed, {verb.lower()} it takes "
+            f": even alone and at full speed, {move} takes "
             f"{readable(fastest, 's')}{back}, "
             f"and its deadline allows {readable(allowed, 's')}"
         )
@@ -82,15 +86,9 @@ def _reason(result: Result, trials: Trials, task: int, is_dropped: bool, most: i
     targets = [s for s in by_promise if _has_room(result, s, owner)] + [-1] * bool(cpu_speed)
     if not targets:
         return ": every server within its reach already has its max_devices"
-    around = _around(result, task)
-    slots = [
-        (rank, s, at)
-        for s in targets
-        for rank, at in enumerate(_positions(result, task, s, around))
-    ]
-    slots.sort(key=lambda slot: slot[0])
-    gains = [trials.gain(problem, **_moved(trials, task, s, at)) for _, s, at in slots[:most]]
-    known = [(gain, s) for gain, (_, s, _) in zip(gains, slots, strict=False) if gain == gain]
+    slots = _slots(result, task, targets)
+    gains = [trials.gain(problem, **_moved(trials, task, s, at)) for s, at in slots[:most]]
+    known = [(gain, s) for gain, (s, _) in zip(gains, slots, strict=False) if gain == gain]
     if not known:
         return ". What another place would cost could not be computed"
     gain, server = max(known)
@@ -98,20 +96,47 @@ def _reason(result: Result, trials: Trials, task: int, is_dropped: bool, most: i
     if len(known) < len(slots):
         scope += f", and trying {len(known)} of its {len(slots):,} possible positions"
     if gain == -math.inf:
-        return f". {scope}, {verb.lower()} it makes a task miss its deadline"
-    return f". {scope}, {_verdict(problem, server, gain, trials.objective)}"
+        return f". {scope}, {move} {broken_limit(problem)}"
+    return f". {scope}, {_verdict(trials, it, server, gain)}"
 
 
-def _verdict(problem: Problem, server: int, gain: float, objective: float) -> str:
-    move = "running it on its device"
+def _slots(result: Result, task: int, targets: list[int]) -> list[tuple[int, int]]:
+    """Each place, with a position there. All places' likeliest positions come first."""
+    around = _around(result, task)
+    ranked = [
+        (rank, s, at)
+        for s in targets
+        for rank, at in enumerate(_positions(result, task, s, around))
+    ]
+    return [(s, at) for _, s, at in sorted(ranked, key=lambda slot: slot[0])]
+
+
+def _may_split(problem: Problem, task: int) -> bool:
+    return bool(problem.may_split[task] and problem.cycles[task])
+
+
+def _if_split(result: Result, trials: Trials, task: int, most: int) -> str:
+    problem = result.problem
+    if not _may_split(problem, task) or np.isin(problem.after[task], trials.plan["dropped"]).any():
+        return ""
+    servers, sends = fastest_sends(problem, task)
+    targets = [s for s in servers[sends.argsort()] if _has_room(result, s, problem.device[task])]
+    slots = _slots(result, task, targets)[: max(most // 4, 1)]
+    plans = [with_local_part(trials, task, _moved(trials, task, *slot)) for slot in slots]
+    return worth_of_splitting(trials, plans)
+
+
+def _verdict(trials: Trials, it: str, server: int, gain: float) -> str:
+    problem, objective, move = trials.problem, trials.objective, f"running {it} on its device"
     if server >= 0:
         name = printable(problem.servers[server].name)
-        move = "sending it" + f" to {name}" * (len(problem.servers) > 1)
+        move = f"sending {it}" + f" to {name}" * (len(problem.servers) > 1)
     if abs(gain) <= TOLERANCE * objective:
         return f"{move} would cost the same"
     if gain > 0:
         return f"{move} would take {amount(gain, objective)} off the objective"
-    return f"{move} would at best add {amount(-gain, objective)} to the objective"
+    at_best = "at best " * (not trials.is_local)
+    return f"{move} would {at_best}add {amount(-gain, objective)} to the objective"
 
 
 def _has_room(result: Result, server: int, owner: int) -> bool:

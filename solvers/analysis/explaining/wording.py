@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mecopt.models.arrays import Ints
 from mecopt.models.errors import printable
 from mecopt.models.problem import Problem
 from mecopt.models.quantities.units import readable
@@ -20,6 +21,18 @@ def listed(names: Sequence[str]) -> str:
     if len(names) > MOST_NAMED:
         shown.append(f"{len(names) - MOST_NAMED:,} more")
     return joined(shown)
+
+
+def examined(tasks: Ints) -> list[int]:
+    """All of a few tasks, or the first three of many."""
+    return list(tasks[: MOST_NAMED if len(tasks) <= MOST_NAMED else 3].tolist())
+
+
+def broken_limit(problem: Problem) -> str:
+    """What a move does, if it leaves no schedule."""
+    if "energy-budget" not in problem.features:
+        return "makes a task miss its deadline"
+    return "breaks a deadline or a budget" if "deadlines" in problem.features else "breaks a budget"
 
 
 def kept(problem: Problem) -> str:
