@@ -9,6 +9,7 @@ import numpy as np
 
 from mecopt.models.problem import Problem
 from mecopt.models.quantities.units import LARGEST, SMALLEST, Quantity
+from mecopt.solvers.analysis.explaining.trials import Trials
 from mecopt.solvers.contract.options import INTERRUPTED
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 from mecopt.solvers.contract.result import Result
@@ -57,6 +58,16 @@ def has_a_trade(problem: Problem) -> bool:
     return bool(problem.urgency.any() or not problem.must_run.all())
 
 
+def _least_budget_price(fastest: Result) -> float:
+    """A device whose budget binds saves no energy until η passes that budget's shadow price."""
+    problem, spends = fastest.problem, fastest.timeline.task_energy > 0
+    if "energy-budget" not in problem.features or not spends.any():
+        return 0.0
+    if not math.isfinite((trials := Trials(fastest)).objective):
+        return 0.0
+    return float(trials.budget_prices()[problem.device[spends]].min())
+
+
 def _telling_etas(fastest: Result) -> list[float]:
     """Four decades or more, from just below the η at which the first task saves energy."""
     problem, hardware = fastest.problem, fastest.problem.hardware
@@ -79,6 +90,7 @@ def _telling_etas(fastest: Result) -> list[float]:
         penalties = problem.drop_penalty[~problem.must_run]
         joules = fastest.timeline.task_energy.max() or 1.0
         first, spread = 0.1 * np.median(penalties) / joules, 1.0
+    first = max(first, _least_budget_price(fastest))
     first = 10.0 ** math.floor(math.log10(max(first, SMALLEST)))
     decades = min(4 + math.floor(math.log10(spread)), 8)
     first = min(max(first, SMALLEST), LARGEST / 10 ** (decades + 1))

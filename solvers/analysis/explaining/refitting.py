@@ -31,7 +31,7 @@ def refitted(problem: Problem, plan: dict[str, Any], start: Floats) -> tuple[Sch
     problem, tasks = origin_of(problem).rebased, np.arange(len(problem))
     sent = np.isin(tasks, plan["order"])
     split = sent & np.isin(tasks, plan["local"])
-    kept = split * np.where(start % 1 > 0, 1 - start, 0.5)
+    kept = np.where(split, np.where(start % 1 > 0, 1 - start, 0.5), 0.0)
     # With no cycles, less is always better to send, and P3 takes no range for that fraction.
     least = (split & (problem.cycles == 0)) * (1 - _LEAST_SENT)
     bounds = least, np.where(least > 0, least, split)

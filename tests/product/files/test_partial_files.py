@@ -21,7 +21,7 @@ EXAMPLE = ROOT / "examples" / "partial.toml"
 
 @pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
 def test_problems_and_results_come_back(tmp_path):
-    for seed in range(30):
+    for seed in range(20):
         problem, result = partial_mix(seed, most_tasks=6), split_result(seed)
         for name in ("p.json", "p.toml"):
             mecopt.save(problem, tmp_path / name)

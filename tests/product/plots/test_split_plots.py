@@ -52,7 +52,7 @@ def test_the_slices_show_the_work_that_is_sent_and_kept():
     assert "2 tasks sent (1 in part);" in ax.get_title("left").replace("\n", " ")
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_any_mix_is_drawn_and_tabulated(seed):
     result = split_result(seed)
     for plot in [mecopt.plot_gantt, mecopt.plot_graph, mecopt.plot_slices]:

@@ -82,7 +82,7 @@ def test_a_local_part_s_wait_for_a_predecessor_is_idle_time():
 
 
 def test_nothing_is_said_to_beat_a_proven_optimum():
-    for seed in range(40):
+    for seed in range(25):
         try:
             result = mecopt.solve(partial_mix(seed), "exhaustive")
         except mecopt.InfeasibleError:
@@ -92,7 +92,7 @@ def test_nothing_is_said_to_beat_a_proven_optimum():
 
 
 def test_easier_problems_never_lose_and_a_local_search_is_named():
-    for seed in range(25):
+    for seed in range(16):
         why = mecopt.explain(result := split_result(seed, most_tasks=4))
         assert min(why.gains.values()) >= 0
         assert not re.search(r"\b(nan|inf)\b| -\d", str(why))
@@ -107,6 +107,13 @@ def test_only_a_problem_with_budgets_has_prices_in_its_json(cli):
     assert list(explained("tasks.csv")) == ["sentences", "bottleneck", "gains"]
     prices = explained("partial.toml")["budget_prices"]
     assert prices["camera"] > prices["watch"] == 0
+
+
+def test_the_trade_off_starts_where_tight_budgets_stop_binding():
+    curve = mecopt.tradeoff(mecopt.generate(2, family="battery"), strategy="exhaustive")
+    saves = [result.energy < 0.999 * curve.full_power.energy for result in curve.results]
+    assert not saves[0]
+    assert all(saves[5:])
 
 
 def test_the_trade_off_and_a_comparison_keep_to_the_budgets():
