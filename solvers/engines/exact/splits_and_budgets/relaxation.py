@@ -1,22 +1,22 @@
 """The Lagrangian relaxation of every capacity and budget. docs/splitting.md has the proof.
 
-A *row* says that some tasks' load on one resource fits: between their first arrival and their last
-deadline, or before the finish that the measure of delay pays for. So must each task's own path.
-The multipliers of one finish add up to its weight.
+The multipliers of the `rows` before one finish add up to its weight. With dates, a group also
+chooses when to finish, and pays less for what it shares with others the later that is.
 """
 
 import math
 from collections.abc import Iterator
-from itertools import islice, product
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
-from mecopt.models.arrays import Bools, Floats, Ints
+from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem.budgets import BUDGET_TOLERANCE
 from mecopt.solvers.engines.core.dual_ascent import quasi_newton
 from mecopt.solvers.engines.core.incumbent import Incumbent
-from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
-from mecopt.solvers.engines.core.modes import NONE, Modes
+from mecopt.solvers.engines.core.instance import DROPPED
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.exact.splits_and_budgets.pricing import (
     ANSWERED,
     COST,
@@ -25,195 +25,174 @@ from mecopt.solvers.engines.exact.splits_and_budgets.pricing import (
     PRICED,
     respond,
 )
+from mecopt.solvers.engines.exact.splits_and_budgets.rows import Loads, Rows, price_shapes
 
 # As shares of a task's mean cost. Each stage starts where the smoother one ended.
 _SMOOTHINGS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6)
-_MOST_TRIALS, _MODES_A_TURN, _MODES_A_CALL = 150, 5_000, 20_000
-_ARRIVALS, _DEADLINES, _LONGEST_PATHS = 3, 6, 8
+_MOST_TRIALS, _MODES_A_TURN, _MODES_A_CALL = 150, 10_000, 20_000
 # A multiplier's logarithm counts from this far below its first value, and goes as far above.
 _REACH = 30.0
-_ROUNDING = 1e-12
+_HOPELESS, _ROUNDING = 0.9, 1e-12
 
 
-def _some(values: Floats, count: int, method: str) -> list[float]:
-    """At most so many, spread out, from the least up or from the greatest down."""
-    distinct = np.unique(values)[:: 1 if method == "rising" else -1]
-    return list(distinct[:: math.ceil(len(distinct) / count) or 1])
+def _sums(index: Ints, values: Floats, count: int) -> Floats:
+    """`bincount` on each row."""
+    return np.array([np.bincount(index, row, count) for row in values], float).reshape(
+        len(values), count
+    )
+
+
+def _soft_minimum(costs: Floats, first: Ints, owner: Ints, smoothing: float) -> tuple[Floats, ...]:
+    """Over runs of each row: the least, a smooth value below it, and each entry's part in that."""
+    least = np.minimum.reduceat(costs, first, axis=1)
+    odds = np.exp(-np.minimum(costs - least[:, owner], 700 * smoothing) / smoothing)
+    totals = np.add.reduceat(odds, first, axis=1)
+    return least, least - smoothing * np.log(totals), odds / totals[:, owner]
 
 
 class Relaxation:
     """Tunes the multipliers, and gives the incumbent their bound.
 
+    Args:
+        finishes: Those of a good schedule, to set dates by. Without them, paths count instead.
+
     Attributes:
-        answers: By mode, at the best multipliers of the last smoothing.
-        chances: Likewise, each mode's part in its task's soft minimum.
+        answers: By mode, at the best multipliers of the last smoothing, times its part in that.
+        chances: Each mode's part.
+        dates: Each task's mean date.
     """
 
-    def __init__(self, best: Incumbent) -> None:
-        self._best, self.modes, problem = best, Modes(best.instance), best.problem
-        modes, tasks = self.modes, best.instance.tasks[self.modes.task]
+    def __init__(self, best: Incumbent, modes: Modes, finishes: Floats | None = None) -> None:
+        self._best, self.modes, problem = best, modes, best.problem
         self._instance = best.instance._replace(devices=best.instance.devices.copy())
-        self._owner, self._budgets = (
-            tasks["device"],
-            problem.hardware.energy_budget * (1 + BUDGET_TOLERANCE),
-        )
+        self._budgets = problem.hardware.energy_budget * (1 + BUDGET_TOLERANCE)
         self._budgeted = np.flatnonzero(self._budgets < math.inf)
-        is_local, self._runs = modes["place"] == LOCAL, modes["place"] != DROPPED
-        has_cpu = is_local | ((modes["place"] >= 0) & (tasks["may_split"] > 0))
-        self._resources = np.column_stack(
-            (
-                modes["lane"],
-                np.where(modes["is_shared"], 0, NONE),
-                modes["server"],
-                np.where(has_cpu, self._owner, NONE),
-            )
+        loads, runs = Loads(problem, best.instance, modes), modes["place"] != DROPPED
+        self._group = loads.group[modes.first[:-1]]
+        self._weights = np.zeros(self._group.max() + 1)
+        self._weights[self._group] = problem.urgency
+        self._arrival = problem.arrival[modes.task] * runs
+        self._credit = self._arrival * problem.urgency[modes.task] * (problem.delay == "task-sum")
+        self._windows, self._own = loads.in_windows(), loads.before_finishes(paths=finishes is None)
+        self._dates, self._shapes, self._shared = (
+            np.zeros(1),
+            np.empty((0, 1)),
+            loads.among_groups(),
         )
-        # Entries tie a row to a mode's price. A row has a length, or else a finish's group.
-        self._entries, self._lengths, self._groups = (
-            np.empty((2, 0), np.int64),
-            np.empty(0),
-            np.empty(0, np.int64),
-        )
-        self._add_windows(tasks["arrival"], tasks["too_late"])
-        self._weights = np.zeros(len(modes))
-        self._waits = tasks["arrival"] * self._runs * (problem.delay != "task-sum")
-        if problem.delay == "task-sum":
-            self._weights = tasks["weight"]
-        elif problem.delay != "none":
-            self._add_finishes(self._owner * (problem.delay == "device-sum"), tasks["weight"])
-        self._point = np.full(len(self._lengths) + len(self._groups) + len(self._budgeted), _REACH)
+        # A group's share of its weight for each of its own rows, and then for its date.
+        self._payers = self._own.values.astype(np.int64)
+        if finishes is not None:
+            self._dates, self._shapes = price_shapes(problem, finishes)
+            self._payers = np.concatenate((self._payers, np.arange(len(self._weights))))
+        sizes = (self._windows.values, self._payers, self._budgeted)
+        self._cuts = np.cumsum([len(each) for each in sizes])
+        self._point = np.full(self._cuts[-1] + len(self._shared.values) * len(self._shapes), _REACH)
+        self._point[self._cuts[0] + len(self._own.values) : self._cuts[1]] += 2
+        self.answers, self.chances, self.dates = np.empty((3, 0))
         self._unit, self._height = 0.0, -math.inf
-        self.answers, self.chances = np.empty((0, ANSWERED)), np.empty(0)
-        self._value = self._measure(self._point, 1e-300)[0]
-        busy = float(
-            modes.least(np.where(self._runs, modes["soonest"] - modes["lead"], math.inf))
-            .clip(max=1e9)
-            .mean()
-        )
-        self._unit = max(self._value, 0.0) / len(problem) or busy or 1.0
-
-    def _rows_for(self, is_in: Bools, group: Ints | int) -> tuple[Ints, Ints, int]:
-        """A row for each resource and group that several of these tasks use, and their count."""
-        mode, kind = np.nonzero((self._resources != NONE) & is_in[:, None])
-        size = int(self._resources.max()) + 1
-        key = (
-            np.broadcast_to(group, is_in.shape)[mode] * size + self._resources[mode, kind]
-        ) * 4 + kind
-        row, task = np.unique(key, return_inverse=True)[1], self.modes.task[mode]
-        first = np.full(row.max(initial=0) + 1, len(self.modes))
-        np.minimum.at(first, row, task)
-        is_shared = np.bincount(row, task > first[row], len(first)) > 0
-        kept = is_shared[row]
-        return (
-            (mode * PRICED + kind)[kept],
-            (is_shared.cumsum() - 1)[row[kept]],
-            int(is_shared.sum()),
-        )
-
-    def _add_entries(self, slots: Ints, rows: Ints) -> None:
-        before = len(self._lengths) + len(self._groups)
-        self._entries = np.hstack((self._entries, [slots, before + rows]))
-
-    def _add_windows(self, arrival: Floats, due: Floats) -> None:
-        is_few = len(self.modes) < _MODES_A_CALL
-        starts = _some(arrival[due < math.inf], _ARRIVALS if is_few else 1, "rising")
-        for start, end in product(starts, _some(due[due < math.inf], _DEADLINES, "falling")):
-            slots, rows, count = self._rows_for((arrival >= start) & (due <= end), 0)
-            first, last = np.full(count, math.inf), np.zeros(count)
-            np.minimum.at(first, rows, arrival[slots // PRICED])
-            np.maximum.at(last, rows, due[slots // PRICED])
-            self._add_entries(slots, rows)
-            self._lengths = np.concatenate((self._lengths, np.maximum(last - first, 1e-30)))
-
-    def _add_finishes(self, group: Ints, weight: Floats) -> None:
-        modes, is_paid = self.modes, self._runs & (weight > 0)
-        slots, rows, count = self._rows_for(is_paid, group)
-        self._add_entries(slots, rows)
-        self._groups = np.zeros(count, np.int64)
-        self._groups[rows] = group[slots // PRICED]
-        # In one long queue, only the longest paths can matter.
-        if not group.any() and self._best.problem.sharing == "queue":
-            longest = (-modes.least(modes["soonest"])).argsort()[:_LONGEST_PATHS]
-            is_paid = is_paid & np.isin(modes.task, longest)
-        paid = np.flatnonzero(is_paid)
-        _, first, rows = np.unique(modes.task[paid], return_index=True, return_inverse=True)
-        self._add_entries(paid * PRICED + DELAY, rows)
-        self._groups = np.concatenate((self._groups, group[paid[first]]))
-        self._group_weights = np.zeros(group.max() + 1)
-        self._group_weights[group] = weight
+        least = max(self._measure(self._point, 1e-300)[0], best.bound)
+        busy = modes.least(np.where(runs, modes["soonest"] - modes["lead"], 1e9)).min()
+        self._unit = least / len(problem) or float(busy) or 1.0
 
     def _answer(self, prices: Floats, eta: Floats) -> Floats:
-        self._instance.devices["eta"] = eta
-        answers, scratch = np.zeros((len(self.modes), ANSWERED)), np.zeros((2, ANSWERED))
-        for first in range(0, len(answers), _MODES_A_CALL):
-            part = slice(first, first + _MODES_A_CALL)
-            if not (first and self._best.options.should_stop()):
-                respond(
-                    self._instance, self.modes.table[part], prices[part], answers[part], scratch
-                )
+        """By date and mode. Once the time is up, the rest cost 0."""
+        self._instance.devices["eta"], table = eta, self.modes.table
+        answers, scratch = np.zeros((*prices.shape[:2], ANSWERED)), np.zeros((2, ANSWERED))
+        for date in range(len(prices)):
+            for first in range(0, len(table), _MODES_A_CALL):
+                part = slice(first, first + _MODES_A_CALL)
+                if (
+                    len(table) * len(prices) <= _MODES_A_CALL
+                    or not self._best.options.should_stop()
+                ):
+                    respond(
+                        self._instance,
+                        table[part],
+                        prices[date, part],
+                        answers[date, part],
+                        scratch,
+                    )
         return answers
 
     def alone(self, weights: Floats) -> Floats:
         """Each mode's least cost with no other task there, at these weights on its own delay."""
-        prices = np.zeros((len(self.modes), PRICED))
-        prices[:, DELAY] = weights[self.modes.task]
-        return self._answer(prices, self._best.problem.hardware.eta)[:, COST] * (1 - _ROUNDING)
+        prices = np.zeros((1, len(self.modes), PRICED))
+        prices[0, :, DELAY] = weights[self.modes.task]
+        return self._answer(prices, self._best.problem.hardware.eta)[0, :, COST] * (1 - _ROUNDING)
+
+    def _prices(self, rows: Rows, multipliers: Floats) -> Floats:
+        prices = _sums(rows.slots, multipliers[:, rows.rows], len(self.modes) * PRICED)
+        return prices.reshape(len(prices), -1, PRICED)
 
     def _measure(self, point: Floats, smoothing: float) -> tuple[float, Floats]:
         """Take in the bound at these multipliers. Returns a smoothed one, and its slope."""
-        modes, groups, (slots, rows) = self.modes, self._groups, self._entries
+        problem, modes, payers, dates = self._best.problem, self.modes, self._payers, self._dates
         odds = np.exp(np.minimum(point, 2 * _REACH) - _REACH)
-        timed, shares, spent = np.split(odds, np.cumsum([len(self._lengths), len(groups)]))
-        # What each row and each budget is worth in all.
-        timed, spent = timed * self._unit, spent * self._unit
-        shares = shares / np.bincount(groups, shares)[groups]
-        paid = shares * self._group_weights[groups] if len(groups) else shares
-        multipliers = np.concatenate((timed / self._lengths, paid))
-        prices = (
-            np.bincount(slots, multipliers[rows], len(modes) * PRICED)
-            .reshape(-1, PRICED)
-            .astype(float)
+        # But for the shares, each is what its row is worth in all.
+        timed, _, spent, shaped = np.split(odds * self._unit, self._cuts)
+        shares = (
+            odds[self._cuts[0] : self._cuts[1]]
+            / np.bincount(payers, odds[self._cuts[0] : self._cuts[1]])[payers]
         )
-        prices[:, DELAY] += self._weights
-        eta = self._best.problem.hardware.eta.copy()
+        own, waiting = np.split(shares * self._weights[payers], [len(self._own.values)])
+        shaped = shaped.reshape(len(self._shapes), len(self._shared.values))
+        prices = self._prices(self._shared, self._shapes.T @ shaped) + self._prices(
+            self._own, own[None]
+        )
+        prices += self._prices(self._windows, (timed / self._windows.values)[None])
+        eta = problem.hardware.eta.copy()
         eta[self._budgeted] += spent / self._budgets[self._budgeted]
         answers = self._answer(prices, eta)
-        costs = answers[:, COST] + prices[:, DELAY] * self._waits
-        least, owed = modes.least(costs), timed.sum() + spent.sum()
-        self._best.raise_bound(float(least.sum() * (1 - _ROUNDING) - owed * (1 + _ROUNDING)))
-        if not np.isfinite(least).all():
+        answers[:, :, DELAY] += self._arrival
+        costs = answers[:, :, COST] + prices[:, :, DELAY] * self._arrival - self._credit
+        if np.isinf(modes.least(costs)).any():
+            self._best.raise_bound(math.inf)
             return -math.inf, np.zeros(len(point))
-        chances = np.exp(-np.minimum(costs - least[modes.task], 700 * smoothing) / smoothing)
-        totals = np.add.reduceat(chances, modes.first[:-1])
-        chances /= totals[modes.task]
-        value = float(least.sum() - owed - smoothing * np.log(totals).sum())
-        if value > self._height:
-            self._height, self._point, self.answers, self.chances = value, point, answers, chances
-        uses = answers[:, :PRICED].copy()
-        uses[:, DELAY] += self._waits
-        worth = multipliers * np.bincount(
-            rows, (uses * chances[:, None]).ravel()[slots], len(multipliers)
+        *by_task, chances = _soft_minimum(costs, modes.first[:-1], modes.task, smoothing)
+        waits = dates[:, None] * waiting if len(waiting) else 0.0
+        least, smooth = (_sums(self._group, each, len(self._weights)) + waits for each in by_task)
+        owed = timed.sum() + spent.sum() + shaped.sum()
+        rounding = _ROUNDING * (abs(least.min(axis=0)).sum() + owed + self._credit.sum())
+        self._best.raise_bound(float(least.min(axis=0).sum() - owed - rounding))
+        at_one = np.zeros(len(dates), np.int64)
+        _, smooth, when = _soft_minimum(
+            smooth.T, at_one[:1], at_one, smoothing * len(problem) / len(self._weights)
         )
-        in_time, finishing = np.split(worth, [len(timed)])
-        joules = np.bincount(self._owner, chances * answers[:, JOULES], len(eta)) / self._budgets
-        finishing = finishing - shares * np.bincount(groups, finishing)[groups]
-        return value, np.concatenate(
-            (in_time - timed, finishing, spent * (joules[self._budgeted] - 1))
+        chances *= when.T[:, self._group[modes.task]]
+        answers = np.where(chances[:, :, None] > 1e-200, answers, 0.0) * chances[:, :, None]
+        if (value := float(smooth.sum() - owed)) > self._height:
+            self._height, self._point, self.dates = value, point, (when @ dates)[self._group]
+            self.answers, self.chances = answers.sum(axis=0), chances.sum(axis=0)
+        uses = answers[:, :, :PRICED].reshape(len(dates), -1)
+        in_time, before, shared = (
+            _sums(rows.rows, uses[:, rows.slots], len(rows.values))
+            for rows in (self._windows, self._own, self._shared)
         )
+        paid = np.concatenate((own * before.sum(axis=0), waiting * (when @ dates)[: len(waiting)]))
+        joules = np.bincount(
+            problem.device[modes.task], answers[:, :, JOULES].sum(axis=0), len(eta)
+        )
+        slopes = (
+            timed * (in_time.sum(axis=0) / self._windows.values - 1),
+            paid - shares * np.bincount(payers, paid)[payers],
+            spent * ((joules / self._budgets)[self._budgeted] - 1),
+            (shaped * (self._shapes @ shared - 1)).ravel(),
+        )
+        return value, np.concatenate(slopes)
+
+    def _scaled(self, point: Floats, share: float, unit: float) -> tuple[float, Floats]:
+        value, slope = self._measure(point, share * unit)
+        return value / unit, slope / unit
 
     def tune(self) -> Iterator[bool]:
         """Ascend ever less smoothed bounds. Yields now and then, and True after each smoothing."""
+        best, turn = self._best, _MODES_A_TURN // (len(self.modes) * len(self._dates)) + 1
         for share in _SMOOTHINGS if len(self._point) else ():
-            unit = max(self._unit, self._best.bound / len(self._best.problem))
-
-            def height(
-                point: Floats, unit: float = unit, share: float = share
-            ) -> tuple[float, Floats]:
-                value, slope = self._measure(point, share * unit)
-                return value / unit, slope / unit
-
-            self._height = -math.inf
-            for trial, _ in enumerate(islice(quasi_newton(height, self._point), _MOST_TRIALS)):
-                if self._best.over or trial % (_MODES_A_TURN // len(self.modes) + 1) == 0:
+            unit, self._height = max(self._unit, best.bound / len(best.problem)), -math.inf
+            trials = quasi_newton(partial(self._scaled, share=share, unit=unit), self._point)
+            for trial, _ in enumerate(islice(trials, _MOST_TRIALS)):
+                if best.over or trial % turn == 0:
                     yield False
             yield True
+            if share < _SMOOTHINGS[0] and self._height < _HOPELESS * best.bound:
+                return

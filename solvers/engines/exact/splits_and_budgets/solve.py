@@ -19,20 +19,22 @@ from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.capacity import within_capacity
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plan
+from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.core.task_bound import least_energies, task_bound
 from mecopt.solvers.engines.exact.splits_and_budgets.pricing import FRACTION, LANE, SERVER
 from mecopt.solvers.engines.exact.splits_and_budgets.relaxation import Relaxation
 from mecopt.solvers.engines.exact.task_graphs.branch_and_bound import branch
 from mecopt.solvers.engines.exact.task_graphs.local_search import improve
 
-_MOST_MODES, _TURNS_FOR_A_PROOF = 500_000, 10
+_FEW, _MOST_DATED, _MOST_MODES, _TURNS_FOR_A_PROOF = 4, 30_000, 500_000, 10
+_TURNS_FOR_A_SCHEDULE = 200
 _LEAST_SENT, _TIE = 1e-3, 1e-11
 
 
 def _offer_rounding(best: Incumbent, relaxation: Relaxation, subproblem: Subproblem) -> None:
     """A task goes over its likeliest link, if it sends enough. Johnson's rule breaks ties."""
     problem, modes, answers = best.problem, relaxation.modes, relaxation.answers
-    sent, is_link = relaxation.chances * answers[:, FRACTION], modes["place"] >= 0
+    sent, is_link = answers[:, FRACTION], modes["place"] >= 0
     enough = np.where(best.instance.tasks["may_split"], _LEAST_SENT, 0.5)
     is_sent = np.add.reduceat(sent, modes.first[:-1]) > enough
     chosen = modes.cheapest(
@@ -47,7 +49,10 @@ def _offer_rounding(best: Incumbent, relaxation: Relaxation, subproblem: Subprob
         order = np.argsort(-problem.urgency / np.maximum(lane + server, 1e-30), kind="stable")
     else:
         order = johnson_orders(lane, server)
-    order = order[np.lexsort((problem.deadline[order], problem.arrival[order]))]
+    keys = (problem.deadline, problem.arrival)
+    if problem.delay == "task-sum" and relaxation.dates.any():
+        keys = (relaxation.dates, problem.deadline)
+    order = order[np.lexsort([key[order] for key in keys])]
     plan = Plan(allowed_order(problem, order.astype(np.int64)), place)
     if found := best_split(
         subproblem, plan, [splittable(subproblem, plan)], best.options, best.cost
@@ -55,9 +60,7 @@ def _offer_rounding(best: Incumbent, relaxation: Relaxation, subproblem: Subprob
         best.offer(*found)
 
 
-def _raise_bound(best: Incumbent, relaxation: Relaxation | None) -> Stage:
-    if relaxation is None:
-        return
+def _raise_bound(best: Incumbent, relaxation: Relaxation) -> Stage:
     subproblem = (
         None if len(best.problem) > MOST_TASKS else Subproblem.for_local_search(best.instance)
     )
@@ -65,6 +68,22 @@ def _raise_bound(best: Incumbent, relaxation: Relaxation | None) -> Stage:
         if is_tuned and subproblem is not None and not best.over:
             _offer_rounding(best, relaxation, subproblem)
         yield
+
+
+def _raise_bound_by_dates(best: Incumbent, modes: Modes) -> Stage:
+    """Dates count the waiting that a sum of delays pays for. They need a schedule to go by."""
+    problem = best.problem
+    if not problem.delay.endswith("sum") or not _FEW < len(modes) <= _MOST_DATED:
+        return
+    for _ in range(_TURNS_FOR_A_SCHEDULE):
+        if best.cost == math.inf:
+            yield
+    finishes = best.decisions["finish"] * (best.plan.place != DROPPED)
+    if problem.delay == "device-sum":
+        finishes, by_task = np.zeros(len(problem.devices)), finishes
+        np.maximum.at(finishes, problem.device, by_task)
+    if np.count_nonzero(finishes) > 1:
+        yield from _raise_bound(best, Relaxation(best, modes, finishes[finishes > 0]))
 
 
 def _relaxation(best: Incumbent) -> Relaxation | None:
@@ -77,7 +96,7 @@ def _relaxation(best: Incumbent) -> Relaxation | None:
     if best.over or pair_count(problem) + len(problem) > _MOST_MODES:
         return None
     best.raise_bound(task_bound(best.instance))
-    relaxation = None if best.over else Relaxation(best)
+    relaxation = None if best.over else Relaxation(best, Modes(best.instance))
     return None if best.bound == math.inf else relaxation
 
 
@@ -88,8 +107,8 @@ def _best_kept_local(best: Incumbent, relaxation: Relaxation) -> Bools:
         problem.delay != "makespan"
     )
     is_apart &= np.isinf(problem.hardware.energy_budget)[problem.device]
-    if not is_apart.any():
-        return is_apart
+    if not is_apart.any() or len(problem) > MOST_TASKS:
+        return np.zeros_like(is_apart)
     costs = relaxation.alone(problem.urgency)
     if_local = modes.least(np.where(modes["place"] == LOCAL, costs, math.inf))
     is_best: Bools = (if_local < math.inf) & (if_local <= modes.least(costs) * (1 + _TIE))
@@ -121,17 +140,21 @@ def _is_settled_in_parts(
 
 
 def _solve(best: Incumbent, turns: int | None) -> None:
-    relaxation, least_alone = _relaxation(best), None
+    relaxation, least_alone, bounds = _relaxation(best), None, []
     if best.proven:
         return
-    if relaxation is not None and len(best.problem) <= MOST_TASKS:
+    if relaxation is not None:
         local = _best_kept_local(best, relaxation)
         if local.any() and _is_settled_in_parts(best, local, partial(_solve, turns=turns)):
             return
         weights = best.problem.urgency * (best.problem.delay == "task-sum")
         least_alone = relaxation.modes.least(relaxation.alone(weights))
-    bounds, tree = _raise_bound(best, relaxation), branch(best, least_alone)
-    take_turns(best, islice(improve(best), turns), bounds, bounds, bounds, islice(tree, turns))
+        bounds = [_raise_bound_by_dates(best, relaxation.modes)] * 3 + [
+            _raise_bound(best, relaxation)
+        ] * 2
+    take_turns(
+        best, islice(improve(best), turns), *bounds, islice(branch(best, least_alone), turns)
+    )
 
 
 def search(best: Incumbent) -> None:

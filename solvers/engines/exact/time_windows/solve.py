@@ -30,13 +30,16 @@ def search(best: Incumbent) -> None:
         # Our tree has run out of memory or of finer cells.
         with clock.paused():
             if "downlink" in best.problem.features:
-                from mecopt.solvers.engines.exact.task_graphs.branch_and_bound import branch
+                from mecopt.solvers.engines.exact.task_graphs import branch_and_bound
+
+                tree = branch_and_bound.branch(best)
             else:
-                from mecopt.solvers.engines.exact.general_queues.branch_and_bound.search import (
-                    branch,
+                from mecopt.solvers.engines.exact.general_queues.branch_and_bound import (
+                    search as general,
                 )
 
-        take_turns(best, branch(best))
+                tree = general.branch(best)
+        take_turns(best, tree)
 
 
 def prove_bound(best: Incumbent) -> None:
