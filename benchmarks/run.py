@@ -14,6 +14,7 @@ import one_channel
 import queues
 import slices
 import special
+import splitting
 import start
 import studies
 from measure import print_table
@@ -44,6 +45,10 @@ SECTIONS = {
         graphs.graphs,
         graphs.graphs_cp_sat,
         graphs.large_graphs,
+        splitting.splitting,
+        splitting.splitting_mixes,
+        splitting.splitting_scip,
+        splitting.splitting_cvxpy,
         links.many_links,
         special.special,
         files.files,

@@ -16,8 +16,8 @@ from mecopt.solvers.engines.core.instance import instance_of
 from mecopt.solvers.engines.core.task_bound import least_energies
 from mecopt.solvers.engines.search import is_infeasible
 
-_SECONDS, _SECONDS_A_TRY = 5.0, 0.5
-_MOST_DOUBLINGS, _BISECTIONS, _MOST_NAMED = 40, 12, 4
+_SECONDS, _SECONDS_A_TRY = 2.0, 0.25
+_MOST_DOUBLINGS, _BISECTIONS, _MOST_NAMED = 40, 8, 4
 
 
 def shortfall(problem: Problem, outer: Options) -> InfeasibleError:

@@ -24,7 +24,8 @@ from mecopt.solvers.engines.core.instance import LOCAL, Plan, instance_of, plan_
 
 # A part this small is tried without, which may cost this share of the objective.
 _SLIVER, _FOR_NEATNESS = 2e-4, 5e-9
-_MOST_ROUNDS, _LEAST_GAIN = 40, 1e-9
+# A descent ends if so many more rounds like its last could not beat the cutoff.
+_MOST_ROUNDS, _HOPE, _LEAST_GAIN = 40, 10, 1e-9
 _NARROWEST = 1e-9
 
 
@@ -53,60 +54,64 @@ def _better(one: Solved | None, other: Solved | None) -> Solved | None:
     return one if other is None or (one is not None and one.objective <= other.objective) else other
 
 
+def _must_stop(options: Options | None) -> bool:
+    return options is not None and options.should_stop() is not None
+
+
 def _descend(
-    subproblem: Subproblem, plan: Plan, split: Bools, options: Options | None, rounds: int
+    subproblem: Subproblem, plan: Plan, split: Bools, options: Options | None, cutoff: float
 ) -> Solved | None:
     """From the workspace's fractions, each round makes the problem convex from inside."""
     found = None
-    for _ in range(rounds):
+    for _ in range(_MOST_ROUNDS if subproblem.instance.rules[0]["slices"] and split.any() else 1):
         subproblem.keep(0.0, split, np.maximum(1 - subproblem.workspace.decisions["kept"], 1e-8))
         before = math.inf if found is None else found.objective
         found = _better(found, _solution(subproblem, plan, subproblem.solve(plan, options)))
-        if found is None or found.objective >= before * (1 - _LEAST_GAIN):
+        if found is None or _must_stop(options):
             break
-        if options is not None and options.should_stop():
+        gain = before - found.objective
+        if gain <= _LEAST_GAIN * found.objective or found.objective - _HOPE * gain > cutoff:
             break
     return found
 
 
 def _without_slivers(
-    subproblem: Subproblem, found: Solved, options: Options | None, rounds: int
+    subproblem: Subproblem, found: Solved, options: Options | None, cutoff: float
 ) -> Solved:
     """The interior-point method never quite sends all, or nothing. A step less can also gain."""
-    while options is None or not options.should_stop():
-        (order, place), kept = (
-            found.plan,
-            found.decisions["kept"] * splittable(subproblem, found.plan),
-        )
+    while not _must_stop(options):
+        order, place = found.plan
+        kept = found.decisions["kept"] * splittable(subproblem, found.plan)
         split = (kept > _SLIVER) & (kept < 1 - _SLIVER)
         if (split == (kept > 0)).all():
             break
         plan = Plan(order, np.where(kept >= 1 - _SLIVER, LOCAL, place))
         subproblem.workspace.decisions["kept"] = kept
-        neat = _descend(subproblem, plan, split, options, rounds)
+        neat = _descend(subproblem, plan, split, options, cutoff)
         if neat is None or neat.objective > found.objective * (1 + _FOR_NEATNESS):
             break
         found = neat
     return found
 
 
-def improved(
+def _improved(
     subproblem: Subproblem,
     plan: Plan,
     split: Bools,
     ending: int,
     options: Options | None,
-    rounds: int = _MOST_ROUNDS,
+    cutoff: float,
 ) -> Solved | None:
     """Go on from a solve that has just ended, with the tasks of `split` free."""
-    found, is_convex = (
-        _solution(subproblem, plan, ending),
-        not subproblem.instance.rules[0]["slices"],
-    )
-    has_time = found is None or options is None or not options.should_stop()
-    if not is_convex and split.any() and ending in (driver.SOLVED, driver.UNDECIDED) and has_time:
-        found = _better(found, _descend(subproblem, plan, split, options, rounds))
-    return found and _without_slivers(subproblem, found, options, 1 if is_convex else rounds)
+    found = _solution(subproblem, plan, ending)
+    is_open = subproblem.instance.rules[0]["slices"] and split.any()
+    if (
+        is_open
+        and ending in (driver.SOLVED, driver.UNDECIDED)
+        and not (found and _must_stop(options))
+    ):
+        found = _better(found, _descend(subproblem, plan, split, options, cutoff))
+    return found and _without_slivers(subproblem, found, options, cutoff)
 
 
 def best_split(
@@ -115,16 +120,15 @@ def best_split(
     splits: list[Bools],
     options: Options | None,
     cutoff: float = math.inf,
-    rounds: int = _MOST_ROUNDS,
 ) -> Solved | None:
     """The best of several choices of which tasks to split. Under slices it proves nothing."""
     found = None
     for split in {split.tobytes(): split for split in splits}.values():
         subproblem.keep(0.0, split)
         ending = subproblem.solve(plan, options, cutoff)
-        found = _better(found, improved(subproblem, plan, split, ending, options, rounds))
+        found = _better(found, _improved(subproblem, plan, split, ending, options, cutoff))
         cutoff = cutoff if found is None else min(cutoff, found.objective)
-        if found is not None and options is not None and options.should_stop():
+        if found is not None and _must_stop(options):
             break
     subproblem.keep(0.0, 0.0)
     return found
@@ -183,24 +187,36 @@ class FractionTree:
         subproblem.keep(*ranges)
         ending = subproblem.solve(plan, best.options, best.cutoff)
         bound, best.nodes = max(bound, subproblem.bound), best.nodes + 1
-        stated, kept = subproblem.workspace.stated, subproblem.workspace.decisions["kept"].copy()
-        width = ranges[1] - ranges[0]
-        # How much of each task the chord has let off.
-        relief = 1 - kept - (stated["root_base"] + stated["root_rise"] * (1 - kept)) ** 2
-        task = int(np.where(width > _NARROWEST, relief, -math.inf).argmax())
-        is_better = ending == driver.SOLVED and subproblem.objective < best.cost
+        kept, width = subproblem.workspace.decisions["kept"].copy(), ranges[1] - ranges[0]
+        relief = np.where(width > _NARROWEST, self._relief(), 0.0)
+        task = int(relief.argmax())
+        is_better = ending == driver.SOLVED and subproblem.objective < best.cost * (
+            1 - best.gap / 20
+        )
         # Where the relaxation's point is late, its neighbourhood is searched now and then.
         is_due = ending == driver.UNDECIDED and (
-            is_root or best.cost == math.inf or best.nodes % 8 == 0
+            is_root or best.cost == math.inf or best.nodes % 16 == 0
         )
         if (is_better or is_due) and (
-            found := improved(subproblem, plan, ranges[1] > 0, ending, best.options)
+            found := _improved(subproblem, plan, ranges[1] > 0, ending, best.options, best.cost)
         ):
             best.offer(*found)
-        is_open = best.instance.rules[0]["slices"] and width[task] > _NARROWEST
-        if bound < best.cutoff and is_open and relief[task] > _NARROWEST**2:
+        if bound < best.cutoff and best.instance.rules[0]["slices"] and relief[task] > 0:
             low, high = ranges[:, task]
             cut = min(max(kept[task], low + 0.2 * width[task]), high - 0.2 * width[task])
             heapq.heappush(self._open, (bound, next(self._ties), plan, ranges, task, cut))
         else:
             self._floor = min(self._floor, bound)
+
+    def _relief(self) -> Floats:
+        """By task, about what the last solve has gained by the chord."""
+        instance, (found, stated, *_) = self._best.instance, self._subproblem.workspace
+        sent, devices = 1 - found["kept"], instance.devices[instance.tasks["device"]]
+        let_off = 1 - (stated["root_base"] + stated["root_rise"] * sent) ** 2 / sent.clip(1e-300)
+        eta = devices["eta"] + found["energy_price"]
+        sending = (found["send_price"] + eta * found["power"]) * found["send_time"]
+        running = (found["run_price"] + eta * devices["idle_power"]) * found["run_time"]
+        # Where only a limit is at stake, nothing need have a price.
+        worth = np.nan_to_num(sending * (devices["share"] == 0) + running)
+        relief: Floats = let_off * (worth + (1e-3 * worth.max() + 1e-100) * sent)
+        return relief

@@ -6,7 +6,7 @@ import math
 import pytest
 from honesty import optimum, raw_bounds
 from lanes import plain_lane
-from mixes import mix, rigid_graph, wider_mix
+from mixes import mix, partial_mix, rigid_graph, wider_mix
 
 import mecopt
 from mecopt import Channel, Options, SolverError, UnsupportedError
@@ -40,6 +40,10 @@ FAMILIES = [
     ("workflow", {"after": [[], [0], [1], [2]]}, "kept_order"),
     ("workflow-kept", {}, "kept_order"),
     ("applications", {}, "task_graphs"),
+    ("partial-cells", {}, "assignment"),
+    ("battery-cell", {}, "assignment"),
+    ("partial-tdma", {}, "splits_and_budgets"),
+    ("battery", {}, "splits_and_budgets"),
 ]
 MAKESPAN = {"delay": "makespan", "weight": None}
 # For each engine, random problems of which many are its own.
@@ -64,6 +68,7 @@ DRAWS = {
     "kept_order": lambda seed: wider_mix(seed, rigid=True, keep_order=True, sharing="queue"),
     "fixed_speeds": lambda seed: rigid_graph(seed, 5),
     "task_graphs": wider_mix,
+    "splits_and_budgets": partial_mix,
 }
 NAMES = [engine.__name__.rpartition(".")[2] for engine in registry.ENGINES]
 

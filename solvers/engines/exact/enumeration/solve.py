@@ -28,7 +28,6 @@ _STEPS_PER_TASK_IN_A_PLAN = 80
 _STEPS_IN_PYTHON, _STEPS_FOR_IPOPT = 1_000, 1_000_000
 _STEPS_BETWEEN_CHECKS = 300_000
 _MOST_STEPS_TO_COUNT = 20_000_000
-_GAP_OF_FRACTIONS = 2e-7
 
 
 def _plan_steps(instance: Instance) -> int:
@@ -73,7 +72,6 @@ def _visit_whole_plans(best: Incumbent, *, first_will_do: bool) -> float | None:
 def _visit_splits(best: Incumbent, *, first_will_do: bool) -> float | None:
     """Each plan, with each choice of the sent tasks that keep a part."""
     tree, may_split = FractionTree(best), best.instance.tasks["may_split"] > 0
-    best.gap = min(best.gap, _GAP_OF_FRACTIONS)
     for plan in _plans(best.instance, best.options):
         for split in product(*(range(1 + may) for may in may_split & (plan.place >= 0))):
             tree.add(plan, np.array(split, bool))
