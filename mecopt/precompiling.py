@@ -50,6 +50,7 @@ def _convex() -> None:
 def _device_schedules() -> None:
     _solve(("cells", 6, 0), devices=3)
     lower_bound(generate(13, family="cell", devices=7), time_limit=math.inf)
+    lower_bound(generate(21, family="cells", devices=1), time_limit=math.inf)
 
 
 def _task_graphs() -> None:

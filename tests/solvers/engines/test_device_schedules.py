@@ -66,9 +66,7 @@ def test_small_problems_are_proven_and_no_bound_passes_the_optimum(seed, monkeyp
     # A bound is capped at the best cost, so the fluid bound is checked apart from it.
     relaxation = Relaxation(best)
     relaxation.open()
-    assert relaxation.relax(10).sum() - relaxation.worth(relaxation.pool.resources) <= optimum * (
-        1 + 1e-8
-    )
+    assert relaxation.lagrangian(relaxation.relax(10)) <= optimum * (1 + 1e-8)
 
     priced = Incumbent(problem, Options(60))
     prove_bound(priced)

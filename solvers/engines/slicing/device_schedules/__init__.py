@@ -1,7 +1,8 @@
 """Slices with several tasks a device, by Dantzig-Wolfe decomposition (1960).
 
 A *column* is the places and the order of one device's tasks. At given prices for the shared
-resources, each device picks its own. Branch and bound runs on the columns within the gap.
+resources, each device picks its own. Branch and bound runs on the columns within the gap. Where
+they are too many to list, a device is bounded as a two-machine flow shop or as a fluid.
 """
 
 from mecopt.models.problem import Problem

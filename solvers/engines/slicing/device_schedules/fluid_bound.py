@@ -115,3 +115,20 @@ def relax(instance: Instance, pool: ColumnPool, first: int, stop: int, which: in
             parameter.step = min(max(1.4 * parameter.step, -2.0), 2.0)
         else:
             parameter.value, parameter.step = before, -0.7 * parameter.step
+
+
+@kernel
+def lone_bound(instance: Instance, pool: ColumnPool) -> float:
+    """A bound under `device-sum` for the only device, whose weight is above 0.
+
+    Every resource is its own, so the prices can split its weight and need not be paid back.
+    """
+    owner, parameters, penalties = pool.owners[0], pool.parameters[0], 0.0
+    prices = parameters[LANE_PRICE].value * (1 + parameters[CPU_RATIO].value)
+    for resource in pool.resources:
+        prices += resource.root**2
+    for task in instance.tasks:
+        penalties += task.penalty
+    weight = instance.tasks[0].weight
+    charge = _charge(instance, pool, 0, owner.start, prices / weight, True)
+    return float(min(charge + weight * owner.start, penalties) * (1 - _ROUNDING))

@@ -2,8 +2,6 @@
 
 import math
 
-from mecopt.solvers.engines.convex.program import NOTHING
-from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.annealing import below, uniform
 from mecopt.solvers.engines.core.compiling import inner
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Instance
@@ -12,6 +10,7 @@ from mecopt.solvers.engines.slicing.device_schedules.column_pool import (
     NONE,
     ColumnPool,
     load,
+    slot_to_beat,
     store,
 )
 from mecopt.solvers.engines.slicing.device_schedules.fluid_bound import paid
@@ -56,27 +55,6 @@ def _change(instance: Instance, pool: ColumnPool, count: int) -> None:
 
 
 @inner
-def _key(pool: ColumnPool, count: int) -> int:
-    """The same for any order of the same places."""
-    key = 0
-    for j in range(count):
-        mixed = (int(pool.order[j]) * 40503 + int(pool.place[pool.order[j]]) + 3) % 2147483647
-        key += (mixed * mixed % 2147483647) * (mixed + 12345) % 2147483629
-    return key
-
-
-@inner
-def slot_to_beat(pool: ColumnPool, count: int) -> int:
-    """The slot that the column in hand must beat: its like, or else the worst."""
-    slots, key, worst = pool.slots[pool.state[0].owner], _key(pool, count), 0
-    for k in range(len(slots)):
-        if slots[k].key == key and slots[k].cost < math.inf:
-            return k
-        worst = k if slots[k].cost > slots[worst].cost else worst
-    return worst
-
-
-@inner
 def next_trial(instance: Instance, pool: ColumnPool) -> int:
     """For each device, its slots and then changes to them. Returns the tasks in hand, or NONE."""
     state, width = pool.state[0], pool.slots.shape[1]
@@ -104,33 +82,7 @@ def next_trial(instance: Instance, pool: ColumnPool) -> int:
         if slots[source].cost == math.inf:
             # Nothing has been in time yet, so wander.
             store(instance, pool, pool.entries[source], owner.first, count)
-        state.slot = slot_to_beat(pool, count)
+        state.slot = slot_to_beat(pool, count, False)
         state.cutoff = slots[state.slot].cost * (1 - 1e-6)
         return count
     return NONE
-
-
-@inner
-def keep(
-    instance: Instance,
-    pool: ColumnPool,
-    workspace: Workspace,
-    k: int,
-    cost: float,
-    admission_price: float,
-) -> None:
-    """Put the column that was just solved into a slot, with its demands on the resources."""
-    owner, slot = pool.owners[pool.state[0].owner], pool.slots[pool.state[0].owner, k]
-    count = owner.stop - owner.first
-    store(instance, pool, pool.entries[k], owner.first, count)
-    slot.cost, slot.base, slot.key = cost, cost - admission_price, _key(pool, count)
-    for j in range(count + 1):
-        s = pool.entries[k, owner.first + j].server if j < count else len(instance.servers)
-        demand, resource = 0.0, pool.resources[s]
-        if s != NONE and workspace.pools[s].head != NOTHING:
-            demand = resource.root * workspace.pools[s].demand / resource.size
-        slot.base -= 2 * demand * resource.root
-        if j < count:
-            pool.entries[k, owner.first + j].demand = demand
-        else:
-            slot.band_demand = demand

@@ -8,6 +8,7 @@ above the device's cheapest column. Only one kernel calls the solver, to keep co
 import math
 
 from mecopt.solvers.engines.convex import driver
+from mecopt.solvers.engines.convex.program import NOTHING
 from mecopt.solvers.engines.convex.workspace import Workspace
 from mecopt.solvers.engines.core.compiling import inner, kernel
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, TASK_SUM, Instance
@@ -15,15 +16,19 @@ from mecopt.solvers.engines.core.task_bound import least_times
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import (
     NONE,
     ColumnPool,
+    fill_slot,
     load,
     new_server,
+    slot_to_beat,
     store,
 )
-from mecopt.solvers.engines.slicing.device_schedules.local_search import (
-    keep,
-    next_trial,
-    slot_to_beat,
+from mecopt.solvers.engines.slicing.device_schedules.flow_shop import (
+    add,
+    clear,
+    shop_bound,
+    use_links,
 )
+from mecopt.solvers.engines.slicing.device_schedules.local_search import next_trial
 
 NOWHERE = DROPPED - 1
 
@@ -66,6 +71,32 @@ def _rest(instance: Instance, pool: ColumnPool, is_sending: bool) -> float:
 
 
 @inner
+def _shop_reaches(instance: Instance, pool: ColumnPool, cutoff: float) -> bool:
+    """Whether the flow shop's bound rules out the prefix, which ends with a send."""
+    state, shop = pool.state[0], pool.shop[0]
+    owner, last = pool.owners[state.owner], instance.tasks[pool.order[state.depth]]
+    device, tail = instance.devices[owner.device], math.inf
+    clear(shop)
+    for j in range(state.depth + 1):
+        shop.ahead = shop.cycles
+        add(shop, instance.tasks[pool.order[j]], pool.place[pool.order[j]])
+    shop.head = shop.load
+    for m in range(owner.first, owner.stop):
+        if pool.members[m].depth == NONE and m != state.picked:
+            add(shop, instance.tasks[pool.members[m].task], device.first_link)
+            tail = min(tail, instance.tasks[pool.members[m].task].cycles)
+    shop.tail = tail if tail < math.inf else last.cycles
+    use_links(instance, pool, device.first_link, device.stop_link)
+    if shop_bound(instance, pool, state.owner, cutoff, cutoff) >= cutoff:
+        return True
+    # The first send's path is often the longer one, and the tail may have grown since.
+    for j in range(state.depth - 1, -1, -1):
+        if pool.place[pool.order[j]] >= 0:
+            shop.head, shop.ahead = instance.tasks[pool.order[j]].load, 0.0
+    return shop_bound(instance, pool, state.owner, cutoff, cutoff) >= cutoff
+
+
+@inner
 def next_prefix(instance: Instance, pool: ColumnPool) -> int:
     """Returns the number of tasks in hand, or NONE once it is over."""
     state = pool.state[0]
@@ -84,9 +115,10 @@ def next_prefix(instance: Instance, pool: ColumnPool) -> int:
             place = _next_place(instance, pool, state.picked, pool.place[member.task])
             pool.order[state.depth], pool.place[member.task] = member.task, place
             if place != NOWHERE:
-                rest = _rest(instance, pool, place >= 0)
-                if rest < owner.least + state.slack:
-                    state.cutoff = owner.least + state.slack - rest
+                rest, cutoff = _rest(instance, pool, place >= 0), owner.least + state.slack
+                is_shop = owner.is_shop and place >= 0 and cutoff < math.inf
+                if rest < cutoff and not (is_shop and _shop_reaches(instance, pool, cutoff)):
+                    state.cutoff = cutoff - rest
                     return int(state.depth + 1)
                 continue
         state.picked += 1
@@ -137,6 +169,14 @@ def price_columns(
         if count == NONE:
             return True
         owner, admission_price = pool.owners[state.owner], 0.0
+        device = instance.devices[owner.device]
+        is_tight = owner.is_plain and device.stop_link - device.first_link == 1
+        is_sending = pool.place[pool.order[count - 1]] >= 0
+        if job == ENUMERATE and is_tight and is_sending and count < owner.stop - owner.first:
+            # The solver sees only the prefix, and would add little to the flow shop's bound.
+            extend_or_list(instance, pool, count, 0.0)
+            state.solved += 1
+            continue
         for j in range(count):
             server = new_server(instance, pool, j)
             admission_price += pool.resources[server].admission_price if server != NONE else 0.0
@@ -150,9 +190,12 @@ def price_columns(
             state.step += 1
         elif ending != driver.CUT_OFF and bound < state.cutoff:
             if ending == driver.SOLVED and count == owner.stop - owner.first:
-                slot = state.slot if job == IMPROVE else slot_to_beat(pool, count)
+                slot = state.slot if job == IMPROVE else slot_to_beat(pool, count, False)
                 if bound < pool.slots[state.owner, slot].cost:
-                    keep(instance, pool, workspace, slot, bound, admission_price)
+                    for s in range(len(pool.resources)):
+                        is_used = workspace.pools[s].head != NOTHING
+                        pool.resources[s].used = workspace.pools[s].demand if is_used else 0.0
+                    fill_slot(instance, pool, slot, bound, admission_price)
             if job == ENUMERATE:
                 extend_or_list(instance, pool, count, bound)
     return False

@@ -16,13 +16,14 @@ from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, TASK_SUM, Plan
 from mecopt.solvers.engines.core.task_bound import least_costs
-from mecopt.solvers.engines.slicing.device_schedules import fluid_bound
+from mecopt.solvers.engines.slicing.device_schedules import fluid_bound, subsets
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import ColumnPool, new_column_pool
 from mecopt.solvers.engines.slicing.device_schedules.master import solve_master, try_moves
 from mecopt.solvers.engines.slicing.device_schedules.pricing import IMPROVE, price_columns
 
 _WORK_BETWEEN_CHECKS = 2_000
 _PLACES_BETWEEN_CHECKS = 30_000
+_SHOP_STEPS_BETWEEN_CHECKS = 20_000
 _MOST_MASTER_MOVES = 300_000
 _MOST_TASKS_UNPRICED = 7
 
@@ -45,7 +46,11 @@ class Relaxation:
         self.floors = self._by_owner(members["floor"])
         self._pace = np.ones(len(self.pool.resources))
         self._drift = np.zeros(len(self.pool.resources))
-        self.scale = 1.0
+        self.scale, owners = 1.0, self.pool.owners
+        self.is_plain = bool(owners["is_plain"].all())
+        # Whether the flow shop's bound is nearly each device's cost on any one link.
+        self.has_shops = self.is_plain and bool((owners["is_short"] | owners["is_long"]).all())
+        self.needs_fluid = not self.has_shops or bool(self.links.max() > 1)
         # The resources' own limits hold a device that is alone, so prices would only blur its list.
         self._is_free = len(self.sizes) == 1 and len(self.tasks) <= _MOST_TASKS_UNPRICED
 
@@ -124,11 +129,15 @@ class Relaxation:
             (resources["root"] ** 2 + resources["admission_price"] * resources["capacity"]).sum()
         ) * (1 + 1e-11)
 
+    def lagrangian(self, costs: Floats) -> float:
+        """The bound that follows from each device's least cost at the present prices."""
+        return float(costs.sum()) - self.worth(self.pool.resources)
+
     def improve_columns(self, moves: int) -> float:
         """Cost the slots afresh, with some moves a task. Returns a guess at the bound."""
         self.state["owner"], self.state["step"], self.state["moves"] = 0, 0, moves
         self.run(self.pool, IMPROVE)
-        return float(self.pool.slots["cost"].min(axis=1).sum()) - self.worth(self.pool.resources)
+        return self.lagrangian(self.pool.slots["cost"].min(axis=1))
 
     def _weigh(self) -> bool:
         """Keep each device's weights on its live slots. Says whether all have one."""
@@ -138,7 +147,7 @@ class Relaxation:
         slots["weight"][rows, cheapest] += (1 - slots["weight"].sum(axis=1)).clip(0.0)
         return bool((slots["cost"][rows, cheapest] < math.inf).all())
 
-    def move_prices(self) -> float:
+    def move_prices(self, stride: float = 0.7) -> float:
         """Step towards prices at which demand meets supply. Returns by what share they moved."""
         resources = self.pool.resources
         if self._is_free or not self._weigh():
@@ -152,7 +161,7 @@ class Relaxation:
         steady = (drift * self._drift > 0) & (abs(drift) > 0.5 * abs(self._drift))
         self._pace, self._drift = np.where(steady, np.minimum(1.5 * self._pace, 8), 1.0), drift
         before = resources["root"] ** 2
-        root = resources["root"] * np.exp((self._pace * drift).clip(-0.7, 0.7))
+        root = resources["root"] * np.exp((self._pace * drift).clip(-stride, stride))
         resources["root"] = root.clip(least, 1e9 * least) * (resources["size"] > 0)
         return float(
             abs(resources["root"] ** 2 - before).sum() / max(before.sum(), 1e-3 * self.scale)
@@ -183,9 +192,35 @@ class Relaxation:
             plan = plan_from(pool.entries[chosen, np.arange(len(chosen))])
             self.subproblem.offer(self.best, plan, self.best.cutoff)
 
+    def respond(self, margin: float = 0.0) -> Floats:
+        """Each device's bound as a flow shop. Columns within a margin of it refill the slots."""
+        self.state["owner"], self.pool.owners["shop_bound"] = 0, 0.0
+        is_done = not self.pool.owners["is_shop"].any()
+        while not is_done and not self.options.should_stop():
+            is_done = subsets.respond(self.instance, self.pool, margin, _SHOP_STEPS_BETWEEN_CHECKS)
+        bounds: Floats = np.maximum(self.pool.owners["shop_bound"], self.floors)
+        return bounds
+
+    def level_prices(self) -> None:
+        """Give a cycle a second the same price on all servers, at the same worth in all."""
+        servers = self.pool.resources[:-1]
+        price = (servers["root"] ** 2).sum() / servers["size"].sum()
+        servers["root"] = np.sqrt(price * servers["size"])
+
+    def level_bound(self) -> float:
+        """A shop pays the lowest price among its servers, so level ones often bound it best."""
+        resources = self.pool.resources
+        roots = resources["root"].copy()
+        self.level_prices()
+        bound = self.lagrangian(self.respond())
+        resources["root"] = roots
+        return bound
+
     def relax(self, rounds: int) -> Floats:
-        """Each device's fluid bound at the present prices, after some trials of each parameter."""
-        pool, owners = self.pool, self.pool.owners
+        """Each device's bound without a list, after some trials of each fluid parameter."""
+        pool, owners, as_shops = self.pool, self.pool.owners, self.respond()
+        if not self.needs_fluid:
+            return as_shops
         work = np.cumsum(self.sizes * (self.links + 1)) // _PLACES_BETWEEN_CHECKS
         edges = [*np.flatnonzero(np.diff(work, prepend=-1)).tolist(), len(owners)]
         owners["relaxed"], pool.parameters["step"] = 0.0, 0.5
@@ -193,7 +228,7 @@ class Relaxation:
             for first, stop in itertools.pairwise(edges):
                 if not self.options.should_stop():
                     fluid_bound.relax(self.instance, pool, first, stop, which)
-        bounds: Floats = np.maximum(owners["relaxed"], self.floors)
+        bounds: Floats = np.maximum(owners["relaxed"], as_shops)
         return bounds
 
 

@@ -10,12 +10,17 @@ from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.heuristics.alternation.solve import PlanSearch, improve
 from mecopt.solvers.engines.slicing.device_schedules.branch_and_bound import Tree
 from mecopt.solvers.engines.slicing.device_schedules.column_pool import NONE
+from mecopt.solvers.engines.slicing.device_schedules.fluid_ascent import FluidAscent
+from mecopt.solvers.engines.slicing.device_schedules.fluid_bound import lone_bound
 from mecopt.solvers.engines.slicing.device_schedules.pricing import ENUMERATE, NOWHERE
 from mecopt.solvers.engines.slicing.device_schedules.relaxation import Relaxation
 
 # Work is counted in tasks solved, which take about 10 µs each.
 _FIRST_WORK = 600_000
 _MOST_TURNS = 10
+_MOST_SHOP_STEPS = 40
+_MOST_TASKS_LISTED_AT_ONCE = 12
+_LONG_LIST = 16
 _MOST_COLUMNS = 300_000
 # The enumeration passes over most columns, so it is tried where they are this many times its work.
 _PRUNING_FACTOR = 30
@@ -62,11 +67,10 @@ def _opened(best: Incumbent) -> "ColumnGeneration | None":
     if best.done():
         return None
     relaxation.open()
-    if len(relaxation.tasks) > 12:
-        best.raise_bound(
-            float(relaxation.relax(0).sum()) - relaxation.worth(relaxation.pool.resources)
-        )
-    return ColumnGeneration(relaxation)
+    generation = ColumnGeneration(relaxation)
+    if len(relaxation.tasks) > _MOST_TASKS_LISTED_AT_ONCE:
+        generation.tune_in_closed_form()
+    return generation
 
 
 def _start(relaxation: Relaxation) -> None:
@@ -92,6 +96,9 @@ class ColumnGeneration:
         self._column_counts = (
             sizes * orders * places.clip(1.5, 4) ** sizes * (places / 4).clip(1) ** 2
         )
+        # On one link, the flow shop's bound leaves little but the order between first and last.
+        is_tight = (relaxation.pool.owners["is_plain"] > 0) & (relaxation.links == 1)
+        self._column_counts[is_tight] /= (sizes[is_tight] ** 3 / 4).clip(1)
         self._has_trials = relaxation.sizes.max() <= _MOST_TASKS_FOR_TRIALS
         self._reach = 0.0
 
@@ -123,7 +130,8 @@ class ColumnGeneration:
             self.tune_by_fluid()
             return best.bound
         estimate, is_large = relaxation.improve_columns(moves), len(relaxation.tasks) > 1000
-        for step in range(5 if is_large else 30):
+        # The flow shops have left the prices nearly right.
+        for step in range((1 if relaxation.has_shops else 5) if is_large else 30):
             if best.done():
                 return estimate
             moved = relaxation.move_prices()
@@ -131,19 +139,61 @@ class ColumnGeneration:
             if step % 4 == 1:
                 self._round(estimate)
             if is_large and step == 2:
-                best.raise_bound(
-                    float(relaxation.relax(1).sum()) - relaxation.worth(relaxation.pool.resources)
-                )
+                best.raise_bound(relaxation.lagrangian(relaxation.relax(1)))
             if moved < 1e-3 and step >= min(len(relaxation.tasks) // 4, 10):
                 break
         for _ in range(1 if is_large else min(len(relaxation.sizes) // 4 + 1, 6)):
             self._round(estimate)
         return estimate
 
+    def tune_in_closed_form(self) -> None:
+        """A first bound. Where no arrival or deadline weakens it, also prices and schedules."""
+        relaxation, cost = self.relaxation, self.best.cost
+        if relaxation.has_shops:
+            self.tune_by_shops()
+            if self.best.cost == cost and not self.best.over:
+                # The shops' columns, each on one link, have pushed better ones out of the slots.
+                relaxation.open()
+        else:
+            self.best.raise_bound(relaxation.lagrangian(relaxation.relax(0)))
+        is_long = len(relaxation.tasks) > _LONG_LIST * len(relaxation.sizes)
+        if is_long and relaxation.is_plain and relaxation.needs_fluid and not self.best.done():
+            self.tune_by_ascent()
+
+    def tune_by_shops(self) -> None:
+        """As `tune`, with the devices' responses as flow shops, which need no convex solver."""
+        relaxation, best, moved = self.relaxation, self.best, math.inf
+        relaxation.level_prices()
+        for step in range(_MOST_SHOP_STEPS):
+            bounds = relaxation.respond(min(max(moved, 0.01), 0.2))
+            best.raise_bound(relaxation.lagrangian(bounds))
+            if best.done():
+                return
+            is_last = moved < 3e-3 or step == _MOST_SHOP_STEPS - 1
+            if is_last or step % 8 == 3:
+                if relaxation.links.max() > 1:
+                    best.raise_bound(relaxation.level_bound())
+                self._round(best.bound)
+            if is_last:
+                return
+            # The first prices come from a poor schedule, and may be far off.
+            moved = relaxation.move_prices(1.4 if step == 0 else 0.7)
+
+    def tune_by_ascent(self) -> None:
+        """Deal each list out to all its places, at the prices that suit the fluid bound best."""
+        relaxation, best = self.relaxation, self.best
+        relaxation.open()
+        if (plan := FluidAscent(relaxation).run()) is None:
+            return
+        if len(relaxation.sizes) == 1:
+            best.raise_bound(lone_bound(relaxation.instance, relaxation.pool))
+        best.raise_bound(relaxation.lagrangian(relaxation.relax(0)))
+        relaxation.subproblem.offer(best, plan, best.cutoff)
+
     def tune_by_fluid(self) -> None:
         """Scale the band's price, and the servers' together, while the fluid bound rises."""
         relaxation, resources = self.relaxation, self.relaxation.pool.resources
-        steps, most = [0.2, 0.2], float(relaxation.relax(4).sum()) - relaxation.worth(resources)
+        steps, most = [0.2, 0.2], relaxation.lagrangian(relaxation.relax(4))
         for trial in range(16):
             self.best.raise_bound(most)
             if self.best.over:
@@ -152,7 +202,7 @@ class ColumnGeneration:
             resources["root"][slice(-1, None) if trial % 2 else slice(-1)] *= math.exp(
                 steps[trial % 2]
             )
-            if (bound := float(relaxation.relax(4).sum()) - relaxation.worth(resources)) > most:
+            if (bound := relaxation.lagrangian(relaxation.relax(4))) > most:
                 most = bound
             else:
                 resources["root"], relaxation.pool.parameters[:] = roots, parameters
@@ -174,7 +224,7 @@ class ColumnGeneration:
         is_whole, worth = len(order) == len(counts), relaxation.worth(relaxation.pool.resources)
         places = int((relaxation.sizes * (relaxation.links + 1)).sum())
         least = relaxation.floors.copy()
-        if len(relaxation.tasks) > 12 or not is_whole:
+        if len(relaxation.tasks) > _MOST_TASKS_LISTED_AT_ONCE or not is_whole:
             least = relaxation.relax(min(max(int(work) // places, 1), 15))
             best.raise_bound(float(least.sum()) - worth)
         space = int(min(_MOST_COLUMNS, 2 * counts.sum() + 100))
