@@ -25,6 +25,10 @@ def varied(family: str, count: int, seed: int, *, each: int = 1, **changes: obje
     )
 
 
+def _on_devices(family: str, devices: int, count: int, seed: int) -> mecopt.Problem:
+    return mecopt.generate(count, seed, family=family, devices=devices)
+
+
 def _with_deadlines(count: int, seed: int) -> mecopt.Problem:
     due = np.random.default_rng([seed, 1]).uniform(0.7, 1.5, count)
     return varied("cell", count, seed, deadline=due, drop_penalty=4.0)
@@ -40,12 +44,18 @@ WORK: list[tuple[str, Callable[[int, int], mecopt.Problem], int, float]] = [
     ("`cell`, due in U[0.7, 1.5] s, penalty 4 s", _with_deadlines, 100, 10),
     ("`cells`, makespan", partial(varied, "cells", delay="makespan"), 30, 10),
     ("`cells`, three tasks a device", partial(varied, "cells", each=3), 30, 10),
+    ("`busy-cell`", partial(mecopt.generate, family="busy-cell"), 16, 10),
+    ("`busy-cell`", partial(mecopt.generate, family="busy-cell"), 80, 10),
+    ("`cell`, on one device", partial(_on_devices, "cell", 1), 1000, 10),
+    ("`cells`, on one device", partial(_on_devices, "cells", 1), 1000, 10),
+    ("`cell`, on 3,300 devices", partial(_on_devices, "cell", 3300), 9900, 10),
+    ("`cells`, on 3,300 devices", partial(_on_devices, "cells", 3300), 9900, 10),
 ]
 
 
 def slices(draws: int) -> Table:
     """Slices, by size"""
-    yield "family", "users", "limit", "time", "proven", "median gap", "worst gap", "peak memory"
+    yield "family", "tasks", "limit", "time", "proven", "median gap", "worst gap", "peak memory"
     for name, family, count, limit in WORK:
         problems = [family(count, seed) for seed in range(min(draws, 10))]
         mecopt.solve(problems[0], time_limit=0.3)
@@ -56,20 +66,23 @@ def slices(draws: int) -> Table:
 
 
 def slices_peers(draws: int) -> Table:
-    """Slices with 10 users, against enumeration and against SCIP on the MINLP (15 s at most)"""
-    yield "family", "mecopt", "`exhaustive`", "ratio", "SCIP", "SCIP proven", "ratio"
-    for name in ("cell", "cells"):
-        problems = [mecopt.generate(10, seed, family=name) for seed in range(min(draws, 10))]
+    """Slices, against enumeration and against SCIP on the MINLP (15 s at most)"""
+    yield "family", "tasks", "mecopt", "`exhaustive`", "ratio", "SCIP", "SCIP proven", "ratio"
+    for name, count in (("cell", 10), ("cells", 10), ("busy-cell", 16)):
+        problems = [mecopt.generate(count, seed, family=name) for seed in range(min(draws, 10))]
         solve_all(problems)
         ours, gaps = solve_all(problems)
         assert max(gaps) <= 1e-6
-        listing, _ = solve_all(problems, strategy="exhaustive", time_limit=math.inf)
+        listed = "too many plans", ""
+        if count <= 10:
+            listing, _ = solve_all(problems, strategy="exhaustive", time_limit=math.inf)
+            listed = median_time(listing), f"{median(listing) / median(ours):,.0f}"
         theirs, gaps = solve_all(problems, strategy="minlp", time_limit=15)
         yield (
             f"`{name}`",
+            count,
             median_time(ours),
-            median_time(listing),
-            f"{median(listing) / median(ours):,.0f}",
+            *listed,
             median_time(theirs),
             proven(gaps),
             speedup(ours, theirs, 15),
