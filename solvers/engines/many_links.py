@@ -21,6 +21,8 @@ _LINKS_A_SECOND, _FEW_LINKS, _MOST_LINKS = 100_000, 100_000, 2_000_000
 _FEWEST_KEPT, _MOST_KEPT = 2, 8
 # Trying a task on a link, where that stores nothing, takes about this share of a link's time.
 _PAIR = {"queue": 0.05, "slices": 0.25}
+# Finding and certifying a fraction takes this many times as long.
+_SPLIT = 8
 
 
 def has_many_links(problem: Problem) -> bool:
@@ -35,7 +37,8 @@ def links_to_keep(problem: Problem, time_limit: float) -> int | None:
     """How many for each device; or None, if all can be kept."""
     if not has_many_links(problem):
         return None
-    affordable = min(max(_LINKS_A_SECOND * time_limit, _FEW_LINKS), _MOST_LINKS)
+    affordable = min(_LINKS_A_SECOND * time_limit, _MOST_LINKS)
+    affordable = max(affordable / (_SPLIT if "divisible" in problem.features else 1), _FEW_LINKS)
     weight = (
         1.0
         if (problem.sharing, problem.delay) == ("slices", "makespan")

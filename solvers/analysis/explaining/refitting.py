@@ -3,7 +3,6 @@
 With them fixed, hardware that speeds up only one of two parts would seem to be worth nothing.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,13 @@ from mecopt.models.problem.origin import origin_of
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.placement import place_tasks
 from mecopt.solvers.engines.convex import driver
+from mecopt.solvers.engines.convex.fractions import descend
 from mecopt.solvers.engines.convex.subproblem import Subproblem, prices_of, raise_unless_solved
 from mecopt.solvers.engines.core.compiling import Records
 from mecopt.solvers.engines.core.instance import Plan, instance_of, plan_of, schedule_of
 
 _GAP = 1e-6
-_MOST_ROUNDS, _LEAST_GAIN, _LEAST_SENT = 60, 1e-9, 1e-8
+_LEAST_SENT = 1e-8
 
 
 def refitted(problem: Problem, plan: dict[str, Any], start: Floats) -> tuple[Schedule, Floats]:
@@ -60,16 +60,8 @@ def _is_converged(subproblem: Subproblem) -> bool:
 def _descend(
     subproblem: Subproblem, plan: Plan, bounds: tuple[Floats, Floats], kept: Floats
 ) -> Records | None:
-    """The convex-concave procedure. The engines' own also removes parts, which changes the plan."""
-    found, objective = None, math.inf
-    for _ in range(_MOST_ROUNDS):
-        subproblem.keep(*bounds, np.maximum(1 - kept, _LEAST_SENT))
-        is_solved = subproblem.solve(plan) == driver.SOLVED and _is_converged(subproblem)
-        if not is_solved or subproblem.objective >= objective:
-            break
-        gain, objective = objective - subproblem.objective, subproblem.objective
-        found = subproblem.workspace.decisions.copy()
-        if gain <= _LEAST_GAIN * objective:
-            break
-        kept = found["kept"]
-    return found
+    """No part is removed here, as that would change the plan."""
+    subproblem.workspace.decisions["kept"] = kept
+    found = descend(subproblem, plan, bounds, None)
+    is_converged = found is not None and found.objective <= subproblem.bound * (1 + _GAP)
+    return found.decisions if found and is_converged else None

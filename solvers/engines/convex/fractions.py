@@ -10,12 +10,13 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mecopt.models.arrays import Bools, Floats
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.placement import Placement
-from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.options import Options, nested
 from mecopt.solvers.engines.convex import driver
 from mecopt.solvers.engines.convex.subproblem import Subproblem, raise_unless_solved
 from mecopt.solvers.engines.core.compiling import Records
@@ -26,7 +27,7 @@ from mecopt.solvers.engines.core.instance import LOCAL, Plan, instance_of, plan_
 _SLIVER, _FOR_NEATNESS = 2e-4, 5e-9
 # A descent ends if so many more rounds like its last could not beat the cutoff.
 _MOST_ROUNDS, _HOPE, _LEAST_GAIN = 40, 10, 1e-9
-_NARROWEST = 1e-9
+_NARROWEST, _SHARE_OF_TIME = 1e-9, 0.1
 
 
 class Solved(NamedTuple):
@@ -58,13 +59,19 @@ def _must_stop(options: Options | None) -> bool:
     return options is not None and options.should_stop() is not None
 
 
-def _descend(
-    subproblem: Subproblem, plan: Plan, split: Bools, options: Options | None, cutoff: float
+def descend(
+    subproblem: Subproblem,
+    plan: Plan,
+    kept: tuple[ArrayLike, ArrayLike],
+    options: Options | None,
+    cutoff: float = math.inf,
 ) -> Solved | None:
-    """From the workspace's fractions, each round makes the problem convex from inside."""
+    """The convex-concave procedure, from the workspace's fractions and within these ranges."""
     found = None
-    for _ in range(_MOST_ROUNDS if subproblem.instance.rules[0]["slices"] and split.any() else 1):
-        subproblem.keep(0.0, split, np.maximum(1 - subproblem.workspace.decisions["kept"], 1e-8))
+    for _ in range(
+        _MOST_ROUNDS if subproblem.instance.rules[0]["slices"] and np.any(kept[1]) else 1
+    ):
+        subproblem.keep(*kept, np.maximum(1 - subproblem.workspace.decisions["kept"], 1e-8))
         before = math.inf if found is None else found.objective
         found = _better(found, _solution(subproblem, plan, subproblem.solve(plan, options)))
         if found is None or _must_stop(options):
@@ -87,7 +94,7 @@ def _without_slivers(
             break
         plan = Plan(order, np.where(kept >= 1 - _SLIVER, LOCAL, place))
         subproblem.workspace.decisions["kept"] = kept
-        neat = _descend(subproblem, plan, split, options, cutoff)
+        neat = descend(subproblem, plan, (0.0, split), options, cutoff)
         if neat is None or neat.objective > found.objective * (1 + _FOR_NEATNESS):
             break
         found = neat
@@ -110,7 +117,7 @@ def _improved(
         and ending in (driver.SOLVED, driver.UNDECIDED)
         and not (found and _must_stop(options))
     ):
-        found = _better(found, _descend(subproblem, plan, split, options, cutoff))
+        found = _better(found, descend(subproblem, plan, (0.0, split), options, cutoff))
     return found and _without_slivers(subproblem, found, options, cutoff)
 
 
@@ -132,6 +139,15 @@ def best_split(
             break
     subproblem.keep(0.0, 0.0)
     return found
+
+
+def offer_best_split(
+    best: Incumbent, subproblem: Subproblem, plan: Plan, splits: list[Bools]
+) -> None:
+    """As one step of a search. With many tasks it could take all the time, so it gets a share."""
+    options = nested(best.options, _SHARE_OF_TIME * best.options.remaining())
+    if found := best_split(subproblem, plan, splits, options, best.cost):
+        best.offer(*found)
 
 
 def all_or_none(subproblem: Subproblem, plan: Plan) -> list[Bools]:

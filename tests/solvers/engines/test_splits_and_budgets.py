@@ -197,7 +197,7 @@ def test_a_fraction_that_is_only_locally_best_is_never_certified():
     # Claim too much, from the worst start.
     dual.responses["fraction"] = dual.responses["least_fraction"] + 1e-13
     dual.modes["cost"] *= 1.5
-    relaxation.certify(dual, math.inf)
+    assert relaxation.certified(dual, Options(), math.inf)
     assert (dual.modes["cost"] <= honest * (1 + 1e-8)).all()
     assert (dual.modes["cost"] >= honest * 0.99).all()
 

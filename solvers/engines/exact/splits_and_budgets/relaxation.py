@@ -93,6 +93,10 @@ class Relaxation:
         least = max(self._measure(self._point, 1e-300)[0], best.bound)
         busy = modes.least(np.where(runs, modes["soonest"] - modes["lead"], 1e9)).min()
         self._unit = least / len(problem) or float(busy) or 1.0
+        if (shaped := len(self._point) - self._cuts[-1]) and 0 < best.cost < math.inf:
+            # The shared resources are worth about what the schedule costs.
+            self._unit = best.cost / len(problem)
+            self._point[self._cuts[-1] :] += math.log(len(problem) / shaped)
 
     def _answer(self, prices: Floats, eta: Floats) -> Floats:
         """By date and mode. Once the time is up, the rest cost 0."""
@@ -181,8 +185,10 @@ class Relaxation:
         return value, np.concatenate(slopes)
 
     def _scaled(self, point: Floats, share: float, unit: float) -> tuple[float, Floats]:
+        """In units of what a multiplier is worth, so that a step of 1 is about right."""
         value, slope = self._measure(point, share * unit)
-        return value / unit, slope / unit
+        worth = unit * max(len(self._group) / len(point), 1.0)
+        return value / worth, slope / worth
 
     def tune(self) -> Iterator[bool]:
         """Ascend ever less smoothed bounds. Yields now and then, and True after each smoothing."""

@@ -14,7 +14,7 @@ from mecopt.models.schedule.one_order import allowed_order
 from mecopt.models.schedule.reach import pair_count
 from mecopt.solvers.contract.infeasibility import part_of
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.fractions import best_split, splittable
+from mecopt.solvers.engines.convex.fractions import offer_best_split, splittable
 from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.capacity import within_capacity
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
@@ -54,10 +54,7 @@ def _offer_rounding(best: Incumbent, relaxation: Relaxation, subproblem: Subprob
         keys = (relaxation.dates, problem.deadline)
     order = order[np.lexsort([key[order] for key in keys])]
     plan = Plan(allowed_order(problem, order.astype(np.int64)), place)
-    if found := best_split(
-        subproblem, plan, [splittable(subproblem, plan)], best.options, best.cost
-    ):
-        best.offer(*found)
+    offer_best_split(best, subproblem, plan, [splittable(subproblem, plan)])
 
 
 def _raise_bound(best: Incumbent, relaxation: Relaxation) -> Stage:

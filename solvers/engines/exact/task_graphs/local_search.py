@@ -8,7 +8,7 @@ from itertools import cycle
 import numpy as np
 
 from mecopt.solvers.engines.convex import driver
-from mecopt.solvers.engines.convex.fractions import best_split, splittable
+from mecopt.solvers.engines.convex.fractions import offer_best_split, splittable
 from mecopt.solvers.engines.convex.subproblem import MOST_TASKS, Subproblem
 from mecopt.solvers.engines.core.annealing import anneal
 from mecopt.solvers.engines.core.incumbent import Incumbent, Stage
@@ -64,8 +64,7 @@ class _Annealer:
             return
         if (split := splittable(subproblem, found.plan)).any():
             splits = [split & (found.decisions["kept"] > 0), split]
-            if solved := best_split(subproblem, found.plan, splits, best.options, best.cost):
-                best.offer(*solved)
+            offer_best_split(best, subproblem, found.plan, splits)
             return
         steps = _TASK_STEPS_A_TURN // len(best.problem) + 1
         for ending in subproblem.endings(found.plan, best.options, best.cost, steps):

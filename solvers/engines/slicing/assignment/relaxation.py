@@ -23,7 +23,7 @@ RUNNING, CONVERGED, CUT_OFF = range(3)
 _MARGIN = 2e-9
 # A mode this many times the smoothing above the cheapest has no probability.
 _FAR = 25.0
-WORK_BETWEEN_CHECKS = 150_000
+WORK_BETWEEN_CHECKS, _MODES_BETWEEN_CHECKS = 150_000, 10_000
 _MANY_PASSES, _MOST_PASSES = 20, 150
 _WIDEST_STEP = 8.0
 # A fraction is certified to this share of its cost at best. Finding it is this much more work.
@@ -214,21 +214,34 @@ def _certify_job(dual: Dual, job: Any, slack: float) -> None:
 
 
 @kernel
-def certify(dual: Dual, cutoff: float) -> None:
-    """After `evaluate`, turn the costs of modes with a fraction into bounds, and so the value.
-
-    They give up a part of what the smoothing hides, or of what there is to spare over the cutoff.
-    """
+def _certify_jobs(dual: Dual, cutoff: float, first: int, stop: int) -> None:
+    """They give up a part of what the smoothing hides, or of what is to spare over the cutoff."""
     state = dual.state[0]
-    if not state.splits:
-        return
-    slack = 0.1 * state.smoothing * len(dual.pools)
-    slack = 0.5 * (state.value - cutoff) if state.value >= cutoff else slack
-    state.value = -state.owed
-    for job in dual.jobs:
-        _certify_job(dual, job, slack / len(dual.jobs))
-    if state.value > state.bound:
+    if first == 0:
+        state.slack = 0.1 * state.smoothing * len(dual.pools)
+        state.slack = 0.5 * (state.value - cutoff) if state.value >= cutoff else state.slack
+        state.value = -state.owed
+    for job in dual.jobs[first:stop]:
+        _certify_job(dual, job, state.slack / len(dual.jobs))
+    if stop >= len(dual.jobs) and state.value > state.bound:
         state.bound = state.value
+
+
+@inner
+def certify(dual: Dual, cutoff: float) -> None:
+    """After `evaluate`, turn the costs of modes with a fraction into bounds, and so the value."""
+    if dual.state[0].splits:
+        _certify_jobs(dual, cutoff, 0 * len(dual.jobs), len(dual.jobs))
+
+
+def certified(dual: Dual, options: Options, cutoff: float) -> bool:
+    """`certify`, unless the time runs out on the way."""
+    step = _MODES_BETWEEN_CHECKS * len(dual.jobs) // len(dual.modes) + 1
+    for first in range(0, len(dual.jobs), step) if dual.state[0]["splits"] else ():
+        if first and options.should_stop():
+            return False
+        _certify_jobs(dual, cutoff, first, first + step)
+    return True
 
 
 @inner
@@ -330,6 +343,6 @@ def maximize(
     while ending == RUNNING and not options.should_stop():
         ending = ascend(dual, cutoff, steps, False)
     if ending == CONVERGED:
-        certify(dual, cutoff)
+        certified(dual, options, cutoff)
     state["lazy"] = False
     return ending

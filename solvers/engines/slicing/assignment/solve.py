@@ -115,7 +115,8 @@ class Search:
         dual, state = self.dual, self._state
         dual.pools["price"], state["smoothing"] = self._prices, self._smoothing
         relaxation.evaluate(dual)
-        relaxation.certify(dual, self._cutoff)
+        if not relaxation.certified(dual, self.options, self._cutoff):
+            return
         modes = dual.modes
         excess = modes["cost"] - dual.jobs["least"][modes["task"]]
         excluded = (state["value"] + excess >= self._cutoff) & (excess > 0)

@@ -51,8 +51,9 @@ _POOL = record(
 )
 _STATE = annealing_state(
     # The dual function at the last prices: exact, smoothed, and what the smoothing may hide.
-    # The pools take `owed` off it.
-    "value smooth smoothing_gap owed smoothing bound ceiling base_smooth stride gain best floor",
+    # The pools take `owed` off it, and certifying its fractions may take `slack`.
+    "value smooth smoothing_gap owed slack "
+    "smoothing bound ceiling base_smooth stride gain best floor",
     "fixed lazy passes has_base nodes splits",
 )
 _MEAN = record("value", "pool")
