@@ -72,6 +72,21 @@ def definitions(model: Model) -> list[Relation]:
     return [row for row, _ in getattr(model, "defined_by", {}).values()]
 
 
+def mark_nonconvex(model: Model, rows: Any) -> None:
+    """Say that these rows, if there are any, are not convex. No backend then assumes otherwise."""
+    if len(rows):
+        model._nonconvex = (*getattr(model, "_nonconvex", ()), rows.local_name)
+
+
+def nonconvex_rows(model: Model) -> list[str]:
+    """The names of the marked rows that are still active."""
+    blocks = model.block_data_objects(active=True)
+    marked = (
+        block.component(name) for block in blocks for name in getattr(block, "_nonconvex", ())
+    )
+    return [rows.name for rows in marked if rows is not None and rows.active]
+
+
 def set_typical(model: Model, component: Any, size: float | Callable[..., float]) -> None:
     """Say how large a variable, constraint or objective typically is: one size, or by index."""
     for index, entry in component.items():

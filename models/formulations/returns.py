@@ -11,6 +11,8 @@ def return_time(model: Model, task: int | str) -> Expression:
 
 def meaning_of_finish(model: Model) -> str:
     """What C_i stands for."""
+    if hasattr(model, "split"):
+        return "when its whole result is on the device"
     return (
         "when the result is on the device" if hasattr(model, "return_time") else "when the run ends"
     )

@@ -3,6 +3,6 @@
 `build` puts the parts together. Components go by task index, in SI units, and all rows are convex.
 """
 
-from mecopt.models.problem.features import WIDER
+from mecopt.models.problem.features import PARTIAL
 
-SUPPORTS = WIDER
+SUPPORTS = PARTIAL

@@ -1,5 +1,5 @@
 """P1 of the general model: one part for each concern, put together by `build`."""
 
-from mecopt.models.problem.features import WIDER
+from mecopt.models.problem.features import PARTIAL
 
-SUPPORTS = WIDER
+SUPPORTS = PARTIAL

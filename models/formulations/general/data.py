@@ -18,6 +18,7 @@ class Route:
         speed: The server's.
         least_send, most_send, most_run: Limits on its times.
         back: δ, the time that its result takes to return.
+        most_part: The largest fraction of a divisible task that can take it.
     """
 
     load: float
@@ -30,6 +31,7 @@ class Route:
     most_run: float = math.inf
     is_open: bool = True
     back: float = 0.0
+    most_part: float = 1.0
 
 
 @dataclass
@@ -43,6 +45,10 @@ class Task:
         latest: Its horizon: no finish in the model is later.
         most_local: The longest that it may run on its device.
         after: The names of its predecessors.
+        budget: Its device's, for all of its tasks.
+        most_kept: The largest fraction of it that can stay, if it `may_split`.
+        worth: About how many joules its device's budget can pay for a second saved.
+        is_affordable: False if it may be dropped, and the budget seems to call for drops.
     """
 
     device: str
@@ -69,6 +75,11 @@ class Task:
     routes: dict[str, Route] = field(default_factory=dict)
     receive_power: float = 0.0
     after: tuple[str, ...] = ()
+    budget: float = math.inf
+    may_split: bool = False
+    most_kept: float = 1.0
+    worth: float = math.inf
+    is_affordable: bool = True
 
     @property
     def most_back(self) -> float:
@@ -113,6 +124,8 @@ def _task(problem: Problem, i: int, after: tuple[int, ...]) -> Task:
         may_stay=bool(hardware.cpu_speed[u] > 0),
         may_drop=not problem.must_run[i],
         after=tuple(problem.names[h] for h in after),
+        budget=float(hardware.energy_budget[u]),
+        may_split=bool(problem.may_split[i]),
         **{key: float(getattr(hardware, key)[u]) for key in _OF_DEVICE},  # type: ignore[arg-type]
     )
     bits, result = float(problem.bits[i]), float(problem.result_bits[i])
@@ -132,6 +145,13 @@ def send_time(task: Task, route: Route, power: float) -> float:
         return route.least_send
     rate = task.share * math.log1p(power / (task.share * route.noise))
     return route.load / rate if rate else math.inf
+
+
+def least_energy(task: Task, route: Route) -> float:
+    """No way of sending the whole task by this route costs its device less."""
+    joules = max(route.noise * route.load, task.min_power * route.least_send)
+    joules += task.circuit_power * route.least_send + task.idle_power * (route.cycles / route.speed)
+    return joules + task.receive_power * route.back
 
 
 def energy_factor(efficiency: float) -> float:

@@ -2,6 +2,7 @@
 
 from mecopt.models.formulations.algebra import Expression, Model
 from mecopt.models.formulations.general.horizon import Data
+from mecopt.models.formulations.general.splitting.fractions import part_sent
 
 
 def add_returns(model: Model, data: Data) -> None:
@@ -10,10 +11,12 @@ def add_returns(model: Model, data: Data) -> None:
     if not data.problem.result_bits.any():
         return
 
-    @model.Expression(model.tasks)
+    in_parts = "δ_i = Σ_s λ_is d_i^result / R_us^down  ∀ i: with x_is for λ_is, if not divisible"
+
+    @model.Expression(model.tasks, doc=in_parts if data.has_splits else None)
     def return_time(m: Model, i: str) -> Expression:
         """δ_i = Σ_s x_is d_i^result / R_us^down"""
-        return sum(route.back * m.assign[i, s] for s, route in tasks[i].routes.items())
+        return sum(route.back * part_sent(m, i, s) for s, route in tasks[i].routes.items())
 
     @model.Expression(model.tasks)
     def return_energy(m: Model, i: str) -> Expression:

@@ -2,6 +2,7 @@
 
 from itertools import combinations, permutations
 
+import numpy as np
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation
@@ -11,8 +12,8 @@ from mecopt.models.formulations.general.horizon import Data, group
 def add_order(model: Model, data: Data) -> None:
     """A linear order: the sent tasks, then the local, then the dropped.
 
-    Arcs or a kept order fix some pairs, and may put a local task before a sent one.
-    Under slices, devices never wait for each other, so each has an order of its own.
+    Arcs or a kept order fix some pairs, and may put a local task before a sent one. So may a
+    split. Under slices, devices never wait for each other, so each has an order of its own.
     """
     groups: dict[str, list[str]] = {}
     for i, task in data.tasks.items():
@@ -73,7 +74,10 @@ def add_kept_order(model: Model, data: Data) -> None:
 
 def lists_sent_first(data: Data) -> bool:
     """Whether the order may list all sent tasks before any local one, at no loss."""
-    return not data.problem.keep_order and data.problem.workload.after is None
+    problem = data.problem
+    # A local task may be due on its CPU before a part of a split one.
+    shares_a_cpu = (np.bincount(problem.device)[problem.device] > 1)[problem.may_split].any()
+    return not (problem.keep_order or shares_a_cpu) and problem.workload.after is None
 
 
 def may_precede(model: Model, i: str, k: str) -> bool:

@@ -29,6 +29,9 @@ def add_arcs(model: Model, data: Data) -> None:
         """o_k ≥ o_i  ∀ i → k"""
         return m.dropped[k] >= m.dropped[i]
 
+    if data.has_splits:
+        return
+
     @model.Constraint([(i, k) for i, k in arcs if tasks[i].may_stay and tasks[k].routes])
     def sends_after_input(m: Model, i: str, k: str) -> Relation:
         """S_k ≥ C_i + a_k − H_i (2 − l_i − x_k)  ∀ i → k"""

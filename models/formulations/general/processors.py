@@ -16,7 +16,7 @@ def add_servers(model: Model, data: Data) -> None:
         doc="r_is ≥ 0: the time of the run",
     )
 
-    @model.Constraint(model.routes)
+    @model.Constraint([(i, s) for i, s in route if not data.tasks[i].may_split])
     def within_server_speed(m: Model, i: str, s: str) -> Relation:
         """r_is ≥ W_i x_is / f_s"""
         return m.run_time[i, s] >= route[i, s].cycles / route[i, s].speed * m.assign[i, s]
@@ -28,6 +28,7 @@ def add_slices(model: Model, data: Data) -> None:
         return
     tasks, speed = data.tasks, {server.name: server.speed for server in data.problem.servers}
     route = {(i, s): tasks[i].routes[s] for i, s in model.routes if tasks[i].routes[s].cycles}
+    route = {(i, s): r for (i, s), r in route.items() if not tasks[i].may_split}
     model.slice_speed = pyo.Var(
         model.links, bounds=lambda _, u, s: (0, speed[s]), doc="f_us ≥ 0: the speed of a slice"
     )
@@ -64,6 +65,7 @@ def add_cpus(model: Model, data: Data) -> None:
     tasks = data.tasks
     kept = {i: t for i, t in tasks.items() if t.may_stay and t.cycles}
     joules = {i: t.capacitance * t.cpu_speed**2 * t.cycles for i, t in kept.items()}
+    whole = [i for i in kept if not tasks[i].may_split]
     model.local_cycles = pyo.Var(
         list(kept),
         bounds=lambda _, i: (0, tasks[i].cycles),
@@ -80,7 +82,7 @@ def add_cpus(model: Model, data: Data) -> None:
         doc="E_i ≥ 0: the energy that they cost",
     )
 
-    @model.Constraint(list(kept))
+    @model.Constraint(whole)
     def keeps_its_cycles(m: Model, i: str) -> Relation:
         """c_i = W_i l_i"""
         return m.local_cycles[i] == tasks[i].cycles * m.local[i]
@@ -90,12 +92,12 @@ def add_cpus(model: Model, data: Data) -> None:
         """t_i ≥ c_i / φ_u^max"""
         return m.local_time[i] >= m.local_cycles[i] / tasks[i].cpu_speed
 
-    @model.Constraint(list(kept))
+    @model.Constraint(whole)
     def computes_no_slower(m: Model, i: str) -> Relation:
         """t_i ≤ t_i^max l_i"""
         return m.local_time[i] <= tasks[i].most_local * m.local[i]
 
-    @model.Constraint([i for i in kept if joules[i]])
+    @model.Constraint([i for i in whole if joules[i]])
     def pays_for_computing(m: Model, i: str) -> Relation:
         """E_i ≥ κ_u c_i³ / (t_i + ε t_i^max (1 − l_i))²"""
         t = m.local_time[i] + CUSHION * tasks[i].most_local * (1 - m.local[i])

@@ -16,15 +16,18 @@ def add_radio(model: Model, data: Data) -> None:
     """At the efficiency z, the load w takes a = w / (σ z) and costs E = K w (e^z − 1) / z."""
     tasks = data.tasks
     route = {(i, s): tasks[i].routes[s] for i, s in model.routes}
-    z_range = {(i, s): efficiencies(tasks[i], r) for (i, s), r in route.items() if r.load}
-    model.shannon_routes = pyo.Set(dimen=2, initialize=list(z_range))
+    whole = [(i, s) for i, s in route if not tasks[i].may_split]
+    z_range = {(i, s): efficiencies(tasks[i], route[i, s]) for i, s in whole if route[i, s].load}
+    model.shannon_routes = pyo.Set(dimen=2, initialize=[r for r in route if route[r].load])
+    # A divisible task has its own rows for these.
+    undivided = list(z_range) if data.has_splits else model.shannon_routes
     model.load_sent = pyo.Var(
         model.shannon_routes,
         bounds=lambda _, *r: (0, route[r].load),
         doc="0 ≤ v_is ≤ w_i: the load that is sent",
     )
     model.efficiency = pyo.Var(
-        model.shannon_routes,
+        undivided,
         bounds=lambda _, *r: [max(z, LEAST_EFFICIENCY) for z in z_range[r]],
         doc="z_is^min ≤ z_is ≤ z_is^max: ln(1 + SNR)",
     )
@@ -39,12 +42,12 @@ def add_radio(model: Model, data: Data) -> None:
         doc="E_is ≥ 0: the energy that it radiates",
     )
 
-    @model.Constraint(model.shannon_routes)
+    @model.Constraint(undivided)
     def carries_its_task(m: Model, i: str, s: str) -> Relation:
         """v_is = w_i x_is"""
         return m.load_sent[i, s] == route[i, s].load * m.assign[i, s]
 
-    @model.Constraint(model.routes)
+    @model.Constraint(whole)
     def sends_no_faster(m: Model, i: str, s: str) -> Relation:
         """a_is ≥ a_is^min x_is"""
         return m.send_time[i, s] >= route[i, s].least_send * m.assign[i, s]
@@ -60,7 +63,7 @@ def add_radio(model: Model, data: Data) -> None:
         v, w, z = m.load_sent[i, s], route[i, s].load, m.efficiency[i, s]
         return m.send_time[i, s] >= v**2 / (w * tasks[i].share * z)
 
-    @model.Constraint(model.shannon_routes)
+    @model.Constraint(undivided)
     def pays_for_sending(m: Model, i: str, s: str) -> Relation:
         """E_is ≥ K_us w_i (g(z_is) − g(z_is^min) (1 − x_is))"""
         z, joules = m.efficiency[i, s], route[i, s].noise * route[i, s].load
@@ -88,13 +91,14 @@ def add_band_shares(model: Model, data: Data) -> None:
     )
     if not chosen:
         return
+    whole = [(i, s) for i, s in chosen if not tasks[i].may_split]
 
     @model.Constraint()
     def within_band(m: Model) -> Relation:
         """Σ_u σ_u ≤ σ^free"""
         return sum(m.share[u] for u in m.sharers) <= free_band
 
-    @model.Constraint(list(chosen))
+    @model.Constraint(whole)
     def sends_on_chosen_share(m: Model, i: str, s: str) -> Relation:
         """a_is ≥ v_is³ / (w_i² (σ_u + ε (1 − x_is)) z_is)"""
         v, w, z = m.load_sent[i, s], chosen[i, s].load, m.efficiency[i, s]
@@ -106,7 +110,7 @@ def add_band_shares(model: Model, data: Data) -> None:
         """E_is ≤ p_u^max a_is"""
         return m.send_energy[i, s] <= tasks[i].max_power * m.send_time[i, s]
 
-    @model.Constraint(list(chosen))
+    @model.Constraint(whole)
     def needs_a_share(m: Model, i: str, s: str) -> Relation:
         """σ_u ≥ v_is / (a_is^max z_is^max)"""
         most = chosen[i, s].most_send * m.efficiency[i, s].ub

@@ -4,8 +4,14 @@ import math
 
 from mecopt.models.errors import SolverError, quoted
 from mecopt.models.formulations.algebra import Model, set_typical
-from mecopt.models.formulations.general.data import Route, Task, energy_factor
+from mecopt.models.formulations.general.data import Task
 from mecopt.models.formulations.general.horizon import Data
+from mecopt.models.formulations.general.pace import (
+    typical_cpu_speed,
+    typical_part_run,
+    typical_part_send,
+    typical_send,
+)
 
 # Scaled to exactly 0 or 1, a load would be a binary to SCIP. It would drop that binary's powers,
 # and the rows would no longer be convex.
@@ -26,20 +32,25 @@ def add_scales(model: Model, data: Data) -> None:
 
     for i, task in tasks.items():
         scale(time, i, "send_end", "finish", "elapsed_send_end", "elapsed_finish")
+        scale(time, i, "run_end", "local_end", "elapsed_run_end", "elapsed_local_end")
+        scale(task.budget, task.device, "within_energy_budget")
         scale(time, task.device, "device_finish", "elapsed_device_finish")
         scale(1 / max(len(model.sharers), 1), task.device, "share")
-        speed = _cpu_speed(task)
-        scale(task.cycles * _NOT_WHOLE, i, "local_cycles")
-        scale(
-            task.cycles / speed if task.cycles and task.may_stay else 1e-3 * time, i, "local_time"
-        )
-        joules = task.capacitance * speed**2 * task.cycles if task.may_stay else 0.0
-        scale(joules or _no_energy(task, time), i, "local_energy", "pays_for_computing")
+        run, joules = typical_part_run(task)
+        scale(task.most_kept, i, "kept")
+        scale(task.cycles * task.most_kept * _NOT_WHOLE, i, "local_cycles")
+        scale(run or 1e-3 * time, i, "local_time")
+        paying = ("local_energy", "pays_for_computing", "pays_for_computing_part")
+        scale(joules or _no_energy(task, time), i, *paying)
         for s, route in task.routes.items():
-            z, send, joules = _typical_send(task, route)
-            run = max(route.cycles / route.speed, 1e-3 * time)
+            z, send, joules = typical_part_send(task, route)
+            run = max(route.most_part * route.cycles / route.speed, 1e-3 * time)
             scale(z, (i, s), "efficiency")
-            scale(route.load * _NOT_WHOLE, (i, s), "load_sent")
+            scale(route.most_part, (i, s), "fraction")
+            loads = ("load_sent", "sends_part_on_fixed_share", "sends_part_on_chosen_share")
+            scale(route.load * route.most_part * _NOT_WHOLE, (i, s), *loads)
+            scale(task.share * send, (i, s), "band_time", "part_within_its_share")
+            scale(route.cycles * route.most_part, (i, s), "part_runs_on_its_slice")
             scale(route.cycles * _NOT_WHOLE, (i, s), "cycles_sent")
             sends = ("send_time", "sends_on_fixed_share", "sends_on_chosen_share")
             scale(send or 1e-3 * time, (i, s), *sends)
@@ -62,7 +73,7 @@ def check_resolvable(data: Data) -> None:
         if task.may_drop and task.penalty > _MOST_SPREAD * cost:
             fault = f"has a penalty of {task.penalty:.1g} s, beside costs of {cost:.1g} s"
         for route in task.routes.values():
-            z, _, joules = _typical_send(task, route)
+            z, _, joules = typical_part_send(task, route)
             if route.load and z < _LEAST_SNR:
                 fault = f"may be sent at an SNR of {z:.1g}"
             if task.eta * joules > _MOST_SPREAD * cost:
@@ -79,36 +90,24 @@ def _no_energy(task: Task, time: float) -> float:
     return 1e-6 * task.max_power * time
 
 
-def _typical_send(task: Task, route: Route) -> tuple[float, float, float]:
-    """The efficiency, time and energy at about which a second saved is worth its energy."""
-    if not route.load:
-        return 1.0, route.least_send, task.max_power * route.least_send
-    least, most = (route.load / (task.share * a) for a in (route.most_send, route.least_send))
-    price = (task.weight / task.eta if task.eta else math.inf) + task.circuit_power
-    z = min(max(math.log1p(math.sqrt(2 * price / (task.share * route.noise))), 2 * least), most)
-    return z, route.load / (task.share * z), route.noise * route.load * energy_factor(z)
-
-
-def _cpu_speed(task: Task) -> float:
-    dearness = 2 * task.eta * task.capacitance
-    thrifty = float((task.weight / dearness) ** (1 / 3)) if dearness else math.inf
-    least = task.cycles / task.most_local if task.most_local > 0 else 0.0
-    return min(max(thrifty, 2 * least), task.cpu_speed)
-
-
 def _best_place(task: Task) -> tuple[float, float]:
     """The typical cost and time of the task's cheapest place, other than dropping it."""
     places = []
     for route in (r for r in task.routes.values() if r.is_open):
-        _, send, joules = _typical_send(task, route)
+        _, send, joules = typical_send(task, route)
         run = route.cycles / route.speed
         joules += task.circuit_power * send + task.idle_power * run
         joules += task.receive_power * route.back
-        places.append((joules, send + route.latency + run + route.back))
+        places.append((route.most_part, joules, send + route.latency + run + route.back))
     if task.may_stay:
-        speed = _cpu_speed(task)
-        places.append((task.capacitance * speed**2 * task.cycles, task.cycles / (speed or 1.0)))
-    return min(((task.eta * e + task.weight * t, t) for e, t in places), default=(math.inf, 0.0))
+        speed = typical_cpu_speed(task)
+        joules = task.capacitance * speed**2 * task.cycles
+        places.append((task.most_kept, joules, task.cycles / (speed or 1.0)))
+    most = max((part for part, _, _ in places), default=1.0)
+    places = [place for place in places if place[0] == most]
+    if math.isfinite(task.worth):
+        places = [min(places, key=lambda p: p[1] + task.worth * p[2])] if places else []
+    return min(((task.eta * e + task.weight * t, t) for _, e, t in places), default=(math.inf, 0.0))
 
 
 def _typical_time(data: Data) -> float:

@@ -33,6 +33,9 @@ def add_arrivals(model: Model, data: Data) -> None:
         """S_i ≥ A_i x_i + a_i"""
         return send_end[i] >= tasks[i].arrival * m.sent[i] + m.sending[i]
 
+    if data.has_splits:
+        return
+
     @model.Constraint(model.tasks)
     def runs_when_ready(m: Model, i: str) -> Relation:
         """C_i ≥ S_i + Σ_s (L_s x_is + r_is) ⟦+ δ_i⟧ ⟦+ A_i l_i + t_i⟧"""
@@ -57,6 +60,10 @@ def add_lanes(model: Model, data: Data) -> None:
         off = 2 - m.before[i, k] - m.sent[k]
         return send_end[k] >= send_end[i] + m.sending[k] - tasks[i].latest * off
 
+    if data.has_splits:
+        # A part may be as short as it likes.
+        rivals = {k: [i for i in rivals[k] if not tasks[i].may_split] for k in senders}
+
     # The rows above imply the next at whole numbers. It needs no big M, so it tightens the
     # relaxation. It counts an earlier task as sent, unless local ones can come first too.
     if not lists_sent_first(data):
@@ -78,6 +85,8 @@ def add_lanes(model: Model, data: Data) -> None:
 
 def add_queues(model: Model, data: Data) -> None:
     """A server, a slice or a CPU runs one task at a time."""
+    if data.has_splits:
+        return
     tasks, finish = data.elapsed, elapsed(model, "finish")
     reach = {i: [s for s, r in t.routes.items() if r.is_open] for i, t in tasks.items()}
     stay = {i for i, t in tasks.items() if t.may_stay}

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from mecopt.models.arrays import Floats
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import placement_of, simulate
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.models.schedule.timeline import Timeline
+
+# A solver cannot tell a smaller part from none.
+_LEAST_PART = 1e-7
 
 
 def read_plan(model: Model) -> dict[str, Any]:
@@ -21,21 +25,34 @@ def read_plan(model: Model) -> dict[str, Any]:
     # Under slices each device has its own positions, but a kept order goes across devices too.
     ranked = allowed_order(model.problem, np.array(ranked)).tolist()
     chosen = {i: model.servers.ord(s) - 1 for (i, s), x in model.assign.items() if x.value > 0.5}
-    return {
-        "order": [i for i in ranked if names[i] in chosen],
-        "local": [i for i in ranked if model.local[names[i]].value > 0.5],
-        "dropped": [i for i in ranked if model.dropped[names[i]].value > 0.5],
-        "servers": [chosen.get(name, -1) for name in names],
+    sent = [_fraction(model, name) if name in chosen else 0.0 for name in names]
+    dropped = [i for i in ranked if model.dropped[names[i]].value > 0.5]
+    plan: dict[str, Any] = {
+        "order": [i for i in ranked if sent[i]],
+        "local": [i for i in ranked if sent[i] < 1 and i not in dropped],
+        "dropped": dropped,
+        "servers": [chosen[name] if part else -1 for name, part in zip(names, sent, strict=True)],
     }
+    return plan | {"fractions": sent} if any(0 < part < 1 for part in sent) else plan
 
 
-def read_schedule(model: Model, problem: Problem, haste: float = 0.0) -> Schedule:
+def _fraction(model: Model, i: str) -> float:
+    """How much of a sent task is sent."""
+    if not model.limits.tasks[i].may_split or model.split[i].value < 0.5:
+        return 1.0
+    part = float(pyo.value(model.sent_fraction[i]))
+    return part if _LEAST_PART < part < 1 - _LEAST_PART else float(round(part))
+
+
+def read_schedule(model: Model, problem: Problem, haste: float | Floats = 0.0) -> Schedule:
     """An integer solution with its own powers, speeds and shares, moved within their limits.
 
-    `haste` cuts sends and local runs short by that fraction.
+    `haste` cuts sends and local runs short by that fraction: one for all, or one for each device.
     """
     plan, tasks, slices = read_plan(model), model.limits.tasks, problem.sharing == "slices"
-    powers, speeds = np.zeros((2, len(problem)))
+    powers, speeds, local_speeds = np.zeros((3, len(problem)))
+    sent = plan.get("fractions", np.isin(np.arange(len(problem)), plan["order"]))
+    left = 1 - np.broadcast_to(haste, len(problem.devices))[problem.device]
     shares = dict(zip(model.devices, problem.hardware.share.tolist(), strict=True))
     shares |= _fitted(model.share, list(model.sharers), problem.hardware.free_band)
     for j in plan["order"]:
@@ -44,16 +61,21 @@ def read_schedule(model: Model, problem: Problem, haste: float = 0.0) -> Schedul
         powers[j] = task.max_power * (problem.bits[j] > 0)
         if (i, s) in model.shannon_routes:
             route, share = task.routes[s], shares[task.device]
-            time = model.send_time[i, s].value * (1 - haste)
-            z = min(route.load / max(share * time, 1e-200), 700.0)
+            time = model.send_time[i, s].value * left[j]
+            z = min(sent[j] * route.load / max(share * time, 1e-200), 700.0)
             powers[j] = np.clip(share * route.noise * math.expm1(z), task.min_power, task.max_power)
         if slices and task.cycles:
             links = [link for link in model.links if link[1] == s]
             speeds[j] = _fitted(model.slice_speed, links, server.speed)[task.device, s]
     for j in plan["local"]:
         task, time = tasks[problem.names[j]], model.local_time[problem.names[j]].value
-        speed = task.cycles / (time * (1 - haste)) if time > 0 else math.inf
-        speeds[j] = np.clip(speed, task.min_cpu_speed, task.cpu_speed)
+        cycles = task.cycles * (1.0 - sent[j])
+        speed = cycles / (time * left[j]) if time * left[j] > 0 else math.inf
+        (local_speeds if sent[j] else speeds)[j] = np.clip(
+            speed, task.min_cpu_speed, task.cpu_speed
+        )
+    if "fractions" in plan:
+        plan["local_speeds"] = local_speeds
     return Schedule(
         powers=powers, speeds=speeds, shares=list(shares.values()) if slices else None, **plan
     )
@@ -73,25 +95,28 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
     values |= _times(problem, timeline)
     if timeline.elapsed is not None:
         values |= {f"elapsed_{k}": v for k, v in _times(problem, timeline.elapsed).items()}
+    schedule, sent, runs = timeline.schedule, timeline.fractions, timeline.local_runs
     for j in schedule.order:
         i, s = names[j], problem.servers[timeline.servers[j]].name
         task, send = tasks[i], timeline.send_time[j]
         values["assign"][i, s] = values["uses"][task.device, s] = 1
-        values["send_time"][i, s] = send
+        values["fraction"][i, s], values["send_time"][i, s] = sent[j], send
         values["send_energy"][i, s] = schedule.powers[j] * send
         values["run_time"][i, s], values["cycles_sent"][i, s] = timeline.run_time[j], task.cycles
         if task.cycles:
             values["slice_speed"][task.device, s] = timeline.speeds[j]
         if load := task.routes[s].load:
             share = values["share"][task.device] = timeline.shares[problem.device[j]]
-            z = model.efficiency[i, s]
-            values["load_sent"][i, s] = load
-            values["efficiency"][i, s] = max(load / (share * send), z.lb or 0.0)
+            values["load_sent"][i, s], values["band_time"][i, s] = load * sent[j], share * send
+            if (i, s) in model.efficiency:
+                z = model.efficiency[i, s]
+                values["efficiency"][i, s] = max(load / (share * send), z.lb or 0.0)
     for j in schedule.local:
         i = names[j]
-        values["local"][i], values["local_cycles"][i] = 1, tasks[i].cycles
-        values["local_time"][i] = timeline.run_time[j]
-        values["local_energy"][i] = timeline.task_energy[j]
+        values["split" if sent[j] else "local"][i], values["kept"][i] = 1, 1 - sent[j]
+        cycles = values["local_cycles"][i] = tasks[i].cycles * (1 - sent[j])
+        values["local_time"][i] = runs.time[j]
+        values["local_energy"][i] = tasks[i].capacitance * runs.speed[j] ** 2 * cycles
     values["dropped"] = {names[j]: 1 for j in schedule.dropped}
     ranked = allowed_order(problem, placement_of(problem, schedule).tasks)
     rank = {names[j]: place for place, j in enumerate(ranked)}
@@ -108,6 +133,10 @@ def _times(problem: Problem, timeline: Timeline) -> dict[str, dict[Any, float]]:
     np.maximum.at(latest, problem.device, timeline.finish)
     return {
         "send_end": dict(zip(problem.names, timeline.send_end, strict=True)),
+        "run_end": dict(
+            zip(problem.names, timeline.run_end * (timeline.servers >= 0), strict=True)
+        ),
+        "local_end": dict(zip(problem.names, timeline.local_runs.end, strict=True)),
         "finish": dict(zip(problem.names, timeline.finish, strict=True)),
         "device_finish": {d.name: end for d, end in zip(problem.devices, latest, strict=True)},
         "delay": {None: timeline.delay},
@@ -118,4 +147,5 @@ _VARIABLES = (
     *("assign", "local", "dropped", "uses", "before", "share", "slice_speed"),
     *("load_sent", "efficiency", "send_time", "send_energy", "run_time", "cycles_sent"),
     *("local_cycles", "local_time", "local_energy"),
+    *("split", "fraction", "kept", "band_time"),
 )
