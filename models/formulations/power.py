@@ -71,14 +71,16 @@ def p3_model(
     *,
     servers: Any = None,
     dropped: ArrayLike = (),
+    fractions: Any = None,
 ) -> Model:
     """P3: the convex problem that is left once places and order are fixed, as in `best_powers`.
 
     For the paper's problem and its format 1 extensions, it chooses each position's seconds per
     bit, ξ = 1 / R. On the general model its components go by task index: it chooses `airtime`,
-    `cpu_time`, and under slices `free_share` and `slice_part`.
+    `cpu_time`, and under slices `free_share` and `slice_part`. `fractions` says how much of each
+    divisible task is sent; they are given, and not chosen.
     """
-    placed = place_tasks(problem, order, local, servers, dropped)
+    placed = place_tasks(problem, order, local, servers, dropped, fractions)
     if problem.features <= SUPPORTS:
         model = classic_p3(problem, placed.order, placed.local)
     else:

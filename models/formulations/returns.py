@@ -11,7 +11,7 @@ def return_time(model: Model, task: int | str) -> Expression:
 
 def meaning_of_finish(model: Model) -> str:
     """What C_i stands for."""
-    if hasattr(model, "split"):
+    if hasattr(model, "split") or len(getattr(model, "on_cpu", ())) > len(model.local):
         return "when its whole result is on the device"
     return (
         "when the result is on the device" if hasattr(model, "return_time") else "when the run ends"

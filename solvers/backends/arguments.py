@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from mecopt.models.errors import bad_input, quoted
+from mecopt.models.formulations.algebra import Model, nonconvex_rows
 from mecopt.models.quantities import units
+from mecopt.solvers.backends.reading.components import check_is_model
 
 
 def seconds(time_limit: object) -> float:
@@ -27,6 +29,20 @@ def switch(value: object, place: str) -> bool:
     if not isinstance(value, int | np.bool_ | np.integer | None):
         raise bad_input(f"must be True or False, not {quoted(value)}.", place)
     return bool(value)
+
+
+def convexity(promised: object, model: Model) -> bool:
+    """A promise that is known to be false is refused, as it would give a false bound."""
+    if not switch(promised, "convex"):
+        return False
+    check_is_model(model)
+    for name in nonconvex_rows(model):
+        raise bad_input(
+            f"the row {quoted(name)} is not convex, as a task may be split under slices. "
+            "Leave this promise out.",
+            "convex",
+        )
+    return True
 
 
 def settings(options: object) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def solve_with_ipopt(
         SolverError: Ipopt did not converge. The variables keep their values.
     """
     deadline = clock.now() + arguments.seconds(time_limit)
-    convex, settings = arguments.switch(convex, "convex"), arguments.settings(options)
+    convex, settings = arguments.convexity(convex, model), arguments.settings(options)
     solve = _ipopt(model, deadline, convex, settings)
     return solve_checked(model, solve, deadline, violation_policy(settings))
 

@@ -77,7 +77,7 @@ def solve_with_scip(
         units.quantity(0.0 if gap is None else gap, units.FRACTION, "gap", zero=True),
         arguments.settings(options),
     )
-    convex = arguments.switch(convex, "convex")
+    convex = arguments.convexity(convex, model)
     warm_start = arguments.switch(warm_start, "warm_start")
     solve = scip_solver(deadline, gap, convex, warm_start, settings)
     return solve_checked(model, solve, deadline, violation_policy(settings))

@@ -1,15 +1,18 @@
 """P1 as it stands, by a general solver."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.joint.size import too_large, variable_count
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import WIDER
+from mecopt.models.problem.features import PARTIAL, WIDER
+from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.silence import exclusive
@@ -22,6 +25,9 @@ from mecopt.solvers.engines.convex.leniency import with_leniency
 from mecopt.solvers.engines.convex.powers import best_powers
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
 
+if TYPE_CHECKING:
+    from mecopt.models.formulations.algebra import Model
+
 # Building the model and handing it over cannot be stopped half way.
 _SECONDS_PER_VARIABLE = 8e-5
 _MOST_DISAGREEMENT = 1e-4
@@ -29,6 +35,8 @@ _MOST_DISAGREEMENT = 1e-4
 _MARGIN = 1.01
 _MOST_CEILINGS = 8
 _ROUNDING = 1e-7
+# A nonconvex search seldom ends by itself, and its point may need mending afterwards.
+_SEARCH_SHARE = 0.9
 _PRECISION = "limit of SCIP's precision"
 
 
@@ -36,7 +44,7 @@ def _refusal(problem: Problem, options: Options) -> str | None:
     return too_large(problem) or missing("pyscipopt")
 
 
-@built_in("minlp", WIDER, engine="scip", refuses=_refusal, bound="SCIP's")
+@built_in("minlp", PARTIAL, engine="scip", refuses=_refusal, bound="SCIP's")
 def minlp(problem: Problem, options: Options) -> Solution:
     """P1 in Pyomo, solved by SCIP from a heuristic start."""
     with exclusive():
@@ -82,8 +90,9 @@ def _solve(problem: Problem, options: Options) -> Solution:
 def _solve_general(problem: Problem, options: Options) -> Solution:
     """The best known cost gives the horizon. Without one, a guess is raised until it is enough."""
     with clock.paused():
+        from mecopt.models.formulations.algebra import nonconvex_rows
         from mecopt.models.formulations.general.horizon import limited
-        from mecopt.models.formulations.general.values import read_plan, write_schedule
+        from mecopt.models.formulations.general.values import write_schedule
         from mecopt.solvers.backends.p1.infeasibility import clash
         from mecopt.solvers.backends.p1.precision import resolvable_model
         from mecopt.solvers.backends.scip import BRANCH_EARLY, solve_with_scip
@@ -108,12 +117,13 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
         model, is_warm = resolvable_model(data), best is not None
         if best is not None:
             write_schedule(model, problem, best)
+        convex = not nonconvex_rows(model)
         try:
             outcome = solve_with_scip(
                 model,
-                time_limit=options.remaining(),
+                time_limit=options.remaining() * (1.0 if convex else _SEARCH_SHARE),
                 gap=options.gap / 2,
-                convex=True,
+                convex=convex,
                 warm_start=is_warm,
                 options=BRANCH_EARLY,
             )
@@ -132,9 +142,7 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
             outcome.stopped,
         )
         if outcome.objective is not None:
-            # SCIP's powers, and its deadlines, are only as exact as its tolerances.
-            with suppress(InfeasibleError, SolverError):
-                found = best_powers(problem, **read_plan(model), options=options)
+            for found in _schedules_in(model, problem, options):
                 if (objective := simulate(problem, found).objective) < least:
                     best, least = found, objective
         if bound is not None and bound > least * (1 + _ROUNDING):
@@ -151,3 +159,15 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
         raise no_schedule_found(stopped)
     options.report(least, bound)
     return Solution(best, bound, nodes, stopped)
+
+
+def _schedules_in(model: "Model", problem: Problem, options: Options) -> Iterator[Schedule]:
+    """SCIP's powers, deadlines and budgets are only as exact as its tolerances."""
+    with clock.paused():
+        from mecopt.models.formulations.general.values import read_plan
+        from mecopt.solvers.backends.p1.solution import valid_solution
+
+    if not problem.features <= WIDER and (own := valid_solution(model, options)) is not None:
+        yield own.schedule
+    with suppress(InfeasibleError, SolverError):
+        yield best_powers(problem, **read_plan(model), options=options)

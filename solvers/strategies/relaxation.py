@@ -10,7 +10,7 @@ from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.joint.size import too_large
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import WIDER
+from mecopt.models.problem.features import PARTIAL
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.contract import clock
@@ -30,11 +30,16 @@ _SECONDS_PER_VARIABLE = 1e-4
 
 
 def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> str | None:
+    if "divisible" in problem.features and problem.sharing == "slices":
+        return (
+            "with divisible tasks under slices its relaxation is not convex, so Ipopt would prove "
+            "nothing. Use branch-and-bound or minlp."
+        )
     most = min(_MOST_VARIABLES, (options.time_limit + 0.5) / _SECONDS_PER_VARIABLE)
     return too_large(problem, int(most)) or missing("cyipopt")
 
 
-@built_in("relaxation", WIDER, engine="ipopt", refuses=_refusal, bound="the relaxation's")
+@built_in("relaxation", PARTIAL, engine="ipopt", refuses=_refusal, bound="the relaxation's")
 def relaxation(problem: Problem, options: Options, power_solver: PowerSolver = "ipopt") -> Solution:
     """P1 relaxed and solved by Ipopt, rounded to an order, then P3."""
     if not problem.is_classic:

@@ -1,5 +1,6 @@
 """What `solve_model` must know of each formulation: how schedules enter it, and what it proves."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
@@ -22,6 +23,7 @@ from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.models.schedule.placement import Placement
 from mecopt.solvers.backends.p1.precision import check_model_resolvable
+from mecopt.solvers.backends.repair import nearby_schedules
 from mecopt.solvers.backends.scip import BRANCH_EARLY
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
@@ -30,9 +32,6 @@ from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
 from mecopt.solvers.running.run import solve
 from mecopt.solvers.user_models.tightening import tighten_energy, tighten_times
-
-# A solver meets a deadline less exactly than the evaluator asks, so stages are cut a little short.
-_HASTES = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
 
 
 class Adapter(ABC):
@@ -76,7 +75,7 @@ class Adapter(ABC):
 
     @abstractmethod
     def read_schedules(self) -> Iterator[Schedule]:
-        """The solution as a schedule, and then ever hastier ones in case it is late."""
+        """The solution as a schedule, and then others near it in case it is late or overspends."""
 
     @abstractmethod
     def write(self, schedule: Schedule) -> None:
@@ -84,6 +83,10 @@ class Adapter(ABC):
 
     def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
         """Each task's index, the variable of its finish, and its deadline on the same clock."""
+        return iter(())
+
+    def budgets(self) -> Iterator[tuple[Any, Any, float]]:
+        """Each device that has a budget, what it spends, and the budget."""
         return iter(())
 
     def tightenings(self, block: Model, nonlinear: Iterable[Relation]) -> list[Callable[[], None]]:
@@ -120,7 +123,7 @@ class _PositionalP1(Adapter):
 
 
 class _GeneralP1(Adapter):
-    supports = features.WIDER
+    supports = features.PARTIAL
     scip_options = BRANCH_EARLY
 
     def __init__(self, model: Model) -> None:
@@ -134,7 +137,8 @@ class _GeneralP1(Adapter):
         return general_start(origin_of(self.problem).searched, options)
 
     def read_schedules(self) -> Iterator[Schedule]:
-        return (general_values.read_schedule(self.model, self.problem, h) for h in _HASTES)
+        read = partial(general_values.read_schedule, self.model, self.problem)
+        return nearby_schedules(self.problem, read)
 
     def write(self, schedule: Schedule) -> None:
         general_values.write_schedule(self.model, self.problem, schedule)
@@ -142,6 +146,10 @@ class _GeneralP1(Adapter):
     def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
         finish = elapsed(self.model, "finish")
         return ((i, finish[i], task.deadline) for i, task in self.model.limits.elapsed.items())
+
+    def budgets(self) -> Iterator[tuple[Any, Any, float]]:
+        budget = {task.device: task.budget for task in self.model.limits.tasks.values()}
+        return ((u, self.model.device_energy[u], b) for u, b in budget.items() if b < math.inf)
 
     def bound(self, claimed: float, keeps_objective: bool) -> float | None:
         # A horizon that comes from the cost says nothing of another objective.
@@ -154,7 +162,7 @@ class _GeneralP1(Adapter):
 
 
 class _GeneralP3(Adapter):
-    supports = features.WIDER
+    supports = features.PARTIAL
 
     def check_resolvable(self) -> None:
         check_resolvable(limited(origin_of(self.problem).rebased))
@@ -180,13 +188,17 @@ class _GeneralP3(Adapter):
 
     def read_schedules(self) -> Iterator[Schedule]:
         read = partial(fixed_values.read_schedule, self.model, self.problem, self.model.placed)
-        return (read(haste, fill=False) for haste in _HASTES)
+        return nearby_schedules(self.problem, partial(read, fill=False))
 
     def write(self, schedule: Schedule) -> None:
         fixed_values.write_schedule(self.model, self.problem, schedule)
 
     def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
         return ((i, self.model.finish[i], due) for i, due in self.model.deadline.items())
+
+    def budgets(self) -> Iterator[tuple[Any, Any, float]]:
+        budget = self.problem.hardware.energy_budget.tolist()
+        return ((u, e, budget[u]) for u, e in getattr(self.model, "device_energy", {}).items())
 
 
 def adapter_for(model: Model) -> Adapter:

@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from mecopt.models.errors import InfeasibleError, InputError, SolverError, quoted
-from mecopt.models.formulations.algebra import Model
+from mecopt.models.formulations.algebra import Model, nonconvex_rows
 from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
@@ -47,8 +47,10 @@ _MOST_ROUNDS = 40
 _SMALL_VIOLATION = 1e-3
 # The most that a tolerated violation may gain, in shares of the objective for a share of its row.
 _LARGEST_DUAL = 100.0
-# By this share of a deadline, a solver's tolerances may let a task be late.
+# By this share of a deadline, a solver's tolerances may let a task be late. So too for budgets.
 _LATENESS = 5e-8
+# A nonconvex search seldom ends by itself, and its point may need a second one with margins.
+_FIRST_SHARE = 0.8
 # Solvers whose bounds hold without convexity, by a word in their names.
 _GLOBAL_SOLVERS = ("scip", "baron", "couenne", "gurobi")
 _SLACK_ROWS = "the optimum without the added rows meets them"
@@ -71,7 +73,9 @@ class Refinement:
         self.model, self.problem = adapter.model, adapter.problem
         self.check = FeasibilityCheck(self.model, form, changes.users_rows, changes.variables)
         self.solver, self.options, self.solver_options = solver, options, solver_options
-        self.convex = convex or self.check.are_linear
+        # The user's promise covers only the user's part.
+        self.is_stock_convex = not nonconvex_rows(self.model)
+        self.convex = (convex or self.check.are_linear) and self.is_stock_convex
         self.sign = 1 if self.check.objective.is_minimizing() else -1
         self.incumbent: tuple[Schedule, Callable[[], None]] | None = None
         self.incumbent_value, self.bound = math.inf, -math.inf
@@ -108,6 +112,12 @@ class Refinement:
             if self._is_proven():
                 return
             out_of_time = self.stopped in (TIME_LIMIT, INTERRUPTED)
+            if (
+                not self.is_stock_convex
+                and self.stopped == TIME_LIMIT
+                and not self.options.should_stop()
+            ):
+                out_of_time = not self.violations
             if refined and not out_of_time:
                 continue
             claimed = self.sign * outcome.objective
@@ -206,6 +216,8 @@ class Refinement:
 
     def _call_solver(self) -> Outcome:
         time_limit, gap = self.options.remaining(), self.options.gap / 4
+        if not (self.is_stock_convex or self.solves):
+            time_limit *= _FIRST_SHARE
         if self.solver != "scip":
             return solve_by_name(
                 self.solver, self.model, time_limit=time_limit, gap=gap, options=self.solver_options
@@ -240,10 +252,15 @@ class Refinement:
                 raise changed_rule_error(loosened, "the solution is not a schedule") from None
             raise SolverError(f"the model's solution is not a schedule: {error}") from None
         # Haste cannot mend a slice that is a little too thin. An earlier deadline can.
+        share = _LATENESS * 3 ** (self.solves - 1)
         self.violations = [
-            Violation(f"ends_by_deadline[{i}]", finish, due, _LATENESS * due, due)
-            for i, finish, due in self.adapter.deadlines()
-            if math.isfinite(due)
+            Violation(f"{name}[{index}]", body, limit, share * limit, limit)
+            for name, limits in (
+                ("ends_by_deadline", self.adapter.deadlines()),
+                ("within_energy_budget", self.adapter.budgets()),
+            )
+            for index, body, limit in limits
+            if math.isfinite(limit)
         ]
 
     def _consider(self, schedule: Schedule) -> None:

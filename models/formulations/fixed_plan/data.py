@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from mecopt.models.arrays import Ints
+from mecopt.models.arrays import Floats, Ints
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
@@ -26,16 +26,25 @@ def members(indices: Ints) -> Any:
     return pyo.Set(initialize=indices.tolist(), dimen=1)
 
 
+def parts_of(problem: Problem, placed: Placement) -> Floats:
+    """By task, the fraction that a split task sends; else 1."""
+    parts = np.ones(len(problem))
+    if placed.fractions is not None:
+        parts[placed.order] = placed.fractions[placed.order]
+    return parts
+
+
 def add_data(model: Model, problem: Problem, placed: Placement) -> None:
-    """Tasks that run, in the one order, with their constants. Times count from `origin`."""
-    hardware, links, (sent, local, dropped, used, order, _) = (
-        problem.hardware,
-        problem.links,
-        placed,
-    )
+    """Tasks that run, in the one order, with their constants. Times count from `origin`.
+
+    A split task is in `sent` and `on_cpu`. Its `bits` and `cycles` are those that it sends.
+    """
+    hardware, links = problem.hardware, problem.links
+    sent, local, dropped, used, order, _ = placed
     tasks, link = order[: len(sent) + len(local)], np.zeros(len(problem), np.int64)
     link[sent] = used
     model.tasks, model.sent, model.local = members(tasks), members(sent), members(local)
+    model.on_cpu, part = members(placed.on_cpu), parts_of(problem, placed)
     model.devices = members(np.unique(problem.device[tasks]))
     model.servers = members(np.unique(links.server[used]))
 
@@ -50,13 +59,19 @@ def add_data(model: Model, problem: Problem, placed: Placement) -> None:
         model,
         model.tasks,
         device=problem.device,
-        bits=problem.bits,
-        band_load=problem.bits * (math.log(2) / problem.channel.bandwidth),
-        cycles=problem.cycles,
+        bits=problem.bits * part,
+        band_load=problem.bits * part * (math.log(2) / problem.channel.bandwidth),
+        cycles=problem.cycles * part,
         arrival=rebased.arrival - first,
         deadline=rebased.deadline - first,
         weight=problem.urgency,
     )
+    kept = 1.0 if placed.fractions is None else 1 - placed.fractions
+    add_parameters(model, model.on_cpu, kept_cycles=problem.cycles * kept)
+    if placed.fractions is not None:
+        model.band_load.doc = "w_i: the load that is sent, as its bits × ln 2 / the bandwidth"
+        model.cycles.doc = "W_i: the cycles that are sent"
+        model.kept_cycles.doc = "W_i^kept: the cycles that stay on the device"
     by_link = {"server": links.server, "noise": links.noise, "rate": links.rate}
     add_parameters(
         model, model.sent, **{key: row[link] if len(sent) else row for key, row in by_link.items()}
@@ -78,3 +93,8 @@ def neighbours(queue_of: dict[int, Any]) -> Any:
             pairs.append((last[queue], i))
         last[queue] = i
     return pyo.Set(initialize=pairs, dimen=2)
+
+
+def has_splits(model: Model) -> bool:
+    """Whether some task is both sent and on its CPU."""
+    return len(model.on_cpu) > len(model.local)

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation
-from mecopt.models.formulations.fixed_plan.data import neighbours
+from mecopt.models.formulations.fixed_plan.data import has_splits, neighbours
 from mecopt.models.formulations.fixed_plan.radio import LEAST_PART
 
 
@@ -45,35 +45,46 @@ def add_slices(model: Model) -> None:
 
 
 def add_cpus(model: Model) -> None:
-    """`cpu_time[i]` of each local task, between W / cpu_speed and W / min_cpu_speed."""
-    model.cpu_pairs = neighbours({i: model.device[i] for i in model.local})
-    model.computing = pyo.Set(initialize=[i for i in model.local if model.cycles[i] > 0], dimen=1)
+    """`cpu_time[i]` of each local task or part, between W / cpu_speed and W / min_cpu_speed."""
+    model.cpu_pairs = neighbours({i: model.device[i] for i in model.on_cpu})
+    model.computing = pyo.Set(
+        initialize=[i for i in model.on_cpu if model.kept_cycles[i] > 0], dimen=1
+    )
 
     def within_speeds(m: Model, i: int) -> tuple[float, float | None]:
         slowest, fastest = m.min_cpu_speed[m.device[i]], m.cpu_speed[m.device[i]]
-        return m.cycles[i] / fastest, m.cycles[i] / slowest if slowest else None
+        return m.kept_cycles[i] / fastest, m.kept_cycles[i] / slowest if slowest else None
 
+    cycles = "W_i^kept" if has_splits(model) else "W_i"
     model.cpu_time = pyo.Var(
         model.computing,
         bounds=within_speeds,
-        doc="W_i / φ_u^max ≤ t_i ≤ W_i / φ_u^min: the time of a local run",
+        doc=f"{cycles} / φ_u^max ≤ t_i ≤ {cycles} / φ_u^min: the time of a local run",
     )
 
 
+def local_time(model: Model, i: int) -> Expression:
+    """t_i, which is 0 for a run with no cycles."""
+    return model.cpu_time[i] if i in model.computing else 0.0
+
+
 def add_runs(model: Model) -> None:
-    """`run_time[i]` and `run_energy[i]`, wherever the task is."""
+    """`run_time[i]`, on its server if the task has one, and `run_energy[i]` of all its runs."""
 
     @model.Expression(model.tasks)
     def run_time(m: Model, i: int) -> Expression:
         """r_i = r_i^server ⟦or t_i⟧"""
-        if i in m.sent:
-            return m.server_time[i]
-        return m.cpu_time[i] if i in m.computing else 0.0
+        return m.server_time[i] if i in m.sent else local_time(m, i)
 
-    @model.Expression(model.tasks)
+    in_parts = (
+        "e_i^run = p_u^idle r_i^server + κ_u (W_i^kept)³ / t_i²  ∀ i: for the runs that it has"
+    )
+
+    @model.Expression(model.tasks, doc=in_parts if has_splits(model) else None)
     def run_energy(m: Model, i: int) -> Expression:
         """e_i^run = p_u^idle r_i ⟦or κ_u W_i³ / t_i²⟧"""
         u = m.device[i]
-        if i in m.computing:
-            return m.capacitance[u] * m.cycles[i] ** 3 / m.cpu_time[i] ** 2
-        return m.idle_power[u] * m.run_time[i]
+        if i not in m.computing:
+            return m.idle_power[u] * m.run_time[i]
+        computing = m.capacitance[u] * m.kept_cycles[i] ** 3 / m.cpu_time[i] ** 2
+        return computing + m.idle_power[u] * m.run_time[i] if i in m.sent else computing

@@ -1,5 +1,7 @@
 """The radio: each send's time and energy, and the shares of the band."""
 
+import math
+
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation
@@ -33,9 +35,10 @@ def add_band(model: Model, problem: Problem) -> None:
         return sum(m.free_share[u] for u in m.sharers) <= hardware.free_band
 
 
-def add_radio(model: Model) -> None:
+def add_radio(model: Model, problem: Problem) -> None:
     """`send_time[i]` and `send_energy[i]`. With the load w = d ln 2 / ω, a = w / (s z)."""
-    paying = [i for i in model.sending if model.eta[model.device[i]] > 0]
+    counts_energy = (problem.hardware.eta > 0) | (problem.hardware.energy_budget < math.inf)
+    paying = [i for i in model.sending if counts_energy[model.device[i]]]
     model.paying = pyo.Set(initialize=paying, dimen=1)
     model.airtime = pyo.Var(
         model.sending,

@@ -10,7 +10,7 @@ from mecopt.models.formulations.returns import meaning_of_finish, return_time
 
 
 def add_timing(model: Model) -> None:
-    """`send_end[i]` and `finish[i]`: each stage waits for its task, and for its resource."""
+    """`send_end[i]` and `finish[i]`: a send waits for its task, and for its lane."""
     model.lane_pairs = neighbours({i: model.lane[model.device[i]] for i in model.sent})
     model.run_pairs = pyo.Set(initialize=[*model.server_pairs, *model.cpu_pairs], dimen=2)
     model.send_end = pyo.Var(model.sent, doc="S_i: when the send ends")
@@ -25,6 +25,10 @@ def add_timing(model: Model) -> None:
     def sends_after_previous(m: Model, h: int, i: int) -> Relation:
         """S_i ≥ S_h + a_i: next in one lane"""
         return m.send_end[i] >= m.send_end[h] + m.send_time[i]
+
+
+def add_run_ends(model: Model) -> None:
+    """Where no task is split, each has one run, which waits for its task and its processor."""
 
     @model.Constraint(model.sent)
     def runs_after_sending(m: Model, i: int) -> Relation:

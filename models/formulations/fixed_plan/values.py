@@ -15,13 +15,20 @@ from mecopt.models.schedule.placement import Placement
 
 
 def read_schedule(
-    model: Model, problem: Problem, placed: Placement, haste: float = 0.0, *, fill: bool = True
+    model: Model,
+    problem: Problem,
+    placed: Placement,
+    haste: float | Floats = 0.0,
+    *,
+    fill: bool = True,
 ) -> Schedule:
     """Decisions within every limit. `haste` cuts sends and local runs short by that fraction.
 
-    With `fill`, shares and slices grow to take up what is spare.
+    It is one for all, or one for each device. With `fill`, shares and slices grow to take up what
+    is spare.
     """
-    m, hardware, (sent, local, dropped, links, *_) = model, problem.hardware, placed
+    m, hardware, (sent, _, dropped, links, *_) = model, problem.hardware, placed
+    local = placed.on_cpu
     servers = np.full(len(problem), -1, dtype=np.int64)
     servers[sent] = problem.links.server[links]
     shares, sharers = hardware.share.copy(), list(m.sharers)
@@ -33,26 +40,31 @@ def read_schedule(
     powers[sent] = problem.max_powers[sent] * (problem.bits[sent] > 0)
     speeds, computing = np.zeros(len(problem)), list(m.computing)
     speeds[local] = hardware.cpu_speed[problem.device[local]]
+    left = 1 - np.broadcast_to(haste, len(problem.devices))
     with np.errstate(all="ignore"):
         owner = problem.device[paying]
-        time = np.array([m.airtime[i].value for i in paying]) * (1 - haste)
+        time = np.array([m.airtime[i].value for i in paying]) * left[owner]
         load, noise = (np.array([row[i] for i in paying]) for row in (m.band_load, m.noise))
         needed = shares[owner] * noise * np.expm1(load / (shares[owner] * time))
         powers[paying] = needed.clip(hardware.min_power[owner], hardware.max_power[owner])
         owner = problem.device[computing]
-        needed = problem.cycles[computing] / (_values(m.cpu_time) * (1 - haste))
+        needed = np.array([m.kept_cycles[i] for i in computing]) / (
+            _values(m.cpu_time) * left[owner]
+        )
         speeds[computing] = needed.clip(hardware.min_cpu_speed[owner], hardware.cpu_speed[owner])
 
+    plan: dict[str, Any] = {"servers": servers, "dropped": dropped}
+    if placed.fractions is not None:
+        plan |= {"fractions": placed.fractions, "local_speeds": speeds * (servers >= 0)}
+        speeds[sent] = 0.0
     if problem.sharing != "slices":
-        return Schedule(sent, powers, local, servers=servers, dropped=dropped, speeds=speeds)
+        return Schedule(sent, powers, local, speeds=speeds, **plan)
     parts, server = _values(m.slice_part), np.array([s for _, s in m.slices], dtype=np.int64)
     totals = np.maximum(np.bincount(server, parts), 0.0 if fill else 1.0)
     sizes = problem.capacity.speed[server] * parts / totals[server]
     size_of = dict(zip(m.slices, sizes.tolist(), strict=True))
     speeds[sent] = [size_of.get((m.device[i], m.server[i]), 0.0) for i in m.sent]
-    return Schedule(
-        sent, powers, local, servers=servers, dropped=dropped, shares=shares, speeds=speeds
-    )
+    return Schedule(sent, powers, local, shares=shares, speeds=speeds, **plan)
 
 
 def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
@@ -66,7 +78,9 @@ def write_schedule(model: Model, problem: Problem, schedule: Schedule) -> None:
         "free_share": timeline.shares,
         "airtime": timeline.send_time,
         "radiated": schedule.powers * timeline.send_time,
-        "cpu_time": timeline.run_time,
+        "cpu_time": timeline.local_runs.time,
+        "run_end": timeline.run_end - origin,
+        "local_end": timeline.local_runs.end - origin,
         "send_end": timeline.send_end - origin,
         "finish": finish,
         "device_finish": latest,

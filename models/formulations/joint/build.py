@@ -1,4 +1,4 @@
-"""P1, the joint problem, as an exact convex MINLP built from parts."""
+"""P1, the joint problem, as an exact MINLP built from parts."""
 
 import math
 from collections.abc import Callable
@@ -52,7 +52,8 @@ def build_model(problem: Problem, *, relax: bool = False, horizon: Quantity | No
 
     Args:
         problem: The problem to state.
-        relax: Let the binary variables range over [0, 1], which gives a convex NLP.
+        relax: Let the binary variables range over [0, 1], which gives an NLP. It is convex, unless
+            a task is divisible under slices.
         horizon: For the general P1, a time in s by which every task must end. It then gives the
             big Ms, and bounds are proven whatever you add.
 

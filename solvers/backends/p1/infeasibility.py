@@ -7,7 +7,10 @@ import numpy as np
 
 from mecopt.models.arrays import Bools, Ints
 from mecopt.models.errors import InfeasibleError, SolverError
+from mecopt.models.formulations.algebra import Model, nonconvex_rows
+from mecopt.models.formulations.general.data import Task, least_energy, tasks_of
 from mecopt.models.formulations.general.horizon import Data, limited
+from mecopt.models.formulations.general.splitting.fractions import part_kept, part_sent
 from mecopt.models.problem import Problem
 from mecopt.models.problem.precedence import Precedence
 from mecopt.models.problem.workload import Workload
@@ -20,7 +23,8 @@ def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
     """Whether SCIP proves that these tasks cannot all be run.
 
     The others may be dropped, and those that no deadline waits for keep only their need for a
-    place. That loosens the problem, and leaves a horizon that holds every schedule.
+    place, and the least energy that this costs. That loosens the problem, and leaves a horizon that
+    holds every schedule.
     """
     needed = np.isin(np.arange(len(problem)), tasks)
     if arcs := problem.workload.after:
@@ -28,6 +32,11 @@ def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
         arcs = Precedence.of(arcs.predecessor[kept], arcs.successor[kept], len(problem))
     due = needed & np.isfinite(problem.deadline)
     timed = arcs.most_ahead(due.astype(float)) > 0 if arcs else due
+
+    def untimed(others: Bools) -> dict[str, Task]:
+        tasks = zip(tasks_of(problem).items(), needed & ~others, strict=True)
+        return {i: task for (i, task), counts in tasks if counts and math.isfinite(task.budget)}
+
     if problem.keep_order:
         # A task with no deadline cannot step aside. With energy free, it runs flat out at no loss.
         ahead = needed & np.logical_or.accumulate(due[::-1])[::-1]
@@ -35,9 +44,9 @@ def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
         hurried = problem.setting.changed(devices=devices)
         data = limited(Problem._of(_loosened(problem, needed, ahead, arcs), hurried), math.inf)
         if data.holds != "unproven":
-            return _has_no_solution(data, options)
+            return _has_no_solution(data, options, untimed(ahead))
     data = limited(Problem._of(_loosened(problem, needed, timed, arcs), problem.setting), math.inf)
-    return data.holds == "every schedule" and _has_no_solution(data, options)
+    return data.holds == "every schedule" and _has_no_solution(data, options, untimed(timed))
 
 
 def _loosened(problem: Problem, needed: Bools, timed: Bools, arcs: Precedence | None) -> Workload:
@@ -55,15 +64,26 @@ def _loosened(problem: Problem, needed: Bools, timed: Bools, arcs: Precedence | 
     )
 
 
-def _has_no_solution(data: Data, options: Options) -> bool:
+def _has_no_solution(data: Data, options: Options, untimed: dict[str, Task]) -> bool:
     if options.should_stop():
         return False
     try:
         model = resolvable_model(data)
         model.objective.expr = 0.0
-        solve_with_scip(model, time_limit=options.remaining(), convex=True)
+        _charge_least_energies(model, untimed)
+        solve_with_scip(model, time_limit=options.remaining(), convex=not nonconvex_rows(model))
     except InfeasibleError:
         return True
     except SolverError:
         return False
     return False
+
+
+def _charge_least_energies(model: Model, tasks: dict[str, Task]) -> None:
+    """These have no size in the model, but they would spend at least so much, however slowly."""
+    for i, task in tasks.items():
+        joules = task.capacitance * task.min_cpu_speed**2 * task.cycles * part_kept(model, i)
+        joules += sum(
+            least_energy(task, r) * part_sent(model, i, s) for s, r in task.routes.items()
+        )
+        model.task_energy[i] = joules

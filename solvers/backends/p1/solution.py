@@ -1,0 +1,63 @@
+"""A schedule from SCIP's point in the general P1."""
+
+import math
+from functools import partial
+
+import pyomo.environ as pyo
+
+from mecopt.models.errors import InfeasibleError, SolverError
+from mecopt.models.formulations.algebra import Model, nonconvex_rows
+from mecopt.models.formulations.general.times import elapsed
+from mecopt.models.formulations.general.values import read_schedule
+from mecopt.models.schedule.timeline import Timeline
+from mecopt.solvers.backends.repair import first_valid, nearby_schedules
+from mecopt.solvers.backends.scip import BRANCH_EARLY, solve_with_scip
+from mecopt.solvers.contract.options import Options
+
+# By these shares of a deadline or a budget, a further solve keeps inside it.
+_MARGINS = (1e-7, 1e-6)
+# How far a fraction may then move. It keeps SCIP from searching a nonconvex model all over again.
+_NEARBY = 1e-4
+
+
+def valid_solution(model: Model, options: Options) -> Timeline | None:
+    """The point at its own fractions and speeds, or near them. The model is used up.
+
+    No pace mends a fraction that is a little off, or a device that is both late and overspent.
+    Then the same plan is solved again, with a margin.
+    """
+    problem, convex = model.problem, not nonconvex_rows(model)
+    read = partial(read_schedule, model, problem)
+    for margin in (0.0, *_MARGINS):
+        if margin:
+            _keep_inside(model, margin, convex)
+            try:
+                outcome = solve_with_scip(
+                    model,
+                    time_limit=options.remaining(),
+                    gap=1e-7 if convex else None,
+                    convex=convex,
+                    options=BRANCH_EARLY if convex else {**BRANCH_EARLY, "limits/nodes": 20},
+                )
+            except (InfeasibleError, SolverError):
+                return None
+            if outcome.objective is None:
+                return None
+        if (found := first_valid(problem, nearby_schedules(problem, read))) is not None:
+            return found
+    return None
+
+
+def _keep_inside(model: Model, margin: float, convex: bool) -> None:
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.is_binary() and variable.value is not None:
+            variable.fix(round(variable.value))
+    for part in () if convex else model.fraction.values():
+        part.bounds = max(part.value - _NEARBY, 0.0), min(part.value + _NEARBY, part.ub)
+    finish = elapsed(model, "finish")
+    for i, task in model.limits.elapsed.items():
+        if math.isfinite(task.deadline):
+            finish[i].setub(min(task.latest, task.deadline * (1 - margin)))
+        if math.isfinite(task.budget):
+            spent = model.device_energy[task.device]
+            model.within_energy_budget[task.device] = spent <= task.budget * (1 - margin)
