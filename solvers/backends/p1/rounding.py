@@ -16,6 +16,7 @@ from mecopt.solvers.backends.outcome import Outcome
 # Rows that meet, as at a fixed power, leave Ipopt no interior. The bound holds at any iterate.
 _IPOPT = {"tol": 1e-8, "bound_relax_factor": 1e-10, "max_iter": 500}
 _LOCAL, _DROPPED = -1, -2
+_LEAST_PART = 1e-4
 
 
 def solve_relaxed(model: Model, time_limit: float) -> Outcome:
@@ -31,7 +32,8 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
     """Plans near a relaxed solution, as keywords for `best_powers`.
 
     Each task takes its likeliest place, or a drawn one. They are ordered by mean position, finish,
-    deadline or arrival, as far as arcs and a kept order allow.
+    deadline or arrival, as far as arcs and a kept order allow. Divisible tasks are tried split, and
+    whole.
     """
     problem, random = model.problem, np.random.default_rng(0)
     finish = np.array([model.finish[i].value for i in model.tasks])
@@ -43,12 +45,31 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
             places = _places(model, random if attempt else None, drops=attempt / 39)
             for key in (position, finish, deadline, problem.arrival):
                 ranked = allowed_order(problem, np.lexsort((position, key))).tolist()
-                yield {
+                plan = {
                     "order": [i for i in ranked if places[i] >= 0],
                     "local": [i for i in ranked if places[i] == _LOCAL],
                     "dropped": [i for i in ranked if places[i] == _DROPPED],
                     "servers": [max(place, -1) for place in places],
                 }
+                if model.limits.has_splits:
+                    sent = _fractions(model, places)
+                    kept = [i for i in ranked if sent[i] < 1 and places[i] != _DROPPED]
+                    yield plan | {"local": kept, "fractions": sent}
+                yield plan
+
+
+def _fractions(model: Model, places: list[int]) -> list[float]:
+    """A sent task keeps as much as it does in the relaxed solution."""
+    fractions = [float(place >= 0) for place in places]
+    for i in model.divisible:
+        j, kept, sent = (
+            model.tasks.ord(i) - 1,
+            model.kept[i].value,
+            pyo.value(model.sent_fraction[i]),
+        )
+        if fractions[j] and min(kept, sent) > _LEAST_PART:
+            fractions[j] = sent / (sent + kept)
+    return fractions
 
 
 def _places(model: Model, random: np.random.Generator | None, drops: float) -> list[int]:
@@ -69,6 +90,8 @@ def _places(model: Model, random: np.random.Generator | None, drops: float) -> l
             s = model.servers.ord(name) - 1
             if route.is_open and len(users[s] | {task.device}) <= problem.capacity.max_devices[s]:
                 odds[s] = model.assign[i, name].value
+        if task.may_split:
+            odds |= _odds_of_parts(model, i, [place for place in odds if place != _DROPPED])
         if not odds:
             raise LookupError(i)
         if random is not None:
@@ -77,3 +100,16 @@ def _places(model: Model, random: np.random.Generator | None, drops: float) -> l
         if places[i] >= 0:
             users[places[i]].add(task.device)
     return [places[i] for i in problem.names]
+
+
+def _odds_of_parts(model: Model, i: str, places: list[int]) -> dict[int, float]:
+    """A task that sends any real part counts as sent, to the server that gets most."""
+    sent, kept = pyo.value(model.sent_fraction[i]), model.kept[i].value
+    is_sent = sent > _LEAST_PART
+    return {
+        place: kept * (not is_sent)
+        if place == _LOCAL
+        else model.fraction[i, model.servers.at(place + 1)].value
+        * (1 + kept / sent if is_sent else 1)
+        for place in places
+    }
