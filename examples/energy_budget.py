@@ -1,4 +1,8 @@
-"""The least delay within an energy budget: a new constraint and a new objective."""
+"""The least delay within an energy budget: a new constraint and a new objective.
+
+A device's `energy_budget` states the same with no model, and scales much further. A row of your own
+can do what that cannot, such as limit the energy of all devices together.
+"""
 
 import pyomo.environ as pyo
 

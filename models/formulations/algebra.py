@@ -84,7 +84,9 @@ def nonconvex_rows(model: Model) -> list[str]:
     marked = (
         block.component(name) for block in blocks for name in getattr(block, "_nonconvex", ())
     )
-    return [rows.name for rows in marked if rows is not None and rows.active]
+    return [
+        rows.name for rows in marked if rows is not None and any(r.active for r in rows.values())
+    ]
 
 
 def set_typical(model: Model, component: Any, size: float | Callable[..., float]) -> None:

@@ -35,7 +35,7 @@ _MOST_DISAGREEMENT = 1e-4
 _MARGIN = 1.01
 _MOST_CEILINGS = 8
 _ROUNDING = 1e-7
-# A nonconvex search seldom ends by itself, and its point may need mending afterwards.
+# A nonconvex search may not end by itself, and its point may need mending afterwards.
 _SEARCH_SHARE = 0.9
 _PRECISION = "limit of SCIP's precision"
 
@@ -93,6 +93,7 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
         from mecopt.models.formulations.algebra import nonconvex_rows
         from mecopt.models.formulations.general.horizon import limited
         from mecopt.models.formulations.general.values import write_schedule
+        from mecopt.solvers.backends.p1.cones import restate_all
         from mecopt.solvers.backends.p1.infeasibility import clash
         from mecopt.solvers.backends.p1.precision import resolvable_model
         from mecopt.solvers.backends.scip import BRANCH_EARLY, solve_with_scip
@@ -118,6 +119,8 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
         if best is not None:
             write_schedule(model, problem, best)
         convex = not nonconvex_rows(model)
+        if not convex:
+            restate_all(model)
         try:
             outcome = solve_with_scip(
                 model,

@@ -19,6 +19,7 @@ from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.by_name import solve_by_name
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
 from mecopt.solvers.backends.outcome import FINISHED, Outcome, without_offset
+from mecopt.solvers.backends.p1.cones import restate_with_cones
 from mecopt.solvers.backends.p1.outer_approximation import (
     OuterApproximation,
     add_energy_lower_bounds,
@@ -49,7 +50,7 @@ _SMALL_VIOLATION = 1e-3
 _LARGEST_DUAL = 100.0
 # By this share of a deadline, a solver's tolerances may let a task be late. So too for budgets.
 _LATENESS = 5e-8
-# A nonconvex search seldom ends by itself, and its point may need a second one with margins.
+# A nonconvex search may not end by itself, and its point may need a second one with margins.
 _FIRST_SHARE = 0.8
 # Solvers whose bounds hold without convexity, by a word in their names.
 _GLOBAL_SOLVERS = ("scip", "baron", "couenne", "gurobi")
@@ -100,6 +101,8 @@ class Refinement:
         if self._needs_no_solver():
             self.stopped = _SLACK_ROWS
             return
+        if not self.is_stock_convex and self.solver == "scip":
+            restate_with_cones(self.model, block, nonlinear_rows)
         is_relaxation = True
         for _ in range(_MOST_ROUNDS):
             outcome = self._solve(is_relaxation)

@@ -56,7 +56,7 @@ def _highest_worth(tasks: list[Task]) -> float | None:
     first = tasks[0]
     noise = max((r.noise for task in tasks for r in task.routes.values()), default=0.0)
     high = 1e3 * (first.max_power + noise + first.capacitance * first.cpu_speed**3)
-    low = high / 10**_DECADES
+    low: float = high / 10**_DECADES
     if fits(high):
         return math.inf
     if not fits(low):

@@ -3,6 +3,8 @@
 These rows take the place of those that know only a task's finish.
 """
 
+from typing import Any
+
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.formulations.general.horizon import Data
 from mecopt.models.formulations.general.order import may_precede
@@ -110,5 +112,5 @@ def add_split_arcs(model: Model, data: Data) -> None:
         return local_end[k] >= finish[i] + m.local_time[k] - tasks[i].latest * (1 - on_cpu(m, k))
 
 
-def _ends(model: Model) -> list[Model]:
+def _ends(model: Model) -> list[Any]:
     return [elapsed(model, name) for name in ("send_end", "run_end", "local_end", "finish")]
