@@ -147,6 +147,21 @@ def send_time(task: Task, route: Route, power: float) -> float:
     return route.load / rate if rate else math.inf
 
 
+def power_at(task: Task, route: Route, worth: float) -> float:
+    """The best power if a second saved is worth so many joules.
+
+    It is Newton's method, from above, on σ K (z e^z − e^z + 1) = worth + circuit power.
+    """
+    if not route.load or math.isinf(worth):
+        return task.max_power
+    noise = task.share * route.noise
+    target = (worth + task.circuit_power) / noise
+    z = min(math.sqrt(2 * target), 1 + math.log1p(target))
+    for _ in range(12 if z > 1e-4 else 0):
+        z -= (z * math.exp(z) - math.expm1(z) - target) / (z * math.exp(z))
+    return min(max(noise * math.expm1(z), task.min_power), task.max_power)
+
+
 def least_energy(task: Task, route: Route) -> float:
     """No way of sending the whole task by this route costs its device less."""
     joules = max(route.noise * route.load, task.min_power * route.least_send)

@@ -19,11 +19,15 @@ def limit_places(problem: Problem, task: Task, ceiling: float) -> None:
     """Close the places that are too slow or too costly even alone, and limit the others' times."""
     task.may_drop = task.may_drop and task.penalty <= ceiling
     limit_route = _limit_part_route if task.may_split else _limit_route
-    for server, route in task.routes.items():
-        if not limit_route(problem, task, route, ceiling):
-            task.routes[server] = Route(0, route.noise, 0, route.speed, 0, 0, 0, 0, is_open=False)
+    usable = {s: r for s, r in task.routes.items() if limit_route(problem, task, r, ceiling)}
     if task.may_stay:
         task.may_stay = (_limit_part_cpu if task.may_split else _limit_cpu)(task, ceiling)
+    most_sent = max((route.most_part for route in usable.values()), default=0.0)
+    if task.may_split and most_sent + task.may_stay * task.most_kept < 1:
+        usable, task.may_stay = {}, False
+    for server, route in task.routes.items():
+        if server not in usable:
+            task.routes[server] = Route(0, route.noise, 0, route.speed, 0, 0, 0, 0, is_open=False)
     if not task.may_stay:
         task.most_local = 0.0
 

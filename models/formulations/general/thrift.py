@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from mecopt.models.formulations.general.data import Route, Task, send_time
+from mecopt.models.formulations.general.data import Task, power_at, send_time
 from mecopt.models.formulations.general.pace import speed_at
 
 # The search for a worth covers this many powers of ten, down from where all run flat out.
@@ -32,7 +32,7 @@ def paced_places(task: Task, worth: float) -> list[tuple[float, float]]:
         speed = min(max(speed_at(task, worth), task.min_cpu_speed), task.cpu_speed)
         places.append((task.cycles / speed, task.capacitance * speed**2 * task.cycles))
     for route in (r for r in task.routes.values() if r.is_open):
-        power, run = _power(task, route, worth), route.cycles / route.speed
+        power, run = power_at(task, route, worth), route.cycles / route.speed
         send = send_time(task, route, power)
         joules = (power + task.circuit_power) * send
         joules += task.idle_power * run + task.receive_power * route.back
@@ -65,15 +65,3 @@ def _highest_worth(tasks: list[Task]) -> float | None:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if fits(middle) else (low, middle)
     return low
-
-
-def _power(task: Task, route: Route, worth: float) -> float:
-    """Newton's method, from above, on σ K (z e^z − e^z + 1) = worth + circuit power."""
-    if not route.load or math.isinf(worth):
-        return task.max_power
-    noise = task.share * route.noise
-    target = (worth + task.circuit_power) / noise
-    z = min(math.sqrt(2 * target), 1 + math.log1p(target))
-    for _ in range(8 if z > 1e-4 else 0):
-        z -= (z * math.exp(z) - math.expm1(z) - target) / (z * math.exp(z))
-    return min(max(noise * math.expm1(z), task.min_power), task.max_power)

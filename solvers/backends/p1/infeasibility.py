@@ -8,7 +8,14 @@ import numpy as np
 from mecopt.models.arrays import Bools, Ints
 from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.algebra import Model, nonconvex_rows
-from mecopt.models.formulations.general.data import Task, least_energy, tasks_of
+from mecopt.models.formulations.general.data import (
+    Route,
+    Task,
+    least_energy,
+    power_at,
+    send_time,
+    tasks_of,
+)
 from mecopt.models.formulations.general.horizon import Data, limited
 from mecopt.models.formulations.general.splitting.fractions import part_kept, part_sent
 from mecopt.models.problem import Problem
@@ -84,6 +91,15 @@ def _charge_least_energies(model: Model, tasks: dict[str, Task]) -> None:
     for i, task in tasks.items():
         joules = task.capacitance * task.min_cpu_speed**2 * task.cycles * part_kept(model, i)
         joules += sum(
-            least_energy(task, r) * part_sent(model, i, s) for s, r in task.routes.items()
+            _least_energy(task, r) * part_sent(model, i, s) for s, r in task.routes.items()
         )
         model.task_energy[i] = joules
+
+
+def _least_energy(task: Task, route: Route) -> float:
+    """A send that draws power all the while is cheapest at one pace, and not at the slowest."""
+    if not task.min_power + task.circuit_power:
+        return least_energy(task, route)
+    power = power_at(task, route, 0.0)
+    joules = (power + task.circuit_power) * send_time(task, route, power)
+    return joules + task.idle_power * route.cycles / route.speed + task.receive_power * route.back
