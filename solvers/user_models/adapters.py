@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -180,9 +181,12 @@ class _GeneralP3(Adapter):
 
         rebased, plan = origin_of(self.problem).rebased, plan_of(self.problem, self.model.placed)
         subproblem = Subproblem(instance_of(rebased))
+        if (fractions := self.model.placed.fractions) is not None:
+            subproblem.keep(1 - fractions, 1 - fractions)
         if subproblem.solve(plan, options) != SOLVED:
             return None, None  # The solver may yet find one, or prove that there is none.
         schedule = schedule_of(rebased, plan, subproblem.workspace.decisions)
+        schedule = schedule if fractions is None else replace(schedule, fractions=fractions)
         net = simulate(self.problem, schedule).net_objective
         return schedule, net - (subproblem.objective - subproblem.bound)
 

@@ -32,8 +32,8 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
     """Plans near a relaxed solution, as keywords for `best_powers`.
 
     Each task takes its likeliest place, or a drawn one. They are ordered by mean position, finish,
-    deadline or arrival, as far as arcs and a kept order allow. Divisible tasks are tried split, and
-    whole.
+    deadline or arrival, as far as arcs and a kept order allow. Divisible tasks are tried at the relaxed
+    fractions, and at the best.
     """
     problem, random = model.problem, np.random.default_rng(0)
     finish = np.array([model.finish[i].value for i in model.tasks])
@@ -45,7 +45,7 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
             places = _places(model, random if attempt else None, drops=attempt / 39)
             for key in (position, finish, deadline, problem.arrival):
                 ranked = allowed_order(problem, np.lexsort((position, key))).tolist()
-                plan = {
+                plan: dict[str, Any] = {
                     "order": [i for i in ranked if places[i] >= 0],
                     "local": [i for i in ranked if places[i] == _LOCAL],
                     "dropped": [i for i in ranked if places[i] == _DROPPED],
@@ -55,6 +55,7 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
                     sent = _fractions(model, places)
                     kept = [i for i in ranked if sent[i] < 1 and places[i] != _DROPPED]
                     yield plan | {"local": kept, "fractions": sent}
+                    plan["fractions"] = "best"
                 yield plan
 
 
