@@ -38,6 +38,12 @@ def with_offset(outcome: Outcome, offset: float) -> Outcome:
     return Outcome(outcome.stopped, objective, bound, outcome.iterations, outcome)
 
 
+def without_bound(outcome: Outcome) -> Outcome:
+    """The outcome of a search whose proof is not to be trusted."""
+    stopped = CONVERGED if outcome.stopped == GAP_REACHED else outcome.stopped
+    return Outcome(stopped, outcome.objective, None, outcome.iterations)
+
+
 def without_offset(outcome: Outcome) -> Outcome:
     """Undo `with_offset`, with no digit lost."""
     return outcome._net or outcome

@@ -8,12 +8,12 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from mecopt.models.errors import InfeasibleError, SolverError, bad_input, describe, quoted, unknown
-from mecopt.models.formulations.algebra import Model
+from mecopt.models.formulations.algebra import Model, nonconvex_rows
 from mecopt.models.quantities import units
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import require
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked, violation_policy
-from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome
+from mecopt.solvers.backends.outcome import SOLVER_LIMIT, Outcome, without_bound
 from mecopt.solvers.backends.reading.components import refusal
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
@@ -43,6 +43,7 @@ _STOPS = {
     # Pyomo's word for SCIP's limits on solutions, restarts and memory.
     TerminationCondition.unknown: SOLVER_LIMIT,
 }
+_SPLITS = "For a proof with splits under slices, use solve_model."
 _INVERSES = {"asin": "sin", "acos": "cos", "atan": "tan"}
 # SCIP's own clock starts only once Pyomo has handed the model over.
 _HANDOVER_SECONDS_PER_VARIABLE = 5e-5
@@ -58,6 +59,8 @@ def solve_with_scip(
     options: Mapping[str, Any] | None = None,
 ) -> Outcome:
     """Solve a Pyomo model globally, and load the best point into the model's variables.
+
+    For a P1 with divisible tasks under slices, it gives no bound. `solve_model` does.
 
     Args:
         model: A Pyomo model. Its `scaling_factor` suffix is honoured.
@@ -80,7 +83,16 @@ def solve_with_scip(
     convex = arguments.convexity(convex, model)
     warm_start = arguments.switch(warm_start, "warm_start")
     solve = scip_solver(deadline, gap, convex, warm_start, settings)
-    return solve_checked(model, solve, deadline, violation_policy(settings))
+    try:
+        outcome = solve_checked(model, solve, deadline, violation_policy(settings))
+    except InfeasibleError:
+        if nonconvex_rows(model):
+            raise SolverError(
+                f"SCIP found no point, which proves nothing here. {_SPLITS}"
+            ) from None
+        raise
+    # On these rows SCIP's search finds good points, but now and then proves a false bound.
+    return without_bound(outcome) if nonconvex_rows(model) else outcome
 
 
 def scip_solver(

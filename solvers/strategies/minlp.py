@@ -15,6 +15,7 @@ from mecopt.models.problem.features import PARTIAL, WIDER
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
+from mecopt.solvers.backends.outcome import Outcome
 from mecopt.solvers.backends.silence import exclusive
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found
@@ -35,7 +36,7 @@ _MOST_DISAGREEMENT = 1e-4
 _MARGIN = 1.01
 _MOST_CEILINGS = 8
 _ROUNDING = 1e-7
-# A nonconvex search may not end by itself, and its point may need mending afterwards.
+# A relaxation's point is no schedule yet, so some time is left to make it one.
 _SEARCH_SHARE = 0.9
 _PRECISION = "limit of SCIP's precision"
 
@@ -90,13 +91,10 @@ def _solve(problem: Problem, options: Options) -> Solution:
 def _solve_general(problem: Problem, options: Options) -> Solution:
     """The best known cost gives the horizon. Without one, a guess is raised until it is enough."""
     with clock.paused():
-        from mecopt.models.formulations.algebra import nonconvex_rows
         from mecopt.models.formulations.general.horizon import limited
         from mecopt.models.formulations.general.values import write_schedule
-        from mecopt.solvers.backends.p1.cones import restate_all
         from mecopt.solvers.backends.p1.infeasibility import clash
         from mecopt.solvers.backends.p1.precision import resolvable_model
-        from mecopt.solvers.backends.scip import BRANCH_EARLY, solve_with_scip
 
     best, least = general_start(problem, options), math.inf
     if best is None:
@@ -118,18 +116,16 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
         model, is_warm = resolvable_model(data), best is not None
         if best is not None:
             write_schedule(model, problem, best)
-        convex = not nonconvex_rows(model)
-        if not convex:
-            restate_all(model)
         try:
-            outcome = solve_with_scip(
-                model,
-                time_limit=options.remaining() * (1.0 if convex else _SEARCH_SHARE),
-                gap=options.gap / 2,
-                convex=convex,
-                warm_start=is_warm,
-                options=BRANCH_EARLY,
-            )
+            for outcome, schedules in _rounds(model, options, is_warm=is_warm):
+                if (proven := data.bound(outcome.bound)) is not None:
+                    bound = proven if bound is None else max(bound, proven)
+                nodes, stopped = nodes + outcome.iterations, outcome.stopped
+                for found in schedules:
+                    if (objective := simulate(problem, found).objective) < least:
+                        best, least = found, objective
+                if best is not None and relative_gap(least, outcome.bound or 0.0) <= options.gap:
+                    break
         except InfeasibleError:
             if is_warm and data.holds != "unproven":
                 raise SolverError(
@@ -139,15 +135,6 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
             if is_warm or math.isinf(ceiling):
                 break
             continue
-        bound, nodes, stopped = (
-            data.bound(outcome.bound),
-            nodes + outcome.iterations,
-            outcome.stopped,
-        )
-        if outcome.objective is not None:
-            for found in _schedules_in(model, problem, options):
-                if (objective := simulate(problem, found).objective) < least:
-                    best, least = found, objective
         if bound is not None and bound > least * (1 + _ROUNDING):
             raise SolverError("SCIP cannot resolve this: a schedule beats its bound.")
         if stopped == GAP_REACHED and bound is None:
@@ -164,13 +151,43 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
     return Solution(best, bound, nodes, stopped)
 
 
-def _schedules_in(model: "Model", problem: Problem, options: Options) -> Iterator[Schedule]:
+def _rounds(
+    model: "Model", options: Options, *, is_warm: bool
+) -> Iterator[tuple[Outcome, Iterator[Schedule]]]:
+    """One solve; or for splits under slices, one for each refinement of a convex relaxation."""
+    with clock.paused():
+        from mecopt.models.formulations.algebra import nonconvex_rows
+        from mecopt.solvers.backends.p1.chords import Chords
+        from mecopt.solvers.backends.scip import BRANCH_EARLY, solve_with_scip
+
+    chords = Chords.of(model) if nonconvex_rows(model) else None
+    while True:
+        outcome = solve_with_scip(
+            model,
+            time_limit=options.remaining() * (_SEARCH_SHARE if chords else 1.0),
+            gap=options.gap / 2,
+            convex=True,
+            warm_start=is_warm,
+            options=BRANCH_EARLY,
+        )
+        has_point = outcome.objective is not None
+        yield outcome, _schedules_in(model, options, is_exact=not chords) if has_point else iter(())
+        if not (chords and has_point and outcome.stopped == GAP_REACHED and chords.refine()):
+            return
+
+
+def _schedules_in(model: "Model", options: Options, *, is_exact: bool) -> Iterator[Schedule]:
     """SCIP's powers, deadlines and budgets are only as exact as its tolerances."""
     with clock.paused():
         from mecopt.models.formulations.general.values import read_plan
         from mecopt.solvers.backends.p1.solution import valid_solution
 
-    if not problem.features <= WIDER and (own := valid_solution(model, options)) is not None:
+    problem, plans = model.problem, [plan := read_plan(model)]
+    if not is_exact:
+        whole = [i for i in plan["local"] if i not in plan["order"]]
+        plans.append(plan | {"local": whole, "fractions": "best"})
+    elif not problem.features <= WIDER and (own := valid_solution(model, options)) is not None:
         yield own.schedule
-    with suppress(InfeasibleError, SolverError):
-        yield best_powers(problem, **read_plan(model), options=options)
+    for each in plans:
+        with suppress(InfeasibleError, SolverError):
+            yield best_powers(problem, **each, options=options)

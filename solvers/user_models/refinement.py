@@ -19,7 +19,7 @@ from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.by_name import solve_by_name
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
 from mecopt.solvers.backends.outcome import FINISHED, Outcome, without_offset
-from mecopt.solvers.backends.p1.cones import restate_with_cones
+from mecopt.solvers.backends.p1.chords import Chords
 from mecopt.solvers.backends.p1.outer_approximation import (
     OuterApproximation,
     add_energy_lower_bounds,
@@ -50,8 +50,8 @@ _SMALL_VIOLATION = 1e-3
 _LARGEST_DUAL = 100.0
 # By this share of a deadline, a solver's tolerances may let a task be late. So too for budgets.
 _LATENESS = 5e-8
-# A nonconvex search may not end by itself, and its point may need a second one with margins.
-_FIRST_SHARE = 0.8
+# A nonconvex search may not end by itself, and margins or a bound may have to follow it.
+_SEARCH_SHARE = 0.4
 # Solvers whose bounds hold without convexity, by a word in their names.
 _GLOBAL_SOLVERS = ("scip", "baron", "couenne", "gurobi")
 _SLACK_ROWS = "the optimum without the added rows meets them"
@@ -77,6 +77,7 @@ class Refinement:
         # The user's promise covers only the user's part.
         self.is_stock_convex = not nonconvex_rows(self.model)
         self.convex = (convex or self.check.are_linear) and self.is_stock_convex
+        self.can_use_chords = (convex or self.check.are_linear) and solver == "scip"
         self.sign = 1 if self.check.objective.is_minimizing() else -1
         self.incumbent: tuple[Schedule, Callable[[], None]] | None = None
         self.incumbent_value, self.bound = math.inf, -math.inf
@@ -101,8 +102,16 @@ class Refinement:
         if self._needs_no_solver():
             self.stopped = _SLACK_ROWS
             return
-        if not self.is_stock_convex and self.solver == "scip":
-            restate_with_cones(self.model, block, nonlinear_rows)
+        self._search_schedules(block, approximation, tightenings)
+        if not (self.is_stock_convex or self._is_proven()) and self.can_use_chords:
+            self._bound_by_chords(block)
+
+    def _search_schedules(
+        self,
+        block: Model,
+        approximation: OuterApproximation | None,
+        tightenings: list[Callable[[], None]],
+    ) -> None:
         is_relaxation = True
         for _ in range(_MOST_ROUNDS):
             outcome = self._solve(is_relaxation)
@@ -115,12 +124,9 @@ class Refinement:
             if self._is_proven():
                 return
             out_of_time = self.stopped in (TIME_LIMIT, INTERRUPTED)
-            if (
-                not self.is_stock_convex
-                and self.stopped == TIME_LIMIT
-                and not self.options.should_stop()
-            ):
-                out_of_time = not self.violations
+            if self.violations and not self.is_stock_convex:
+                # That search had only a share of the time.
+                out_of_time = self.stopped == INTERRUPTED or bool(self.options.should_stop())
             if refined and not out_of_time:
                 continue
             claimed = self.sign * outcome.objective
@@ -149,6 +155,28 @@ class Refinement:
                     block.margins.add(v.body <= inside if v.excess > 0 else v.body >= inside)
             else:
                 return
+
+    def _bound_by_chords(self, block: Model) -> None:
+        """Splits under slices get their bound from a convex relaxation, refined while it helps."""
+        block.margins.deactivate()
+        if self.incumbent is not None:
+            self.incumbent[1]()
+        chords, violations = Chords(self.model, block, self.changes.nonlinear_rows), self.violations
+        self.convex = self.is_stock_convex = True
+        for _ in range(_MOST_ROUNDS):
+            outcome = self._solve(is_relaxation=True)
+            if outcome is None or outcome.objective is None:
+                break
+            self.check.project_to_domain()
+            refined = chords.refine()
+            with suppress(InputError):
+                for schedule in self.adapter.read_schedules():
+                    with suppress(LateError):
+                        self._consider(schedule)
+                        break
+            if self._is_proven() or not refined:
+                break
+        self.violations = violations or self.violations
 
     def _start(self) -> None:
         """Begin with a heuristic's schedule, which also shows how large the objective is."""
@@ -183,10 +211,14 @@ class Refinement:
             self.stopped = stopped
             return None
         trusted = self.convex or any(word in self.solver for word in _GLOBAL_SOLVERS)
+        # On splits under slices, SCIP's own search now and then proves a false bound.
+        trusted = trusted and (self.is_stock_convex or "scip" not in self.solver)
         try:
             outcome = self._call_solver()
         except InfeasibleError:
             if not is_relaxation or self.incumbent is not None:
+                return None
+            if not trusted and self.can_use_chords:
                 return None
             if not self.adapter.holds_every_schedule:
                 raise SolverError(
@@ -198,7 +230,8 @@ class Refinement:
             if trusted:
                 raise
             raise SolverError(
-                f'{self.solver} found no schedule, which proves nothing here. Use solver="scip".'
+                f"{self.solver} found no schedule, which proves nothing here. "
+                + ('Use solver="scip".' if self.solver != "scip" else "Is your part convex?")
             ) from None
         except SolverError as error:
             if self.solves and self.incumbent is not None:
@@ -219,8 +252,8 @@ class Refinement:
 
     def _call_solver(self) -> Outcome:
         time_limit, gap = self.options.remaining(), self.options.gap / 4
-        if not (self.is_stock_convex or self.solves):
-            time_limit *= _FIRST_SHARE
+        if not self.is_stock_convex:
+            time_limit *= _SEARCH_SHARE
         if self.solver != "scip":
             return solve_by_name(
                 self.solver, self.model, time_limit=time_limit, gap=gap, options=self.solver_options

@@ -15,7 +15,7 @@ from mecopt.models.formulations.general.pace import (
 
 # Scaled to exactly 0 or 1, a load would be a binary to SCIP. It would drop that binary's powers,
 # and the rows would no longer be convex.
-_NOT_WHOLE = 0.73
+NOT_WHOLE = 0.73
 _MOST_SPREAD = 1e6
 _LEAST_SNR = 1e-4
 
@@ -38,7 +38,7 @@ def add_scales(model: Model, data: Data) -> None:
         scale(1 / max(len(model.sharers), 1), task.device, "share")
         run, joules = typical_part_run(task)
         scale(task.most_kept, i, "kept")
-        scale(task.cycles * task.most_kept * _NOT_WHOLE, i, "local_cycles")
+        scale(task.cycles * task.most_kept * NOT_WHOLE, i, "local_cycles")
         scale(run or 1e-3 * time, i, "local_time")
         paying = ("local_energy", "pays_for_computing", "pays_for_computing_part")
         scale(joules or _no_energy(task, time), i, *paying)
@@ -48,10 +48,10 @@ def add_scales(model: Model, data: Data) -> None:
             scale(z, (i, s), "efficiency")
             scale(route.most_part, (i, s), "fraction")
             loads = ("load_sent", "sends_part_on_fixed_share", "sends_part_on_chosen_share")
-            scale(route.load * route.most_part * _NOT_WHOLE, (i, s), *loads)
+            scale(route.load * route.most_part * NOT_WHOLE, (i, s), *loads)
             scale(task.share * send, (i, s), "band_time", "part_within_its_share")
             scale(route.cycles * route.most_part, (i, s), "part_runs_on_its_slice")
-            scale(route.cycles * _NOT_WHOLE, (i, s), "cycles_sent")
+            scale(route.cycles * NOT_WHOLE, (i, s), "cycles_sent")
             sends = ("send_time", "sends_on_fixed_share", "sends_on_chosen_share")
             scale(send or 1e-3 * time, (i, s), *sends)
             scale(joules or _no_energy(task, time), (i, s), "send_energy", "pays_for_sending")

@@ -21,9 +21,12 @@ from mecopt.models.formulations.general.splitting.fractions import part_kept, pa
 from mecopt.models.problem import Problem
 from mecopt.models.problem.precedence import Precedence
 from mecopt.models.problem.workload import Workload
+from mecopt.solvers.backends.p1.chords import Chords
 from mecopt.solvers.backends.p1.precision import resolvable_model
 from mecopt.solvers.backends.scip import solve_with_scip
 from mecopt.solvers.contract.options import Options
+
+_MOST_ROUNDS = 6
 
 
 def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
@@ -78,7 +81,13 @@ def _has_no_solution(data: Data, options: Options, untimed: dict[str, Task]) -> 
         model = resolvable_model(data)
         model.objective.expr = 0.0
         _charge_least_energies(model, untimed)
-        solve_with_scip(model, time_limit=options.remaining(), convex=not nonconvex_rows(model))
+        chords = Chords.of(model) if nonconvex_rows(model) else None
+        for _ in range(_MOST_ROUNDS):
+            # A refinement may go on for long, and the search for a schedule needs time too.
+            seconds = options.remaining() / (_MOST_ROUNDS if chords else 1)
+            outcome = solve_with_scip(model, time_limit=seconds, convex=True)
+            if not (chords and outcome.objective is not None and chords.refine()):
+                break
     except InfeasibleError:
         return True
     except SolverError:

@@ -32,8 +32,8 @@ def roundings(model: Model) -> Iterator[dict[str, Any]]:
     """Plans near a relaxed solution, as keywords for `best_powers`.
 
     Each task takes its likeliest place, or a drawn one. They are ordered by mean position, finish,
-    deadline or arrival, as far as arcs and a kept order allow. Divisible tasks are tried at the relaxed
-    fractions, and at the best.
+    deadline or arrival, as far as arcs and a kept order allow. Divisible tasks are tried at the
+    relaxed fractions, and at the best.
     """
     problem, random = model.problem, np.random.default_rng(0)
     finish = np.array([model.finish[i].value for i in model.tasks])

@@ -1,4 +1,4 @@
-"""A schedule from SCIP's point in the general P1."""
+"""A schedule from SCIP's point in a general P1 that is convex."""
 
 import math
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import pyomo.environ as pyo
 
 from mecopt.models.errors import InfeasibleError, SolverError
-from mecopt.models.formulations.algebra import Model, nonconvex_rows
+from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.general.times import elapsed
 from mecopt.models.formulations.general.values import read_schedule
 from mecopt.models.schedule.timeline import Timeline
@@ -16,8 +16,6 @@ from mecopt.solvers.contract.options import Options
 
 # By these shares of a deadline or a budget, a further solve keeps inside it.
 _MARGINS = (1e-7, 1e-6)
-# How far a fraction may then move. It keeps SCIP from searching a nonconvex model all over again.
-_NEARBY = 1e-4
 
 
 def valid_solution(model: Model, options: Options) -> Timeline | None:
@@ -26,18 +24,18 @@ def valid_solution(model: Model, options: Options) -> Timeline | None:
     No pace mends a fraction that is a little off, or a device that is both late and overspent.
     Then the same plan is solved again, with a margin.
     """
-    problem, convex = model.problem, not nonconvex_rows(model)
+    problem = model.problem
     read = partial(read_schedule, model, problem)
     for margin in (0.0, *_MARGINS):
         if margin:
-            _keep_inside(model, margin, convex)
+            _keep_inside(model, margin)
             try:
                 outcome = solve_with_scip(
                     model,
                     time_limit=options.remaining(),
-                    gap=1e-7 if convex else None,
-                    convex=convex,
-                    options=BRANCH_EARLY if convex else {**BRANCH_EARLY, "limits/nodes": 20},
+                    gap=1e-7,
+                    convex=True,
+                    options=BRANCH_EARLY,
                 )
             except (InfeasibleError, SolverError):
                 return None
@@ -48,12 +46,10 @@ def valid_solution(model: Model, options: Options) -> Timeline | None:
     return None
 
 
-def _keep_inside(model: Model, margin: float, convex: bool) -> None:
+def _keep_inside(model: Model, margin: float) -> None:
     for variable in model.component_data_objects(pyo.Var):
         if variable.is_binary() and variable.value is not None:
             variable.fix(round(variable.value))
-    for part in () if convex else model.fraction.values():
-        part.bounds = max(part.value - _NEARBY, 0.0), min(part.value + _NEARBY, part.ub)
     finish = elapsed(model, "finish")
     for i, task in model.limits.elapsed.items():
         if math.isfinite(task.deadline):
