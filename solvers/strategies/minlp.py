@@ -171,22 +171,23 @@ def _rounds(
             options=BRANCH_EARLY,
         )
         has_point = outcome.objective is not None
-        yield outcome, _schedules_in(model, options, is_exact=not chords) if has_point else iter(())
-        if not (chords and has_point and outcome.stopped == GAP_REACHED and chords.refine()):
+        refined = bool(chords and has_point and chords.refine())
+        yield outcome, _schedules_in(model, options, is_last=not refined) if has_point else iter(())
+        if not (refined and outcome.stopped == GAP_REACHED):
             return
 
 
-def _schedules_in(model: "Model", options: Options, *, is_exact: bool) -> Iterator[Schedule]:
+def _schedules_in(model: "Model", options: Options, *, is_last: bool) -> Iterator[Schedule]:
     """SCIP's powers, deadlines and budgets are only as exact as its tolerances."""
     with clock.paused():
         from mecopt.models.formulations.general.values import read_plan
         from mecopt.solvers.backends.p1.solution import valid_solution
 
     problem, plans = model.problem, [plan := read_plan(model)]
-    if not is_exact:
+    if "divisible" in problem.features and problem.sharing == "slices":
         whole = [i for i in plan["local"] if i not in plan["order"]]
         plans.append(plan | {"local": whole, "fractions": "best"})
-    elif not problem.features <= WIDER and (own := valid_solution(model, options)) is not None:
+    if is_last and not problem.features <= WIDER and (own := valid_solution(model, options)):
         yield own.schedule
     for each in plans:
         with suppress(InfeasibleError, SolverError):

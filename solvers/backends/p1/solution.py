@@ -1,11 +1,12 @@
 """A schedule from SCIP's point in a general P1 that is convex."""
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import pyomo.environ as pyo
 
-from mecopt.models.errors import InfeasibleError, SolverError
+from mecopt.models.errors import InfeasibleError, InputError, SolverError
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.general.times import elapsed
 from mecopt.models.formulations.general.values import read_schedule
@@ -41,8 +42,10 @@ def valid_solution(model: Model, options: Options) -> Timeline | None:
                 return None
             if outcome.objective is None:
                 return None
-        if (found := first_valid(problem, nearby_schedules(problem, read))) is not None:
-            return found
+        # A tolerance may have left a tiny part with no share or slice at all.
+        with suppress(InputError):
+            if (found := first_valid(problem, nearby_schedules(problem, read))) is not None:
+                return found
     return None
 
 

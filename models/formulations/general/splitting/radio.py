@@ -27,12 +27,8 @@ def add_split_radio(model: Model, data: Data) -> None:
     def capacity(i: str, s: str, band_time: Expression) -> Expression:
         _, usual, _ = typical_part_send(tasks[i], route[i, s])
         band_time = band_time + PART_CUSHION * tasks[i].share * usual
-        signal = model.send_energy[i, s] / route[i, s].noise
-        if data.problem.sharing == "queue":
-            return band_time * pyo.log(1 + signal / band_time)
-        # A global solver bounds each term, and this quotient's huge range leads it to false proofs.
-        unit = tasks[i].share * usual
-        return band_time * (pyo.log((band_time + signal) / unit) - pyo.log(band_time / unit))
+        # As a difference of two logarithms, this leads SCIP to false bounds.
+        return band_time * pyo.log(1 + model.send_energy[i, s] / (route[i, s].noise * band_time))
 
     @model.Constraint(shannon)
     def carries_its_part(m: Model, i: str, s: str) -> Relation:
