@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _SECONDS_PER_VARIABLE = 8e-5
 _MOST_DISAGREEMENT = 1e-4
 # Room above the best known cost, so that its schedule lies well within the horizon.
-_MARGIN = 1.01
+_MARGIN, _WIDE = 1.01, 2.0
 _MOST_CEILINGS = 8
 _ROUNDING = 1e-7
 # A relaxation's point is no schedule yet, so some time is left to make it one.
@@ -118,12 +118,16 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
             write_schedule(model, problem, best)
         try:
             for outcome, schedules in _rounds(model, options, is_warm=is_warm):
-                if (proven := data.bound(outcome.bound)) is not None:
-                    bound = proven if bound is None else max(bound, proven)
                 nodes, stopped = nodes + outcome.iterations, outcome.stopped
                 for found in schedules:
                     if (objective := simulate(problem, found).objective) < least:
                         best, least = found, objective
+                # Chords over needlessly wide ranges are weak, and strain SCIP's precision.
+                is_wide = stopped == GAP_REACHED and data.ceiling > _WIDE * least > 0
+                if is_wide := is_wide and _needs_chords(problem):
+                    break
+                if (proven := data.bound(outcome.bound)) is not None:
+                    bound = proven if bound is None else max(bound, proven)
                 if best is not None and relative_gap(least, outcome.bound or 0.0) <= options.gap:
                     break
         except InfeasibleError:
@@ -134,6 +138,9 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
             ceiling, stopped = 30 * data.ceiling, _PRECISION
             if is_warm or math.isinf(ceiling):
                 break
+            continue
+        if is_wide:
+            ceiling = _MARGIN * least
             continue
         if bound is not None and bound > least * (1 + _ROUNDING):
             raise SolverError("SCIP cannot resolve this: a schedule beats its bound.")
@@ -151,16 +158,19 @@ def _solve_general(problem: Problem, options: Options) -> Solution:
     return Solution(best, bound, nodes, stopped)
 
 
+def _needs_chords(problem: Problem) -> bool:
+    return "divisible" in problem.features and problem.sharing == "slices"
+
+
 def _rounds(
     model: "Model", options: Options, *, is_warm: bool
 ) -> Iterator[tuple[Outcome, Iterator[Schedule]]]:
     """One solve; or for splits under slices, one for each refinement of a convex relaxation."""
     with clock.paused():
-        from mecopt.models.formulations.algebra import nonconvex_rows
         from mecopt.solvers.backends.p1.chords import Chords
         from mecopt.solvers.backends.scip import BRANCH_EARLY, solve_with_scip
 
-    chords = Chords.of(model) if nonconvex_rows(model) else None
+    chords = Chords.of(model) if _needs_chords(model.problem) else None
     while True:
         outcome = solve_with_scip(
             model,
@@ -184,7 +194,7 @@ def _schedules_in(model: "Model", options: Options, *, is_last: bool) -> Iterato
         from mecopt.solvers.backends.p1.solution import valid_solution
 
     problem, plans = model.problem, [plan := read_plan(model)]
-    if "divisible" in problem.features and problem.sharing == "slices":
+    if _needs_chords(problem):
         whole = [i for i in plan["local"] if i not in plan["order"]]
         plans.append(plan | {"local": whole, "fractions": "best"})
     if is_last and not problem.features <= WIDER and (own := valid_solution(model, options)):
