@@ -1,5 +1,6 @@
 """Partial offloading and energy budgets."""
 
+import dataclasses
 import math
 from statistics import median
 
@@ -45,16 +46,18 @@ def splitting(draws: int) -> Table:
             yield f"`{name}`", f"{count:,}", median_time(times), proven(gaps), percent(max(gaps))
 
 
+def _divisible(family: str, seed: int) -> mecopt.Problem:
+    problem = mecopt.generate(100, seed, family=family)
+    cpu = {} if problem.hardware.cpu_speed.any() else {"cpu_speed": 6e8, "capacitance": 2e-29}
+    devices = [dataclasses.replace(device, **cpu) for device in problem.devices]
+    return problem.replace(devices=devices, divisible=True)
+
+
 def splitting_mixes(draws: int) -> Table:
     """Other families with 100 tasks, all divisible: gaps in 10 s, over at most 3 draws"""
     yield "family", "median gap", "worst gap"
     for name in _MADE_DIVISIBLE:
-        has_cpu = mecopt.generate(8, family=name).hardware.cpu_speed.any()
-        cpu = {} if has_cpu else {"cpu_speed": 6e8, "capacitance": 2e-29}
-        problems = [
-            mecopt.generate(100, s, family=name, divisible=True, **cpu)
-            for s in range(min(draws, 3))
-        ]
+        problems = [_divisible(name, seed) for seed in range(min(draws, 3))]
         gaps = solve_all(problems, time_limit=_LIMIT)[1]
         yield f"`{name}`", percent(median(gaps)), percent(max(gaps))
 

@@ -78,7 +78,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "flow_shop": partial(
         _solve, ("paper", 8, 0), ("paper", 140, 1), ("equal-cycles", 8, 0), ("equal-cycles", 130, 1)
     ),
-    "assignment": partial(_solve, ("cells", 8, 0)),
+    "assignment": partial(_solve, ("cells", 8, 0), ("partial-cell", 8, 0)),
     "general_queues": partial(_solve, ("stream", 8, 0)),
     "device_schedules": _device_schedules,
     "task_graphs": _task_graphs,

@@ -117,7 +117,7 @@ class Incumbent:
     def raise_bound(self, bound: float) -> None:
         """Take in a proven bound."""
         if bound > self.bound:
-            self.bound = self._checked(bound)
+            self.bound = self._checked(float(bound))
 
     def _checked(self, bound: float) -> float:
         """A bound may pass the cost only by rounding. Capping any other would make it a proof."""

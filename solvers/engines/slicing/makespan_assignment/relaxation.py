@@ -44,6 +44,7 @@ class Relaxation:
         rows["task"], rows["place"], rows["efficiency"] = modes.task, modes["place"], 1.0
         rows["pool"] = np.where(modes["server"] < 0, NONE, 1 + modes["server"])
         rows["limit"], rows["active"] = limits[1 + modes["server"]], 1
+        rows["response"] = NONE
         dual.jobs["first"], dual.jobs["stop"] = modes.first[:-1], modes.first[1:]
         self.dual = dual._replace(modes=rows)
         size = max(_SAMPLE, _SAMPLE_PER_POOL * len(self.pools))
