@@ -19,6 +19,7 @@ from mecopt.models.problem.budgets import with_budgets
 from mecopt.solvers.engines import search
 from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.modes import Modes
+from mecopt.solvers.engines.exact.splits_and_budgets import both_ends
 from mecopt.solvers.engines.exact.splits_and_budgets.relaxation import Relaxation
 from mecopt.solvers.engines.slicing.assignment import relaxation
 from mecopt.solvers.engines.slicing.assignment.solve import Search
@@ -175,6 +176,28 @@ def test_the_relaxation_is_a_bound_with_paths_and_with_dates(seed):
             best = Incumbent(problem, Options())
             list(Relaxation(best, Modes(best.instance), finishes).tune())
         assert max(claimed) <= least * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_tree_from_both_ends_proves_the_optimum_by_itself(seed):
+    random = np.random.default_rng(seed)
+    problem = mecopt.generate(1 + seed % 6, seed, family="battery", devices=1 + (seed % 6) // 2)
+    extras = ({}, {"circuit_power": 1e-4}, {"min_power": 1e-4}, {"eta": 50.0})
+    problem = problem.replace(
+        devices=[replace(d, **extras[random.integers(4)]) for d in problem.devices],
+        server_speed=10 ** random.uniform(8.5, 9.5),
+    )
+    assert both_ends.is_small_flow_shop(problem)
+    least = optimum(problem)[0]
+    with raw_bounds(problem) as claimed:
+        best = Incumbent(problem, Options())
+        list(both_ends.branch_at_both_ends(best))
+    assert max(claimed) <= least * (1 + 1e-8)
+    assert (best.proven, best.cost) == (True, pytest.approx(least, rel=1e-6))
+
+
+def test_it_closes_a_duality_gap_of_the_budgets():
+    assert mecopt.solve(mecopt.generate(15, 10, family="battery")).status == "optimal"
 
 
 def test_dates_count_the_waiting_in_a_long_queue():

@@ -1,7 +1,8 @@
 """Any problem with divisible tasks or energy budgets.
 
 A Lagrangian `relaxation` of every capacity and budget, with its rounding; then the annealer and the
-tree of `task_graphs`. `engines/budget_relaxation.py` adds the bounds of other engines.
+tree of `task_graphs`, or for a flow shop that of `both_ends`. `engines/budget_relaxation.py` adds
+the bounds of other engines.
 """
 
 from mecopt.models.problem import Problem

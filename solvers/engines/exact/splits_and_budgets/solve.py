@@ -21,6 +21,7 @@ from mecopt.solvers.engines.core.incumbent import Incumbent, Stage, take_turns
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL, Plan
 from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.core.task_bound import least_energies, task_bound
+from mecopt.solvers.engines.exact.splits_and_budgets import both_ends
 from mecopt.solvers.engines.exact.splits_and_budgets.pricing import FRACTION, LANE, SERVER
 from mecopt.solvers.engines.exact.splits_and_budgets.relaxation import Relaxation
 from mecopt.solvers.engines.exact.task_graphs.branch_and_bound import branch
@@ -149,9 +150,11 @@ def _solve(best: Incumbent, turns: int | None) -> None:
         bounds = [_raise_bound_by_dates(best, relaxation.modes)] * 3 + [
             _raise_bound(best, relaxation)
         ] * 2
-    take_turns(
-        best, islice(improve(best), turns), *bounds, islice(branch(best, least_alone), turns)
-    )
+    if both_ends.is_small_flow_shop(best.problem):
+        trees = [islice(both_ends.branch_at_both_ends(best), turns)] * 4
+    else:
+        trees = [islice(branch(best, least_alone), turns)]
+    take_turns(best, islice(improve(best), turns), *bounds, *trees)
 
 
 def search(best: Incumbent) -> None:
