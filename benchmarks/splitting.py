@@ -29,6 +29,8 @@ _MADE_DIVISIBLE = (
     "busy-cell",
 )
 _LIMIT, _FEW = 10, 6
+# With its default steps, Clarabel fails on a third of the draws of 100 tasks.
+_CLARABEL = {"solver": cp.CLARABEL, "max_step_fraction": 0.8}
 
 
 def _draws(family: str, count: int, draws: int) -> list[mecopt.Problem]:
@@ -108,10 +110,10 @@ def splitting_cvxpy(draws: int) -> Table:
     )
     for count in SIZES["partial-tdma"]:
         problems, rows = _draws("partial-tdma", count, draws), []
-        by_cvxpy(problems[0]).solve(solver=cp.CLARABEL)
+        by_cvxpy(problems[0]).solve(**_CLARABEL)
         for problem in problems:
             theirs, program = timed(by_cvxpy, problem)
-            theirs += timed(program.solve, solver=cp.CLARABEL)[0]
+            theirs += timed(program.solve, **_CLARABEL)[0]
             ours, schedule = timed(mecopt.best_powers, problem, np.arange(count), fractions="best")
             unit = (
                 math.fsum(problem.hardware.capacitance * problem.cycles**3)
