@@ -5,12 +5,14 @@ import math
 from contextlib import contextmanager
 from unittest import mock
 
+import pyomo.environ as pyo
 import pytest
 
 import mecopt
 from mecopt import InfeasibleError, Options, SolverError
 from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.engines.core.incumbent import Incumbent
+from mecopt.solvers.user_models.feasibility_check import largest_term
 
 
 def optimum(problem):
@@ -74,3 +76,16 @@ def _check_results(problem, least, floor, stops):
         assert result.lower_bound <= least * (1 + 1e-8)
         assert result.objective >= floor * (1 - 1e-8)
         assert result.status != "optimal" or result.objective <= least * (1 + 1.01e-6)
+
+
+def broken(model):
+    """The rows and bounds that its present values violate."""
+    limits = [(row, row.body) for row in model.component_data_objects(pyo.Constraint)]
+    limits += [(v, v) for v in model.component_data_objects(pyo.Var)]
+    return [
+        part.name
+        for part, body in limits
+        for limit, sign in ((part.lb, -1), (part.ub, 1))
+        if limit is not None
+        and sign * (pyo.value(body) - limit) > 1e-7 * max(largest_term(body), abs(limit))
+    ]

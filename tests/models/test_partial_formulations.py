@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from honesty import broken
 from mixes import partial_mix, random_plan
 from reference import PARTIAL_OPTIMA, wider_case
 
@@ -16,20 +17,6 @@ from mecopt.models.formulations.general.build import build_general
 from mecopt.models.formulations.general.horizon import limited
 from mecopt.models.formulations.general.values import write_schedule
 from mecopt.models.formulations.notation import DATA, symbols
-from mecopt.solvers.user_models.feasibility_check import largest_term
-
-
-def broken(model):
-    """The rows and bounds that its present values violate."""
-    limits = [(row, row.body) for row in model.component_data_objects(pyo.Constraint)]
-    limits += [(v, v) for v in model.component_data_objects(pyo.Var)]
-    return [
-        part.name
-        for part, body in limits
-        for limit, sign in ((part.lb, -1), (part.ub, 1))
-        if limit is not None
-        and sign * (pyo.value(body) - limit) > 1e-7 * max(largest_term(body), abs(limit))
-    ]
 
 
 def plans(seeds):

@@ -8,7 +8,7 @@ import networkx as nx
 import pyomo.environ as pyo
 import pytest
 from held import held_mix
-from honesty import optimum
+from honesty import broken, optimum
 from mixes import random_plan, wider_mix
 
 import mecopt
@@ -16,22 +16,8 @@ from mecopt import Device, InfeasibleError, Problem, Server
 from mecopt.models.formulations.general.build import build_general
 from mecopt.models.formulations.general.horizon import limited
 from mecopt.models.formulations.general.values import read_plan, write_schedule
-from mecopt.solvers.user_models.feasibility_check import largest_term
 
 FIXED = Device("a", rate=1e6, down_rate=1e6, cpu_speed=1e9, min_cpu_speed=1e9, eta=0)
-
-
-def broken(model):
-    """The rows and bounds that its present values violate."""
-    limits = [(row, row.body) for row in model.component_data_objects(pyo.Constraint)]
-    limits += [(v, v) for v in model.component_data_objects(pyo.Var)]
-    return [
-        part.name
-        for part, body in limits
-        for limit, sign in ((part.lb, -1), (part.ub, 1))
-        if limit is not None
-        and sign * (pyo.value(body) - limit) > 1e-7 * max(largest_term(body), abs(limit))
-    ]
 
 
 @pytest.mark.parametrize("draw", [wider_mix, held_mix])

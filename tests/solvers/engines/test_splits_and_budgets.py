@@ -21,7 +21,7 @@ from mecopt.solvers.engines.core.incumbent import Incumbent
 from mecopt.solvers.engines.core.modes import Modes
 from mecopt.solvers.engines.exact.splits_and_budgets import both_ends
 from mecopt.solvers.engines.exact.splits_and_budgets.relaxation import Relaxation
-from mecopt.solvers.engines.slicing.assignment import relaxation
+from mecopt.solvers.engines.slicing.assignment import partial_modes, relaxation
 from mecopt.solvers.engines.slicing.assignment.solve import Search
 
 SEEDS = st.integers(0, 10**6)
@@ -220,7 +220,7 @@ def test_a_fraction_that_is_only_locally_best_is_never_certified():
     # Claim too much, from the worst start.
     dual.responses["fraction"] = dual.responses["least_fraction"] + 1e-13
     dual.modes["cost"] *= 1.5
-    assert relaxation.certified(dual, Options(), math.inf)
+    assert partial_modes.certified(dual, Options(), math.inf)
     assert (dual.modes["cost"] <= honest * (1 + 1e-8)).all()
     assert (dual.modes["cost"] >= honest * 0.99).all()
 

@@ -2,7 +2,7 @@
 
 Lagrangian relaxation of the band, the servers and `max_devices`, maximized by Newton's method on a
 smoothed dual (Nesterov, 2005). Then reduced-cost fixing, annealing, and branch and bound.
-A device's fraction and its budget stay inside its own problem: see `multipliers` and `fractions`.
+A device's fraction and its budget stay inside its own problem: see `partial_modes`.
 
 Gain: over `device_schedules`, 15 times the speed at 30 devices.
 """

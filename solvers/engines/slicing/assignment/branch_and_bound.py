@@ -7,8 +7,9 @@ import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.solvers.engines.core.compiling import Records, inner, kernel, record
+from mecopt.solvers.engines.slicing.assignment.partial_modes import certify
 from mecopt.solvers.engines.slicing.assignment.primal_recovery import recover
-from mecopt.solvers.engines.slicing.assignment.relaxation import CONVERGED, ascend, certify
+from mecopt.solvers.engines.slicing.assignment.relaxation import CONVERGED, ascend
 from mecopt.solvers.engines.slicing.assignment.workspace import BAND, NONE, Dual, Primal
 
 # `mode` is what a node branched on, `side` how many of its two children were begun, and `height`

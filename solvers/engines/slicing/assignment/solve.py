@@ -10,6 +10,7 @@ from mecopt.solvers.engines.core.instance import Plan
 from mecopt.solvers.engines.slicing.assignment import relaxation
 from mecopt.solvers.engines.slicing.assignment.branch_and_bound import explore, new_tree, open_bound
 from mecopt.solvers.engines.slicing.assignment.local_search import improve
+from mecopt.solvers.engines.slicing.assignment.partial_modes import certified
 from mecopt.solvers.engines.slicing.assignment.primal_recovery import recover
 from mecopt.solvers.engines.slicing.assignment.relaxation import (
     WORK_BETWEEN_CHECKS,
@@ -115,7 +116,7 @@ class Search:
         dual, state = self.dual, self._state
         dual.pools["price"], state["smoothing"] = self._prices, self._smoothing
         relaxation.evaluate(dual)
-        if not relaxation.certified(dual, self.options, self._cutoff):
+        if not certified(dual, self.options, self._cutoff):
             return
         modes = dual.modes
         excess = modes["cost"] - dual.jobs["least"][modes["task"]]
