@@ -208,6 +208,14 @@ def test_dates_count_the_waiting_in_a_long_queue():
     )
 
 
+def test_dates_count_a_devices_own_cpu_under_slices():
+    problem = mecopt.generate(48, family="busy-cell", divisible=True)
+    whole = mecopt.solve(problem.replace(divisible=False), gap=0.01)
+    best = Incumbent(problem, Options())
+    list(Relaxation(best, Modes(best.instance), np.array([3.5, 5.0])).tune())
+    assert 0.85 * whole.objective < best.bound < whole.objective
+
+
 def test_a_fraction_that_is_only_locally_best_is_never_certified():
     """With a circuit power, the cost rises from x = 0 before it falls."""
     problem = mecopt.generate(6, family="partial-cell")

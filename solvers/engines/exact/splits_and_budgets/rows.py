@@ -45,6 +45,10 @@ def _some(values: Floats, count: int) -> list[float]:
     return list(distinct[:: math.ceil(len(distinct) / count) or 1])
 
 
+def _holds_shares(problem: Problem) -> bool:
+    return problem.sharing == "slices" and problem.delay == "device-sum"
+
+
 class Loads:
     """Who uses what. `group` is by mode."""
 
@@ -105,8 +109,10 @@ class Loads:
         )
 
     def among_groups(self) -> Rows:
-        """The resources that groups compete for."""
-        return self._by_resource(self._is_paid, 0 * self.group, self.group)
+        """The resources that groups compete for, and under slices a device's own too."""
+        # At a fixed price for its CPU, a device could keep everything and claim the first date.
+        several = None if _holds_shares(self._problem) else self.group
+        return self._by_resource(self._is_paid, 0 * self.group, several)
 
 
 def price_shapes(problem: Problem, finishes: Floats) -> tuple[Floats, Floats]:
@@ -117,7 +123,7 @@ def price_shapes(problem: Problem, finishes: Floats) -> tuple[Floats, Floats]:
     that finishes at t holds at least its use over t.
     """
     first, last = finishes.min(), finishes.max()
-    if problem.sharing == "slices" and problem.delay == "device-sum":
+    if _holds_shares(problem):
         dates = np.geomspace(max(first / 1.5, last * _EARLIEST_DATE), 1.5 * last, _DATES)
         # Its chords stay under 1 / t.
         ratio = dates[1] / dates[0]
