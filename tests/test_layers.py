@@ -1,4 +1,5 @@
 import ast
+import configparser
 import subprocess
 import sys
 
@@ -95,3 +96,15 @@ def test_the_command_line_starts_without_the_heavy_libraries():
 
 def test_every_public_name_exists():
     assert all(getattr(mecopt, name) is not None for name in mecopt.__all__)
+
+
+def test_every_package_is_installed():
+    """An editable install would find one that the list leaves out."""
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg", "utf-8")
+    found = {
+        ".".join(("mecopt", *path.parent.relative_to(ROOT).parts[folder == "mecopt" :]))
+        for folder in ("mecopt", "models", "solvers")
+        for path in (ROOT / folder).rglob("__init__.py")
+    }
+    assert found == set(setup["options"]["packages"].split())
