@@ -117,6 +117,12 @@ def test_solve_model_keeps_the_fractions_of_p3(case):
     assert result.objective == pytest.approx(played(problem, plan).objective, rel=1e-6)
 
 
+def test_a_sliver_that_a_solver_leaves_with_no_share_stays_local():
+    problem = partial_mix(5298, most_tasks=3)
+    result = mecopt.solve_model(mecopt.build_model(problem), time_limit=3)
+    assert result.objective == pytest.approx(mecopt.solve(problem).objective, rel=1e-6)
+
+
 def test_splits_under_slices_are_never_taken_as_convex():
     problem = wider_case("split-slices")
     for solve, relax in ((mecopt.solve_with_scip, False), (mecopt.solve_with_ipopt, True)):

@@ -14,8 +14,8 @@ from mecopt.models.schedule.evaluator import placement_of, simulate
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.models.schedule.timeline import Timeline
 
-# A solver cannot tell a smaller part from none.
-_LEAST_PART = 1e-7
+# A solver cannot tell a smaller part from none. Its tolerance may leave a sliver with no resources.
+_LEAST_PART, _SLIVER = 1e-7, 1e-4
 
 
 def read_plan(model: Model) -> dict[str, Any]:
@@ -41,7 +41,19 @@ def _fraction(model: Model, i: str) -> float:
     if not model.limits.tasks[i].may_split or model.split[i].value < 0.5:
         return 1.0
     part = float(pyo.value(model.sent_fraction[i]))
+    if part < _SLIVER and _has_nothing_to_go_on(model, i):
+        return 0.0
     return part if _LEAST_PART < part < 1 - _LEAST_PART else float(round(part))
+
+
+def _has_nothing_to_go_on(model: Model, i: str) -> bool:
+    """Whether a task that needs a share or a slice has none."""
+    task = model.limits.tasks[i]
+    s = next(s for s in task.routes if model.assign[i, s].value > 0.5)
+    needs = [model.share[task.device]] if (i, s) in model.band_time else []
+    if task.cycles and model.problem.sharing == "slices":
+        needs.append(model.slice_speed[task.device, s])
+    return any(need.value <= 0 for need in needs)
 
 
 def read_schedule(model: Model, problem: Problem, haste: float | Floats = 0.0) -> Schedule:

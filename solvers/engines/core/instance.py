@@ -135,7 +135,7 @@ def schedule_of(problem: Problem, plan: Plan, decisions: Records) -> Schedule:
     is_split, fractions, local_speeds = (place >= 0) & (decisions["kept"] > 0), None, None
     if is_split.any():
         fractions = (place >= 0) * (1 - decisions["kept"])
-        local_speeds = is_split * decisions["local_speed"]
+        local_speeds = np.where(is_split, decisions["local_speed"], 0.0)
     return Schedule(
         sent,
         powers,

@@ -113,6 +113,11 @@ def test_a_budget_sets_the_frequency_by_hand(sharing):
     assert (result.status, result.objective) == ("optimal", pytest.approx(2, rel=1e-7))
 
 
+def test_a_whole_task_has_no_local_speed_even_where_any_is_free():
+    result = mecopt.solve(partial_mix(5442, most_tasks=3))
+    assert (result.status, result.objective) == ("optimal", 0)
+
+
 def needed(problem, strategy="branch-and-bound"):
     with pytest.raises(InfeasibleError) as caught:
         mecopt.solve(problem, strategy)
