@@ -14,7 +14,7 @@ from mixes import partial_mix
 from reference import PARTIAL_OPTIMA, SOLVABLE_PARTIAL_CASES, wider_case
 
 import mecopt
-from mecopt import Device, InfeasibleError, InputError, Options, Problem
+from mecopt import Device, InfeasibleError, InputError, Options, Problem, Server
 from mecopt.models.problem.budgets import with_budgets
 from mecopt.solvers.engines import search
 from mecopt.solvers.engines.core.incumbent import Incumbent
@@ -116,6 +116,16 @@ def test_a_budget_sets_the_frequency_by_hand(sharing):
 def test_a_whole_task_has_no_local_speed_even_where_any_is_free():
     result = mecopt.solve(partial_mix(5442, most_tasks=3))
     assert (result.status, result.objective) == ("optimal", 0)
+
+
+@pytest.mark.parametrize(("delay", "least"), [("device-sum", 1 + 5), ("task-sum", 1 + 1)])
+def test_a_late_arrival_may_be_cheaper_to_drop_than_to_keep(delay, least):
+    # Each runs locally for 1 s, the second from 10 s on. The server is 2 s away.
+    phones = [Device(name, rate=1e6, cpu_speed=1e9) for name in "ab"]
+    tasks = {"cycles": 1e9, "device": [0, 1], "arrival": [0, 10], "drop_penalty": 5}
+    look = {"devices": phones, "servers": [Server(latency=2)], "delay": delay, "eta": 0}
+    result = mecopt.solve(Problem([1e6] * 2, **tasks, **look, divisible=True))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least))
 
 
 def needed(problem, strategy="branch-and-bound"):

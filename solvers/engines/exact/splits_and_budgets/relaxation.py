@@ -122,7 +122,12 @@ class Relaxation:
         """Each mode's least cost with no other task there, at these weights on its own delay."""
         prices = np.zeros((1, len(self.modes), PRICED))
         prices[0, :, DELAY] = weights[self.modes.task]
-        return self._answer(prices, self._best.problem.hardware.eta)[0, :, COST] * (1 - _ROUNDING)
+        problem = self._best.problem
+        costs = self._answer(prices, problem.hardware.eta)[0, :, COST]
+        if problem.delay != "task-sum":
+            # The delay then counts from time 0, unless the task is dropped.
+            costs += prices[0, :, DELAY] * self._arrival
+        return costs * (1 - _ROUNDING)
 
     def _prices(self, rows: Rows, multipliers: Floats) -> Floats:
         prices = _sums(rows.slots, multipliers[:, rows.rows], len(self.modes) * PRICED)
