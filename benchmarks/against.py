@@ -20,6 +20,8 @@ import mecopt
 _SHORT, _TINY = 0.5, 2e-3
 # Gaps within the tolerance are all alike.
 _PROVEN = 1e-6
+# The answer of a checkout that does not have the family.
+_UNKNOWN = (-1.0, -1.0)
 
 
 class Side:
@@ -47,7 +49,11 @@ def serve() -> None:
         mecopt.compile_engines(1)
     for line in sys.stdin:
         name, seed, limit = json.loads(line)
-        print(json.dumps(timed(CASES[name].prepare(seed, limit))), flush=True)
+        try:
+            measured = timed(CASES[name].prepare(seed, limit))
+        except mecopt.InputError:
+            measured = _UNKNOWN
+        print(json.dumps(measured), flush=True)
 
 
 def _together(sides: list[Side], *request: object) -> list[tuple[float, float]]:
@@ -70,7 +76,9 @@ def compare(other: Path, words: list[str], draws: int, scale: float) -> Table:
     for name, case in CASES.items():
         if words and not any(word in name for word in words):
             continue
-        _together(sides, name, 0, min(case.limit, 1.0))
+        if _UNKNOWN in _together(sides, name, 0, min(case.limit, 1.0)):
+            yield name, "refused by one side", *[""] * 5
+            continue
         runs = [_measure(sides, name, 0, scale * case.limit)]
         count = min(draws * (5 if max(runs[0])[0] < _TINY else 1), case.most_draws)
         runs += [_measure(sides, name, seed, scale * case.limit) for seed in range(1, count)]

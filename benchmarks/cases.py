@@ -10,6 +10,7 @@ import links
 import numpy as np
 import queues
 import slices
+import splitting
 from families import FAMILIES
 
 import mecopt
@@ -64,7 +65,7 @@ for name, kind in extensions.KINDS.items():
     CASES[f"{name}, 12"] = Case(_solving(_family("paper", 12, devices=3, **kind)))
 for name, draw, count, limit in slices.WORK:
     CASES[f"{name}, {count:,}"] = Case(_solving(partial(draw, count)), limit)
-for name, sizes in (queues.SIZES | graphs.SIZES).items():
+for name, sizes in (queues.SIZES | graphs.SIZES | splitting.SIZES).items():
     for count in sizes:
         CASES[f"`{name}`, {count}"] = Case(_solving(_family(name, count)))
 CASES["`stream`, 10,000"] = Case(_solving(_family("stream", 10_000)), most_draws=2)

@@ -29,6 +29,10 @@ def _on_devices(family: str, devices: int, count: int, seed: int) -> mecopt.Prob
     return mecopt.generate(count, seed, family=family, devices=devices)
 
 
+def _three_each(count: int, seed: int) -> mecopt.Problem:
+    return varied("cells", count // 3, seed, each=3)
+
+
 def _with_deadlines(count: int, seed: int) -> mecopt.Problem:
     due = np.random.default_rng([seed, 1]).uniform(0.7, 1.5, count)
     return varied("cell", count, seed, deadline=due, drop_penalty=4.0)
@@ -43,7 +47,7 @@ WORK: list[tuple[str, Callable[[int, int], mecopt.Problem], int, float]] = [
     ("`city`", partial(mecopt.generate, family="city"), 800, 10),
     ("`cell`, due in U[0.7, 1.5] s, penalty 4 s", _with_deadlines, 100, 10),
     ("`cells`, makespan", partial(varied, "cells", delay="makespan"), 30, 10),
-    ("`cells`, three tasks a device", partial(varied, "cells", each=3), 30, 10),
+    ("`cells`, three tasks a device", _three_each, 90, 10),
     ("`busy-cell`", partial(mecopt.generate, family="busy-cell"), 16, 10),
     ("`busy-cell`", partial(mecopt.generate, family="busy-cell"), 80, 10),
     ("`cell`, on one device", partial(_on_devices, "cell", 1), 1000, 10),

@@ -15,7 +15,7 @@ SIZES = {
     "partial-cell": (30, 300, 3_000),
     "partial-cells": (10, 100),
     "partial-tdma": (10, 100),
-    "battery": (15, 100),
+    "battery": (10, 15, 100),
     "battery-cell": (100, 300, 1_000),
 }
 # Other families, on CPUs of 600 MHz if they have none.
@@ -73,7 +73,8 @@ def splitting_scip(draws: int) -> Table:
         theirs, gaps = solve_all(problems, strategy="minlp", time_limit=_LIMIT)
         left = percent(median(1.0 if gap is None else gap for gap in gaps))
         shown = median_time(ours), proven(our_gaps), median_time(theirs), proven(gaps), left
-        yield f"`{name}`", *shown, speedup(ours, theirs, _LIMIT)
+        # Under slices, `minlp` keeps a tenth of its time for the best fractions.
+        yield f"`{name}`", *shown, speedup(ours, theirs, 0.9 * _LIMIT)
 
 
 def by_cvxpy(problem: mecopt.Problem) -> cp.Problem:
