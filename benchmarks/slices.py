@@ -12,9 +12,9 @@ import mecopt
 
 
 def varied(family: str, count: int, seed: int, *, each: int = 1, **changes: object):
-    """A family's devices with `each` tasks, which share out the work of its one."""
-    base = mecopt.generate(count, seed, family=family)
-    parts = np.random.default_rng(seed).dirichlet(np.full(each, 4.0), count).ravel()
+    """`count` tasks. Each device of the family has `each`, which share out the work of its one."""
+    base = mecopt.generate(count // each, seed, family=family)
+    parts = np.random.default_rng(seed).dirichlet(np.full(each, 4.0), len(base)).ravel()
     setting = {key: getattr(base, key) for key in ("devices", "servers", "channel", "eta", "delay")}
     return mecopt.Problem(
         base.bits.repeat(each) * parts,
@@ -27,10 +27,6 @@ def varied(family: str, count: int, seed: int, *, each: int = 1, **changes: obje
 
 def _on_devices(family: str, devices: int, count: int, seed: int) -> mecopt.Problem:
     return mecopt.generate(count, seed, family=family, devices=devices)
-
-
-def _three_each(count: int, seed: int) -> mecopt.Problem:
-    return varied("cells", count // 3, seed, each=3)
 
 
 def _with_deadlines(count: int, seed: int) -> mecopt.Problem:
@@ -47,7 +43,7 @@ WORK: list[tuple[str, Callable[[int, int], mecopt.Problem], int, float]] = [
     ("`city`", partial(mecopt.generate, family="city"), 800, 10),
     ("`cell`, due in U[0.7, 1.5] s, penalty 4 s", _with_deadlines, 100, 10),
     ("`cells`, makespan", partial(varied, "cells", delay="makespan"), 30, 10),
-    ("`cells`, three tasks a device", _three_each, 90, 10),
+    ("`cells`, three tasks a device", partial(varied, "cells", each=3), 90, 10),
     ("`busy-cell`", partial(mecopt.generate, family="busy-cell"), 16, 10),
     ("`busy-cell`", partial(mecopt.generate, family="busy-cell"), 80, 10),
     ("`cell`, on one device", partial(_on_devices, "cell", 1), 1000, 10),
