@@ -20,6 +20,8 @@ from mecopt.models.errors import (
     SolverError,
     UnsupportedError,
 )
+from mecopt.models.frame import Frame
+from mecopt.models.frame.allocation import Allocation
 from mecopt.models.problem import Problem
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import Device
@@ -30,6 +32,7 @@ from mecopt.solvers.analysis.bounds import lower_bound
 from mecopt.solvers.analysis.comparison import Comparison, NoResult, compare
 from mecopt.solvers.analysis.explaining import Explanation, explain
 from mecopt.solvers.analysis.tradeoff import Tradeoff, tradeoff
+from mecopt.solvers.contract.frame_result import FrameResult
 from mecopt.solvers.contract.options import Options, Step
 from mecopt.solvers.contract.plugins import load_plugin
 from mecopt.solvers.contract.registry import strategy
@@ -52,12 +55,14 @@ if TYPE_CHECKING:
     from mecopt.plots import (
         plot_comparison,
         plot_convergence,
+        plot_frame,
         plot_gantt,
         plot_graph,
         plot_slices,
         plot_tradeoff,
     )
     from mecopt.precompiling import compile_engines
+    from mecopt.solvers.analysis.frame_batches import FrameResults
     from mecopt.solvers.analysis.scoring import evaluate
     from mecopt.solvers.analysis.scoring_many import evaluate_many
     from mecopt.solvers.backends.ipopt import solve_with_ipopt
@@ -69,11 +74,15 @@ if TYPE_CHECKING:
 _attach_displays()
 
 __all__ = [
+    "Allocation",
     "Channel",
     "Comparison",
     "Device",
     "Explanation",
     "Formulation",
+    "Frame",
+    "FrameResult",
+    "FrameResults",
     "InfeasibleError",
     "InputError",
     "InputWarning",
@@ -109,6 +118,7 @@ __all__ = [
     "p3_model",
     "plot_comparison",
     "plot_convergence",
+    "plot_frame",
     "plot_gantt",
     "plot_graph",
     "plot_slices",
@@ -140,6 +150,7 @@ _ON_FIRST_USE = {
     "task_slack": "models.schedule.graph",
     "evaluate": "solvers.analysis.scoring",
     "evaluate_many": "solvers.analysis.scoring_many",
+    "FrameResults": "solvers.analysis.frame_batches",
     "compile_engines": "precompiling",
     "Formulation": "formulas.formulation",
     "solve_model": "solvers.user_models.solve",
@@ -149,6 +160,7 @@ _ON_FIRST_USE = {
     "dataset": "datasets.running",
     "plot_comparison": "plots",
     "plot_convergence": "plots",
+    "plot_frame": "plots",
     "plot_gantt": "plots",
     "plot_graph": "plots",
     "plot_slices": "plots",

@@ -18,7 +18,7 @@ import numpy as np
 
 from mecopt._version import __version__
 from mecopt.files.problem_file import problem_document
-from mecopt.models.problem import Problem
+from mecopt.models.frame import AnyProblem
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import Strategy, source_of
 from mecopt.solvers.running.run import Request
@@ -67,7 +67,7 @@ def request_key(request: Request) -> str:
     return digest(request.strategy.name, limits, request.own, code_key(request.strategy))
 
 
-def problem_key(problem: Problem) -> str:
+def problem_key(problem: AnyProblem) -> str:
     """Covers all of a problem."""
     return digest(problem_document(problem))
 
@@ -142,7 +142,7 @@ def content(value: object) -> str:
 
 
 def _problems_in(value: object, depth: int = 3) -> list[str]:
-    if isinstance(value, Problem):
+    if isinstance(value, AnyProblem):
         return [problem_key(value)]
     if not depth or not isinstance(value, list | tuple | dict):
         return []

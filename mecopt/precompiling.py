@@ -72,6 +72,12 @@ def _the_rest() -> None:
     thinned(generate(3, family="servers"), 2)
 
 
+def _frames() -> None:
+    frame = generate(3, family="charged")
+    solve(frame)
+    solve(frame, "exhaustive")
+
+
 # The longest come first, and before those that need their kernels too.
 JOBS: dict[str, Callable[[], None]] = {
     "the convex subproblem": _convex,
@@ -86,6 +92,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "time_windows": partial(_solve, ("deadlines", 15, 0)),
     "extended_flow_shop": partial(_solve, ("paper", 8, 0), devices=2, access="fdma"),
     "batches and baselines": _the_rest,
+    "frames": _frames,
     "total_completion": partial(_solve, ("latency", 50, 1)),
     "parallel_servers": partial(_solve, ("servers", 8, 0)),
     "splits_and_budgets": partial(_solve, ("partial-tdma", 4, 0)),

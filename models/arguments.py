@@ -18,12 +18,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.errors import bad_input, quoted
+from mecopt.models.errors import bad_input, no_meaning, quoted
+from mecopt.models.kinds import SENSES
 
 
 class _Kind(NamedTuple):
     name: str
     fits: Callable[[Any], bool]
+    of_problem: str = ""
 
 
 def _is_number(value: object, array_kinds: str = "iuf") -> bool:
@@ -85,7 +87,14 @@ def _kind(annotation: Any) -> _Kind | None:
     name = f"a {origin.__module__.partition('.')[0]} {origin.__name__}"
     if origin.__name__ in _MADE_BY:
         name += f" (from mecopt.{_MADE_BY[origin.__name__]})"
-    return _Kind(name, lambda value: isinstance(value, origin))
+    kind = _kind_of_problem(origin)
+    return _Kind(name, lambda v: isinstance(v, origin) and _kind_of_problem(type(v)) == kind, kind)
+
+
+def _kind_of_problem(cls: type) -> str:
+    """Of a problem or a result; else empty."""
+    kind = getattr(cls, "kind", "")
+    return kind if isinstance(kind, str) and kind in SENSES else ""
 
 
 def _shown(value: object) -> str:
@@ -115,6 +124,8 @@ def checked(function: Callable[..., Any]) -> Callable[..., Any]:
             else:
                 continue
             if not kind.fits(value):
+                if kind.of_problem and _kind_of_problem(type(value)) not in ("", kind.of_problem):
+                    raise no_meaning(function.__name__, value.kind)
                 fault = f"must be {kind.name}, not {_shown(value)}."
                 raise bad_input(fault, f"{function.__name__}, {name}")
         return function(*arguments, **keywords)

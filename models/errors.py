@@ -27,6 +27,10 @@ class UnsupportedError(InputError):
     """A strategy cannot take this problem."""
 
 
+class NoMeaningError(UnsupportedError, AttributeError):
+    """A function, an argument or an attribute is for another kind of problem."""
+
+
 class SolverError(MecoptError, RuntimeError):
     """A solver or a strategy failed."""
 
@@ -104,6 +108,12 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
 def unknown(what: str, word: object, choices: Iterable[str], place: str = "") -> InputError:
     """Build the error for a name that is not among the choices."""
     return bad_input(f"unknown {what} {quoted(word)}. {suggestion(word, choices)}", place)
+
+
+def no_meaning(what: str, kind: str, cure: str = "") -> InputError:
+    """Build the error for what is asked of a problem of the wrong kind."""
+    subject = {"frame": "a frame, which has no tasks", "tasks": "tasks, but only for a frame"}[kind]
+    return NoMeaningError(located(f"{what} has no meaning for {subject}. {cure}".rstrip()))
 
 
 def check_keywords(given: Iterable[str], known: Collection[str], callee: str) -> None:

@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 GENERAL_CASES = ROOT / "tests" / "general-cases"
 WIDER_CASES = ROOT / "tests" / "wider-cases"
+FRAME_CASES = ROOT / "tests" / "frame-cases"
 
 
 def _optima(folder):
@@ -28,6 +29,7 @@ PARTIAL_OPTIMA = {
     if name.startswith(("split-", "budget-"))
 }
 WIDER_OPTIMA = {n: value for n, value in _optima(WIDER_CASES).items() if n not in PARTIAL_OPTIMA}
+FRAME_OPTIMA = _optima(FRAME_CASES)
 SOLVABLE_PARTIAL_CASES = [name for name, optimum in PARTIAL_OPTIMA.items() if optimum < math.inf]
 SOLVABLE_GENERAL_CASES = [name for name, optimum in GENERAL_OPTIMA.items() if optimum < math.inf]
 
@@ -42,6 +44,10 @@ def general_case(name):
 
 def wider_case(name):
     return mecopt.load(WIDER_CASES / f"{name}.json")
+
+
+def frame_case(name):
+    return mecopt.load(FRAME_CASES / f"{name}.json")
 
 
 def cases_up_to(tasks):

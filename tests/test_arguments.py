@@ -14,9 +14,10 @@ from matplotlib import pyplot
 import mecopt
 
 PROBLEM = mecopt.Problem([800, 1500, 300], [900, 300, 1400])
+FRAME = mecopt.generate(3, family="charged")
 FUNCTIONS = [name for name in mecopt.__all__ if inspect.isfunction(getattr(mecopt, name))]
 BUILT_BY_USERS = ["Channel", "Device", "Options", "Problem", "Schedule", "Server"]
-BUILT_BY_USERS += ["Formulation"]
+BUILT_BY_USERS += ["Allocation", "Formulation", "Frame"]
 
 
 class Stranger:
@@ -72,6 +73,8 @@ def sound(tmp_path, monkeypatch):
         **({"model": mecopt.build_model(PROBLEM)} if name == "solve_model" else {}),
         **({"comparison": mecopt.compare(PROBLEM, ["johnson"])} if "compari" in name else {}),
         **({"result": sliced()} if name == "plot_slices" else {}),
+        **({"result": mecopt.solve(FRAME)} if name == "plot_frame" else {}),
+        "offload": [0, 1] if name == "Allocation" else None,
         **dict.fromkeys(["bits", "cycles_per_bit", "send_times", "run_times"], (900, 800, 700)),
         "powers": [0.1] * 3,
     }
@@ -113,7 +116,7 @@ def test_a_wrong_kind_of_argument_gets_one_of_our_errors(name, sound, monkeypatc
     for key in keys:
         if outcome(**{key: Stranger()}) != "refused":
             faults.append(f"{key}: a stranger is not refused")
-        for value in [*ODD, PROBLEM]:
+        for value in [*ODD, PROBLEM, FRAME]:
             outcome(**{key: value})
     assert not faults, "\n".join(faults)
 

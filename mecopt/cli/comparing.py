@@ -9,7 +9,8 @@ import mecopt
 from mecopt.cli import flags
 from mecopt.cli.plotting import check_plot, save_plot
 from mecopt.cli.terminal import note, print_table, results_only
-from mecopt.display.tables import TextTable, comparison_table, tradeoff_table
+from mecopt.display.tables import comparison_table, tradeoff_table
+from mecopt.display.text_table import TextTable
 from mecopt.files.saving import as_json
 from mecopt.models.errors import printable
 from mecopt.models.problem.features import known_features

@@ -9,7 +9,7 @@ from typer import Option
 import mecopt
 from mecopt.cli import flags
 from mecopt.cli.terminal import note, progress_bar, results_only
-from mecopt.display.tables import count_text
+from mecopt.display.text_table import count_text
 
 
 def dataset(

@@ -20,8 +20,8 @@ File = Annotated[
     Path,
     Argument(
         metavar="FILE",
-        help="A problem (.toml, .json), a task table (.csv, .tsv, .xlsx) or a task graph (.dot, "
-        ".gv, .graphml).",
+        help="A problem or a frame (.toml, .json), a task table (.csv, .tsv, .xlsx) or a task "
+        "graph (.dot, .gv, .graphml).",
     ),
 ]
 Columns = Annotated[
@@ -50,7 +50,8 @@ Decimal = Annotated[
 ]
 Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
 Eta = Annotated[
-    str | None, Option("--eta", metavar="X", help="The weight on energy in s/J, over the file's.")
+    str | None,
+    Option("--eta", metavar="X", help="The weight on energy (s/J for tasks), over the file's."),
 ]
 DelayMeasure = Annotated[
     str | None,
@@ -109,18 +110,19 @@ class Reading:
     decimal: Decimal = None
     sheet: Sheet = None
 
-    def problem(self, file: Path, eta: str | None = None) -> Problem:
-        """The problem that the flags describe."""
-        weight = None if eta is None else units.quantity(eta, units.WEIGHT, "--eta", zero=True)
+    def problem(self, file: Path, eta: str | None = None) -> Problem | Any:
+        """The problem, of either kind, that the flags describe."""
+        if eta is not None:
+            units.quantity(eta, units.WEIGHT, "--eta", zero=True)
         hints = Hints(self.encoding, self.decimal, self.sheet)
         problem = load_changed(file, self._changes(), self.column or (), self.setting, hints)
         if self.divisible is not None:
             problem = problem.replace(divisible=self.divisible)
-        if weight is None:
+        if eta is None:
             return problem
-        if any(device.eta is not None for device in problem.devices):
+        if problem._has_own_etas():
             warn("some devices have an eta of their own, which they keep.", "--eta")
-        return problem.replace(eta=weight)
+        return problem.replace(eta=eta)
 
     def _changes(self) -> dict[str, Any]:
         changes: dict[str, Any] = {}

@@ -9,16 +9,19 @@ import mecopt
 from mecopt.cli import flags
 from mecopt.cli.terminal import note
 from mecopt.files.saving import problem_text
+from mecopt.models.frame.families import FRAME_FAMILIES
 from mecopt.models.problem.families import FAMILIES
+
+_FAMILIES = f"{', '.join(FAMILIES)}; for a frame, {', '.join(FRAME_FAMILIES)}"
 
 
 def generate(
     context: Context,
-    count: Annotated[int, Argument(metavar="N", help="How many tasks.")],
+    count: Annotated[int, Argument(metavar="N", help="How many tasks, or a frame's devices.")],
     seed: flags.Seed = 0,
     family: Annotated[
         str | None,
-        Option(metavar="NAME", help=f"{', '.join(FAMILIES)}. Flags that you give override it."),
+        Option(metavar="NAME", help=f"{_FAMILIES}. Flags that you give override it."),
     ] = None,
     devices: Annotated[int, Option(metavar="U", help="How many devices.")] = 1,
     access: Annotated[str, Option(metavar="tdma|fdma", help="How they share the band.")] = "tdma",
@@ -38,6 +41,7 @@ def generate(
       mecopt generate 8 --devices 2 --access fdma --cpu-speed "600 MHz"
       mecopt generate 30 --family cell -o cell.json
       mecopt generate 12 --family workflow -o workflow.toml
+      mecopt generate 10 --family charged -o charged.toml
     """
     changes: dict[str, Any] = {"devices": devices, "access": access}
     # A flag's default must not override the family's own value.

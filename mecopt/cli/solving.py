@@ -12,7 +12,7 @@ from mecopt.cli.plotting import RESULT_PLOTS, check_plot, plot_kind_for, save_pl
 from mecopt.cli.terminal import live_progress, note, print_table, results_only, wrapped
 from mecopt.display.tables import result_table
 from mecopt.files.loading import has_columns
-from mecopt.models.errors import at, bad_input, printable
+from mecopt.models.errors import at, bad_input, no_meaning, printable
 from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 
@@ -35,7 +35,7 @@ def solve(
         str | None,
         Option(
             metavar="|".join(RESULT_PLOTS),
-            help="What --plot draws. By default slices, if the problem has them, or else gantt.",
+            help="What --plot draws. By default the frame, the slices, or else gantt.",
         ),
     ] = None,
     explain: Annotated[
@@ -52,6 +52,7 @@ def solve(
       mecopt solve examples/paper.toml -s alternating:power_solver=closed-form --eta 10 --json
       mecopt solve examples/tasks.csv --setting examples/setting.toml -o schedule.csv
       mecopt solve examples/workflow.gv --setting examples/workflow-setting.toml --keep-order
+      mecopt solve examples/frame.toml --plot frame.png
     """
     flags.load_plugins(plugin)
     options = limits.options()
@@ -60,6 +61,8 @@ def solve(
         _check_out(out, [file, reading.setting])
     problem = reading.problem(file, eta)
     plot_kind = plot_kind_for(problem, plot_kind)
+    if explain and problem.kind != mecopt.Problem.kind:
+        raise no_meaning("--explain", problem.kind)
     with live_progress(origin_of(problem).constant) as progress, results_only():
         result = mecopt.solve(problem, strategy, progress=progress, **options)
     if out is not None:

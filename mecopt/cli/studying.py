@@ -9,7 +9,7 @@ from typer import Argument, Option
 import mecopt
 from mecopt.cli import flags
 from mecopt.cli.terminal import note, print_table, progress_bar, results_only
-from mecopt.display.tables import TextTable
+from mecopt.display.text_table import TextTable
 
 if TYPE_CHECKING:
     import pandas as pd

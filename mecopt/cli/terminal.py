@@ -5,13 +5,16 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 
 from rich.cells import cell_len
 
-from mecopt.display.tables import TextTable, gap_text
+from mecopt.display.frames import value_text
+from mecopt.display.text_table import TextTable, gap_text
 from mecopt.models.errors import printable
 from mecopt.models.quantities.units import readable
-from mecopt.solvers.contract.options import Step
+from mecopt.solvers.contract.frame_result import share_of_bound
+from mecopt.solvers.contract.options import RisingStep, Step
 from mecopt.solvers.contract.result import relative_gap
 
 _QUIET_SECONDS = 1.0
@@ -76,13 +79,7 @@ def live_progress(clock: float) -> Iterator[Callable[[Step], None]]:
         if step.seconds < next_at:
             return
         next_at, shown = step.seconds + (0.2 if in_place else 1.0), True
-        objective = step.objective - clock
-        text = f"{step.seconds:5.1f} s  incumbent {readable(objective, 's', 8)}"
-        if step.lower_bound is not None:
-            bound = step.lower_bound - clock
-            text += (
-                f"  bound {readable(bound, 's', 8)}  gap {gap_text(relative_gap(objective, bound))}"
-            )
+        text = f"{step.seconds:5.1f} s  {_standing(step, clock)}"
         sys.stderr.write(f"\r{text:78}" if in_place else f"{text}\n")
         sys.stderr.flush()
 
@@ -91,6 +88,16 @@ def live_progress(clock: float) -> Iterator[Callable[[Step], None]]:
     finally:
         if shown and in_place:
             sys.stderr.write(f"\r{'':78}\r")
+
+
+def _standing(step: Step, clock: float) -> str:
+    is_rising = isinstance(step, RisingStep)
+    amount = partial(value_text, digits=8) if is_rising else partial(readable, unit="s", digits=8)
+    text = f"incumbent {amount(objective := step.objective - clock)}"
+    if step[2] is None:
+        return text
+    gap = (share_of_bound if is_rising else relative_gap)(objective, bound := step[2] - clock)
+    return f"{text}  bound {amount(bound)}  gap {gap_text(gap)}"
 
 
 @contextmanager

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mecopt.datasets.frame_columns import FRAME_SCORES, frame_columns
 from mecopt.datasets.labels import Label
 from mecopt.models.arrays import Floats
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import ByServer
@@ -26,7 +28,12 @@ _NO_ARCS = np.empty((0, 2), np.int64)
 
 def columns_of(label: Label) -> dict[str, Any]:
     """Every draw has the same keys, with the same kinds and numbers of axes."""
-    return _problem(label.problem) | _scores(label) | _decisions(label)
+    return _columns(label.problem, label)
+
+
+@by_kind(frame=lambda frame, label: frame_columns(frame, label) | _scores(label, FRAME_SCORES))
+def _columns(problem: Problem, label: Label) -> dict[str, Any]:
+    return _problem(problem) | _scores(label, _SCORES) | _decisions(problem, label)
 
 
 def newer_keys() -> dict[str, int]:
@@ -94,8 +101,8 @@ def _fill_gains(channel: Channel, distance: Floats, gain: Floats, rate: Floats) 
     gain[np.isnan(gain) & np.isnan(rate)] = 0.0
 
 
-def _scores(label: Label) -> dict[str, Any]:
-    numbers = {key: getattr(label, key, None) for key in _SCORES}
+def _scores(label: Label, keys: tuple[str, ...]) -> dict[str, Any]:
+    numbers = {key: getattr(label, key, None) for key in keys}
     return {
         **{key: getattr(label, key) for key in ("strategy", "status", "stopped")},
         **{key: math.nan if value is None else float(value) for key, value in numbers.items()},
@@ -103,8 +110,8 @@ def _scores(label: Label) -> dict[str, Any]:
     }
 
 
-def _decisions(label: Label) -> dict[str, Any]:
-    problem, count = label.problem, len(label.problem)
+def _decisions(problem: Problem, label: Label) -> dict[str, Any]:
+    count = len(problem)
     local, dropped = np.zeros((2, count), bool)
     if not isinstance(label, Result):
         return {

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mecopt.models.errors import SolverError, printable
-from mecopt.models.problem import Problem
+from mecopt.models.frame import AnyProblem
 from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.comparison import NoResult
+from mecopt.solvers.contract.frame_result import RESULTS
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution
-from mecopt.solvers.running.run import Request, build_result
+from mecopt.solvers.running.judging import build_result
+from mecopt.solvers.running.run import Request
 from mecopt.studies.outcomes import price_bound, status_of
 
 
@@ -20,7 +22,7 @@ from mecopt.studies.outcomes import price_bound, status_of
 class Unlabelled:
     """A draw with no schedule. Its bound is infinite if it is infeasible."""
 
-    problem: Problem
+    problem: AnyProblem
     strategy: str
     status: str
     stopped: str
@@ -28,20 +30,18 @@ class Unlabelled:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a result, with null for all that is unknown."""
-        unknown = ["objective", "delay", *["makespan", "penalty"] * (self.problem.format > 1)]
-        unknown += ["energy", "lower_bound", "gap", "iterations", "seconds"]
-        data = {key: getattr(self, key) for key in ("strategy", "status", "stopped")}
-        data |= dict.fromkeys(unknown)
-        if self.lower_bound != math.inf:
-            data["lower_bound"] = self.lower_bound
-        return {"format": self.problem.format, **data, "tasks": []}
+        result = RESULTS[self.problem.kind]
+        data = {key: getattr(self, key, None) for key in result._keys(self.problem)}
+        if self.lower_bound == math.inf:
+            data["lower_bound"] = None
+        return {"format": self.problem.format, **data, result._ROWS: []}
 
 
 Label = Result | Unlabelled
 
 
 def label_all(
-    name: str, request: Request, drawn: Sequence[tuple[Problem, int]]
+    name: str, request: Request, drawn: Sequence[tuple[AnyProblem, int]]
 ) -> tuple[list[Label], int]:
     """Each problem's label, and for how many the strategy proved no bound of its own."""
     labels, added = [], 0
@@ -57,9 +57,10 @@ def label_all(
             )
         else:
             label = row
-        if label.lower_bound is None and label.status not in ("error", "skipped"):
+        side = problem.sense.bound
+        if getattr(label, side, None) is None and label.status not in ("error", "skipped"):
             label = _with_bound(label, Options(**request.common))
-            added += isinstance(label, Result) and label.lower_bound is not None
+            added += isinstance(label, Result) and label.gap is not None
         labels.append(label)
     return labels, added
 
@@ -70,7 +71,9 @@ def _with_bound(label: Label, options: Options) -> Label:
         if (bound := price_bound(problem, options.time_limit)) is None:
             return label
         if isinstance(label, Result):
-            solution = Solution(label.schedule, bound, label.iterations, label.stopped)
+            solution = Solution(label.schedule, None, label.iterations, label.stopped)
+            proven: dict[str, Any] = {problem.sense.bound: problem.sense.cost(bound)}
+            solution = replace(solution, **proven)
             return replace(build_result(name, problem, solution, options), seconds=label.seconds)
     except SolverError as error:
         return Unlabelled(problem, name, "error", f"the price bound failed: {error}")

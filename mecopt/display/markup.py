@@ -5,7 +5,7 @@ import unicodedata
 from html import escape
 
 from mecopt.display.symbols import MATHS
-from mecopt.display.tables import TextTable
+from mecopt.display.text_table import TextTable
 from mecopt.models.errors import printable
 
 _LATEX = str.maketrans(

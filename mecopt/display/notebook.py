@@ -4,18 +4,21 @@ from collections.abc import Callable
 from typing import Any
 
 from mecopt.display import tables
+from mecopt.display.text_table import TextTable
+from mecopt.models.frame import Frame
 from mecopt.models.problem import Problem
 from mecopt.solvers.analysis.comparison import Comparison
 from mecopt.solvers.analysis.explaining import Explanation
 from mecopt.solvers.analysis.tradeoff import Tradeoff
 from mecopt.solvers.contract.result import Result
 
-_TABLES: dict[type, Callable[[Any], tables.TextTable]] = {
+_TABLES: dict[type, Callable[[Any], TextTable]] = {
     Problem: tables.problem_table,
+    Frame: tables.problem_table,
     Result: tables.result_table,
     Comparison: tables.comparison_table,
     Tradeoff: tables.tradeoff_table,
-    Explanation: lambda explanation: tables.TextTable(
+    Explanation: lambda explanation: TextTable(
         ["note"], [[sentence] for sentence in explanation.sentences]
     ),
 }

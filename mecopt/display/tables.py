@@ -2,13 +2,24 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mecopt.display import frames
+from mecopt.display.text_table import (
+    MOST_ROWS,
+    NONE,
+    ROWS_AT_EACH_END,
+    TextTable,
+    count_text,
+    gap_fact,
+    gap_text,
+    table_of,
+)
 from mecopt.models.arrays import Floats
 from mecopt.models.errors import printable
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable, readable_unit
@@ -19,9 +30,7 @@ from mecopt.solvers.analysis.tradeoff import Tradeoff, has_a_trade, has_full_pow
 from mecopt.solvers.contract.options import INTERRUPTED, TIME_LIMIT
 from mecopt.solvers.contract.result import Result, since_first_arrival
 
-_MOST_ROWS, _ROWS_AT_EACH_END = 120, 15
 _MOST_PREDECESSORS = 3
-_NONE = "-"
 _LATE = 100
 MEASURES = {
     "makespan": "makespan",
@@ -29,37 +38,6 @@ MEASURES = {
     "task-sum": "sum of task delays",
     "none": "no cost on delay",
 }
-
-
-@dataclass(frozen=True)
-class TextTable:
-    """Plain text cells, with named facts below. Whoever shows them does the escaping."""
-
-    headers: list[str]
-    rows: list[list[str]]
-    facts: dict[str, str] = field(default_factory=dict)
-    left_aligned: tuple[str, ...] = (
-        "task",
-        "device",
-        "server",
-        "after",
-        "divisible",
-        "strategy",
-        "status",
-        "note",
-    )
-
-
-def gap_text(gap: float | None) -> str:
-    """A relative gap: per cent where that is readable."""
-    if gap is None:
-        return _NONE
-    return "0" if gap == 0 else f"{gap:.1e}" if gap < 1e-4 else f"{100 * gap:.3g} %"
-
-
-def count_text(count: int, noun: str) -> str:
-    """Such as "1 task" or "1,000 tasks"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def late_origin(problem: Problem, finish: float = 0.0) -> float:
@@ -85,6 +63,7 @@ def may_drop(problem: Problem) -> bool:
     return bool(np.isfinite(problem.drop_penalty).any())
 
 
+@by_kind(frame=frames.frame_summary)
 def problem_summary(problem: Problem) -> str:
     """The problem in one line."""
     sharing = f" ({problem.channel.access.upper()})" if len(problem.devices) > 1 else ""
@@ -105,34 +84,19 @@ def problem_summary(problem: Problem) -> str:
     )
 
 
-def _table(
-    columns: dict[str, Callable[[Any], str]],
-    count: int,
-    records: Callable[[slice], Any],
-    facts: dict[str, str],
-) -> TextTable:
-    """A row for each record, with the middle of a long list left out."""
-    rows: list[list[str]] = []
-    ends = [slice(_ROWS_AT_EACH_END), slice(-_ROWS_AT_EACH_END, None)]
-    for part in [slice(None)] if count <= _MOST_ROWS else ends:
-        if rows:
-            rows.append([f"({count - 2 * len(rows):,} more)", *[""] * (len(columns) - 1)])
-        rows += [[cell(record) for cell in columns.values()] for record in records(part)]
-    return TextTable(list(columns), rows, facts)
-
-
 def _seconds(value: float) -> str:
-    return readable(value, "s") if math.isfinite(value) else _NONE
+    return readable(value, "s") if math.isfinite(value) else NONE
 
 
 def _predecessors(problem: Problem, task: int) -> str:
     """As in a file's cell, with the end of a long list left out."""
     after = problem.after[task]
     shown = after if len(after) <= _MOST_PREDECESSORS else after[: _MOST_PREDECESSORS - 1]
-    text = "; ".join(printable(problem.names[i]) for i in shown) or _NONE
+    text = "; ".join(printable(problem.names[i]) for i in shown) or NONE
     return text + f" (+{len(after) - len(shown):,})" * (shown != after)
 
 
+@by_kind(frame=frames.frame_table)
 def problem_table(problem: Problem) -> TextTable:
     """The tasks and the setting. Times are on the link and the server that suit a task best."""
 
@@ -144,12 +108,12 @@ def problem_table(problem: Problem) -> TextTable:
 
     def run(task: int) -> str:
         speeds = problem.capacity.speed[fastest_sends(problem, task)[0]]
-        return _seconds(problem.cycles[task] / speeds.max()) if len(speeds) else _NONE
+        return _seconds(problem.cycles[task] / speeds.max()) if len(speeds) else NONE
 
     def back(task: int) -> str:
         first, stop = problem.links.start[problem.device[task] :][:2]
         rate = problem.links.down_rate[first:stop].max(initial=0)
-        return _seconds(problem.result_bits[task] / rate) if rate else _NONE
+        return _seconds(problem.result_bits[task] / rate) if rate else NONE
 
     columns: dict[str, Callable[[int], str]] = {
         "task": lambda i: printable(problem.names[i]),
@@ -178,16 +142,16 @@ def problem_table(problem: Problem) -> TextTable:
     if problem.delay != "makespan":
         facts["measure"] = MEASURES[problem.delay]
     facts |= _origin_fact(origin) | _budget_facts(problem)
-    return _table(columns, len(problem), range(len(problem)).__getitem__, facts)
+    return table_of(columns, len(problem), range(len(problem)).__getitem__, facts)
 
 
 def _budget_facts(problem: Problem, spent: Floats | None = None) -> dict[str, str]:
     """A line for each budget. Of very many, the first few: with `spent`, the fullest."""
     budgets, facts = problem.hardware.energy_budget, {}
     limited = shown = np.flatnonzero(np.isfinite(budgets))
-    if len(limited) > _MOST_ROWS:
+    if len(limited) > MOST_ROWS:
         used = np.zeros(len(budgets)) if spent is None else spent / budgets
-        shown = limited[np.argsort(-used[limited], kind="stable")][:_ROWS_AT_EACH_END]
+        shown = limited[np.argsort(-used[limited], kind="stable")][:ROWS_AT_EACH_END]
     for u in shown.tolist():
         text = readable(budgets[u], "J", 6)
         if spent is not None:
@@ -198,6 +162,7 @@ def _budget_facts(problem: Problem, spent: Floats | None = None) -> dict[str, st
     return facts
 
 
+@by_kind(frame=frames.frame_result_table)
 def result_table(result: Result) -> TextTable:
     """The schedule, in the order of `task_rows`. No column is idle.
 
@@ -224,13 +189,13 @@ def result_table(result: Result) -> TextTable:
     ) -> Callable[[Any], str]:
         def cell(task: dict[str, Any]) -> str:
             value = None if sent and task["send_end"] is None else task[key]
-            return _NONE if value is None or value == math.inf else f"{value / unit:.{digits}f}"
+            return NONE if value is None or value == math.inf else f"{value / unit:.{digits}f}"
 
         return cell
 
     def span(task: dict[str, Any], stage: str) -> str:
         start, end = task[f"{stage}_start"], task[f"{stage}_end"]
-        return _NONE if end is None else f"{start / second:.3f} to {end / second:{width}.3f}"
+        return NONE if end is None else f"{start / second:.3f} to {end / second:{width}.3f}"
 
     def send(task: dict[str, Any]) -> str:
         if task["local"]:
@@ -238,20 +203,20 @@ def result_table(result: Result) -> TextTable:
         return "dropped" if task.get("dropped") else span(task, "send")
 
     def run(task: dict[str, Any]) -> str:
-        return _NONE if splits and task["local"] else span(task, "run")
+        return NONE if splits and task["local"] else span(task, "run")
 
     def cpu(task: dict[str, Any]) -> str:
-        return _NONE if task["local_end"] is None else f"{task['local_frequency'] / cpu_hertz:.2f}"
+        return NONE if task["local_end"] is None else f"{task['local_frequency'] / cpu_hertz:.2f}"
 
     def back(task: dict[str, Any]) -> str:
-        return span(task, "return") if problem.result_bits[task["index"]] else _NONE
+        return span(task, "return") if problem.result_bits[task["index"]] else NONE
 
     slices = problem.sharing == "slices"
     returns = np.count_nonzero(problem.result_bits[schedule.order])
     offered: list[tuple[object, str, Callable[[Any], str]]] = [
         (True, "task", lambda task: printable(task["name"])),
         (len(problem.devices) > 1, "device", lambda task: printable(task["device"])),
-        (len(problem.servers) > 1, "server", lambda task: printable(task["server"] or _NONE)),
+        (len(problem.servers) > 1, "server", lambda task: printable(task["server"] or NONE)),
         (splits, "sent (%)", number("sent_fraction", 0.01)),
         (slices and line.shares.any(), "band (%)", number("bandwidth_share", 0.01)),
         (slices, f"slice ({speed_unit})", number("frequency", hertz)),
@@ -277,7 +242,7 @@ def result_table(result: Result) -> TextTable:
         (problem.workload.after, "after", lambda task: _predecessors(problem, task["index"])),
     ]
     columns = {header: cell for wanted, header, cell in offered if wanted}
-    return _table(columns, len(problem), records, facts)
+    return table_of(columns, len(problem), records, facts)
 
 
 def delay_text(result: Result) -> str:
@@ -323,10 +288,6 @@ def _result_facts(result: Result) -> dict[str, str]:
     if result.objective_unit and (net := result.timeline.net_objective) != result.objective:
         objective += f"; {readable(net, 's', 7)} since the first arrival, which the gap goes by"
 
-    gap = "unknown: this strategy proves no bound"
-    for side, bound in (("lower", result.lower_bound), ("upper", result.upper_bound)):
-        if bound is not None:
-            gap = f"{gap_text(result.gap)} ({side} bound {amount(bound)})"
     return {
         "problem": problem_summary(result.problem),
         "strategy": f"{printable(result.strategy)}, {readable(result.seconds, 's', 3)}",
@@ -334,42 +295,55 @@ def _result_facts(result: Result) -> dict[str, str]:
         **_time_facts(result),
         "energy": readable(result.energy, "J", 6),
         "objective": objective,
-        "gap": gap,
+        "gap": gap_fact(result, amount),
         **_budget_facts(result.problem, device_energies(result.problem, result.timeline)),
     }
 
 
+@by_kind(frame=frames.compared_cells)
+def _compared_cells(result: Result) -> dict[str, str]:
+    is_late = bool(late_origin(result.problem))
+    shown = since_first_arrival(result) if is_late else result
+    objective = result.timeline.net_objective if is_late else result.objective
+    times = {key: readable(getattr(shown, key), "s") for key in _time_columns(result.problem)}
+    return {"objective": readable(objective, "s", 7), **times}
+
+
+@by_kind(frame=lambda _, best: ({}, frames.value_text(best)))
+def _best_bound(first: Result, best: float) -> tuple[dict[str, str], str]:
+    if origin := late_origin(first.problem):
+        best = first.timeline.net_objective * (1 - (first.gap_to_best_bound or 0.0))
+    return _origin_fact(origin), readable(best, "s", 7)
+
+
 def comparison_table(comparison: Comparison) -> TextTable:
     """One row a strategy. The reason for a skip or a failure is its note."""
-    times = _time_columns(comparison.results[0].problem) if comparison.results else ["delay"]
-    headers = ["strategy", "status", "objective", *times, "energy", "gap", "time", "note"]
+    results = comparison.results
+    scores = list(_compared_cells(results[0])) if results else ["objective", "delay"]
+    headers = ["strategy", "status", *scores, "energy", "gap", "time", "note"]
     rows = []
     for row in comparison:
         if isinstance(row, Result):
-            is_late = bool(late_origin(row.problem))
-            shown = since_first_arrival(row) if is_late else row
             cells = [
                 row.status,
-                readable(row.timeline.net_objective if is_late else row.objective, "s", 7),
-                *(readable(getattr(shown, key), "s") for key in times),
+                *_compared_cells(row).values(),
                 readable(row.energy, "J"),
                 gap_text(row.gap_to_best_bound),
                 readable(row.seconds, "s", 3),
                 row.stopped if row.stopped in (TIME_LIMIT, INTERRUPTED) else "",
             ]
         else:
-            cells = [row.status, *[_NONE] * (4 + len(times)), row.skipped or row.error or ""]
+            cells = [row.status, *[NONE] * (3 + len(scores)), row.skipped or row.error or ""]
         rows.append([printable(cell) for cell in (row.strategy, *cells)])
     if not any(row[-1] for row in rows):
         headers, rows = headers[:-1], [row[:-1] for row in rows]
-    if not comparison.results:
+    if not results:
         # There is no gap, and so nothing to say of the bound.
         return TextTable(headers, rows)
-    first, best = comparison.results[0], comparison.best_bound
-    if origin := late_origin(first.problem):
-        best = first.timeline.net_objective * (1 - (first.gap_to_best_bound or 0.0))
-    bound = f"{readable(best, 's', 7)}; each gap is measured to it"
-    return TextTable(headers, rows, _origin_fact(origin) | {"best proven bound": bound})
+    facts, bound = _best_bound(results[0], comparison.best_bound)
+    return TextTable(
+        headers, rows, facts | {"best proven bound": f"{bound}; each gap is measured to it"}
+    )
 
 
 def tradeoff_table(curve: Tradeoff) -> TextTable:
@@ -380,7 +354,7 @@ def tradeoff_table(curve: Tradeoff) -> TextTable:
     def with_change(result: Result, key: str, unit: str) -> list[str]:
         pair = (since_first_arrival(each) if origin else each for each in (result, first))
         value, reference = (getattr(each, key) for each in pair)
-        change = f"{100 * (value / reference - 1):+z.2f} %" if reference else _NONE
+        change = f"{100 * (value / reference - 1):+z.2f} %" if reference else NONE
         return [readable(value, unit), change]
 
     rows = [

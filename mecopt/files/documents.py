@@ -11,6 +11,7 @@ import numpy as np
 
 from mecopt.files.text import read_text
 from mecopt.models.errors import bad_input, quoted, unknown
+from mecopt.models.problem.fields import newest_format
 from mecopt.models.problem.tasks import MAX_DEVICES, MAX_TASKS
 from mecopt.models.quantities.units import whole_number
 
@@ -116,3 +117,27 @@ def check_format(document: Mapping[str, Any], newest: int) -> None:
             f"the file has format {number}, and this mecopt reads up to format {newest}. "
             "Upgrade mecopt."
         )
+
+
+def stated_format(document: Mapping[str, Any]) -> int | None:
+    """The format that a file says it has. One that says none may use every key."""
+    check_format(document, newest_format())
+    return whole_number(document["format"], "format") if "format" in document else None
+
+
+def check_in_format(what: str, needed: int, stated: int | None) -> None:
+    """Other releases would refuse a file with newer keys, so it must not claim their format."""
+    if stated is not None and needed > stated:
+        raise bad_input(
+            f"{what} needs format {needed}, and the file says {stated}. Set its format to {needed}."
+        )
+
+
+def as_name(value: Any) -> Any:
+    """In a file, a whole number that stands for a name is that name, and never an index."""
+    return str(value) if type(value) is int else value
+
+
+def named(table: dict[str, Any]) -> dict[str, Any]:
+    """The same for a table's name."""
+    return table | {"name": as_name(table["name"])} if "name" in table else table

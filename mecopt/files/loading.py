@@ -8,10 +8,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard
 
-from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document
-from mecopt.files.problem_file import parse_problem, parse_table_setting, stated_format
+from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document, stated_format
+from mecopt.files.problem_file import parse_problem, parse_table_setting
 from mecopt.files.tables.source import GRAPH_SUFFIXES, TABLE_SUFFIXES, Hints
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
+from mecopt.models.frame import AnyProblem, Frame
+from mecopt.models.frame.allocation import Allocation
+from mecopt.models.frame.evaluator import play
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
 from mecopt.models.problem.fields import fields_for_all_tasks
 from mecopt.models.quantities.plausibility import warn_if_tasks_are_tiny
@@ -67,12 +71,13 @@ def load(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-) -> Problem:
+) -> Problem | Any:
     """Read a problem file, a task table or a task graph.
 
-    A problem file is .toml or .json. A table is .csv, .tsv, .xlsx or a DataFrame. A graph is .dot,
-    .gv or .graphml: its arcs are `after`, and its nodes' attributes are read as a table's columns.
-    The "mecopt" logger says how each column was read, and which were ignored.
+    A problem file is .toml or .json, and with a [frame] section it gives a `Frame`. A table is
+    .csv, .tsv, .xlsx or a DataFrame. A graph is .dot, .gv or .graphml: its arcs are `after`, and
+    its nodes' attributes are read as a table's columns. The "mecopt" logger says how each column
+    was read, and which were ignored.
 
     Args:
         source: A file's name, a dictionary in a problem file's shape, or a pandas DataFrame.
@@ -99,7 +104,7 @@ def load_changed(
     columns: Mapping[str, str] | Iterable[str],
     setting: str | PathLike[str] | Mapping[str, Any] | None,
     hints: Hints,
-) -> Problem:
+) -> AnyProblem:
     """`load`, with `changes` in place of the setting's own keys before anything is checked."""
     data, place, kind = _identify(source)
     asked: Mapping[str, str | None] = {}
@@ -113,6 +118,7 @@ def load_changed(
     keywords, stated = dict(changes), 1
     if setting is not None:
         keywords, stated = _read_setting(setting, changes, hints.encoding)
+    problem: AnyProblem
     with at(place):
         if kind == "table":
             from mecopt.files.tables.tasks import read_task_table
@@ -124,7 +130,8 @@ def load_changed(
             problem = read_task_graph(data, asked, keywords, hints, stated)
         else:
             problem = parse_problem(_document(data, hints.encoding), changes)
-        warn_if_tasks_are_tiny(float(problem.bits.max()), float(problem.cycles.max()))
+        if isinstance(problem, Problem):
+            warn_if_tasks_are_tiny(float(problem.bits.max()), float(problem.cycles.max()))
     return problem
 
 
@@ -154,31 +161,48 @@ def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
 
 def load_schedule(
     source: Source,
-    problem: Problem,
+    problem: AnyProblem,
     *,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-) -> Schedule:
+) -> Schedule | Any:
     """Read a schedule for a problem: a saved result, or a table with `name` and `power` columns.
 
     Rows are in server order, unless there is a `position` column. Bare powers are in W.
     `local` and `frequency` columns are optional, and for a problem of format 2 so are `server`,
     `dropped` and `bandwidth_share`. A split task has a `sent_fraction`, and its local part a
     `local_frequency`. A result may be a dictionary. The keywords are those of `load`.
-    """
-    from mecopt.files.schedule_file import read_result, read_schedule_table
 
+    For a frame it gives an `Allocation`. The table then has `name`, and `local` or `offload`; and
+    perhaps `time`, `charging_time`, `power` and `frequency`.
+    """
     data, place, kind = _identify(source)
     hints = Hints(encoding, decimal, sheet)
     with at(place):
         if kind == "graph":
             raise bad_input("a graph file holds a problem. Give a table of powers, or a result.")
-        if kind == "table":
-            schedule = read_schedule_table(data, problem, hints)
-        else:
-            schedule = read_result(_document(data, encoding), problem)
-        # Speeds and shares may be left open: `evaluate` finds the best.
-        with suppress(IncompleteError):
-            simulate(problem, schedule)
-    return schedule
+        if kind == "document":
+            data = _document(data, encoding)
+        return _read_decisions(problem, data, hints if kind == "table" else None)
+
+
+def _read_allocation(frame: Frame, data: Any, hints: Hints | None) -> Allocation:
+    from mecopt.files.allocation_file import read_allocation_table, read_frame_result
+
+    found = read_allocation_table(data, frame, hints) if hints else read_frame_result(data, frame)
+    with suppress(IncompleteError):
+        play(frame, found)
+    return found
+
+
+@by_kind(frame=_read_allocation)
+def _read_decisions(problem: Problem, data: Any, hints: Hints | None) -> Schedule:
+    """From a table, if there are hints for one."""
+    from mecopt.files.schedule_file import read_result, read_schedule_table
+
+    found = read_schedule_table(data, problem, hints) if hints else read_result(data, problem)
+    # Speeds and shares may be left open: `evaluate` finds the best.
+    with suppress(IncompleteError):
+        simulate(problem, found)
+    return found

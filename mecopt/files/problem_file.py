@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mecopt.files.documents import as_list, as_table, check_format
-from mecopt.models.errors import at, bad_input, quoted
+from mecopt.files.documents import as_list, as_name, as_table, check_in_format, named, stated_format
+from mecopt.files.frame_file import frame_document, parse_frame
+from mecopt.models.errors import at, bad_input, no_meaning, quoted
+from mecopt.models.frame import AnyProblem
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import ByServer, Device
@@ -13,11 +16,9 @@ from mecopt.models.problem.fields import (
     Owner,
     fields_for_all_tasks,
     fields_of,
-    newest_format,
     optional_task_fields,
 )
 from mecopt.models.problem.server import Server
-from mecopt.models.quantities import units
 
 Formats = Mapping[str, int]
 """The keys that a table of the file may have, each with the lowest format that has it."""
@@ -34,20 +35,6 @@ def setting_keys() -> Formats:
 
 def _keys_of(owner: Owner) -> Formats:
     return {name: field.format for name, field in fields_of(owner).items()}
-
-
-def stated_format(document: Mapping[str, Any]) -> int | None:
-    """The format that a file says it has. One that says none may use every key."""
-    check_format(document, newest_format())
-    return units.whole_number(document["format"], "format") if "format" in document else None
-
-
-def check_in_format(what: str, needed: int, stated: int | None) -> None:
-    """Other releases would refuse a file with newer keys, so it must not claim their format."""
-    if stated is not None and needed > stated:
-        raise bad_input(
-            f"{what} needs format {needed}, and the file says {stated}. Set its format to {needed}."
-        )
 
 
 def _table(value: object, keys: Formats, stated: int | None) -> dict[str, Any]:
@@ -84,6 +71,8 @@ def parse_setting(document: Mapping[str, Any]) -> dict[str, Any]:
 def parse_table_setting(document: Mapping[str, Any]) -> dict[str, Any]:
     """The setting of a table or a graph, which may also give one `cycles_per_bit` for all."""
     key, stated = "cycles_per_bit", stated_format(document)
+    if "frame" in document:
+        raise no_meaning("a table of tasks", "frame", "List its devices, and load it alone.")
     rest = _table(document, {**setting_keys(), key: 3, "tasks": 1}, stated)
     work = {key: fields_of("task")[key].read_given(rest.pop(key))} if key in rest else {}
     return parse_setting(rest) | work
@@ -99,7 +88,7 @@ def _parts(
         raise bad_input(f"there are over {most:,}.", f"{word}s")
     for number, entry in enumerate(entries, start=1):
         with at(f"{word} {number}"):
-            table = _named(_table(entry, keys, stated))
+            table = named(_table(entry, keys, stated))
             for key in ("distance", "gain") if stated == 1 else ():
                 if isinstance(table.get(key), Mapping):
                     check_in_format(f"a {key} by server", 2, stated)
@@ -108,29 +97,24 @@ def _parts(
     return parts
 
 
-def _as_name(value: Any) -> Any:
-    """In a file, a whole number that stands for a name is that name, and never an index."""
-    return str(value) if type(value) is int else value
-
-
 def _as_names(value: Any) -> Any:
-    return list(map(_as_name, value)) if isinstance(value, list | tuple) else _as_name(value)
+    return list(map(as_name, value)) if isinstance(value, list | tuple) else as_name(value)
 
 
-def _named(table: dict[str, Any]) -> dict[str, Any]:
-    return table | {"name": _as_name(table["name"])} if "name" in table else table
-
-
-def parse_problem(document: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Problem:
+def parse_problem(
+    document: Mapping[str, Any], changes: Mapping[str, Any] | None = None
+) -> AnyProblem:
     """Build the problem that a file describes, with `changes` in place of its own keywords."""
     stated = stated_format(document)
     if "strategy" in document or "strategies" in document:
         kind = "result" if "strategy" in document else "study"
         raise bad_input(f"this is a {kind} file. Give a problem file.")
+    if "frame" in document:
+        return parse_frame(document, changes or {})
     if "cycles_per_bit" in document:
         fault = "only the setting of a table or a graph gives one for all. Give each task its own."
         raise bad_input(fault, "cycles_per_bit")
-    rest = as_table(document, (*setting_keys(), "tasks"))
+    rest = as_table(document, (*setting_keys(), "tasks", "frame"))
     entries = as_list(rest.pop("tasks", []), "tasks")
     setting = parse_setting(rest) | dict(changes or {})
     setting.setdefault("devices", [Device()])
@@ -156,8 +140,8 @@ def parse_problem(document: Mapping[str, Any], changes: Mapping[str, Any] | None
         column("bits"),
         column("cycles_per_bit"),
         cycles=column("cycles"),
-        names=names and [f"T{i + 1}" if n is None else _as_name(n) for i, n in enumerate(names)],
-        device=owners and [_as_name(owner) for owner in owners],
+        names=names and [f"T{i + 1}" if n is None else as_name(n) for i, n in enumerate(names)],
+        device=owners and [as_name(owner) for owner in owners],
         _place=place,
         **joined_keywords(setting, by_task),
     )
@@ -243,6 +227,7 @@ def task_entries(problem: Problem) -> list[dict[str, Any]]:
     return entries
 
 
+@by_kind(frame=frame_document)
 def problem_document(problem: Problem) -> dict[str, Any]:
     """Plain data that `parse_problem` turns into exactly this problem."""
     document, entries = setting_document(problem), task_entries(problem)

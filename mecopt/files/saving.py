@@ -13,7 +13,10 @@ from mecopt.files.spreadsheet import csv_text
 from mecopt.files.tables.optional import optional_units
 from mecopt.files.tables.task_lists import list_cell
 from mecopt.models.errors import at, bad_input, printable, quoted, warn
+from mecopt.models.frame import AnyProblem, Frame
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
+from mecopt.solvers.contract.frame_result import FrameResult
 from mecopt.solvers.contract.result import Result
 
 
@@ -38,7 +41,7 @@ def _table_text(rows: list[dict[str, Any]], suffix: str) -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
-def problem_text(problem: Problem, suffix: str) -> str:
+def problem_text(problem: AnyProblem, suffix: str) -> str:
     """The content of a file that `load` turns into exactly this problem."""
     if suffix in (".json", ".toml"):
         document = problem_document(problem)
@@ -46,6 +49,11 @@ def problem_text(problem: Problem, suffix: str) -> str:
     return _table_text(_task_rows(problem), suffix)
 
 
+def _no_table(_: Frame) -> None:
+    raise bad_input("a table holds only tasks, and a frame has none. Save as .toml or .json.")
+
+
+@by_kind(frame=_no_table)
 def _task_rows(problem: Problem) -> list[dict[str, Any]]:
     rows = task_entries(problem)
     owners: list[Any] = [row.get("device") for row in rows]
@@ -68,16 +76,16 @@ def _task_rows(problem: Problem) -> list[dict[str, Any]]:
     return rows
 
 
-def check_output(path: Path, kind: type[Problem] | type[Result]) -> None:
+def check_output(path: Path, kind: type[AnyProblem | Result]) -> None:
     """Refuse a file that could not be saved, before the work that would fill it."""
-    suffixes = [".json", ".csv", ".tsv"] + [".toml"] * (kind is Problem)
+    suffixes = [".json", ".csv", ".tsv"] + [".toml"] * (not issubclass(kind, Result))
     if path.suffix.lower() not in suffixes:
         fault = f"cannot write a {quoted(path.suffix)} file. Use one of: {', '.join(suffixes)}."
         raise bad_input(fault, printable(str(path)))
     check_destination(path)
 
 
-def save(subject: Problem | Result, path: str | PathLike[str]) -> None:
+def save(subject: Problem | Frame | Result | FrameResult, path: str | PathLike[str]) -> None:
     """Write a problem or a result. The file is replaced whole or not at all.
 
     A problem goes to .toml or .json, or to .csv or .tsv if its setting is the default. It gets
@@ -87,11 +95,11 @@ def save(subject: Problem | Result, path: str | PathLike[str]) -> None:
     path = Path(path)
     check_output(path, type(subject))
     suffix = path.suffix.lower()
-    if isinstance(subject, Problem):
+    if not isinstance(subject, Result):
         with at(printable(str(path))):
             text = problem_text(subject, suffix)
     elif suffix == ".json":
         text = as_json(subject.to_dict())
     else:
-        text = _table_text(subject.task_rows(), suffix)
+        text = _table_text(subject._table_rows(), suffix)
     write_atomically(path, text)

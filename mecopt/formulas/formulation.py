@@ -13,6 +13,7 @@ from mecopt.formulas.export import nl_files
 from mecopt.formulas.reading import index_legend, sections_of, size_of
 from mecopt.models.errors import bad_input, printable, quoted, unknown
 from mecopt.models.formulations.joint.build import build_model
+from mecopt.models.frame import AnyProblem
 from mecopt.models.problem import Problem
 from mecopt.solvers.backends.p1.outer_approximation import with_tangents
 
@@ -23,21 +24,21 @@ class Formulation:
     """A model as maths, with each row under its Pyomo name. Print it, or show it in a notebook.
 
     Args:
-        subject: A problem, for its P1; or a Pyomo model, such as one from `p3_model`. A row of your
-            own shows the first line of its rule's docstring.
+        subject: A problem, for its P1; a frame; or a Pyomo model, such as one from `p3_model`. A
+            row of your own shows the first line of its rule's docstring.
     """
 
     def __init__(self, subject: Any) -> None:
-        if not isinstance(subject, Problem | pyo.ConcreteModel):
+        if not isinstance(subject, AnyProblem | pyo.ConcreteModel):
             fault = f"must be a mecopt.Problem or a Pyomo ConcreteModel, not {quoted(subject)}."
             raise bad_input(fault, "Formulation")
-        self._subject = subject
-        self._model: Any = build_model(subject) if isinstance(subject, Problem) else subject
+        self._subject: Any = subject
+        self._model: Any = build_model(subject) if isinstance(subject, AnyProblem) else subject
 
     def _parts(self) -> tuple[list[str], typesetting.Sections]:
         model, sections = self._model, sections_of(self._model)
         heading = [f"{printable(model.name)} has {size_of(model)}"]
-        if isinstance(getattr(model, "problem", None), Problem):
+        if isinstance(getattr(model, "problem", None), AnyProblem):
             heading.append(f"It states {problem_summary(model.problem)}")
         if hasattr(model, "_as_built") and (legend := index_legend(sections)):
             heading.append(f"Indices: {legend}")

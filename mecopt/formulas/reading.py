@@ -33,7 +33,7 @@ class Line(NamedTuple):
 
 def sections_of(model: Model) -> dict[str, list[Line]]:
     """Every active objective and row, and then what their symbols stand for."""
-    kinds = (pyo.Var, pyo.Expression, pyo.Param)
+    kinds, data = (pyo.Var, pyo.Expression, pyo.Param), DATA | getattr(model, "_legend", {})
     labelled = [(_defines(c), c) for c in model.component_objects(kinds) if _defines(c)]
     # Where a user takes one of our symbols, both meanings are listed.
     defined = dict(reversed(labelled))
@@ -41,7 +41,7 @@ def sections_of(model: Model) -> dict[str, list[Line]]:
     present = {_symbol_of(text) for text in built_formulas(model)} - absent
 
     def is_there(symbol: str) -> bool:
-        return symbol in present or symbol in DATA
+        return symbol in present or symbol in data
 
     def line(component: Any) -> Line:
         maths, remark = parted(printable(stated(component)))
@@ -69,13 +69,13 @@ def sections_of(model: Model) -> dict[str, list[Line]]:
     used += [s for s, c in labelled if is_changed(c)]
     used += [s for s, c in labelled if c.ctype is pyo.Var and not _is_absent(c)]
     for symbol in used:
-        if symbol in defined and not (symbol in absent and symbol in DATA):
+        if symbol in defined and not (symbol in absent and symbol in data):
             used += [s for s in symbols(line(defined[symbol]).formula) if s not in used]
     shown = [
         (s, c)
         for s, c in labelled
         if not (is_stock(c) or c.ctype is pyo.Var)
-        or (s in used and not (_is_absent(c) and s in DATA and is_stock(c)))
+        or (s in used and not (_is_absent(c) and s in data and is_stock(c)))
     ]
     parts = [c for _, c in shown]
     parts += [c for c in model.component_objects(kinds) if _has_no_symbol(c)]
@@ -83,7 +83,7 @@ def sections_of(model: Model) -> dict[str, list[Line]]:
         sections[title] = [line(c) for c in parts if c.ctype is kind]
     if hasattr(model, "_as_built"):
         taken = {s for s, _ in shown}
-        sections["data"] += [Line("", s, "", DATA[s]) for s in DATA if s in used and s not in taken]
+        sections["data"] += [Line("", s, "", data[s]) for s in data if s in used and s not in taken]
     return {title: lines for title, lines in sections.items() if lines}
 
 

@@ -1,10 +1,13 @@
 """Convergence, comparison and trade-off."""
 
+import math
+
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
-from mecopt.display.tables import MEASURES, gap_text, late_origin, may_drop
+from mecopt.display.tables import MEASURES, late_origin, may_drop
+from mecopt.display.text_table import gap_text
 from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import readable, readable_unit
 from mecopt.plots.fitting import is_narrow, to_points, width_of
@@ -20,19 +23,22 @@ from mecopt.plots.style import (
 )
 from mecopt.solvers.analysis.comparison import Comparison
 from mecopt.solvers.analysis.tradeoff import Tradeoff, has_a_trade, has_full_power
+from mecopt.solvers.contract.frame_result import FrameResult
 from mecopt.solvers.contract.result import Result, since_first_arrival
 
 CURVE_SIZE = (7.0, 4.2)
 _Point = tuple[float, float]
 
 
-def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
+def plot_convergence(result: Result | FrameResult, ax: Axes | None = None) -> Axes:
     """The objective and the bound over time. A run with no bound is drawn round by round."""
     ax = axes_or_new(ax, CURVE_SIZE)
     clock = origin_of(result.problem).constant if result.objective_unit else 0.0
-    second, unit = readable_unit(result.objective - clock, "s")
-    steps = list(result.history)
-    if any(step.lower_bound for step in steps):
+    second, unit = (
+        readable_unit(result.objective - clock, "s") if result.objective_unit else (1, "")
+    )
+    steps, bound = list(result.history), result.problem.sense.bound
+    if any(getattr(step, bound) for step in steps):
         steps.append(steps[-1]._replace(seconds=result.seconds))
         tick, tick_unit = readable_unit(result.seconds, "s")
         x, x_label = [step.seconds / tick for step in steps], f"solve time ({tick_unit})"
@@ -41,13 +47,19 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     series = {
         "objective": [(step.objective - clock) / second for step in steps],
-        "lower bound": [((step.lower_bound or float("nan")) - clock) / second for step in steps],
+        bound.replace("_", " "): [
+            ((getattr(s, bound) or math.nan) - clock) / second for s in steps
+        ],
     }
     for number, (label, y) in enumerate(series.items()):
         if any(value == value for value in y):
             style = series_style(number, markevery=max(len(x) // 30, 1))
             ax.plot(x, y, drawstyle="steps-post", label=label, **style)
-    tidy(ax, x_label, f"objective{' since the first arrival' * bool(clock)} ({unit})")
+    tidy(
+        ax,
+        x_label,
+        f"objective{' since the first arrival' * bool(clock)}" + f" ({unit})" * bool(unit),
+    )
     add_heading(ax, strategy_label(result.strategy), named_rows=False)
     return ax
 

@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, to_rgba_array
 from matplotlib.ticker import NullLocator
 
-from mecopt.display.tables import count_text
+from mecopt.display.text_table import count_text
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import UnsupportedError
 from mecopt.models.problem import Problem

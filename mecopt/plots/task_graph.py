@@ -9,7 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mecopt.display.tables import count_text, delay_text
+from mecopt.display.tables import delay_text
+from mecopt.display.text_table import count_text
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.graph import START, Node, critical_predecessor, flow_shop_graph

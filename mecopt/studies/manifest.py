@@ -16,14 +16,16 @@ from mecopt.files.folder import OutputFolder
 from mecopt.models.errors import bad_input
 from mecopt.models.quantities.units import whole_number
 
-MANIFEST_FORMAT = 2
-UNFINISHED = json.dumps({"format": MANIFEST_FORMAT, "unfinished": True}) + "\n"
-# Those of results.csv, after the swept keys.
-COLUMNS = (
-    *("draw", "problem", "strategy", "status", "objective", "delay", "energy"),
-    *("makespan", "penalty", "dropped", "lower_bound", "gap", "seconds", "gap_to_best_bound"),
-    *("best_bound", "note"),
-)
+# The highest. Only a study of frames needs it.
+MANIFEST_FORMAT = 3
+UNFINISHED = json.dumps({"format": 2, "unfinished": True}) + "\n"
+_FIRST = ("draw", "problem", "strategy", "status", "objective")
+_LAST = ("gap", "seconds", "gap_to_best_bound", "best_bound", "note")
+# Those of results.csv after the swept keys, by the kind of problem.
+COLUMNS = {
+    "tasks": (*_FIRST, "delay", "energy", "makespan", "penalty", "dropped", "lower_bound", *_LAST),
+    "frame": (*_FIRST, "bits", "energy", "charging_time", "upper_bound", *_LAST),
+}
 
 _NAME, _SPARE_NAME = "study.json", ".mecopt-study.json"
 _PACKAGES = (
@@ -42,6 +44,7 @@ class Manifest:
     draws: int
     facts: dict[str, str]
     may_drop: bool = False
+    kind: str = "tasks"
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,9 @@ class Record:
         """The content of study.json."""
         ours = {"points": self.points, "results_sha256": self.fingerprint, "values": self.values}
         document = {"format": MANIFEST_FORMAT, **asdict(self.manifest), **ours}
+        if self.manifest.kind == Manifest.kind:
+            document["format"] = 2
+            del document["kind"]
         return json.dumps(document, indent=1) + "\n"
 
     @classmethod
@@ -83,7 +89,10 @@ class Record:
             whole_number(document.get("draws"), "draws", least=1),
             texts("facts", dict),
             bool(document.get("may_drop")),
+            texts("kind", str) if "kind" in document else Manifest.kind,
         )
+        if manifest.kind not in COLUMNS:
+            raise bad_input("this is damaged. Run the study again.", "kind")
         points = whole_number(document.get("points"), "points", least=1)
         values = as_table(document.get("values", {}))
         for listed in values.values():

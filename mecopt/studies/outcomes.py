@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping
 
 from mecopt.models.errors import SolverError, UnsupportedError, describe, printable, warn
-from mecopt.models.problem import Problem
+from mecopt.models.frame import AnyProblem
+from mecopt.models.kinds import by_kind
+from mecopt.models.problem.features import CLASSIC
 from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.bounds import net_lower_bound
 from mecopt.solvers.analysis.comparison import NoneFound, NoResult, Row, claim_of
+from mecopt.solvers.contract.result import Result
 from mecopt.solvers.running.run import Request
 from mecopt.studies.store import Outcome
 from mecopt.workers.batches import Batch
@@ -34,11 +37,11 @@ def solve_batch(time_limit: float, batch: Batch, requests: Mapping[str, Request]
     return [found[row] for row in batch.rows]
 
 
-def price_bound(problem: Problem, time_limit: float) -> float | None:
-    """A proven bound, net of the clock. None if no bound supports the problem's features."""
+def price_bound(problem: AnyProblem, time_limit: float) -> float | None:
+    """A proven bound on the cost, net of the clock. None if none supports its features."""
     try:
         # In the paper's model it is quick, and without a limit it is the same on every run.
-        return net_lower_bound(problem, math.inf if problem.is_classic else time_limit)
+        return net_lower_bound(problem, math.inf if problem.features <= CLASSIC else time_limit)
     except UnsupportedError:
         return None
 
@@ -48,7 +51,7 @@ def status_of(row: NoResult) -> str:
     return NO_SCHEDULE if isinstance(row, NoneFound) else row.status
 
 
-def _bound_outcome(problem: Problem, time_limit: float) -> Outcome:
+def _bound_outcome(problem: AnyProblem, time_limit: float) -> Outcome:
     try:
         bound = price_bound(problem, time_limit)
     except SolverError as error:
@@ -62,7 +65,21 @@ def _outcome(r: Row) -> Outcome:
         note = r.error or f"{r.strategy} cannot take this problem: {r.skipped}"
         return Outcome(status_of(r), note=printable(note))
     objective, bound, leeway = claim_of(r)
-    numbers = (objective, r.delay, r.energy, bound, r.gap, r.seconds)
-    clock = origin_of(r.problem).constant, leeway
+    return Outcome(
+        r.status,
+        objective,
+        energy=r.energy,
+        lower_bound=bound,
+        gap=r.gap,
+        seconds=r.seconds,
+        note=printable(r.stopped),
+        constant=origin_of(r.problem).constant,
+        leeway=leeway,
+        **_measures(r),
+    )
+
+
+@by_kind(frame=lambda r: {"bits": r.bits, "charging_time": r.charging_time})
+def _measures(r: Result) -> dict[str, float]:
     dropped = len(r.schedule.dropped) / len(r.problem)
-    return Outcome(r.status, *numbers, printable(r.stopped), r.makespan, r.penalty, dropped, *clock)
+    return {"delay": r.delay, "makespan": r.makespan, "penalty": r.penalty, "dropped": dropped}

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mecopt.display.tables import count_text
+from mecopt.display.text_table import count_text
 from mecopt.files.documents import as_table
 from mecopt.files.loading import has_columns, load
 from mecopt.hashing import (
@@ -21,9 +21,12 @@ from mecopt.hashing import (
     digest,
     problem_key,
 )
-from mecopt.models.errors import at, bad_input, describe, printable, quoted
+from mecopt.models.errors import at, bad_input, describe, no_meaning, printable, quoted
+from mecopt.models.frame import AnyProblem
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
-from mecopt.studies.points import Point, without_notices
+from mecopt.studies.frame_sections import read_frame_changes
+from mecopt.studies.points import Point, check_same_kind, strategy_seed, without_notices
 from mecopt.studies.sections import read_changes
 from mecopt.studies.values import cell_value
 from mecopt.workers.serialization import PortableFunction
@@ -35,7 +38,7 @@ class Entry(NamedTuple):
     """A problem, and a slot that comes from its content: its rows outlast a new name or place."""
 
     name: str
-    problem: Problem
+    problem: AnyProblem
     slot: int
     has_columns: bool
 
@@ -46,14 +49,14 @@ def read_entries(given: object, study_file: Path | None, reading: Mapping[str, A
     Tables and graphs are read with the `columns` and the `setting` in `reading`.
     """
     keywords, tables = _load_keywords(reading, study_file), set()
-    items = [given] if isinstance(given, str | PathLike | Problem) else given
+    items = [given] if isinstance(given, str | PathLike | AnyProblem) else given
     if not isinstance(items, Iterable) or isinstance(items, Mapping | set | bytes):
         raise bad_input(
             f'must be files, like "mine/*.toml", a list, or a function, not {quoted(given)}.'
         )
-    named: dict[str, Problem] = {}
+    named: dict[str, AnyProblem] = {}
     for index, item in enumerate(items):
-        if isinstance(item, Problem):
+        if isinstance(item, AnyProblem):
             named[f"problems[{index}]"] = item
         elif isinstance(item, str | PathLike):
             for name, path in _matches(fspath(item), study_file, keywords.get("setting")):
@@ -105,35 +108,43 @@ def _matches(pattern: str, study_file: Path | None, setting: object) -> Iterator
         yield printable(Path(name).as_posix()), folder / name
 
 
+@by_kind(frame=lambda frame, document: read_frame_changes(document, frame.channel))
+def _read_changes(first: Problem, document: Mapping[str, Any]) -> dict[str, Any]:
+    if "frame" in document:
+        raise no_meaning("[frame]", first.kind, "Remove it.")
+    with at("problem"):
+        return read_changes(as_table(document.get("problem", {})), first.channel)
+
+
 class ListedPoint(Point):
     """Given problems, one a draw, with what [problem] says in place of their own."""
 
     def __init__(self, entries: Sequence[Entry], document: Mapping[str, Any]) -> None:
         self._entries = dict(enumerate(entries))
-        with at("problem"):
-            self._table = as_table(document.get("problem", {}))
-            self._changes = read_changes(self._table, entries[0].problem.channel)
-        channel = self._changes.pop("channel")
-        self._band = {key: getattr(channel, key) for key in self._table.get("channel", {})}
+        self.kind = entries[0].problem.kind
+        self._changes = _read_changes(entries[0].problem, document)
+        channel, band = self._changes.pop("channel"), document.get("problem", {}).get("channel", {})
+        self._band = {key: getattr(channel, key) for key in band}
         for entry in entries:
             with at(entry.name):
-                self.can_drop |= bool(np.isfinite(self._changed(entry.problem).drop_penalty).any())
+                check_same_kind(self.kind, entry.problem.kind)
+                self.can_drop |= "drops" in self._changed(entry.problem).features
 
-    def _changed(self, problem: Problem) -> Problem:
+    def _changed(self, problem: AnyProblem) -> AnyProblem:
         if not self._changes and not self._band:
             return problem
         channel = copy.copy(problem.channel)
         vars(channel).update(self._band)
         return problem.replace(**self._changes, channel=channel)
 
-    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+    def draw(self, seed: int, draw: int) -> tuple[AnyProblem, int]:
         """The strategies' seed follows the problem, and not its place in the list."""
         entry = self._entries[draw]
         with without_notices():
-            return self._changed(entry.problem), _strategy_seed(seed, entry.slot)
+            return self._changed(entry.problem), strategy_seed(seed, entry.slot)
 
     def value_of(self, key: str) -> float | str:
-        """A key of [problem]."""
+        """A key of [problem] or [frame]."""
         return cell_value((self._changes | self._band)[key.rpartition(".")[2]])
 
     def identity(self) -> str:
@@ -173,10 +184,10 @@ class FunctionPoint(Point):
                 "problems",
             ) from None
         # The first problem also shows most changes in what the function reads, such as a file.
-        first = problem_key(self._called(seed, 0))
-        self._identity = digest(function.key, content(sorted(values.items())), first)
+        self.kind = (first := self._called(seed, 0)).kind
+        self._identity = digest(function.key, content(sorted(values.items())), problem_key(first))
 
-    def _called(self, seed: int, draw: int) -> Problem:
+    def _called(self, seed: int, draw: int) -> AnyProblem:
         random, place = np.random.default_rng([seed, draw, _FUNCTION_STREAM]), self.place_of(draw)
         function = self._function.get()
         try:
@@ -184,15 +195,18 @@ class FunctionPoint(Point):
         except (Exception, SystemExit) as error:
             fault = printable(f"the function {self._name} failed: {describe(error)}")
             raise bad_input(fault, place) from error
-        if not isinstance(problem, Problem):
+        if not isinstance(problem, AnyProblem):
             fault = f"the function {self._name} returned {quoted(problem)}, not a mecopt.Problem."
             raise bad_input(fault, place)
         return problem
 
-    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+    def draw(self, seed: int, draw: int) -> tuple[AnyProblem, int]:
         """Call the function."""
         with without_notices():
-            return self._called(seed, draw), _strategy_seed(seed, draw)
+            problem = self._called(seed, draw)
+        with at(self.place_of(draw)):
+            check_same_kind(self.kind, problem.kind)
+        return problem, strategy_seed(seed, draw)
 
     def value_of(self, key: str) -> float | str:
         """As it was given, if it is a number or text. A function or a class goes by its name."""
@@ -211,7 +225,3 @@ class FunctionPoint(Point):
     def description(self) -> str:
         """The function's name."""
         return printable(f"from the function {self._name}")
-
-
-def _strategy_seed(seed: int, number: int) -> int:
-    return int(np.random.default_rng([seed, number]).random() * 2**32)

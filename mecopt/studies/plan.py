@@ -8,8 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mecopt.files.documents import as_table, read_document
-from mecopt.files.problem_file import check_in_format, stated_format
+from mecopt.files.documents import as_table, check_in_format, read_document, stated_format
 from mecopt.hashing import (
     function_key,
 )
@@ -18,9 +17,11 @@ from mecopt.models.problem.names import check_name
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.running.run import Request
+from mecopt.studies.frame_points import FramePoint
+from mecopt.studies.frame_sections import draws_frames
 from mecopt.studies.manifest import COLUMNS, Manifest, cpu, versions
 from mecopt.studies.own_problems import FunctionPoint, ListedPoint, read_entries
-from mecopt.studies.points import DrawnPoint, Point, without_notices
+from mecopt.studies.points import DrawnPoint, Point, check_same_kind, without_notices
 from mecopt.studies.sections import refuse_newer_keys, study_keys
 from mecopt.studies.sweep import document_at, flattened, read_sweep
 from mecopt.workers.serialization import PortableFunction
@@ -32,7 +33,7 @@ _DRAWING = ("family", "tasks", "devices", "servers")
 _READING = ("columns", "setting")
 _KEYS = (
     *("format", "strategies", "draws", "seed", "time_limit", "gap", "labels", "sweep"),
-    *("problem", "problems", *_READING, *_DRAWING),
+    *("problem", "problems", "frame", *_READING, *_DRAWING),
 )
 
 Sweep = Mapping[str, Sequence[Any]]
@@ -59,13 +60,18 @@ class Plan:
     problem_names: list[str]
 
     @property
+    def kind(self) -> str:
+        """That of all its problems."""
+        return self.points[0].kind
+
+    @property
     def columns(self) -> list[str]:
         """Those of its table. A study that format 1 can say has the columns of format 1."""
         left_out = [] if self.problem_names else ["problem"]
         formats = {study_keys().get(key) for key in self.sweep_keys}
         if formats <= {1} and all(point.is_format_1 for point in self.points):
             left_out += _NEW_COLUMNS
-        return [*self.sweep_keys, *(name for name in COLUMNS if name not in left_out)]
+        return [*self.sweep_keys, *(name for name in COLUMNS[self.kind] if name not in left_out)]
 
     def manifest(self) -> Manifest:
         """What the report needs beside the rows."""
@@ -79,7 +85,9 @@ class Plan:
             "Versions": versions(),
         }
         drops = any(point.can_drop for point in self.points)
-        return Manifest(self.sweep_keys, list(self.requests), self.labels, self.draws, facts, drops)
+        return Manifest(
+            self.sweep_keys, list(self.requests), self.labels, self.draws, facts, drops, self.kind
+        )
 
 
 def read_plan(source: str | PathLike[str] | Mapping[str, Any], *, as_rows: bool = True) -> Plan:
@@ -124,7 +132,8 @@ def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Pla
     def point_of(changed: Mapping[str, Any]) -> Point:
         if stated is not None:
             refuse_newer_keys(changed, stated)
-        point = ListedPoint(entries, changed) if entries else DrawnPoint(changed, seed)
+        drawn = FramePoint if draws_frames(changed) else DrawnPoint
+        point = ListedPoint(entries, changed) if entries else drawn(changed, seed)
         # A family, or a device in [problem], can bring in what no key of the study shows.
         if point.format > 2:
             check_in_format("what it draws", point.format, stated)
@@ -178,13 +187,11 @@ def _labels(table: object, strategies: list[str], sweep_keys: list[str]) -> dict
 def _refuse_unused(document: Mapping[str, Any], sweep: Sweep) -> None:
     """With one's own problems, nothing is drawn here."""
     if callable(document["problems"]):
-        for key in [key for key in ("problem", *_DRAWING) if key in document][:1]:
+        for key in [key for key in ("problem", "frame", *_DRAWING) if key in document][:1]:
             raise bad_input("the function makes the whole problem. Remove this, or it.", key)
-        for key in [key for key in sweep if key in COLUMNS][:1]:
-            raise bad_input("the results have a column of this name. Rename it.", f"sweep, {key}")
         return
     places = [key for key in ("draws", *_DRAWING) if key in document]
-    places += [f"sweep, {key}" for key in sweep if not key.startswith("problem.")]
+    places += [f"sweep, {key}" for key in sweep if not key.startswith(("problem.", "frame."))]
     if places:
         fault = "it is for drawn problems, and `problems` stands in their place. Remove one."
         raise bad_input(fault, places[0])
@@ -211,8 +218,11 @@ def _points(sweep: Sweep, point_at: Callable[[Mapping[str, Any]], Point]) -> lis
         place = ", ".join(f"{printable(key)} = {quoted(value)}" for key, value in values.items())
         with at(place := place and f"sweep at {place}"):
             points.append(point_at(values))
+            check_same_kind(points[0].kind, points[-1].kind)
         points[-1].place = place
     for key, listed in sweep.items():
+        if key in COLUMNS[points[0].kind]:
+            raise bad_input("the results have a column of this name. Rename it.", f"sweep, {key}")
         distinct = {point.value_of(key) for point in points}
         # In results.csv, 1 and "1" would be one.
         if len(set(map(str, distinct))) < len(listed):

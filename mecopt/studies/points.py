@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.display.tables import count_text
+from mecopt.display.text_table import count_text
 from mecopt.files.problem_file import setting_document
 from mecopt.hashing import digest
 from mecopt.models.arrays import Floats
-from mecopt.models.errors import InputWarning, at
+from mecopt.models.errors import InputWarning, at, bad_input
+from mecopt.models.frame import AnyProblem
 from mecopt.models.problem import Problem
 from mecopt.models.problem.distributions import (
     Distribution,
@@ -23,6 +24,7 @@ from mecopt.models.problem.distributions import (
     TimesLeastEnergy,
     Uniform,
 )
+from mecopt.models.problem.families import family_name
 from mecopt.models.problem.fields import fields_for_all_tasks
 from mecopt.models.problem.recipe import NEARBY, Recipe, dealt
 from mecopt.models.problem.setting import Setting
@@ -43,18 +45,19 @@ class Point(ABC):
 
     Attributes:
         place: Names it in messages. Empty without a sweep.
+        kind: That of all its problems.
         is_format_1: Whether a study of format 1 can say it.
         format: That of its first problem, where that is drawn.
         can_drop: Whether its problems are known to allow dropping a task.
     """
 
-    place = ""
+    place, kind = "", Problem.kind
     is_format_1 = False
     format = 1
     can_drop = False
 
     @abstractmethod
-    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+    def draw(self, seed: int, draw: int) -> tuple[AnyProblem, int]:
         """A problem, and the seed for its strategies.
 
         Raises:
@@ -86,6 +89,12 @@ class Point(ABC):
         return ", ".join(filter(None, (self.place, f"draw {draw}")))
 
 
+def check_same_kind(first: str, other: str) -> None:
+    """The rows of one study have the same columns, and the same sense."""
+    if first != other:
+        raise bad_input("a study cannot mix frames with problems of tasks. Make it two studies.")
+
+
 @contextmanager
 def without_notices() -> Iterator[None]:
     """What is implausible was said when the study was read, and need not be said for each draw."""
@@ -99,7 +108,7 @@ class DrawnPoint(Point):
     def __init__(self, document: Mapping[str, Any], seed: int) -> None:
         """Read a study's family and sections, and try a draw."""
         self._recipe = recipe = read_recipe(document)
-        self._family = "-".join(document.get("family", "paper").lower().split())
+        self._family = family_name(document.get("family", "paper"))
         self._by_chance = {
             f"{section}.{key}": how
             for section in ("devices", "servers")
@@ -121,26 +130,26 @@ class DrawnPoint(Point):
         is_plain = tasks.keys() == {"count", *_ALTERNATING} and not self._recipe.fading
         if is_plain and all(isinstance(tasks[key], float | Uniform) for key in _ALTERNATING):
             largest = {key: [getattr(tasks[key], "high", tasks[key])] for key in _ALTERNATING}
-            sample = self._recipe.changed(tasks={"count": 1, **largest}).draw(_streams(seed, 0))
+            sample = self._recipe.changed(tasks={"count": 1, **largest}).draw(streams_of(seed, 0))
             scattered = {"devices.distance": NEARBY} if len(sample.devices) > 1 else {}
             self.is_format_1 = sample.format == 1 and self._by_chance in ({}, scattered)
             if self.is_format_1:
                 return sample
         with at("draw 0"):
-            sample = self._recipe.draw(_streams(seed, 0), self._alternating(seed, 0)[0])
+            sample = self._recipe.draw(streams_of(seed, 0), self._alternating(seed, 0)[0])
         warn_if_tasks_are_tiny(float(sample.bits.max()), float(sample.cycles.max()))
         return sample
 
     def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
         """Points with the same distribution get the same tasks, and a larger count adds tasks."""
-        sizes, strategy_seed = self._alternating(seed, draw)
+        sizes, its_seed = self._alternating(seed, draw)
         if self.is_format_1 and not self._by_chance:
-            return _paper_problem(sizes, self._fixed_setting), strategy_seed
+            return _paper_problem(sizes, self._fixed_setting), its_seed
         with at(self.place_of(draw)), without_notices():
             if self.is_format_1:
-                setting = self._recipe.setting(_streams(seed, draw))
-                return _paper_problem(sizes, setting), strategy_seed
-            return self._recipe.draw(_streams(seed, draw), sizes), strategy_seed
+                setting = self._recipe.setting(streams_of(seed, draw))
+                return _paper_problem(sizes, setting), its_seed
+            return self._recipe.draw(streams_of(seed, draw), sizes), its_seed
 
     def _alternating(self, seed: int, draw: int) -> tuple[dict[str, Floats], int]:
         tasks, sizes = self._recipe.tasks, {}
@@ -155,7 +164,7 @@ class DrawnPoint(Point):
     @cached_property
     def _fixed_setting(self) -> Setting:
         with without_notices():
-            return self._recipe.setting(_streams(0, 0))
+            return self._recipe.setting(streams_of(0, 0))
 
     def __getstate__(self) -> dict[str, Any]:
         # Pickling would lose the read-only flags of a setting's arrays.
@@ -179,8 +188,7 @@ class DrawnPoint(Point):
             **{f"problem.{name}": recipe.tasks.get(name) for name in fields_for_all_tasks()},
             "tasks.per_device": recipe.tasks["count"] // self._devices,
             "devices.count": self._devices,
-            "devices.fading": "rayleigh" if recipe.fading.rayleigh else None,
-            "devices.shadowing": recipe.fading.shadowing,
+            **recipe.fading.cells(),
         }
         if key in elsewhere:
             return cell_value(elsewhere[key])
@@ -189,10 +197,16 @@ class DrawnPoint(Point):
         return cell_value(getattr(value, parts[0]) if parts else value)
 
 
-def _streams(seed: int, draw: int) -> Streams:
+def streams_of(seed: int, draw: int) -> Streams:
+    """The source of chance for each field of a draw."""
     return lambda key: np.random.default_rng(
         [seed, draw, _STREAM_NUMBERS.get(key) or zlib.crc32(key.encode())]
     )
+
+
+def strategy_seed(seed: int, number: int) -> int:
+    """For the strategies on one draw."""
+    return int(np.random.default_rng([seed, number]).random() * 2**32)
 
 
 def _paper_problem(sizes: Mapping[str, Floats], setting: Setting) -> Problem:
@@ -203,7 +217,7 @@ def _paper_problem(sizes: Mapping[str, Floats], setting: Setting) -> Problem:
 
 
 def _described(recipe: Recipe, sample: Problem) -> str:
-    tasks, fading = recipe.tasks, recipe.fading
+    tasks = recipe.tasks
     work, unit = ("cycles", "cycles") if "cycles" in tasks else ("cycles_per_bit", "cycles/bit")
     divisible = tasks.get("divisible")
     budget = None if "devices" in recipe.problem else recipe.devices.get("energy_budget")
@@ -216,8 +230,7 @@ def _described(recipe: Recipe, sample: Problem) -> str:
         *["divisible" + f" by {as_text(divisible)}" * (divisible is not True)] * bool(divisible),
         count_text(len(sample.devices), "device"),
         *[f"energy_budget {as_text(budget)}{unit_of_budget}"] * (budget is not None),
-        *["Rayleigh fading"] * fading.rayleigh,
-        *[f"{fading.shadowing:g} dB of shadowing"] * bool(fading.shadowing),
+        *recipe.fading.words(),
         f"server {readable(sample.server_speed, 'Hz')}"
         if len(sample.servers) == 1 and not isinstance(recipe.servers.get("speed"), Distribution)
         else count_text(len(sample.servers), "server"),

@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from mecopt.solvers.analysis.comparison import Claim, ceiling, cross_check
-from mecopt.solvers.contract.result import refutes, relative_gap
+from mecopt.models.kinds import SENSES, Sense
+from mecopt.solvers.analysis.comparison import ceiling, cross_check
+from mecopt.solvers.contract.result import Claim, gap_of, refutes
 from mecopt.studies.outcomes import NO_SCHEDULE, PRICE_BOUND
 from mecopt.studies.plan import Plan
 from mecopt.studies.store import Outcome
@@ -29,7 +30,7 @@ def results_table(
         for draw in range(plan.draws):
             found = {label: outcomes[draw] for label, outcomes in by_label.items()}
             which = {"draw": draw, "problem": plan.problem_names and plan.problem_names[draw]}
-            rows += [cells(row | which) for row in _certified(found)]
+            rows += [cells(row | which) for row in _certified(found, SENSES[plan.kind])]
     numbers = [name for name in own if name not in _NOT_NUMBERS]
     table = pd.DataFrame(rows, columns=own).astype(dict.fromkeys(numbers, float))
     each = len(table) // len(plan.points)
@@ -45,7 +46,7 @@ def swept_column(values: list[Any]) -> "pd.Series[Any]":
     return pd.Series(values, dtype=None if is_exact or set(map(type, values)) == {int} else object)
 
 
-def _certified(found: dict[str, Outcome]) -> Iterator[dict[str, Any]]:
+def _certified(found: dict[str, Outcome], sense: Sense) -> Iterator[dict[str, Any]]:
     """One draw's rows. A bound or a proof that another row's schedule refutes is an error."""
     constant = max(each.constant for each in found.values())
     known = found.pop(PRICE_BOUND).lower_bound if PRICE_BOUND in found else None
@@ -55,18 +56,18 @@ def _certified(found: dict[str, Outcome]) -> Iterator[dict[str, Any]]:
     ]
     if known is not None and refutes(ceiling(claims), known):
         known = None
-    bound, faults = cross_check(claims, known or 0.0)
+    bound, faults = cross_check(claims, sense.trivial_bound if known is None else known, sense)
     proofs = [c.lower_bound for c, fault in zip(claims, faults, strict=True) if not fault]
     is_proven = any(each is not None for each in (known, *proofs))
-    best = bound + constant if is_proven and bound < math.inf else None
+    best = sense.cost(bound + constant) if is_proven and bound < math.inf else None
     for (label, stored), fault in zip(found.items(), faults, strict=True):
         outcome = Outcome("error", note=fault) if fault else stored
         # Where no strategy proves it, no row would say that the draw is infeasible.
         if outcome.status == NO_SCHEDULE and known == math.inf and math.inf not in proofs:
             outcome = _BY_PRICES
-        gap = None if outcome.objective is None else relative_gap(outcome.objective, bound)
+        gap = None if outcome.objective is None else gap_of(sense, outcome.objective, bound)
         row: dict[str, Any] = {"strategy": label, "gap_to_best_bound": gap, "best_bound": best}
         row |= outcome._asdict()
-        for key in ("objective", "lower_bound") if constant else ():
-            row[key] = None if row[key] is None else row[key] + constant
+        for key, cost in (("objective", outcome.objective), (sense.bound, outcome.lower_bound)):
+            row[key] = None if cost is None else sense.cost(cost + constant)
         yield row

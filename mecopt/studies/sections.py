@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from mecopt.files.documents import as_table
-from mecopt.files.problem_file import check_in_format, parse_setting, setting_keys
+from mecopt.files.documents import as_table, check_in_format
+from mecopt.files.problem_file import parse_setting, setting_keys
 from mecopt.models.errors import at, bad_input, quoted, unknown, warn
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import DEFAULT_DISTANCE, Device
@@ -45,6 +45,7 @@ _NEWER_SECTIONS = {
     "labels": 2,
     "servers": 2,
     "columns": 3,
+    "frame": 3,
     "setting": 3,
 }
 _DEFAULT_SIZE = 20
@@ -112,7 +113,7 @@ def read_recipe(document: Mapping[str, Any]) -> Recipe:
     if is_sliced and "access" in document.get("problem", {}).get("channel", {}):
         fault = "under slices each device has its own lane, so this changes nothing."
         warn(fault, "problem, channel, access")
-    fading = _fading(tables["devices"])
+    fading = read_fading(tables["devices"])
     return dataclasses.replace(recipe, **present, fading=fading, servers_apart=True)
 
 
@@ -128,16 +129,21 @@ def _family(name: object, counts: Mapping[str, int]) -> Recipe:
     return recipe_of(name, size)
 
 
+def read_channel(table: object, channel: Channel) -> Channel:
+    """The channel, but for the keys that the table gives."""
+    with at("channel"):
+        band = as_table(table, fields_of("channel"))
+        return Channel(**vars(channel) | band) if band else channel
+
+
 def read_changes(table: object, channel: Channel) -> dict[str, Any]:
     """[problem], as keywords of `Problem`. Its channel changes only the keys that it gives."""
     given = as_table(table, (*setting_keys(), "tasks"))
-    with at("channel"):
-        band = as_table(given.pop("channel", {}), fields_of("channel"))
-        channel = Channel(**vars(channel) | band) if band else channel
+    channel = read_channel(given.pop("channel", {}), channel)
     taken_away = {
         key: None
         for key, field in fields_for_all_tasks().items()
-        if key in given and _takes_away(given[key], field)
+        if key in given and takes_away(given[key], field)
     }
     setting = parse_setting(given | taken_away) | taken_away | {"channel": channel}
     for key, field in fields_for_all_tasks().items():
@@ -182,7 +188,7 @@ def _fields(section: str, table: Mapping[str, Any], inherited: Fields) -> dict[s
         if field.by_server and _is_by_server(value):
             with at(section):
                 fields[key] = getattr(Device(**{key: value}), key)
-        elif _takes_away(value, field):
+        elif takes_away(value, field):
             fields[key] = False if field.is_flag else None
         else:
             with at(f"{section}, {key}"):
@@ -195,7 +201,7 @@ def _fields(section: str, table: Mapping[str, Any], inherited: Fields) -> dict[s
     return fields
 
 
-def _takes_away(value: object, field: Field) -> bool:
+def takes_away(value: object, field: Field) -> bool:
     """Whether it says "none" of a field that may be absent, or infinity of a limit."""
     if field.default == math.inf or (field.kind is units.COUNT and field.default is None):
         return is_nothing(value) or (isinstance(value, float) and value == math.inf)
@@ -208,7 +214,8 @@ def _is_by_server(value: object) -> bool:
     return isinstance(value, Mapping) and not value.keys() & {"distribution", *PARAMETERS}
 
 
-def _fading(devices: Mapping[str, Any]) -> Fading:
+def read_fading(devices: Mapping[str, Any]) -> Fading:
+    """From [devices]."""
     with at("devices"):
         name = devices.get("fading")
         if not is_nothing(name) and str(name).strip().lower() != "rayleigh":

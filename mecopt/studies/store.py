@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mecopt.files.documents import check_format
 from mecopt.models.errors import at, bad_input, printable
 
-STORE_NAME, STORE_FORMAT = "work.sqlite", 3
+STORE_NAME, STORE_FORMAT = "work.sqlite", 4
 _FORMAT_1 = (
     "CREATE TABLE IF NOT EXISTS outcomes (key, draw, status, objective, delay, energy, "
     "lower_bound, gap, seconds, note, PRIMARY KEY (key, draw)) WITHOUT ROWID"
@@ -23,13 +23,15 @@ _TO_FORMAT_2 = (
 _TO_FORMAT_3 = tuple(
     f"ALTER TABLE outcomes ADD COLUMN {name} DEFAULT 0.0" for name in ("constant", "leeway")
 )
-_FROM_FORMAT = {1: (_FORMAT_1, *_TO_FORMAT_2), 2: _TO_FORMAT_3}
+# In format 3, there were no frames.
+_TO_FORMAT_4 = tuple(f"ALTER TABLE outcomes ADD COLUMN {n}" for n in ("bits", "charging_time"))
+_FROM_FORMAT = {1: (_FORMAT_1, *_TO_FORMAT_2), 2: _TO_FORMAT_3, 3: _TO_FORMAT_4}
 
 
 class Outcome(NamedTuple):
     """One strategy on one draw. `note` says why it stopped, or why it gave no schedule.
 
-    `objective` and `lower_bound` are net of the clock's `constant`, as in a `Claim`.
+    `objective` and `lower_bound` are costs, net of the clock's `constant`, as in a `Claim`.
     """
 
     status: str
@@ -45,6 +47,8 @@ class Outcome(NamedTuple):
     dropped: float | None = None
     constant: float = 0.0
     leeway: float = 0.0
+    bits: float | None = None
+    charging_time: float | None = None
 
 
 class Store:

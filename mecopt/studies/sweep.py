@@ -7,6 +7,8 @@ import numpy as np
 
 from mecopt.files.documents import as_table
 from mecopt.models.errors import at, bad_input, quoted, unknown
+from mecopt.models.problem.fields import Field
+from mecopt.studies.frame_sections import frame_fields
 from mecopt.studies.sections import drawn_fields, study_keys
 from mecopt.studies.values import is_nothing, parameters_of, with_parameters
 
@@ -29,15 +31,22 @@ def _leaves(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield f"{prefix}{name}", value
 
 
+def _drawn() -> dict[str, Field]:
+    """The fields of either kind that may have a distribution."""
+    of_frames = {key: row for key, row in frame_fields().items() if row.owner == "device"}
+    return of_frames | drawn_fields()
+
+
 def read_sweep(table: object, *, own_keys: bool) -> dict[str, Sequence[Any]]:
     """Each key's values. `own_keys` are a function's arguments, and may be anything."""
     sweep: dict[str, Sequence[Any]] = {}
+    known_keys = [*study_keys(), *frame_fields()]
     for key, values in flattened(table).items():
         field, _, last = key.rpartition(".")
-        if not own_keys and key not in study_keys():
-            if field not in drawn_fields():
-                raise unknown("key", key, study_keys())
-            if last not in (known := parameters_of(drawn_fields()[field])):
+        if not own_keys and key not in known_keys:
+            if field not in _drawn():
+                raise unknown("key", key, known_keys)
+            if last not in (known := parameters_of(_drawn()[field])):
                 raise unknown("parameter", last, known, key)
         values = values.tolist() if isinstance(values, np.ndarray) else values
         if not isinstance(values, list | tuple | range) or not len(values):
@@ -56,7 +65,7 @@ def document_at(
         if values[key] is None:
             raise bad_input("a value is missing.")
         *path, last = key.split(".")
-        is_parameter = ".".join(path) in drawn_fields()
+        is_parameter = ".".join(path) in _drawn()
         table = document
         for depth, name in enumerate(path, start=1):
             with at(", ".join(path[:depth])):

@@ -39,6 +39,7 @@ _NAMES: dict[type, str] = {
     how.LogNormal: "lognormal",
     how.Exponential: "exponential",
     how.Choice: "choice",
+    how.InTurn: "in-turn",
     how.Poisson: "poisson",
     how.Spaced: "spaced",
 }

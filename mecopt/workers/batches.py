@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from mecopt.models.problem import Problem
+from mecopt.models.frame import AnyProblem
 
 _BATCH_SECONDS = 0.25
 
@@ -16,7 +16,7 @@ Todo = list[tuple[int, list[str]]]
 class Source(Protocol):
     """Where the problems of one point come from."""
 
-    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+    def draw(self, seed: int, draw: int) -> tuple[AnyProblem, int]:
         """A problem, and the seed for its strategies."""
 
     def only(self, draws: Iterable[int]) -> "Source":
@@ -27,9 +27,9 @@ class Source(Protocol):
 class Listed:
     """A `Source` of given problems, by draw."""
 
-    problems: Mapping[int, Problem]
+    problems: Mapping[int, AnyProblem]
 
-    def draw(self, seed: int, draw: int) -> tuple[Problem, int]:
+    def draw(self, seed: int, draw: int) -> tuple[AnyProblem, int]:
         """The problem, and the seed as it is."""
         return self.problems[draw], seed
 
@@ -66,7 +66,7 @@ class Batch:
         """Each draw with each of its strategies."""
         return [(draw, label) for draw, labels in self.todo for label in labels]
 
-    def problems(self) -> dict[int, tuple[Problem, int]]:
+    def problems(self) -> dict[int, tuple[AnyProblem, int]]:
         """By draw: its problem, and the seed for its strategies."""
         return {draw: self.point.draw(self.seed, draw) for draw, _ in self.todo}
 

@@ -85,6 +85,17 @@ class Choice(Distribution):
 
 
 @dataclass(frozen=True)
+class InTurn(Distribution):
+    """The listed values over and over, with no chance in them."""
+
+    values: tuple[float, ...]
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """The first comes first."""
+        return np.resize(np.array(self.values, float), count)
+
+
+@dataclass(frozen=True)
 class Bernoulli(Distribution):
     """For a flag: 1 with this chance, and otherwise 0."""
 

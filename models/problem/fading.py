@@ -30,17 +30,31 @@ class Fading:
     def __bool__(self) -> bool:
         return self.rayleigh or self.shadowing > 0
 
+    def words(self) -> list[str]:
+        """For a description."""
+        shadowing = [f"{self.shadowing:g} dB of shadowing"] * bool(self.shadowing)
+        return ["Rayleigh fading"] * self.rayleigh + shadowing
+
+    def cells(self) -> dict[str, object]:
+        """By a study's key."""
+        name = "rayleigh" if self.rayleigh else None
+        return {"devices.fading": name, "devices.shadowing": self.shadowing}
+
+    def factors(self, devices: int, servers: int, streams: Streams) -> Floats:
+        """One for each link, with a row a device."""
+        factors: Floats = np.ones(1)
+        if self.rayleigh:
+            factors = by_link(Exponential(1.0), "devices.fading", devices, servers, streams)
+        if self.shadowing:
+            shade = LogNormalByMedian(1.0, self.shadowing * _NEPERS_A_DECIBEL)
+            factors = factors * by_link(shade, "devices.shadowing", devices, servers, streams)
+        return factors
+
     def applied(
         self, devices: Sequence[Device], servers: list[str], channel: Channel, streams: Streams
     ) -> list[Device]:
         """The same devices, each with a gain to each server within its reach."""
-        shape = len(devices), len(servers)
-        factors: Floats = np.ones(1)
-        if self.rayleigh:
-            factors = by_link(Exponential(1.0), "devices.fading", *shape, streams)
-        if self.shadowing:
-            shade = LogNormalByMedian(1.0, self.shadowing * _NEPERS_A_DECIBEL)
-            factors = factors * by_link(shade, "devices.shadowing", *shape, streams)
+        factors = self.factors(len(devices), len(servers), streams)
         return [
             device.unchecked(distance=None, gain=_gains(device, row, servers, channel))
             for device, row in zip(devices, factors.tolist(), strict=True)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from mecopt.models.errors import bad_input, quoted
+from mecopt.models.frame.families import FRAME_FAMILIES
 from mecopt.models.problem.distributions import (
     Attainable,
     Layered,
@@ -152,10 +153,15 @@ FAMILIES: dict[str, Callable[[int], Recipe]] = {
 }
 
 
+def family_name(written: str) -> str:
+    """Case is free, and a space may stand for a hyphen."""
+    return "-".join(written.lower().split())
+
+
 @functools.lru_cache(maxsize=64)
 def recipe_of(family: str, count: int) -> Recipe:
-    """A family's recipe for that many tasks. In its name, a space may stand for a hyphen."""
-    name = "-".join(family.lower().split())
-    if name not in FAMILIES:
-        raise bad_input(f"unknown family {quoted(family)}. Choose from: {', '.join(FAMILIES)}.")
+    """A family's recipe for that many tasks."""
+    if (name := family_name(family)) not in FAMILIES:
+        known = ", ".join((*FAMILIES, *FRAME_FAMILIES))
+        raise bad_input(f"unknown family {quoted(family)}. Choose from: {known}.")
     return FAMILIES[name](count)

@@ -19,11 +19,14 @@ SERVERS = frozenset({"servers", "server-latency", "max-devices", "out-of-reach"}
 GENERAL = CLASSIC | MEASURES | HARDWARE | SERVERS | {"arrivals", "deadlines", "drops", "slices"}
 WIDER = GENERAL | {"downlink", "task-graph", "kept-order"}
 PARTIAL = WIDER | {"divisible", "energy-budget"}
+# A `Frame` has this one, and none of the others.
+FRAME = frozenset({"frame"})
 
 # The features that no single row of the table has. `Setting.features` says when they are on.
 _OTHER_KEYS = {
     **dict.fromkeys(MEASURES, ("delay",)),
     "servers": ("servers",),
+    "frame": ("[frame]",),
     "out-of-reach": ("distance", "gain", "rate", "max_devices"),
 }
 

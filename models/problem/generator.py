@@ -1,20 +1,23 @@
 """Random problems, from the paper's distribution or from a family."""
 
 import zlib
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
-from mecopt.models.errors import bad_input, quoted, unknown, warn
+from mecopt.models.errors import bad_input, no_meaning, quoted, unknown, warn
+from mecopt.models.frame import AnyProblem, Frame
+from mecopt.models.frame.families import FRAME_FAMILIES
+from mecopt.models.frame.frame import check_frame_keywords
 from mecopt.models.problem import Problem
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import Device
 from mecopt.models.problem.distributions import Streams
-from mecopt.models.problem.families import recipe_of
+from mecopt.models.problem.families import family_name, recipe_of
 from mecopt.models.problem.fields import fields_of, read_server_speed
 from mecopt.models.problem.problem import setting_keywords, task_keywords
 from mecopt.models.problem.recipe import Recipe
-from mecopt.models.problem.tasks import MAX_TASKS
+from mecopt.models.problem.tasks import MAX_DEVICES, MAX_TASKS
 from mecopt.models.quantities.units import Quantity, whole_number
 
 # The keywords of `Problem` that are drawn, or that `generate` has a word of its own for.
@@ -30,6 +33,16 @@ class _Default(int):
 _ONE = _Default(1)
 
 
+@overload
+def generate(
+    count: int, seed: int = ..., *, family: Literal["charged", "backlogs", "mixed"], **setting: Any
+) -> Frame: ...
+
+
+@overload
+def generate(count: int, seed: int = ..., **setting: Any) -> Problem: ...
+
+
 def generate(
     count: int,
     seed: int = 0,
@@ -39,13 +52,14 @@ def generate(
     access: str | None = None,
     cpu_speed: Quantity | None = None,
     **setting: Any,
-) -> Problem:
+) -> AnyProblem:
     """Draw a problem. By default, d ~ U[0, 2000] bits and c ~ U[0, 1595] cycles per bit.
 
     Args:
-        count: How many tasks.
+        count: How many tasks, or a frame's devices.
         seed: In one family, the same seed gives the same sizes, whatever the other arguments.
         family: The name of a family, such as "stream" or "cell". Other arguments override it.
+            "charged", "backlogs" and "mixed" give a `Frame`, and take its keywords.
         devices: A list of devices, or how many to make. In the paper's family one stands at
             100 m, and several at distances drawn from U[50, 150] m. Tasks are dealt in turn.
         access: "tdma" or "fdma".
@@ -53,6 +67,13 @@ def generate(
         **setting: Keywords of `Problem`, but for the tasks' sizes and work. A `channel` replaces
             the whole of a family's.
     """
+    if family is not None and (of_frames := FRAME_FAMILIES.get(family_name(family))):
+        for key in ["devices"] * (devices is not _ONE) + ["access"] * (access is not None):
+            raise no_meaning(key, Frame.kind, "The count is that of its devices, which take turns.")
+        check_frame_keywords(setting, "generate")
+        count = whole_number(count, "the number of devices", 1, MAX_DEVICES)
+        changes = setting | ({} if cpu_speed is None else {"cpu_speed": cpu_speed})
+        return of_frames(count).with_keywords(changes).draw(_streams(whole_number(seed, "seed")))
     count = whole_number(count, "the number of tasks", 1, MAX_TASKS)
     streams = _streams(whole_number(seed, "seed"))
     recipe = _with_setting(recipe_of("paper" if family is None else family, count), setting)

@@ -1,7 +1,7 @@
 """The first arrival, from which all work counts, so that a late clock costs no precision."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,11 +34,10 @@ class Origin(NamedTuple):
     forgone: float = 0.0
 
 
-def origin_of(problem: Problem) -> Origin:
-    """It is worked out once."""
+def origin_of(problem: Any) -> Origin:
+    """Of a problem of either kind. It is worked out once."""
     if "_origin" not in vars(problem):
-        arrival = problem.workload.arrival
-        if arrival is None or not (time := float(arrival.min())):
+        if not (time := problem.first_arrival):
             return Origin(0.0, problem, problem)
         vars(problem)["_origin"] = _from_first_arrival(problem, time)
     origin: Origin = vars(problem)["_origin"]

@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mecopt.models.arrays import Bools, Floats, Ints, frozen
 from mecopt.models.errors import UnsupportedError, bad_input, check_keywords, quoted, unknown
+from mecopt.models.kinds import MINIMIZE, Sense
 from mecopt.models.problem import soundness, tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import Device
@@ -80,6 +81,10 @@ class Problem:
         is_flow_shop: Whether all tasks pass through one lane and then the server, as in the paper.
         format: The lowest file format that holds it.
     """
+
+    kind: ClassVar[str] = "tasks"
+    _counts: ClassVar[str] = "tasks"
+    sense: ClassVar[Sense] = MINIMIZE
 
     bits: Floats
     cycles_per_bit: Floats
@@ -273,6 +278,11 @@ class Problem:
         """Each task's arrival, in s."""
         return self._column("arrival")
 
+    @property
+    def first_arrival(self) -> float:
+        """The earliest of them."""
+        return 0.0 if self.workload.arrival is None else float(self.workload.arrival.min())
+
     @cached_property
     def deadline(self) -> Floats:
         """Each task's deadline on the clock, in s; infinite without one."""
@@ -344,6 +354,9 @@ class Problem:
             rates = np.bincount(self.links.device, self.links.rate, len(self.devices))[self.device]
             np.divide(self.bits, rates, out=times, where=rates > 0)
         return times
+
+    def _has_own_etas(self) -> bool:
+        return any(device.eta is not None for device in self.devices)
 
     def __len__(self) -> int:
         return len(self.bits)

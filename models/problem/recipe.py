@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -51,7 +51,21 @@ _PAPER_DEVICE, _PAPER_SERVER, _PAPER_CHANNEL = Device(), Server(), Channel()
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Sections:
+    """A recipe of either kind: its attributes are dictionaries of fields."""
+
+    def changed(self, **sections: Fields) -> Self:
+        """The same, but for the fields that these sections give."""
+        merged: dict[str, Any] = {
+            name: _without_rivals(getattr(self, name), fields) | dict(fields)
+            for name, fields in sections.items()
+            if fields
+        }
+        return dataclasses.replace(self, **merged) if merged else self
+
+
+@dataclass(frozen=True)
+class Recipe(Sections):
     """How to draw a problem. A field that is left out is the paper's.
 
     A field of a server, a device or a task is one value for all, or a `Distribution`.
@@ -79,15 +93,6 @@ class Recipe:
     fading: Fading = field(default_factory=Fading)
     servers_apart: bool = False
     fixed_cpus: bool = False
-
-    def changed(self, **sections: Fields) -> "Recipe":
-        """The same, but for the fields that these sections give."""
-        merged: dict[str, Any] = {
-            name: _without_rivals(getattr(self, name), fields) | dict(fields)
-            for name, fields in sections.items()
-            if fields
-        }
-        return dataclasses.replace(self, **merged) if merged else self
 
     def draw(self, streams: Streams, ready: Fields | None = None) -> Problem:
         """One problem, with the tasks' fields that are `ready`. Tasks are dealt in turn."""

@@ -31,7 +31,7 @@ def by_number(index: int) -> str:
     return f"task {index + 1}"
 
 
-def as_column(values: Any, key: str, count: int | None = None) -> Any:
+def as_column(values: Any, key: str, count: int | None = None, each: str = "task") -> Any:
     """A list or a flat array with one value a task. With a count, one value stands for all."""
     values = unmasked(values)
     if hasattr(values, "__array__"):
@@ -40,14 +40,14 @@ def as_column(values: Any, key: str, count: int | None = None) -> Any:
             values = values[()] if values.dtype.kind in "mM" else values.item()
     if isinstance(values, str | bytes | dict | set) or not hasattr(values, "__len__"):
         if count is None:
-            raise bad_input(f"must be a list with one value a task, not {quoted(values)}.", key)
+            raise bad_input(f"must be a list with one value a {each}, not {quoted(values)}.", key)
         return [values] * count
     if not (hasattr(values, "__iter__") or hasattr(values, "__getitem__")):
-        raise bad_input(f"must be a list with one value a task, not {quoted(values)}.", key)
+        raise bad_input(f"must be a list with one value a {each}, not {quoted(values)}.", key)
     if isinstance(values, np.ndarray) and values.ndim > 1:
         raise bad_input(f"must be flat, not of shape {values.shape}.", key)
     if count is not None and len(values) != count:
-        raise bad_input(f"has {len(values)} values for {count} tasks. Give one a task.", key)
+        raise bad_input(f"has {len(values)} values for {count} {each}s. Give one a {each}.", key)
     return values
 
 

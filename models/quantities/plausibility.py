@@ -13,7 +13,7 @@ def _slow(value: float, what: str, giga_below: float) -> str:
 
 def doubt_about(key: str, value: float) -> str | None:
     """What a field's value was probably meant to be, if not what it says."""
-    if key.endswith("_power") and value > 4:
+    if key.endswith("_power") and key != "charger_power" and value > 4:
         guess = f'"{value:g} dBm" or ' * (value <= 50) + f'"{value:g} mW"'
         return f"{value:g} W is far more than a mobile device draws. Did you mean {guess}?"
     if key in ("server_speed", "speed", "cpu_speed", "min_cpu_speed") and 0 < value < 1e5:

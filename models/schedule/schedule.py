@@ -68,13 +68,13 @@ class Schedule:
             order=_flat(order, "order", "task indices"),
             powers=_flat(powers, "powers"),
             local=_flat(local, "local", "task indices"),
-            frequencies=_optional(frequencies, "frequencies", 0.0),
-            servers=_optional(servers, "servers", -1, "server indices"),
+            frequencies=optional_list(frequencies, "frequencies", 0.0),
+            servers=optional_list(servers, "servers", -1, "server indices"),
             dropped=_flat(dropped, "dropped", "task indices"),
-            shares=_optional(shares, "shares", 0.0),
-            speeds=_optional(speeds, "speeds", 0.0),
-            fractions=_optional(fractions, "fractions", math.nan),
-            local_speeds=_optional(local_speeds, "local_speeds", 0.0),
+            shares=optional_list(shares, "shares", 0.0),
+            speeds=optional_list(speeds, "speeds", 0.0),
+            fractions=optional_list(fractions, "fractions", math.nan),
+            local_speeds=optional_list(local_speeds, "local_speeds", 0.0),
         )
 
     @classmethod
@@ -110,7 +110,8 @@ def with_dropped(schedule: Schedule, tasks: Bools) -> Schedule:
     )
 
 
-def _optional(values: Any, key: str, blank: float, indices: str = "") -> Any:
+def optional_list(values: Any, key: str, blank: float, indices: str = "") -> Any:
+    """A read-only array with `blank` for each None; or None."""
     if isinstance(values := unmasked(values), list | tuple):
         values = [blank if value is None else value for value in values]
     return None if values is None else _flat(values, key, indices)

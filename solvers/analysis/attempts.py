@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
@@ -21,12 +22,13 @@ _TASKS_A_STACK = 50_000
 
 
 def attempt_all(
-    label: str, request: Request, problems: Sequence[Problem], seeds: Sequence[int] | None = None
+    label: str, request: Request, problems: Sequence[Any], seeds: Sequence[int] | None = None
 ) -> list[Row]:
     """A row for each problem, as `attempt` gives it. `seeds` apply unless the request has one."""
     rows: dict[int, Row] = {}
-    if request.strategy.function is branch_and_bound and any(p.is_flow_shop for p in problems):
-        rows.update(_proven_in_stacks(label, problems, Options(**request.common).gap))
+    shops = {k: p for k, p in enumerate(problems) if p.features <= flow_shop.SUPPORTS}
+    if request.strategy.function is branch_and_bound and shops:
+        rows.update(_proven_in_stacks(label, shops, Options(**request.common).gap))
     for k, problem in enumerate(problems):
         if k not in rows:
             common = request.common if seeds is None else {"seed": seeds[k], **request.common}
@@ -37,14 +39,14 @@ def attempt_all(
 
 
 def _proven_in_stacks(
-    label: str, problems: Sequence[Problem], gap: float
+    label: str, problems: dict[int, Problem], gap: float
 ) -> Iterator[tuple[int, Result]]:
     """The small flow shops that the default strategy's opening proves, with their positions."""
     with clock.paused():
         from mecopt.solvers.engines.exact.flow_shop.small_problems import is_small
 
     alike: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for k, problem in enumerate(problems):
+    for k, problem in problems.items():
         if is_small(problem):
             alike[len(problem.load), len(problem.devices)].append(k)
     for (count, _), positions in alike.items():

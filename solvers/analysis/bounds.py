@@ -2,6 +2,8 @@
 
 import math
 
+from mecopt.models.frame import Frame
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.quantities.units import Quantity
@@ -22,8 +24,16 @@ def lower_bound(problem: Problem, *, time_limit: Quantity = math.inf) -> float:
     return math.nextafter(bound, 0.0) if bound - constant > net else bound
 
 
+def _of_frame(frame: Frame, time_limit: Quantity) -> float:
+    with clock.paused():
+        from mecopt.solvers.engines.frames.solve import upper_bound
+
+    return -upper_bound(frame, time_limit)
+
+
+@by_kind(frame=_of_frame)
 def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
-    """The same, less what every schedule pays for the time before the first arrival."""
+    """A bound on the cost, less what every schedule pays for the time before the first arrival."""
     origin = origin_of(problem)
     with clock.paused():
         from mecopt.solvers.engines.search import proven_bound

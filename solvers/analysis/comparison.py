@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, describe, unknown
-from mecopt.models.problem import Problem
-from mecopt.models.problem.origin import origin_of, rounding_of
+from mecopt.models.frame import AnyProblem
+from mecopt.models.kinds import MINIMIZE, Sense
+from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.bounds import net_lower_bound
 from mecopt.solvers.contract.infeasibility import NoScheduleError
 from mecopt.solvers.contract.options import COMMON_OPTIONS, INTERRUPTED, Options
-from mecopt.solvers.contract.result import Result, leeway, net_bound, refutes, relative_gap
+from mecopt.solvers.contract.result import Claim, Result, refutes
 from mecopt.solvers.engines.core.compiling.tiering import compiled_first
 from mecopt.solvers.running import catalog
 from mecopt.solvers.running.run import Request
@@ -58,7 +59,7 @@ Row = Result | NoResult
 class Comparison(Sequence[Row]):
     """One row for each strategy, by position or by name, and the best bound that was proven.
 
-    That bound is infinite if a strategy proved that no schedule exists.
+    That bound is infinite if a strategy proved that no schedule exists. A frame's is from above.
     """
 
     rows: tuple[Row, ...]
@@ -88,17 +89,6 @@ class Comparison(Sequence[Row]):
         return self.rows[key]
 
 
-class Claim(NamedTuple):
-    """What a row says of the optimum: that it is at most one number, and at least another.
-
-    Both are net of the clock's constant. A bound may exceed the objective by `leeway`.
-    """
-
-    objective: float | None = None
-    lower_bound: float | None = None
-    leeway: float = 0.0
-
-
 def ceiling(claims: Sequence[Claim]) -> float:
     """What no true bound exceeds."""
     return min(
@@ -106,7 +96,7 @@ def ceiling(claims: Sequence[Claim]) -> float:
     )
 
 
-def attempt(label: str, request: Request, problem: Problem) -> Row:
+def attempt(label: str, request: Request, problem: AnyProblem) -> Row:
     """Run a strategy, and turn a refusal or a failure into a row with its reason."""
     try:
         result = request.run(problem)
@@ -118,13 +108,16 @@ def attempt(label: str, request: Request, problem: Problem) -> Row:
         return kind(label, error=describe(error), infeasible=isinstance(error, InfeasibleError))
 
 
-def cross_check(claims: Sequence[Claim], known_bound: float) -> tuple[float, list[str | None]]:
-    """The best bound that no row refutes, and for each row its fault, if it has one."""
+def cross_check(
+    claims: Sequence[Claim], known_bound: float, sense: Sense = MINIMIZE
+) -> tuple[float, list[str | None]]:
+    """The best bound on the cost that no row refutes, and for each row its fault, if it has one."""
     least = min((c.objective for c in claims if c.objective is not None), default=math.inf)
     best, faults, highest = known_bound, list[str | None](), ceiling(claims)
     for _, bound, _ in claims:
         if bound is not None and refutes(highest, bound):
-            fault = f"its lower bound, {bound:.10g}, is above another's objective."
+            name, side = sense.bound.replace("_", " "), "above" if sense.sign > 0 else "below"
+            fault = f"its {name}, {sense.cost(bound):.10g}, is {side} another's objective."
             faults.append(_FALSE_PROOF if bound == math.inf else fault)
         else:
             faults.append(None)
@@ -135,26 +128,25 @@ def cross_check(claims: Sequence[Claim], known_bound: float) -> tuple[float, lis
 def claim_of(row: Row) -> Claim:
     """What a row says of the optimum."""
     if isinstance(row, Result):
-        return Claim(row.timeline.net_objective, net_bound(row), leeway(row.problem, row.timeline))
+        return row._claim()
     return Claim(lower_bound=math.inf if row.infeasible else None)
 
 
-def certify(problem: Problem, rows: Sequence[Row], known_bound: float) -> Comparison:
+def certify(problem: AnyProblem, rows: Sequence[Row], known_bound: float) -> Comparison:
     """Give each result its gap to the best bound. A bound that another row beats is an error."""
-    best, faults = cross_check([claim_of(row) for row in rows], known_bound)
+    best, faults = cross_check([claim_of(row) for row in rows], known_bound, problem.sense)
     checked: list[Row] = []
     for row, fault in zip(rows, faults, strict=True):
         if fault:
             row = NoResult(row.strategy, error=fault)
         elif isinstance(row, Result):
-            gap = relative_gap(row.timeline.net_objective, best, rounding_of(problem))
-            row = replace(row, gap_to_best_bound=gap)
+            row = replace(row, gap_to_best_bound=row._gap_to(best))
         checked.append(row)
-    return Comparison(tuple(checked), best + origin_of(problem).constant)
+    return Comparison(tuple(checked), problem.sense.cost(best + origin_of(problem).constant))
 
 
 def compare(
-    problem: Problem,
+    problem: AnyProblem,
     strategies: Iterable[str] | None = None,
     *,
     on_start: Callable[[str], None] | None = None,
@@ -162,8 +154,8 @@ def compare(
 ) -> Comparison:
     """Run several strategies, and give each its gap to the best proven bound.
 
-    `lower_bound(problem)` is always among the bounds. A strategy that gives no schedule gets a
-    `NoResult`, even if it proves that there is none.
+    `lower_bound(problem)` is always among the bounds, or for a frame that of a short search. A
+    strategy that gives no schedule gets a `NoResult`, even if it proves that there is none.
 
     Args:
         problem: What to solve.

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mecopt.models.arrays import Floats
-from mecopt.models.errors import bad_input, quoted
+from mecopt.models.errors import bad_input, no_meaning, quoted
+from mecopt.models.frame import AnyProblem, Frame
+from mecopt.models.frame.allocation import Allocation
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.quantities import units
@@ -20,15 +22,16 @@ from mecopt.models.schedule.placement import (
     task_called,
     task_indices,
 )
+from mecopt.solvers.analysis.frame_scoring import evaluate_frame, modes_among
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution
-from mecopt.solvers.running.run import build_result
+from mecopt.solvers.running.judging import build_result
 
 
 def evaluate(
-    problem: Problem,
-    order: Schedule | ArrayLike,
+    problem: AnyProblem,
+    order: Schedule | Allocation | ArrayLike | None = None,
     powers: ArrayLike | Mapping[str, Quantity] | None = None,
     *,
     local: ArrayLike = (),
@@ -39,6 +42,7 @@ def evaluate(
     speeds: Any = None,
     fractions: Any = None,
     local_speeds: Any = None,
+    offload: ArrayLike | None = None,
     certify: bool = False,
     time_limit: Quantity = 5.0,
 ) -> Result:
@@ -47,6 +51,7 @@ def evaluate(
     Args:
         problem: What the schedule is for.
         order: The offloaded tasks in server order, by index or by name; or a whole `Schedule`.
+            For a frame, an `Allocation`.
         powers: In W, by task index and not by position; or by task name; or one for all.
         local: The tasks that stay on their devices.
         frequencies: Each device's CPU frequency in Hz. By default the best for these powers.
@@ -60,14 +65,21 @@ def evaluate(
             `order` that sends 0 is local. List a split task in `local` too, to give its turn there.
         local_speeds: In Hz, likewise: the frequency of a split task's local part. By default the
             best for these powers.
-        certify: Also prove a lower bound, so that the result has a gap.
+        offload: For a frame, in place of all those: 1 for each device that sends, and 0 for each
+            that computes. They get their best times, powers and frequencies.
+        certify: Also prove a bound, so that the result has a gap.
         time_limit: Seconds to spend on that bound.
 
     Raises:
         InputError: A task is missing, repeated or late, or a decision or an energy is outside its
             limits.
     """
-    if isinstance(order, Schedule) != (powers is None):
+    if isinstance(problem, Frame):
+        modes = modes_among(locals(), "order")
+        return evaluate_frame(problem, modes, time_limit if certify else None)
+    if offload is not None or isinstance(order, Allocation):
+        raise no_meaning("offload", problem.kind, "Give an order, and local for the rest.")
+    if order is None or isinstance(order, Schedule) != (powers is None):
         raise bad_input("give an order and its powers, or a Schedule alone.")
     if isinstance(order, Schedule):
         parts = {"frequencies": frequencies, "servers": servers, "shares": shares, "speeds": speeds}

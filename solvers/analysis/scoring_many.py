@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 
 from mecopt.models.arrays import Floats
-from mecopt.models.errors import at, bad_input
-from mecopt.models.problem import Problem
+from mecopt.models.errors import at, bad_input, no_meaning
+from mecopt.models.frame import AnyProblem, Frame
 from mecopt.models.problem.features import require
 from mecopt.models.problem.origin import clock_costs, origin_of
 from mecopt.models.quantities import units
 from mecopt.models.schedule.evaluator import LateError
+from mecopt.solvers.analysis.frame_scoring import evaluate_modes, modes_among
 from mecopt.solvers.analysis.scoring import evaluate, read_amounts, read_shares
 from mecopt.solvers.engines import batch
 
 
 def evaluate_many(
-    problem: Problem,
-    orders: Any,
+    problem: AnyProblem,
+    orders: Any = None,
     powers: Any = None,
     *,
     local: Any = (),
@@ -28,6 +29,7 @@ def evaluate_many(
     speeds: Any = None,
     fractions: Any = None,
     local_speeds: Any = None,
+    offload: Any = None,
 ) -> Floats:
     """Each schedule's objective, or infinity if it passes a deadline, a budget or `max_devices`.
 
@@ -47,10 +49,16 @@ def evaluate_many(
         fractions: By task, how much is sent; a task of `orders` that sends 0 is local. Without
             powers, "best" chooses them as `best_powers` does.
         local_speeds: In Hz, by split task. By default the best for these powers.
+        offload: For a frame, in place of all those: rows with 1 for each device that sends, and 0
+            for each that computes. Each row gets its best value.
 
     Raises:
         InputError: A schedule is malformed. It names the first such row, counted from 0.
     """
+    if isinstance(problem, Frame):
+        return evaluate_modes(problem, modes_among(locals(), "orders"))
+    if offload is not None:
+        raise no_meaning("offload", problem.kind, "Give orders, and local for the rest.")
     from mecopt.solvers.analysis.plan_rows import (
         in_one_order,
         places_of,

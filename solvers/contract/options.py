@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mecopt.models.errors import bad_input, quoted
+from mecopt.models.kinds import MAXIMIZE, MINIMIZE
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.contract import clock
@@ -26,6 +27,29 @@ class Step(NamedTuple):
     seconds: float
     objective: float
     lower_bound: float | None
+
+    @property
+    def upper_bound(self) -> float | None:
+        """A frame's steps have this bound in place of the other."""
+        return None
+
+
+class RisingStep(Step):
+    """The same for a frame, whose bound is from above."""
+
+    __slots__ = ()
+    lower_bound = None
+
+    @property
+    def upper_bound(self) -> float | None:
+        """The third entry."""
+        return self[2]
+
+    def __repr__(self) -> str:
+        return "Step(seconds={!r}, objective={!r}, upper_bound={!r})".format(*self)
+
+
+STEPS = {MINIMIZE: Step, MAXIMIZE: RisingStep}
 
 
 class Options:
@@ -60,6 +84,7 @@ class Options:
         self._interrupted, self._reserved = False, 0.0
         # What a search's objective lacks of the user's.
         self._offset = 0.0
+        self._step: type[Step] = Step
         self._outer: Options | None = None
         self._started = clock.now()
 
@@ -75,20 +100,26 @@ class Options:
         """Stop that much early, to leave time for finishing up."""
         self._reserved = seconds
 
-    def should_stop(self) -> str | None:
-        """Why the strategy should return its best schedule now, if it should."""
+    def should_stop(self, *, since: float = 0.0) -> str | None:
+        """Why the strategy should return its best schedule now, if it should.
+
+        `since` counts the time limit from a later moment, as `elapsed` gave it.
+        """
         if self._interrupted:
             return INTERRUPTED
         if self._outer is not None and (reason := self._outer.should_stop()):
             return reason
-        return TIME_LIMIT if self.elapsed() + self._reserved >= self.time_limit else None
+        return TIME_LIMIT if self.elapsed() - since + self._reserved >= self.time_limit else None
 
     def report(self, objective: float, lower_bound: float | None = None) -> None:
-        """Add a step to the result's history, and show it to whoever is watching."""
+        """Add a step to the result's history, and show it to whoever is watching.
+
+        For a frame, the second argument is the upper bound.
+        """
         if self._offset:
             objective += self._offset
             lower_bound = None if lower_bound is None else lower_bound + self._offset
-        step = Step(self.elapsed(), objective, lower_bound)
+        step = self._step(self.elapsed(), objective, lower_bound)
         if lower_bound is None or not self.history or self.history[-1][1:] != step[1:]:
             self.history.append(step)
         if self._progress is not None:

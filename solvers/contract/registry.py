@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from mecopt.models.errors import bad_input, quoted, unknown
+from mecopt.models.frame.allocation import Allocation
 from mecopt.models.problem.features import GENERAL, checked_features
 from mecopt.models.quantities import units
 from mecopt.models.schedule import Schedule
@@ -18,7 +19,7 @@ from mecopt.solvers.contract.result import Solution
 
 DEFAULT_STRATEGY = "branch-and-bound"
 
-_Function = TypeVar("_Function", bound=Callable[..., Schedule | Solution])
+_Function = TypeVar("_Function", bound=Callable[..., Schedule | Allocation | Solution])
 
 
 class Between(NamedTuple):
@@ -33,7 +34,7 @@ class Strategy:
     """A registered way to solve problems. See `strategy`."""
 
     name: str
-    function: Callable[..., Schedule | Solution]
+    function: Callable[..., Schedule | Allocation | Solution]
     refuses: Callable[..., str | None] | None
     bound: str
     supports: frozenset[str] = GENERAL
@@ -134,7 +135,8 @@ def strategy(
         refuses: Takes the same arguments, and returns why it cannot take a problem, or None.
         bound: A few words on its bound, for `mecopt strategies`.
         supports: The features that it takes; it is never called on a problem with another. By
-            default, those of file formats 1 and 2.
+            default, those of file formats 1 and 2. With `{"frame"}` it is given a `Frame`, and
+            returns an `Allocation`.
     """
     if not isinstance(name, str) or not name or name != name.strip() or ":" in name:
         raise bad_input(

@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from mecopt.models.arrays import Ints
 from mecopt.models.errors import SolverError
+from mecopt.models.kinds import Sense
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of, rounding_of
 from mecopt.models.schedule import Schedule
@@ -31,18 +32,31 @@ class Solution:
     """What a strategy returns when it has more to say than a `Schedule`.
 
     Args:
-        schedule: The best schedule found.
+        schedule: The best schedule found, or a frame's `Allocation`.
         lower_bound: A proven bound on the optimum, in seconds.
         iterations: Rounds, nodes or orders: whatever the strategy counts.
         stopped: Why it stopped.
         engine: The name of the method that ran, where the strategy has several.
+        upper_bound: For a frame, in place of `lower_bound`.
     """
 
-    schedule: Schedule
+    schedule: Schedule | Any
     lower_bound: float | None = None
     iterations: int = 1
     stopped: str = "finished"
     engine: str | None = None
+    upper_bound: float | None = None
+
+
+class Claim(NamedTuple):
+    """What a row says of the least cost: that it is at most one number, and at least another.
+
+    Both are net of the clock's constant. A bound may exceed the objective by `leeway`.
+    """
+
+    objective: float | None = None
+    lower_bound: float | None = None
+    leeway: float = 0.0
 
 
 class Restriction(NamedTuple):
@@ -76,10 +90,13 @@ class Result:
         history: The objective and bound as they moved; for `alternating`, round by round.
         problem: What was solved.
         gap_to_best_bound: In a comparison, the gap to the best bound that anything proved.
-        upper_bound: The proven bound of a user's model that maximizes.
+        upper_bound: The proven bound of a frame, or of a user's model that maximizes.
         objective_unit: "s", or empty if a user's model has an objective of its own.
         engine: The engine or solver that ran, if the strategy names one. Files do not hold it.
     """
+
+    kind: ClassVar[str] = "tasks"
+    _ROWS: ClassVar[str] = "tasks"
 
     strategy: str
     status: Literal["optimal", "feasible"]
@@ -181,14 +198,33 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data, which is what `--json` prints."""
-        keys = ["strategy", "status", "stopped", "objective", "delay"]
-        keys += ["makespan", "penalty"] * (self.problem.format > 1)
-        keys += ["energy", "lower_bound", "gap", "iterations", "seconds"]
-        data = {key: getattr(self, key) for key in keys}
-        for key in ("gap_to_best_bound", "upper_bound"):
+        data = {key: getattr(self, key) for key in self._keys(self.problem)}
+        for key in ("gap_to_best_bound", "upper_bound", "lower_bound"):
             if getattr(self, key) is not None:
                 data[key] = getattr(self, key)
-        return {"format": self.problem.format, **data, "tasks": self.task_rows()}
+        return {"format": self.problem.format, **data, self._ROWS: self._rows()}
+
+    @classmethod
+    def _keys(cls, problem: Any) -> list[str]:
+        """Those of the single values that `to_dict` always has."""
+        keys = ["strategy", "status", "stopped", "objective", "delay"]
+        keys += ["makespan", "penalty"] * (problem.format > 1)
+        return [*keys, "energy", "lower_bound", "gap", "iterations", "seconds"]
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return self.task_rows()
+
+    def _table_rows(self) -> list[dict[str, Any]]:
+        """For a CSV file, which has nothing but rows."""
+        return self._rows()
+
+    def _claim(self) -> Claim:
+        line = self.timeline
+        return Claim(line.net_objective, net_bound(self), leeway(self.problem, line))
+
+    def _gap_to(self, bound: float) -> float:
+        """For a bound on the cost."""
+        return relative_gap(self.timeline.net_objective, bound, rounding_of(self.problem))
 
     def __repr__(self) -> str:
         gap = "None" if self.gap is None else f"{self.gap:.2g}"
@@ -205,6 +241,13 @@ def relative_gap(objective: float, lower_bound: float, rounding: float = 0.0) ->
     if distance <= ROUNDING * abs(objective) + rounding:
         return 0.0
     return distance / (abs(objective) or abs(lower_bound))
+
+
+def gap_of(sense: Sense, cost: float, bound: float) -> float:
+    """From a cost and a bound on it: a share of the objective, or of an upper bound."""
+    if sense.sign > 0:
+        return relative_gap(cost, bound)
+    return 1.0 if bound == -math.inf else relative_gap(-bound, -cost)
 
 
 def target_gap(gap: float) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast, overload
 
 from mecopt.models.errors import (
     InfeasibleError,
@@ -14,17 +14,18 @@ from mecopt.models.errors import (
     describe,
     quoted,
 )
+from mecopt.models.frame import AnyProblem, Frame
 from mecopt.models.problem import Problem
 from mecopt.models.problem.features import refusal
 from mecopt.models.problem.origin import Origin, origin_of
-from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.schedule import with_dropped
-from mecopt.solvers.contract.options import COMMON_OPTIONS, Options, Step
+from mecopt.solvers.contract.frame_result import FrameResult
+from mecopt.solvers.contract.options import COMMON_OPTIONS, STEPS, Options, Step
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY, Strategy
-from mecopt.solvers.contract.result import Result, Solution, judge
-from mecopt.solvers.engines.convex.powers import played
+from mecopt.solvers.contract.result import Result, Solution
 from mecopt.solvers.engines.core.compiling.tiering import Solve
 from mecopt.solvers.running.catalog import lookup
+from mecopt.solvers.running.judging import build_result, checked_solution
 
 _ADD_IT = "If it does, say so with supports= where it is registered."
 _USE_ANOTHER = "See `mecopt strategies` for what each one supports."
@@ -54,7 +55,7 @@ class Request:
         except InputError as error:
             raise InputError(f"strategy {quoted(chosen.name)}: {error}") from None
 
-    def run(self, problem: Problem, progress: Callable[[Step], None] | None = None) -> Result:
+    def run(self, problem: AnyProblem, progress: Callable[[Step], None] | None = None) -> Result:
         """Solve, check and score. Whatever goes wrong is an error that names the strategy."""
         with Solve() as kernels:
             result = self._run(problem, progress)
@@ -62,9 +63,10 @@ class Request:
             return replace(result, seconds=result.seconds + kernels.uncompiled_seconds)
         return result
 
-    def _run(self, problem: Problem, progress: Callable[[Step], None] | None) -> Result:
+    def _run(self, problem: AnyProblem, progress: Callable[[Step], None] | None) -> Result:
         chosen, options = self.strategy, Options(**self.common, progress=progress)
-        origin, given = origin_of(problem), problem
+        origin, options._step = origin_of(problem), STEPS[problem.sense]
+        given: Any = problem
         # Our own strategies work from the first arrival. A user's sees the user's clock.
         if origin.time and not chosen.modules:
             given, options._offset = origin.searched, origin.constant + origin.forgone
@@ -73,10 +75,7 @@ class Request:
                 raise UnsupportedError(f"{reason} {_ADD_IT if chosen.modules else _USE_ANOTHER}")
             if chosen.refuses and (reason := chosen.refuses(given, options, **self.own)):
                 raise UnsupportedError(reason)
-            found = chosen.function(given, options, **self.own)
-            solution = Solution(found) if isinstance(found, Schedule) else found
-            if not isinstance(solution, Solution) or not isinstance(solution.schedule, Schedule):
-                raise SolverError(f"it returned {quoted(found)}, not a mecopt.Schedule.")
+            solution = checked_solution(problem, chosen.function(given, options, **self.own))
             if chosen.engine:
                 solution = replace(solution, engine=chosen.engine)
             if origin.time:
@@ -92,19 +91,12 @@ class Request:
                 if "energy-budget" in problem.features:
                     from mecopt.solvers.engines.shortfall import shortfall
 
-                    error.args = shortfall(given, options).args
+                    error.args = shortfall(cast(Problem, given), options).args
                 error.problem = problem
                 raise
             raise SolverError(
                 f"strategy {quoted(chosen.name)} failed: {describe(error)}"
             ) from error
-
-
-def build_result(name: str, problem: Problem, solution: Solution, options: Options) -> Result:
-    """Check a strategy's schedule, score it, and judge it against its bound, which is net."""
-    seconds = options.elapsed()
-    timeline = played(problem, solution.schedule)
-    return judge(name, problem, solution, timeline, seconds, options.gap, options.history)
 
 
 def _net(solution: Solution, origin: Origin, *, on_the_clock: bool) -> Solution:
@@ -132,14 +124,36 @@ def _written_options(text: str) -> dict[str, Any]:
     return options
 
 
+@overload
+def solve(
+    problem: Frame,
+    strategy: str = ...,
+    *,
+    progress: Callable[[Step], None] | None = ...,
+    **options: Any,
+) -> FrameResult: ...
+
+
+@overload
 def solve(
     problem: Problem,
+    strategy: str = ...,
+    *,
+    progress: Callable[[Step], None] | None = ...,
+    **options: Any,
+) -> Result: ...
+
+
+def solve(
+    problem: AnyProblem,
     strategy: str = DEFAULT_STRATEGY,
     *,
     progress: Callable[[Step], None] | None = None,
     **options: Any,
 ) -> Result:
     """Choose each task's place, the order, and the powers, speeds and shares.
+
+    For a frame, choose who offloads, and the times, powers and frequencies.
 
     Args:
         problem: What to solve.

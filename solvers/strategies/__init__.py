@@ -14,6 +14,7 @@ for _module in (
     "all_offload",
     "greedy",
     "heft",
+    "coordinate_descent",
     "annealing",
     "genetic",
     "swarm",

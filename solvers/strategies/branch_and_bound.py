@@ -7,6 +7,9 @@ from types import ModuleType
 import numpy as np
 
 from mecopt.models.arrays import Ints
+from mecopt.models.frame import Frame
+from mecopt.models.frame.allocation import Allocation
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract import clock
@@ -14,7 +17,7 @@ from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedul
 from mecopt.solvers.contract.options import GAP_REACHED, Options
 from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines import registry
+from mecopt.solvers.engines import frames, registry
 from mecopt.solvers.engines.convex.leniency import lenient_under_slices
 from mecopt.solvers.engines.exact import flow_shop
 
@@ -23,7 +26,20 @@ from mecopt.solvers.engines.exact import flow_shop
 _SECONDS_TO_FINISH_PER_TASK = 1e-6
 
 
-@built_in("branch-and-bound", registry.SUPPORTS, bound="proven")
+def _of_frame(frame: Frame, options: Options) -> Solution:
+    with clock.paused():
+        from mecopt.solvers.engines.frames.solve import best_modes
+
+    with options.interruptible():
+        found, stops = best_modes(frame, frame.gain[None], options, options.report)
+    value, bound, charging_time, nodes, _ = found.outcomes[0].tolist()
+    options.report(value, bound)
+    allocation = Allocation._of(found.offload[0] > 0, found.times[0], charging_time)
+    return Solution(allocation, None, nodes, stops.get(0, GAP_REACHED), frames.NAME, bound)
+
+
+@built_in("branch-and-bound", registry.SUPPORTS | frames.SUPPORTS, bound="proven")
+@by_kind(frame=_of_frame)
 def branch_and_bound(problem: Problem, options: Options) -> Solution:
     """Branch and bound on Lagrangian bounds. It can be stopped at any time."""
     if not problem.features <= flow_shop.SUPPORTS:

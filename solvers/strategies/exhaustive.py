@@ -7,7 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mecopt.models.arrays import Ints
+from mecopt.models.frame import Frame
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
+from mecopt.models.problem.features import FRAME
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
@@ -19,6 +22,7 @@ from mecopt.solvers.engines.exact import enumeration
 
 _ORDERS_BETWEEN_CHECKS = 5_000
 _FINISHED = "every order visited"
+_SECONDS_A_DEVICE = 4e-7
 
 
 def _order_count(problem: Problem) -> int:
@@ -36,6 +40,19 @@ def _seconds_per_order(problem: Problem, power_solver: str) -> float:
     return (8e-7 * devices if shared_lane else 4e-7) * (1 if problem.is_flow_shop else 5)
 
 
+def _frame_refusal(frame: Frame, options: Options, power_solver: PowerSolver) -> str | None:
+    if power_solver != "closed-form":
+        return "a frame has no P3 for Ipopt. Leave power_solver out."
+    free = int(np.count_nonzero(frame.cpu_speed))
+    if free < 2 or (free < 60 and 2**free * len(frame) * _SECONDS_A_DEVICE <= options.time_limit):
+        return None
+    return (
+        f"{free:,} devices with a CPU have 2^{free} choices, too many for "
+        f"{options.time_limit:g} s. Use branch-and-bound, which need not visit each."
+    )
+
+
+@by_kind(frame=_frame_refusal)
 def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> str | None:
     if not problem.is_classic:
         return _general_refusal(problem, options, power_solver)
@@ -66,9 +83,22 @@ def _general_refusal(problem: Problem, options: Options, power_solver: PowerSolv
     )
 
 
+def _of_frame(frame: Frame, options: Options, power_solver: PowerSolver) -> Solution:
+    with clock.paused():
+        from mecopt.solvers.engines.frames.solve import visit_all_modes
+
+    with options.interruptible():
+        return visit_all_modes(frame, options)
+
+
 @built_in(
-    "exhaustive", enumeration.SUPPORTS, engine="enumeration", refuses=_refusal, bound="proven"
+    "exhaustive",
+    enumeration.SUPPORTS | FRAME,
+    engine="enumeration",
+    refuses=_refusal,
+    bound="proven",
 )
+@by_kind(frame=_of_frame)
 def exhaustive(
     problem: Problem, options: Options, power_solver: PowerSolver = "closed-form"
 ) -> Solution:

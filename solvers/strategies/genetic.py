@@ -1,15 +1,15 @@
 """The genetic baseline."""
 
-from mecopt.models.problem import Problem
+from mecopt.models.frame import AnyProblem
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
-from mecopt.solvers.engines.heuristics.baselines import baseline, limits
+from mecopt.solvers.engines.heuristics.baselines import any_kind, limits, trials_of
 
 
-@baseline("genetic", refuses=limits.population_refusal)
+@any_kind("genetic", refuses=limits.population_refusal)
 def genetic(
-    problem: Problem,
+    problem: AnyProblem,
     options: Options,
     evaluations: limits.Evaluations = limits.EVALUATIONS,
     population: limits.Population = 50,
@@ -17,6 +17,5 @@ def genetic(
     """pymoo's genetic algorithm over places and order."""
     with clock.paused():
         from mecopt.solvers.engines.heuristics.baselines.populations import evolve
-        from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 
-    return Trials(problem, options, evaluations).run(evolve, population)
+    return trials_of(problem, options, evaluations).run(evolve, population)

@@ -13,6 +13,6 @@ def greedy(problem: Problem, options: Options, evaluations: Evaluations = EVALUA
     """Each task in turn goes where the plan so far costs least."""
     with clock.paused():
         from mecopt.solvers.engines.heuristics.baselines.constructive import insert_greedily
-        from mecopt.solvers.engines.heuristics.baselines.trials import Trials
+        from mecopt.solvers.engines.heuristics.baselines.plan_trials import PlanTrials
 
-    return Trials(problem, options).run(insert_greedily, evaluations)
+    return PlanTrials(problem, options).run(insert_greedily, evaluations)

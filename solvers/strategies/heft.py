@@ -23,5 +23,5 @@ def heft(problem: Problem, options: Options) -> Solution:
     """HEFT: by longest path ahead, each task where it finishes first."""
     with clock.paused():
         from mecopt.solvers.engines.heuristics.baselines.constructive import finish_earliest
-        from mecopt.solvers.engines.heuristics.baselines.trials import Trials
-    return Trials(problem, options, splits=False).run(finish_earliest)
+        from mecopt.solvers.engines.heuristics.baselines.plan_trials import PlanTrials
+    return PlanTrials(problem, options, splits=False).run(finish_earliest)

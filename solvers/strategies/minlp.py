@@ -10,20 +10,25 @@ import numpy as np
 
 from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.joint.size import too_large, variable_count
+from mecopt.models.frame import AnyProblem, Frame
+from mecopt.models.frame.evaluator import play
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import PARTIAL, WIDER
+from mecopt.models.problem.features import FRAME, PARTIAL, WIDER
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.backends.outcome import Outcome
 from mecopt.solvers.backends.silence import exclusive
 from mecopt.solvers.contract import clock
+from mecopt.solvers.contract.frame_result import share_of_bound
 from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found
 from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT, Options
 from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.contract.result import Solution, relative_gap
 from mecopt.solvers.engines.convex.leniency import with_leniency
 from mecopt.solvers.engines.convex.powers import best_powers
+from mecopt.solvers.engines.frames import with_best_times
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
 
 if TYPE_CHECKING:
@@ -41,11 +46,40 @@ _SEARCH_SHARE = 0.9
 _PRECISION = "limit of SCIP's precision"
 
 
-def _refusal(problem: Problem, options: Options) -> str | None:
+def _refusal(problem: AnyProblem, options: Options) -> str | None:
     return too_large(problem) or missing("pyscipopt")
 
 
-@built_in("minlp", PARTIAL, engine="scip", refuses=_refusal, bound="SCIP's")
+def _of_frame(frame: Frame, options: Options) -> Solution:
+    with clock.paused():
+        from mecopt.models.formulations import frame as formulation
+        from mecopt.solvers.backends.scip import solve_with_scip
+
+    formulation.check_resolvable(frame)
+    best = play(frame, with_best_times(frame, frame.cpu_speed == 0))
+    options.report(best.objective)
+    if variable_count(frame) * _SECONDS_PER_VARIABLE > options.remaining() + 0.5:
+        return Solution(best.allocation, iterations=0, stopped=TIME_LIMIT)
+    model = formulation.frame_model(frame)
+    formulation.write_allocation(model, best)
+    with exclusive():
+        outcome = solve_with_scip(
+            model, time_limit=options.remaining(), gap=options.gap / 2, convex=True, warm_start=True
+        )
+    if outcome.objective is not None:
+        found = play(frame, with_best_times(frame, formulation.read_local(model) < 0.5))
+        best = max(best, found, key=lambda totals: totals.objective)
+    bound, stopped = outcome.bound, outcome.stopped
+    if bound is not None and best.objective > bound * (1 + _ROUNDING):
+        raise SolverError("SCIP cannot resolve this: an allocation beats its bound.")
+    options.report(best.objective, bound)
+    if stopped == GAP_REACHED and share_of_bound(best.objective, bound or 0.0) > options.gap:
+        stopped = _PRECISION
+    return Solution(best.allocation, None, outcome.iterations, stopped, upper_bound=bound)
+
+
+@built_in("minlp", PARTIAL | FRAME, engine="scip", refuses=_refusal, bound="SCIP's")
+@by_kind(frame=_of_frame)
 def minlp(problem: Problem, options: Options) -> Solution:
     """P1 in Pyomo, solved by SCIP from a heuristic start."""
     with exclusive():

@@ -2,15 +2,18 @@
 
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mecopt.models.arrays import Floats, Ints
 from mecopt.models.errors import InfeasibleError, SolverError
 from mecopt.models.formulations.joint.size import too_large
+from mecopt.models.frame import Frame
+from mecopt.models.frame.evaluator import play
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
-from mecopt.models.problem.features import PARTIAL
+from mecopt.models.problem.features import FRAME, PARTIAL
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.contract import clock
@@ -19,6 +22,7 @@ from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.convex.powers import PowerSolver, best_powers
+from mecopt.solvers.engines.frames import with_best_times
 from mecopt.solvers.engines.heuristics.johnson import johnson_schedule
 
 if TYPE_CHECKING:
@@ -29,8 +33,10 @@ _MOST_VARIABLES = 15_000
 _SECONDS_PER_VARIABLE = 1e-4
 
 
-def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> str | None:
-    if "divisible" in problem.features and problem.sharing == "slices":
+def _refusal(problem: Any, options: Options, power_solver: PowerSolver) -> str | None:
+    if "frame" in problem.features and power_solver != "ipopt":
+        return "a frame has no P3. Leave power_solver out."
+    if {"divisible", "slices"} <= problem.features:
         return (
             "with divisible tasks under slices its relaxation is not convex, so Ipopt would prove "
             "nothing. Use branch-and-bound or minlp."
@@ -39,7 +45,25 @@ def _refusal(problem: Problem, options: Options, power_solver: PowerSolver) -> s
     return too_large(problem, int(most)) or missing("cyipopt")
 
 
-@built_in("relaxation", PARTIAL, engine="ipopt", refuses=_refusal, bound="the relaxation's")
+def _of_frame(frame: Frame, options: Options, power_solver: PowerSolver) -> Solution:
+    with clock.paused():
+        from mecopt.models.formulations import frame as formulation
+        from mecopt.solvers.backends.ipopt import solve_unchecked
+
+    model = formulation.frame_model(frame, relax=True)
+    formulation.start_in_the_middle(model)
+    outcome = solve_unchecked(model, 0.8 * options.remaining(), convex=True)
+    local = formulation.read_local(model)
+    rounded = [
+        play(frame, with_best_times(frame, local < cut)) for cut in (0.1, 0.3, 0.5, 0.7, 0.9)
+    ]
+    best = max(rounded, key=lambda totals: totals.objective).allocation
+    stopped = options.should_stop() or outcome.stopped
+    return Solution(best, None, outcome.iterations, stopped, upper_bound=outcome.bound)
+
+
+@built_in("relaxation", PARTIAL | FRAME, engine="ipopt", refuses=_refusal, bound="the relaxation's")
+@by_kind(frame=_of_frame)
 def relaxation(problem: Problem, options: Options, power_solver: PowerSolver = "ipopt") -> Solution:
     """P1 relaxed and solved by Ipopt, rounded to an order, then P3."""
     if not problem.is_classic:

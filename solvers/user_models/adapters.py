@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from mecopt.models.errors import SolverError, UnsupportedError, bad_input
+from mecopt.models.formulations import frame as frame_values
 from mecopt.models.formulations.algebra import Model, Relation
 from mecopt.models.formulations.fixed_plan import values as fixed_values
 from mecopt.models.formulations.fixed_plan.build import general_p3
@@ -18,8 +19,11 @@ from mecopt.models.formulations.general.scales import check_resolvable
 from mecopt.models.formulations.general.times import elapsed
 from mecopt.models.formulations.joint import values as joint_values
 from mecopt.models.formulations.joint.build import build_model
-from mecopt.models.problem import Problem, features
+from mecopt.models.frame import AnyProblem
+from mecopt.models.frame.evaluator import play
+from mecopt.models.problem import features
 from mecopt.models.problem.origin import origin_of
+from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import simulate
 from mecopt.models.schedule.placement import Placement
@@ -28,8 +32,9 @@ from mecopt.solvers.backends.repair import nearby_schedules
 from mecopt.solvers.backends.scip import BRANCH_EARLY
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import net_bound
+from mecopt.solvers.contract.result import leeway, overruns
 from mecopt.solvers.engines.core.instance import instance_of, plan_of, schedule_of
+from mecopt.solvers.engines.frames import with_best_times
 from mecopt.solvers.engines.heuristics.johnson import alternate, general_start
 from mecopt.solvers.running.run import solve
 from mecopt.solvers.user_models.tightening import tighten_energy, tighten_times
@@ -66,13 +71,13 @@ class Adapter(ABC):
         """A schedule to begin with."""
 
     def unconstrained(self, options: Options) -> tuple[Schedule | None, float | None]:
-        """The best schedule and net bound without the user's part, in half of the time."""
+        """The best schedule and bound on the cost without the user's part, in half of the time."""
         limit = max(options.remaining() / 2, 1e-3)
         try:
             result = solve(self.problem, time_limit=limit, gap=options.gap / 4)
         except (SolverError, UnsupportedError):  # The solver will have its own say.
             return None, None
-        return result.schedule, net_bound(result)
+        return result.schedule, result._claim().lower_bound
 
     @abstractmethod
     def read_schedules(self) -> Iterator[Schedule]:
@@ -81,6 +86,14 @@ class Adapter(ABC):
     @abstractmethod
     def write(self, schedule: Schedule) -> None:
         """Set the formulation's own variables to what the evaluator says of a schedule."""
+
+    def leniency(self, schedule: Schedule) -> tuple[float, float | None]:
+        """A true bound's `leeway`; and if it is in time only by the clock's rounding, how much."""
+        timeline = simulate(self.problem, schedule)
+        rounding = CLOCK_STEPS * math.ulp(timeline.makespan)
+        return leeway(self.problem, timeline), rounding if overruns(
+            self.problem, timeline
+        ) else None
 
     def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
         """Each task's index, the variable of its finish, and its deadline on the same clock."""
@@ -205,13 +218,34 @@ class _GeneralP3(Adapter):
         return ((u, e, budget[u]) for u, e in getattr(self.model, "device_energy", {}).items())
 
 
+class _Frame(Adapter):
+    supports = features.FRAME
+
+    def fresh(self) -> Model:
+        return frame_values.frame_model(self.problem)
+
+    def start(self, options: Options) -> Any:
+        return with_best_times(self.problem, self.problem.cpu_speed == 0)
+
+    def read_schedules(self) -> Iterator[Any]:
+        yield frame_values.read_allocation(self.model)
+
+    def write(self, schedule: Any) -> None:
+        frame_values.write_allocation(self.model, play(self.problem, schedule))
+
+    def leniency(self, schedule: Any) -> tuple[float, float | None]:
+        return 0.0, None
+
+
 def adapter_for(model: Model) -> Adapter:
     """Which formulation a model is, by what its builder left on it."""
-    if not isinstance(getattr(model, "problem", None), Problem):
+    if not isinstance(getattr(model, "problem", None), AnyProblem):
         raise bad_input(
             "this model is not from mecopt.build_model, nor the general P3 from mecopt.p3_model. "
             "See solve_with_scip for others."
         )
+    if model.problem.features <= _Frame.supports:
+        return _Frame(model)
     if model.problem.is_classic:
         return _PositionalP1(model)
     is_p3 = isinstance(getattr(model, "placed", None), Placement)

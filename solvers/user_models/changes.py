@@ -49,7 +49,7 @@ class Changes:
         users_rows: Its active rows that P1 does not have, edited ones included.
         missing: By name, the rows of P1 that it no longer has, in the fresh model.
         nonlinear_rows: For each of P1's nonlinear rows that it still states, the row that does so.
-        keeps_objective: Whether it still minimizes P1's objective.
+        keeps_objective: Whether it still has P1's objective, with its sense.
         limited: The names of P1's variables that have other bounds, or were fixed or freed.
     """
 
@@ -77,7 +77,9 @@ class Changes:
                 self.missing[own.name] = own
         self.users_rows = [row for rows in by_signature.values() for row in rows]
         goal, own_goal = active_objective(model), _signature(self._fresh.objective, twin_ids)
-        self.keeps_objective = goal.is_minimizing() and _signature(goal, {}) == own_goal
+        self.keeps_objective = (
+            goal.sense == self._fresh.objective.sense and _signature(goal, {}) == own_goal
+        )
 
         self.nonlinear_rows = {
             _key(own): row for own, row in self._intact.items() if not is_linear(own.body)

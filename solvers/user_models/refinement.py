@@ -11,10 +11,11 @@ import pyomo.environ as pyo
 
 from mecopt.models.errors import InfeasibleError, InputError, SolverError, quoted
 from mecopt.models.formulations.algebra import Model, nonconvex_rows
+from mecopt.models.kinds import MINIMIZE
 from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
-from mecopt.models.schedule.evaluator import LateError, simulate
+from mecopt.models.schedule.evaluator import LateError
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.by_name import solve_by_name
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
@@ -33,12 +34,11 @@ from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 from mecopt.solvers.contract.result import (
     Result,
     Solution,
-    leeway,
-    overruns,
+    gap_of,
     refutes,
     relative_gap,
 )
-from mecopt.solvers.running.run import build_result
+from mecopt.solvers.running.judging import build_result
 from mecopt.solvers.user_models.adapters import Adapter
 from mecopt.solvers.user_models.changes import Changes, changed_rule_error
 from mecopt.solvers.user_models.feasibility_check import FeasibilityCheck, Violation, value_of
@@ -269,10 +269,11 @@ class Refinement:
 
         The rows know no leniency, so they then prove nothing.
         """
-        if most_lenient(origin_of(self.problem).rebased) is None:
+        rebased = origin_of(self.problem).rebased
+        if "deadlines" not in rebased.features or most_lenient(rebased) is None:
             return False
         free = self._unconstrained[0]
-        return free is not None and overruns(self.problem, simulate(self.problem, free))
+        return free is not None and self.adapter.leniency(free)[1] is not None
 
     @cached_property
     def _unconstrained(self) -> tuple[Schedule | None, float | None]:
@@ -303,10 +304,9 @@ class Refinement:
         """Put the evaluator's numbers into the model, and keep the schedule if they pass."""
         self.adapter.write(schedule)
         self.violations = self.check.violations()
-        timeline = simulate(self.problem, schedule)
-        if overruns(self.problem, timeline):
+        leeway, rounding = self.adapter.leniency(schedule)
+        if rounding is not None:
             # Our own limits on times come from the deadlines, and share in their leniency.
-            rounding = CLOCK_STEPS * math.ulp(timeline.makespan)
             theirs = {*self.changes.limited, *(row.name for row in self.changes.users_rows)}
             self.violations = [
                 v for v in self.violations if v.name in theirs or v.excess > rounding
@@ -315,8 +315,7 @@ class Refinement:
         value = value_of(self.check.goal)
         if not self.violations and value is not None and self.sign * value < self.incumbent_value:
             self.incumbent_value = self.sign * value
-            self.leeway = leeway(self.problem, timeline)
-            self.leeway += _LARGEST_DUAL * abs(value) * self.check.total_violation()
+            self.leeway = leeway + _LARGEST_DUAL * abs(value) * self.check.total_violation()
             self.incumbent = schedule, saved_values(self.check.variables)
 
     def _is_proven(self) -> bool:
@@ -363,7 +362,9 @@ class Refinement:
             result = replace(result, objective=objective, objective_unit="", history=(step,))
         if proven == -math.inf:
             return result
-        gap = relative_gap(self.incumbent_value, proven)
+        gap = gap_of(
+            self.problem.sense if self.sign < 0 else MINIMIZE, self.incumbent_value, proven
+        )
         bound = self.sign * proven + self.check.offset if gap else result.objective
         return replace(
             result,

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import readable_unit
+from mecopt.studies.frame_sections import frame_fields
 from mecopt.studies.sections import study_fields
 
 # The words and the unit of a key that the table of fields does not give them for.
@@ -82,23 +83,39 @@ class Measure:
     words: str
     unit: str
 
+    @property
+    def csv_unit(self) -> str:
+        """For the end of a header."""
+        return {"%": "fraction", "": "value"}.get(self.unit, self.unit.partition(" ")[0])
+
     def scale(self, means: Any) -> Scale:
         """The unit that suits these values."""
         return _scale(self.words, self.unit, means[np.isfinite(means)].tolist())
 
 
 OBJECTIVE = Measure("objective", "objective", "Mean objective", "s")
+_ENERGY = Measure("energy", "energy", "Mean energy", "J")
 GAP = Measure("gap", "gap_to_best_bound", "Mean gap to the bound", "%")
 TIME = Measure("time", "seconds", "Mean time to solve", "s")
 DROPPED = Measure("dropped", "dropped", "Tasks dropped", "%")
-MEASURES = (
-    OBJECTIVE,
-    Measure("delay", "delay", "Mean delay", "s"),
-    Measure("energy", "energy", "Mean energy", "J"),
-    GAP,
-    DROPPED,
-    TIME,
-)
+CHARGING = Measure("charging", "charging_time", "Mean charging time", "s")
+# By the kind of problem. The objective comes first.
+MEASURES = {
+    "tasks": (
+        OBJECTIVE,
+        Measure("delay", "delay", "Mean delay", "s"),
+        _ENERGY,
+        GAP,
+        DROPPED,
+        TIME,
+    ),
+    "frame": (
+        replace(OBJECTIVE, unit=""),
+        Measure("bits", "bits", "Mean work done", "bit as given"),
+        *(_ENERGY, GAP, CHARGING, TIME),
+    ),
+}
+_FIELDS = {"tasks": study_fields, "frame": frame_fields}
 
 
 def _is_number(value: object) -> bool:
@@ -111,18 +128,20 @@ def are_numbers(values: Iterable[Any]) -> bool:
     return all(_is_number(value) and np.isfinite(value) for value in values)
 
 
-def _words_and_units() -> dict[str, tuple[str, str]]:
+def _words_and_units(kind: str) -> dict[str, tuple[str, str]]:
     found = {}
-    for key, field in study_fields().items():
+    for key, field in _FIELDS[kind]().items():
         unit = _READ_IN.get(field.kind, field.kind.si_unit) if field.kind else ""
         found[key] = field.label or field.name.replace("_", " "), unit
     return found | _OWN_WORDS
 
 
-def key_scale(key: str, values: Sequence[Any], labels: Mapping[str, str]) -> Scale:
+def key_scale(
+    key: str, values: Sequence[Any], labels: Mapping[str, str], kind: str = "tasks"
+) -> Scale:
     """A swept key's words and unit. A key of the user's own stays as it is."""
     field, _, parameter = key.rpartition(".")
-    known = _words_and_units()
+    known = _words_and_units(kind)
     words, unit = known.get(key, ("", ""))
     if not words and field in known and parameter in _PARAMETERS:
         pattern, has_unit = _PARAMETERS[parameter]
@@ -144,6 +163,8 @@ def _scale(words: str, unit: str, numbers: Sequence[float]) -> Scale:
         size = 0.01
     elif unit == "dB as given":
         unit = "dB"
+    elif unit == "bit as given":
+        size, unit = readable_unit(max(numbers, default=0), "bit")
     elif unit.startswith("dB"):
         if min(numbers) <= 0:
             return Scale(words, "linear" if unit == "dB" else "W/Hz")

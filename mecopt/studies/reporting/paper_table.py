@@ -51,7 +51,8 @@ def paper_table(series: Series) -> str:
         blocks[-1].append(column)
     kind = "table" if len(blocks) == 1 and _width(blocks[0]) <= COLUMN else "table*"
     # In a caption's small capitals, ms would read as MS.
-    caption = rf"{scale.words} (\textnormal{{{latex_text(scale.unit)}}}), with 95\,\% intervals"
+    unit = rf" (\textnormal{{{latex_text(scale.unit)}}})" if scale.unit else ""
+    caption = rf"{scale.words}{unit}, with 95\,\% intervals"
     tallest = max((len(cell) for column in fixed for cell in column[1:]), default=1)
     step = max(1, (_LINES_A_PAGE // len(blocks) - 6) // tallest)
     floats = [

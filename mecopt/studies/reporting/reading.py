@@ -17,6 +17,7 @@ from mecopt.files.tables.delimited import read_delimited
 from mecopt.files.tables.grid import Grid, header_text
 from mecopt.files.text import read_bytes
 from mecopt.models.errors import InputError, bad_input, printable, quoted, warn
+from mecopt.models.kinds import SENSES
 from mecopt.models.problem.tasks import TaskPlace
 from mecopt.models.quantities import units
 from mecopt.studies.manifest import COLUMNS, Manifest
@@ -24,7 +25,7 @@ from mecopt.studies.results import swept_column
 
 RUN_AGAIN = "Run the study again: the work that is stored is not repeated."
 
-_SCORED = ("objective", "delay", "energy", "seconds")
+_SCORED = ("objective", "delay", "bits", "charging_time", "energy", "seconds")
 _NEEDED = ("draw", "strategy", "status", *_SCORED, "gap_to_best_bound", "note")
 _FRACTIONS = ("dropped", "gap", "gap_to_best_bound")
 _TEXTS = ("problem", "strategy", "status", "note")
@@ -50,23 +51,25 @@ def read_rows(
     A swept cell is one of its key's `values` if it reads so. In a file that is `as_written`, with
     no spreadsheet in between, numbers are spelt as Python spells them.
     """
+    kind = manifest.kind if manifest else Manifest.kind
+    known_columns = COLUMNS[kind]
     if as_written:
         header, *lines = csv.reader(io.StringIO(read_bytes(path).decode(), newline=""))
         grid = Grid(header, enumerate(lines, 2), ",")
     else:
-        grid = read_delimited(path, lambda header: header.lower() in COLUMNS, None)
+        grid = read_delimited(path, lambda header: header.lower() in known_columns, None)
     if grid.garbled is not None:
         raise _damaged("its encoding is unclear. Save it as UTF-8.")
     headers = list(map(unguarded, grid.headers))
     keys = manifest.sweep_keys if manifest else None
-    spelt = {header_text(name).lower(): name for name in (*(keys or ()), *COLUMNS)}
+    spelt = {header_text(name).lower(): name for name in (*(keys or ()), *known_columns)}
     headers = [h if h in (keys or ()) else spelt.get(h.strip().lower(), h) for h in headers]
-    for name in (*_NEEDED, *(keys or ())):
+    for name in (*filter(known_columns.__contains__, _NEEDED), *(keys or ())):
         if headers.count(name) != 1:
             raise _damaged(f"the column {quoted(name)} is missing or repeated.")
     if keys is None:
         keys = [name for name in headers[: headers.index("draw")] if "." in name]
-    used = list(dict.fromkeys([*keys, *(name for name in COLUMNS if name in headers)]))
+    used = list(dict.fromkeys([*keys, *(name for name in known_columns if name in headers)]))
     if unused := [name for name in headers if name and name not in used]:
         warn(f"the report has no use for the column {', '.join(map(quoted, unused))}.")
     numbered = [(line, row) for line, row in grid.rows if "".join(row).strip()]
@@ -87,7 +90,7 @@ def read_rows(
     texts = {name: cells(name) for name in used}
     known = {key: _known_cells(values.get(key), texts[key], as_written) for key in keys}
     table = _typed(texts, known, grid.delimiter or ",", place)
-    _check_cells(table, keys, [key for key in keys if "" not in known[key]], place)
+    _check_cells(table, kind, keys, [key for key in keys if "" not in known[key]], place)
     return table
 
 
@@ -148,7 +151,9 @@ def _typed(
     return pd.DataFrame(table)
 
 
-def _check_cells(table: pd.DataFrame, keys: list[str], filled: list[str], place: TaskPlace) -> None:
+def _check_cells(
+    table: pd.DataFrame, kind: str, keys: list[str], filled: list[str], place: TaskPlace
+) -> None:
     def refuse(wrong: "pd.Series[bool]", column: str, fault: str) -> None:
         if wrong.any():
             raise _damaged(fault, f"{place(int(wrong.argmax()))}, column {quoted(column)}")
@@ -159,8 +164,10 @@ def _check_cells(table: pd.DataFrame, keys: list[str], filled: list[str], place:
     refuse(~table["draw"].between(0, 2**53) | (table["draw"] % 1 != 0), "draw", "not a count.")
     table["draw"] = table["draw"].astype(np.int64)
     solved = table["status"].isin(_SOLVED)
-    for name in _SCORED:
-        fits = np.isfinite(table[name]) & (table[name] >= 0)
+    for name in filter(COLUMNS[kind].__contains__, _SCORED):
+        # A frame's energy may be worth more than its bits.
+        is_signed = name == "objective" and SENSES[kind].sign < 0
+        fits = np.isfinite(table[name]) & ((table[name] >= 0) | is_signed)
         refuse(solved & ~fits, name, "a row with a schedule needs a number of at least 0 here.")
     refuse(~solved & table["objective"].notna(), "objective", "this status has no objective.")
     refuse(table.duplicated([*keys, "draw", "strategy"]), "draw", "the row is repeated.")

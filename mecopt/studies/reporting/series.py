@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mecopt.files.spreadsheet import csv_text
-from mecopt.studies.reporting.axes import OBJECTIVE, Measure, key_scale
+from mecopt.studies.reporting.axes import MEASURES, Measure, key_scale
 from mecopt.studies.reporting.means import Runs
 
 BOUND = "Proven bound"
@@ -24,11 +24,11 @@ class Setting:
 class Sweep:
     """A study's runs, with the words for its keys and strategies."""
 
-    def __init__(self, runs: Runs, labels: Mapping[str, str]) -> None:
-        self.runs = runs
+    def __init__(self, runs: Runs, labels: Mapping[str, str], kind: str = "tasks") -> None:
+        self.runs, self.objective = runs, MEASURES[kind][0]
         self.names = [labels.get(name, name) for name in runs.strategies]
         self.scales = [
-            key_scale(key, list(dict.fromkeys(values)), labels)
+            key_scale(key, list(dict.fromkeys(values)), labels, kind)
             for key, values in zip(runs.keys, zip(*runs.points, strict=True), strict=True)
         ]
 
@@ -52,7 +52,7 @@ class Series:
     def __init__(self, sweep: Sweep, measure: Measure) -> None:
         self.sweep, self.measure = sweep, measure
         self.means = sweep.runs.means(measure.column)
-        self.bound = sweep.runs.bound() if measure is OBJECTIVE else None
+        self.bound = sweep.runs.bound() if measure is sweep.objective else None
 
     def csv(self, settings: Iterable[Setting]) -> str:
         """The data in SI units, and gaps and shares as fractions. Settings are numbered from 1."""
@@ -73,8 +73,7 @@ class Series:
                     averaged = 0 if np.isnan(mean) else means.draws[p]
                     numbers = (mean, mean - half, mean + half, averaged, *counts, infeasible[p])
                     rows.append((page, *runs.points[p], name, label, *numbers))
-        unit = "fraction" if self.measure.unit == "%" else self.measure.unit
-        headers = [f"{name}_{unit}" for name in ("mean", "low", "high")]
+        headers = [f"{name}_{self.measure.csv_unit}" for name in ("mean", "low", "high")]
         headers += ["averaged", "solved", "failed", "infeasible"]
         return csv_text(["page", *runs.keys, "strategy", "label", *headers], rows)
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mecopt.display.tables import TextTable, count_text, gap_text
+from mecopt.display.text_table import TextTable, count_text, gap_text
 from mecopt.models.errors import printable
+from mecopt.models.kinds import MINIMIZE, Sense
 from mecopt.models.quantities.units import readable
 from mecopt.solvers.contract.options import TIME_LIMIT
 from mecopt.studies.reporting.means import Means, Runs
@@ -25,11 +26,14 @@ def half_width(values: ArrayLike) -> float:
 
 
 def summary(
-    table: pd.DataFrame, keys: Sequence[str] = (), labels: Mapping[str, str] | None = None
+    table: pd.DataFrame,
+    keys: Sequence[str] = (),
+    labels: Mapping[str, str] | None = None,
+    kind: str = "tasks",
 ) -> TextTable:
     """Each strategy's certified gaps and time: over the whole study, or for each value of keys."""
     runs = Runs(table, keys)
-    sweep = Sweep(runs, labels or {})
+    sweep = Sweep(runs, labels or {}, kind)
     gaps, seconds = runs.compared("gap_to_best_bound"), runs.compared("seconds")
     optimal = (runs.values("gap_to_best_bound") <= OPTIMAL_GAP).sum(axis=1)
     solved, possible = runs.solved.sum(axis=1), (~runs.infeasible).sum(axis=1)
@@ -59,7 +63,10 @@ def summary(
 
 
 def paired_differences(
-    table: pd.DataFrame, sweep_keys: Sequence[str], labels: Mapping[str, str] | None = None
+    table: pd.DataFrame,
+    sweep_keys: Sequence[str],
+    labels: Mapping[str, str] | None = None,
+    sense: Sense = MINIMIZE,
 ) -> TextTable:
     """How far one strategy's objective lies above another's, on the same problems.
 
@@ -76,7 +83,7 @@ def paired_differences(
         theirs, ours = objectives[:, :, baseline], objectives[:, :, other]
         with np.errstate(all="ignore"):
             by_point = np.where(ours == theirs, 0, ours / theirs - 1)
-        excess = by_point[~np.isnan(by_point)]
+        excess = sense.sign * by_point[~np.isnan(by_point)]
         if not len(excess):
             continue
         by_draw = 100 * pd.DataFrame(by_point).mean().dropna()

@@ -9,13 +9,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mecopt.display.markup import html_table, latex_table
-from mecopt.display.tables import TextTable, count_text
+from mecopt.display.text_table import TextTable, count_text
 from mecopt.files.folder import OutputFolder
 from mecopt.files.spreadsheet import csv_text
+from mecopt.models.kinds import MAXIMIZE, MINIMIZE, SENSES
 from mecopt.plots.style import rendered
 from mecopt.studies.manifest import UNFINISHED, Manifest, Record, fingerprint, manifest_name
 from mecopt.studies.reporting import curves, gaps, statistics
-from mecopt.studies.reporting.axes import DROPPED, GAP, MEASURES, OBJECTIVE, TIME, Measure
+from mecopt.studies.reporting.axes import CHARGING, DROPPED, GAP, MEASURES, TIME, Measure
 from mecopt.studies.reporting.means import RULE, Runs
 from mecopt.studies.reporting.paper_table import paper_table
 from mecopt.studies.reporting.series import Series, Setting, Sweep
@@ -23,6 +24,10 @@ from mecopt.studies.reporting.series import Series, Setting, Sweep
 RESULTS, PAGE = "results.csv", "report.html"
 
 _MOST_ROWS_BY_POINT, _MOST_PAGES, _MOST_PANEL_ROWS = 500, 12, 4
+_WORDS = {
+    MINIMIZE: ("(objective − bound) / objective", "above"),
+    MAXIMIZE: ("(bound − objective) / bound, as greater is better", "below"),
+}
 _HTML = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -48,18 +53,25 @@ figcaption {{ font-size: 13px; text-align: center; overflow-wrap: anywhere; }}
 """
 
 
-def file_names(manifest: Manifest, *, dropped: bool = False) -> list[str]:
-    """The files of a report, but for the manifest. Only the rows show whether tasks are dropped."""
+def file_names(manifest: Manifest, table: pd.DataFrame | None = None) -> list[str]:
+    """The files of a report, but for the manifest. Only the rows show whether some are needed."""
     names = [RESULTS, PAGE, "summary.tex", "table.tex", "table.csv", "gaps.pdf", "profile.pdf"]
     for stem in _stems(manifest.sweep_keys):
         names.append(f"sweep-{stem}.pdf")
-        for measure in _measures(dropped):
+        for measure in _measures(manifest, table):
             names += [f"{measure.name}-vs-{stem}.{kind}" for kind in ("pdf", "csv")]
     return names
 
 
-def _measures(dropped: bool) -> list[Measure]:
-    return [measure for measure in MEASURES if dropped or measure is not DROPPED]
+def _measures(manifest: Manifest, table: pd.DataFrame | None) -> list[Measure]:
+    def is_shown(measure: Measure) -> bool:
+        if measure not in (DROPPED, CHARGING):
+            return True
+        if table is None or measure.column not in table:
+            return False
+        return manifest.may_drop or bool((table[measure.column] > 0).any())
+
+    return list(filter(is_shown, MEASURES[manifest.kind]))
 
 
 def _stems(keys: list[str]) -> list[str]:
@@ -103,16 +115,19 @@ def draw_report(folder: OutputFolder, record: Record, table: pd.DataFrame) -> No
     manifest, keys, labels = record.manifest, record.manifest.sweep_keys, record.manifest.labels
     # First, so that a run which is interrupted while it draws counts as finished.
     _write_manifest(folder, record.to_json())
-    dropped = "dropped" in table and (manifest.may_drop or bool((table["dropped"] > 0).any()))
-    folder.claim(file_names(manifest, dropped=dropped))
+    folder.claim(file_names(manifest, table))
     for pattern in ("sweep-*.pdf", "*-vs-*"):
         folder.remove_outdated(pattern)
-    sweep, whole = Sweep(Runs(table, keys), labels), Sweep(Runs(table), labels)
-    series = {measure: Series(sweep, measure) for measure in _measures(dropped)}
+    kind, sense = manifest.kind, SENSES[manifest.kind]
+    sweep, whole = Sweep(Runs(table, keys), labels, kind), Sweep(Runs(table), labels, kind)
+    formula, worse = _WORDS[sense]
+    series = {measure: Series(sweep, measure) for measure in _measures(manifest, table)}
     summary = statistics.summary(table, labels=labels)
     folder.write("summary.tex", latex_table(summary))
-    folder.write("table.tex", paper_table(series[OBJECTIVE]))
-    folder.write("table.csv", series[OBJECTIVE].csv([Setting("", list(range(record.points)))]))
+    folder.write("table.tex", paper_table(series[sweep.objective]))
+    folder.write(
+        "table.csv", series[sweep.objective].csv([Setting("", list(range(record.points)))])
+    )
 
     def picture(name: str, draw: Callable[[Sweep], Figure]) -> str:
         with curves.for_print():
@@ -126,7 +141,7 @@ def draw_report(folder: OutputFolder, record: Record, table: pd.DataFrame) -> No
     parts = [
         f"<p>{size}. Every strategy saw the same problems.</p>",
         "<h2>Certified gaps</h2>",
-        "<p>A gap is (objective − bound) / objective, for the best bound that was proven on that "
+        f"<p>A gap is {formula}, for the best bound that was proven on that "
         "problem, so the true distance from the optimum is no larger. Optimal is the share of "
         "problems with a gap of at most 1e-6. In the figure a box holds the middle half, the line "
         "spans all runs, and the mark is the mean.</p>",
@@ -135,11 +150,11 @@ def draw_report(folder: OutputFolder, record: Record, table: pd.DataFrame) -> No
     ]
     if (troubles := statistics.troubles(table, labels)).rows:
         parts += ["<h2>Runs with no schedule, and time limits</h2>", html_table(troubles)]
-    if (differences := statistics.paired_differences(table, keys, labels)).rows:
+    if (differences := statistics.paired_differences(table, keys, labels, sense)).rows:
         parts += [
             "<h2>Paired differences</h2>",
-            "<p>The relative difference in objective; above zero is worse. Each pair is compared "
-            "on the problems that both solved, which the last three columns count. "
+            f"<p>The relative difference in objective; {worse} zero is worse. Each pair is "
+            "compared on the problems that both solved, which the last three columns count. "
             "Intervals are Student's, over draws, each averaged over the sweep.</p>",
             html_table(differences),
         ]
@@ -149,7 +164,7 @@ def draw_report(folder: OutputFolder, record: Record, table: pd.DataFrame) -> No
             for along, stem in enumerate(_stems(keys)):
                 parts += _write_curves(folder, series, along, stem)
         if record.points * len(manifest.strategies) <= _MOST_ROWS_BY_POINT:
-            by_point = html_table(statistics.summary(table, keys, labels))
+            by_point = html_table(statistics.summary(table, keys, labels, kind))
             parts.append(
                 f"<details><summary>The numbers at each point</summary>{by_point}</details>"
             )
@@ -173,7 +188,7 @@ def _write_curves(
     folder: OutputFolder, series: dict[Measure, Series], along: int, stem: str
 ) -> list[str]:
     """The figures against one key, and their part of the page."""
-    sweep = series[OBJECTIVE].sweep
+    sweep = series[GAP].sweep
     settings = sweep.settings(along)
     paged = settings[:_MOST_PAGES]
     parts = [f"<h3>{escape(sweep.scales[along].words)}</h3>"]
@@ -195,7 +210,7 @@ def _write_curves(
         parts.append(
             f"<figure>{_image(name, pages[0])}<figcaption>{', '.join(links)}</figcaption></figure>"
         )
-    panels = [series[measure] for measure in (OBJECTIVE, GAP, TIME)]
+    panels = [series[measure] for measure in (sweep.objective, GAP, TIME)]
     overview = curves.curves_figure(panels, along, settings[:_MOST_PANEL_ROWS], curves.TWO_COLUMNS)
     folder.write(f"sweep-{stem}.pdf", curves.pdf_pages([overview]))
     return parts

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import pyomo.environ as pyo
 
-from mecopt.models.errors import UnsupportedError, bad_input
+from mecopt.models.errors import UnsupportedError, bad_input, no_meaning
 from mecopt.models.formulations.algebra import Model, Typical, forget_rules, new_model
+from mecopt.models.formulations.frame import frame_model
 from mecopt.models.formulations.general.build import build_general
 from mecopt.models.formulations.general.horizon import limited
 from mecopt.models.formulations.joint import SUPPORTS
@@ -16,6 +17,8 @@ from mecopt.models.formulations.joint.objective import add_objective
 from mecopt.models.formulations.joint.radio import add_radio
 from mecopt.models.formulations.joint.size import too_large
 from mecopt.models.formulations.joint.timing import add_lanes, add_server
+from mecopt.models.frame import AnyProblem, Frame
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Quantity
@@ -32,12 +35,15 @@ PARTS: tuple[Part, ...] = (
 )
 
 
-def build_model(problem: Problem, *, relax: bool = False, horizon: Quantity | None = None) -> Model:
+def build_model(
+    problem: AnyProblem, *, relax: bool = False, horizon: Quantity | None = None
+) -> Model:
     """P1 as a Pyomo `ConcreteModel`, in SI units, to extend and to give to `solve_model`.
 
     Tasks and devices are indexed by name, and positions count from 1. These are the components for
     the paper's model with its devices, FDMA and CPUs. Any other problem gets
-    [the general P1](formulations.md), whose times go by task.
+    [the general P1](formulations.md), whose times go by task, and a frame gets
+    [its own model](frames.md#the-pyomo-model).
 
     | Component | Meaning |
     |---|---|
@@ -63,6 +69,17 @@ def build_model(problem: Problem, *, relax: bool = False, horizon: Quantity | No
     """
     if reason := too_large(problem):
         raise UnsupportedError(reason)
+    return _built(problem, relax, horizon)
+
+
+def _of_frame(frame: Frame, relax: bool, horizon: Quantity | None) -> Model:
+    if horizon is not None:
+        raise no_meaning("horizon", frame.kind, "Its length bounds every time.")
+    return frame_model(frame, relax=relax)
+
+
+@by_kind(frame=_of_frame)
+def _built(problem: Problem, relax: bool, horizon: Quantity | None) -> Model:
     if not problem.features <= SUPPORTS:
         end = math.inf if horizon is None else units.quantity(horizon, units.TIME, "horizon")
         return build_general(limited(problem, horizon=end), relax=relax)

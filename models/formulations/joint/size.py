@@ -3,11 +3,14 @@
 import numpy as np
 
 from mecopt.models.formulations.joint import SUPPORTS
+from mecopt.models.frame import AnyProblem
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
 
 MAX_VARIABLES = 100_000
 
 
+@by_kind(frame=lambda frame: 6 * len(frame) + 1)
 def variable_count(problem: Problem) -> int:
     """About how many variables P1 has. The general P1's rows against cycles count too."""
     if not problem.features <= SUPPORTS:
@@ -20,12 +23,12 @@ def variable_count(problem: Problem) -> int:
     return len(problem) * (len(problem) + 4 * len(problem.devices))
 
 
-def too_large(problem: Problem, limit: int = MAX_VARIABLES) -> str | None:
+def too_large(problem: AnyProblem, limit: int = MAX_VARIABLES) -> str | None:
     """Why the model should not be built, if it should not."""
     count = variable_count(problem)
     if count <= limit:
         return None
     return (
-        f"the Pyomo model of {len(problem):,} tasks would have {count:,} variables, over the "
-        f"limit of {limit:,}. Use branch-and-bound, which needs no model."
+        f"the Pyomo model of {len(problem):,} {problem._counts} would have {count:,} variables, "
+        f"over the limit of {limit:,}. Use branch-and-bound, which needs no model."
     )

@@ -266,7 +266,10 @@ def test_what_format_1_can_say_keeps_its_streams_and_columns(header):
         ({"problems": lambda rng: 1, "tasks": {}}, "tasks: the function makes the whole"),
         ({"problems": lambda rng: 1}, "draw 0: .*returned 1, not a mecopt.Problem"),
         ({"problems": lambda rng: 1, "sweep": {"n": [1]}}, r"cannot be called as .*\(rng, n="),
-        ({"problems": lambda rng, gap: 1, "sweep": {"gap": [1]}}, "sweep, gap: .*Rename"),
+        (
+            {"problems": lambda rng, gap: mecopt.generate(2), "sweep": {"gap": [1]}},
+            "sweep, gap: .*Rename",
+        ),
     ],
 )
 def test_a_fault_is_named_with_its_place(sections, message):

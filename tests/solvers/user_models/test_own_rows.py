@@ -5,7 +5,6 @@ import pytest
 from small_models import FOUR
 
 import mecopt
-from mecopt.solvers.user_models import adapters
 
 
 def on_batteries(count, seed):
@@ -38,7 +37,9 @@ def test_added_rows_give_no_weaker_bound():
 
 @pytest.mark.parametrize("solver", ["scip", "highs"])
 def test_a_false_bound_without_the_rows_is_an_error(solver, monkeypatch):
-    monkeypatch.setattr(adapters, "net_bound", lambda result: 1.001 * result.objective)
+    monkeypatch.setattr(
+        "mecopt.solvers.contract.result.net_bound", lambda result: 1.001 * result.objective
+    )
     with pytest.raises(mecopt.SolverError, match="a schedule beats the bound"):
         on_a_budget(FOUR, 1.0, solver=solver)
 

@@ -5,6 +5,7 @@ import numpy as np
 from mecopt.models.arrays import Ints
 from mecopt.models.problem import Problem
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
+from mecopt.solvers.engines.heuristics.baselines.plan_trials import PlanTrials
 from mecopt.solvers.engines.heuristics.baselines.trials import Trials
 from mecopt.solvers.engines.heuristics.heft import heft_plan
 
@@ -14,7 +15,7 @@ def keep_all(trials: Trials) -> None:
     trials.score(trials.queue[None], np.full((1, len(trials.queue)), LOCAL))
 
 
-def send_all(trials: Trials) -> None:
+def send_all(trials: PlanTrials) -> None:
     """Every task over its device's best link that has room, or dropped if none has."""
     problem = trials.problem
     place = best_links(problem)[problem.device]
@@ -22,7 +23,7 @@ def send_all(trials: Trials) -> None:
         trials.score(trials.queue[None], place[None])
 
 
-def finish_earliest(trials: Trials) -> None:
+def finish_earliest(trials: PlanTrials) -> None:
     """The plan of HEFT."""
     order, place = heft_plan(trials.problem, trials.scorer.instance)
     trials.score(order[None], place[None])
@@ -55,7 +56,7 @@ def best_links(problem: Problem) -> Ints:
 _MOST_ENTRIES_A_BATCH = 4_000_000
 
 
-def insert_greedily(trials: Trials, evaluations: int) -> None:
+def insert_greedily(trials: PlanTrials, evaluations: int) -> None:
     """Try each place at as many of the last positions as the budget allows, and at least one."""
     queue, counts = trials.queue, trials.counts
     order, place = queue[:0], trials.places(np.zeros_like(counts))

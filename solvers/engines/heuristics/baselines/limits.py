@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from mecopt.models.problem import Problem
+from mecopt.models.frame import AnyProblem
 from mecopt.solvers.backends.availability import missing
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.registry import Between
@@ -15,11 +15,12 @@ EVALUATIONS = 2_000
 _MOST_TASKS_A_GENERATION = 500_000
 
 
-def population_refusal(problem: Problem, _: Options, population: int, **__: int) -> str | None:
+def population_refusal(problem: AnyProblem, _: Options, population: int, **__: int) -> str | None:
     """Why pymoo cannot run here, if it cannot."""
     if len(problem) * population > _MOST_TASKS_A_GENERATION:
         return (
-            f"a population of {population:,} is too large for {len(problem):,} tasks: their "
-            f"product may be {_MOST_TASKS_A_GENERATION:,}. Use a smaller one, or annealing."
+            f"a population of {population:,} is too large for {len(problem):,} "
+            f"{problem._counts}: their product may be {_MOST_TASKS_A_GENERATION:,}. Use a smaller "
+            "one, or annealing."
         )
     return missing("pymoo")

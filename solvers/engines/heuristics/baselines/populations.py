@@ -79,9 +79,8 @@ class _Mutate(Mutation):  # type: ignore[misc]
 
 def _first_keys(trials: Trials, population: int) -> Floats:
     """Random keys. With arrivals or deadlines, every other row is first come, first served."""
-    problem = trials.problem
-    keys = trials.random.random((population, len(problem) * trials.order_matters))
-    if trials.order_matters and (problem.arrival.any() or np.isfinite(problem.deadline).any()):
+    keys = trials.random.random((population, len(trials.queue) * trials.order_matters))
+    if trials.order_matters and trials.is_timed:
         keys[::2, trials.queue] = np.sort(keys[::2])
     return keys
 
