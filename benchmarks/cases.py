@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import extensions
+import frames
 import graphs
 import links
 import numpy as np
@@ -65,7 +66,7 @@ for name, kind in extensions.KINDS.items():
     CASES[f"{name}, 12"] = Case(_solving(_family("paper", 12, devices=3, **kind)))
 for name, draw, count, limit in slices.WORK:
     CASES[f"{name}, {count:,}"] = Case(_solving(partial(draw, count)), limit)
-for name, sizes in (queues.SIZES | graphs.SIZES | splitting.SIZES).items():
+for name, sizes in (queues.SIZES | graphs.SIZES | splitting.SIZES | frames.SIZES).items():
     for count in sizes:
         CASES[f"`{name}`, {count}"] = Case(_solving(_family(name, count)))
 CASES["`stream`, 10,000"] = Case(_solving(_family("stream", 10_000)), most_draws=2)

@@ -8,6 +8,7 @@ import batches
 import datasets
 import extensions
 import files
+import frames
 import graphs
 import links
 import one_channel
@@ -49,6 +50,10 @@ SECTIONS = {
         splitting.splitting_mixes,
         splitting.splitting_scip,
         splitting.splitting_cvxpy,
+        frames.frames,
+        frames.frames_peers,
+        frames.frames_scip,
+        frames.frames_descent,
         links.many_links,
         special.special,
         files.files,

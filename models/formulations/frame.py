@@ -47,7 +47,7 @@ class _Sizes:
         power = best_speeds(greedy, gain, yes, whole, energy)[0]
         self.frequency = best_speeds(greedy, gain, ~yes, zero, energy)[1]
         self.bits = scores(frame, gain, whole, power, zero)[0]
-        self.send_energy = np.minimum(energy, frame.max_power * length)
+        self.send_energy = np.minimum(energy, frame.max_power * length) * (self.bits > 0)
         self.local_energy = frame.capacitance * length * self.frequency**3
         self.time = length / min(count, 10)
         power = best_speeds(greedy, gain, yes, np.full(count, self.time), energy)[0]
@@ -55,8 +55,8 @@ class _Sizes:
         sent = scores(frame, gain, whole, best_speeds(frame, gain, yes, whole, energy)[0], zero)
         kept = scores(frame, gain, zero, zero, best_speeds(frame, gain, ~yes, zero, energy)[1])
         worth = np.maximum(*(frame.weight * bits - frame.eta * e for bits, e, _ in (sent, kept)))
-        self.objective = float(worth.max()) or 1.0
         self.span = float((frame.weight * self.bits + frame.eta * self.usual_energy).max())
+        self.objective = float(worth.max()) or self.span or 1.0
 
 
 def frame_model(frame: Frame, *, relax: bool = False) -> Model:
@@ -105,6 +105,9 @@ def _add_variables(model: Model, frame: Frame, most: _Sizes) -> None:
     set_typical(model, model.charging_time, length)
     for variable, usual in sizes:
         set_typical(model, variable, usual.__getitem__)
+        for entry in variable.values():
+            if entry.ub == 0:
+                entry.fix(0)
     for u in np.flatnonzero(frame.cpu_speed == 0).tolist():
         model.local[frame.names[u]].fix(0)
 
