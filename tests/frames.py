@@ -16,7 +16,7 @@ def any_frame(seed, decades=1, count=None):
     def about(middle):
         common = middle * 10 ** random.uniform(-decades, decades)
         spread = random.choice([0, 0.01, 0.5, decades])
-        return common * 10 ** random.uniform(-spread, spread, count)
+        return (common * 10 ** random.uniform(-spread, spread, count)).clip(1e-39, 1e39)
 
     def sometimes(values, other):
         kept = random.random(count) < random.choice([0, 0.6, 1, 1])

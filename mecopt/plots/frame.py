@@ -54,15 +54,13 @@ def plot_frame(result: FrameResult, ax: Axes | None = None) -> Axes:
 
     # The bits have their own axes, inside the width of the caller's.
     side = ax.inset_axes((_BITS_START, 0, 1 - _BITS_START, 1))
+    # Among very many rows, the charger's stays as thick as one of the few that are named.
+    thickness = max(count / _MOST_NAMES, 1.0)
+    charger = np.array([-0.5 - thickness / 2])
     if frame.charger_power:
         label = f"charging, {readable(result.charging_time, 's', 3)}"
-        ax.barh(
-            -1 - count // 80,
-            result.charging_time / second,
-            0.72 + count // 40,
-            color=_AMBER,
-            label=label,
-        )
+        end = np.array([result.charging_time / second])
+        _bars(ax, charger, 0 * end, end, 0.36 * thickness, _AMBER, label=label)
     if sends.any():
         starts = (ends - time)[sends] / second
         _bars(ax, rows[sends], starts, ends[sends] / second, half, BLUE, label="sending")
@@ -77,12 +75,11 @@ def plot_frame(result: FrameResult, ax: Axes | None = None) -> Axes:
         side.plot(frame.backlog[visible] / bit, rows[visible], **look)
         ax.plot([], [], label="backlog", **look)
 
-    top = -1.6 - count // 35 if frame.charger_power else -0.6
-    named = rows[:: -(-count // _MOST_NAMES)]
-    named = named[named >= count // 40] if frame.charger_power else named
-    places, names = named.tolist(), [plain(frame.names[u]) for u in named]
+    step = -(-count // _MOST_NAMES)
+    places = rows[step - 1 :: step].tolist()
+    names, top = [plain(frame.names[u]) for u in places], -0.6
     if frame.charger_power:
-        places, names = [-1 - count // 80, *places], ["charger", *names]
+        places, names, top = [*charger, *places], ["charger", *names], top - thickness
     ax.set_yticks(places, names)
     ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, length)
     ax.set_xticks([tick for tick in ticks if 0 <= tick <= length * (1 + 1e-9)])

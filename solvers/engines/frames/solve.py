@@ -12,11 +12,12 @@ from mecopt.models.frame import Frame
 from mecopt.models.frame.allocation import Allocation
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import Solution, target_gap
+from mecopt.solvers.contract.result import ROUNDING, Solution, target_gap
 from mecopt.solvers.engines.frames.branch_and_bound import OUTCOME, Found, new_tree, search
 from mecopt.solvers.engines.frames.convex import score_modes
 from mecopt.solvers.engines.frames.workspace import workspace_of
 
+_TOO_LARGE = "too large to prove"
 _TOLERANCE, _LEAST_TOLERANCE = 1e-10, 1e-14
 # Some milliseconds.
 _WORK_A_TURN, _DEVICES_A_TURN = 500_000, 20_000
@@ -71,7 +72,10 @@ def best_modes(
     while True:
         search(workspace, tree, gains, found, _WORK_A_TURN)
         if progress["draw"] == len(gains):
-            return found, stops
+            # A tree that was full has left nodes open.
+            outcomes = found.outcomes
+            is_open = outcomes["bound"] * (1 - max(options.gap, ROUNDING)) > outcomes["value"]
+            return found, dict.fromkeys(is_open.nonzero()[0].tolist(), _TOO_LARGE) | stops
         if progress["draw"] != draw:
             draw, began = int(progress["draw"]), options.elapsed()
         if progress["open"]:
@@ -80,7 +84,7 @@ def best_modes(
                 report(float(outcome["value"]), float(outcome["bound"]))
             if (stopped := options.should_stop(since=began)) or outcome["work"] >= most_work:
                 progress["draw"], progress["open"] = draw + 1, 0
-                stops[draw] = stopped or "too large to prove"
+                stops[draw] = stopped or _TOO_LARGE
 
 
 def upper_bound(frame: Frame, time_limit: Quantity) -> float:

@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from frames import any_frame
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from mixes import mix
@@ -50,6 +51,16 @@ def test_every_family(family, seed, count):
     # Beyond 6 tasks, budgets are relaxed for so many seconds, and so further when compiled.
     problem = mecopt.generate(5 if family == "battery" else count, seed, family=family)
     uncompiled, compiled, calls = both_ways(lambda: answer(problem, seed=seed))
+    assert calls
+    assert uncompiled == compiled
+
+
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+@settings(max_examples=60)
+@given(seeds, st.sampled_from([0.3, 3]), st.sampled_from(["branch-and-bound", "random"]))
+def test_any_frame(seed, decades, strategy):
+    frame = any_frame(seed, decades, count=12)
+    uncompiled, compiled, calls = both_ways(lambda: answer(frame, strategy))
     assert calls
     assert uncompiled == compiled
 
