@@ -40,6 +40,19 @@ def frames(draws: int) -> Table:
             )
 
 
+def frames_alike(draws: int) -> Table:
+    """100 devices that differ only in their weights, and by 1 % in their gains; 2 s for each"""
+    yield "family", "proven", "time", "worst gap"
+    for family in SIZES:
+        drawn = []
+        for seed, frame in enumerate(_draws(family, 100, draws)):
+            alike = {key: np.full(100, np.median(x)) for key, x in frame.columns().items()}
+            gain = frame.gain.mean() * np.random.default_rng(seed).uniform(1, 1.01, 100)
+            drawn.append(frame.replace(**alike | {"gain": gain, "weight": frame.weight}))
+        times, gaps = solve_all(drawn, time_limit=2)
+        yield f"`{family}`", proven(gaps), median_time(times), percent(max(gaps))
+
+
 def frames_peers(draws: int) -> Table:
     """`charged`, beside bisection and coordinate descent in NumPy and SciPy"""
     yield "devices", "work", "mecopt", "peer", "by sender", "ratio", "on arrays", "ratio"

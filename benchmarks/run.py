@@ -51,6 +51,7 @@ SECTIONS = {
         splitting.splitting_scip,
         splitting.splitting_cvxpy,
         frames.frames,
+        frames.frames_alike,
         frames.frames_peers,
         frames.frames_scip,
         frames.frames_descent,

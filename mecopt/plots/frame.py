@@ -50,7 +50,8 @@ def plot_frame(result: FrameResult, ax: Axes | None = None) -> Axes:
         np.arange(count),
         time.cumsum() + result.charging_time,
     )
-    half = 0.36 if count <= 2 * _MOST_NAMES else 0.5
+    is_crowded = count > 2 * _MOST_NAMES
+    half = 0.5 if is_crowded else 0.36
 
     # The bits have their own axes, inside the width of the caller's.
     side = ax.inset_axes((_BITS_START, 0, 1 - _BITS_START, 1))
@@ -62,20 +63,27 @@ def plot_frame(result: FrameResult, ax: Axes | None = None) -> Axes:
         end = np.array([result.charging_time / second])
         _bars(ax, charger, 0 * end, end, 0.36 * thickness, _AMBER, label=label)
     if sends.any():
-        starts = (ends - time)[sends] / second
-        _bars(ax, rows[sends], starts, ends[sends] / second, half, BLUE, label="sending")
+        starts, edge = (ends - time)[sends] / second, 2.0 if is_crowded else 0.5
+        _bars(ax, rows[sends], starts, ends[sends] / second, half, BLUE, edge, label="sending")
     if computes.any():
-        whole = np.full(np.count_nonzero(computes), length)
-        _bars(ax, rows[computes], 0 * whole, whole, half / 3, GREEN, label="computing", alpha=0.6)
+        # Hundreds of thin bars would only make stripes.
+        at, tall = (
+            (np.array([rows.mean()]), count / 2) if is_crowded else (rows[computes], half / 3)
+        )
+        look: dict[str, Any] = {"alpha": 0.15 if is_crowded else 0.6, "zorder": 0.9}
+        label = "the others compute" if is_crowded else "computing"
+        _bars(ax, at, 0.0 * at, np.full(len(at), length), tall, GREEN, 0.0, label=label, **look)
     for which, colour in ((computes, GREEN), (sends, BLUE)):
         _bars(side, rows[which], 0 * bits[which], bits[which] / bit, half, colour)
     most = 1.05 * (float(bits.max()) / bit or 1.0)
     if (visible := frame.backlog <= most * bit).any() and count <= _MOST_NAMES:
-        look: dict[str, Any] = {"marker": "|", "linestyle": "", "color": "k", "markersize": 9}
+        look = {"marker": "|", "linestyle": "", "color": "k", "markersize": 9}
         side.plot(frame.backlog[visible] / bit, rows[visible], **look)
         ax.plot([], [], label="backlog", **look)
 
-    step = -(-count // _MOST_NAMES)
+    step = (
+        1 if count <= _MOST_NAMES else int(MaxNLocator(10, integer=True).tick_values(0, count)[1])
+    )
     places = rows[step - 1 :: step].tolist()
     names, top = [plain(frame.names[u]) for u in places], -0.6
     if frame.charger_power:
@@ -99,10 +107,16 @@ def plot_frame(result: FrameResult, ax: Axes | None = None) -> Axes:
 
 
 def _bars(
-    ax: Axes, rows: Any, starts: Floats, ends: Floats, half: float, colour: str, **look: Any
+    ax: Axes,
+    rows: Any,
+    starts: Floats,
+    ends: Floats,
+    half: float,
+    colour: str,
+    edge: float = 0.5,
+    **look: Any,
 ) -> None:
     """One collection, as thousands of patches would take seconds. An edge keeps each visible."""
     x, y = np.c_[starts, ends, ends, starts], rows[:, None] + half * np.array([-1, -1, 1, 1])
     corners: Any = np.dstack((x, y))
-    edge = 0.0 if "alpha" in look else 0.5
     ax.add_collection(PolyCollection(corners, color=colour, linewidth=edge, **look), autolim=False)

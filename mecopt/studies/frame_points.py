@@ -8,6 +8,7 @@ from mecopt.files.frame_file import frame_document
 from mecopt.hashing import digest
 from mecopt.models.errors import at
 from mecopt.models.frame import Frame
+from mecopt.models.frame.fields import DEVICE_FIELDS
 from mecopt.models.problem.distributions import Distribution
 from mecopt.models.problem.families import family_name
 from mecopt.studies.frame_sections import read_frame_recipe
@@ -40,8 +41,11 @@ class FramePoint(Point):
 
     def description(self) -> str:
         """Its setting, and what is drawn."""
-        fields = self._recipe.devices.items()
-        drawn = [f"{key} {as_text(how)}" for key, how in fields if isinstance(how, Distribution)]
+        drawn = [
+            f"{key} {as_text(how)} {getattr(DEVICE_FIELDS[key].kind, 'si_unit', '')}".rstrip()
+            for key, how in self._recipe.devices.items()
+            if isinstance(how, Distribution)
+        ]
         text = ", ".join([self._summary, *drawn, *self._recipe.fading.words()])
         return f"{self._family}: {text}" if self._family else text
 

@@ -91,7 +91,8 @@ def _newton(workspace: Workspace, modes: Any, a: float, price: float) -> tuple[f
             break
         # Damped, so that neither leaves its range.
         a += shift / (1 + shift / room if shift > 0 else 1 - shift / a)
-        price += rise if rise > 0 else rise / (1 - rise / price)
+        a = min(max(a, 0.0), state.length)
+        price = price + rise if rise > 0 else price / (1 - rise / price)
         last_miss = miss
         if miss * miss < state.tolerance:
             break

@@ -48,10 +48,12 @@ def test_the_reference_cases(name, strategy):
 
 
 @settings(max_examples=1500)
-@given(seeds, st.sampled_from([0.3, 1, 3, 6, 9]))
+@given(seeds, st.sampled_from([0.3, 1, 3, 6, 12]))
 # On these, a chord ended a rounding error past the point that it started from.
 @example(3651, 0.3)
 @example(2713, 1)
+# And on this, a step of Newton's ended a rounding error past the end of the frame.
+@example(20331, 14)
 def test_no_bound_below_the_optimum_in_any_mix(seed, decades):
     frame = any_frame(seed, decades)
     visited = mecopt.solve(frame, "exhaustive")
