@@ -7,6 +7,8 @@ modes and on intervals of the charging time, with a Lagrangian bound and fixing 
     best_response      what one device makes of its energy, at a price of time
     relaxation         the price that clears the frame, for one charging time
     convex             the best times for given modes
+    interval_bound     the bound on an interval of charging times
+    tree               the open nodes
     branch_and_bound   the best modes
     solve              what Python calls
 """

@@ -13,8 +13,9 @@ from mecopt.models.frame.allocation import Allocation
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import ROUNDING, Solution, target_gap
-from mecopt.solvers.engines.frames.branch_and_bound import OUTCOME, Found, new_tree, search
+from mecopt.solvers.engines.frames.branch_and_bound import OUTCOME, Found, search
 from mecopt.solvers.engines.frames.convex import score_modes
+from mecopt.solvers.engines.frames.tree import new_tree
 from mecopt.solvers.engines.frames.workspace import workspace_of
 
 _TOO_LARGE = "too large to prove"

@@ -12,7 +12,7 @@ from reference import FRAME_OPTIMA, frame_case
 
 import mecopt
 from mecopt.models.frame.families import FRAME_FAMILIES
-from mecopt.solvers.engines.frames import branch_and_bound, solve
+from mecopt.solvers.engines.frames import solve, tree
 
 pytestmark = pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
 seeds = st.integers(0, 2**32)
@@ -130,8 +130,8 @@ def test_a_search_that_is_cut_short_has_a_true_bound(family, monkeypatch):
 def test_a_full_tree_keeps_the_bounds_that_it_has_no_room_for(monkeypatch):
     frames = [mecopt.generate(30, seed, family="backlogs") for seed in range(20)]
     optima = [mecopt.solve(frame).objective for frame in frames]
-    monkeypatch.setattr(branch_and_bound, "_BEST_FIRST", 2)
-    monkeypatch.setattr(branch_and_bound, "_MOST_DEPTH", 0)
+    monkeypatch.setattr(tree, "_BEST_FIRST", 2)
+    monkeypatch.setattr(tree, "_MOST_DEPTH", 0)
     results = [mecopt.solve(frame) for frame in frames]
     assert all(r.upper_bound >= best * (1 - 1e-9) for r, best in zip(results, optima, strict=True))
     assert {r.stopped for r in results if r.status == "feasible"} == {"too large to prove"}
