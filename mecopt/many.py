@@ -13,7 +13,8 @@ from mecopt.models.frame import AnyProblem, Frame
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.comparison import NoResult, Row
-from mecopt.solvers.analysis.frame_batches import FrameResults, read_gains, solve_draws
+from mecopt.solvers.analysis.frame_batches import FrameResults, solve_draws
+from mecopt.solvers.analysis.frame_scoring import read_gains
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 from mecopt.solvers.contract.result import Result
 from mecopt.solvers.running.run import Request
@@ -46,7 +47,8 @@ def solve_many(
         problems: What to solve. They need not be alike. Or one frame, with `gain`.
         strategy: A name from `strategies()`, or "NAME:key=value,...".
         workers: How many local processes to use. Each takes about a second to start.
-        gain: A row of the frame's gains for each draw. The answer is then `FrameResults`.
+        gain: A row of the frame's gains for each draw. The answer is then `FrameResults`, and
+            a draw's seed is `seed` plus its row.
         **options: As for `solve`. The time limit is each problem's own.
 
     Raises:
@@ -54,10 +56,17 @@ def solve_many(
     """
     request, workers = Request.parse(strategy, **options), whole_number(workers, "workers", 1)
     if isinstance(problems, Frame):
+        if gain is None:
+            raise bad_input(
+                "give a list of problems, or one frame with gain=, a row for each draw."
+            )
         gains = read_gains(problems, gain)
         if workers == 1:
-            return solve_draws(request, problems, gains)
-        return _draws_on_workers(request, _Draws(problems, gains), workers)
+            results = solve_draws(request, problems, gains)
+        else:
+            results = _draws_on_workers(request, _Draws(problems, gains), workers)
+        results._warn_of_failures()
+        return results
     if gain is not None:
         raise bad_input("it goes with one frame, and not with a list.", "gain")
     listed = list(problems)
@@ -131,4 +140,4 @@ def _draws_on_workers(request: Request, draws: _Draws, workers: int) -> FrameRes
 def _solve_draws(batch: Batch, requests: Mapping[str, Request]) -> dict[str, Any]:
     [request] = requests.values()
     draws = cast(_Draws, batch.point).only(draw for draw, _ in batch.todo)
-    return solve_draws(request, draws.frame, draws.gains)._arrays()
+    return solve_draws(request, draws.frame, draws.gains, draws.first)._arrays()

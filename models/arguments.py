@@ -55,6 +55,7 @@ _ARRAY = _Kind(
     "a list", lambda v: np.iterable(v) or hasattr(v, "__array__") or not hasattr(v, "__len__")
 )
 _MADE_BY = {"Problem": "load", "Result": "solve", "Comparison": "compare", "Tradeoff": "tradeoff"}
+_INSTEAD = {"lower_bound": "Its result has an upper_bound.", "plot_gantt": "Use plot_frame."}
 
 
 def _kind(annotation: Any) -> _Kind | None:
@@ -125,7 +126,9 @@ def checked(function: Callable[..., Any]) -> Callable[..., Any]:
                 continue
             if not kind.fits(value):
                 if kind.of_problem and _kind_of_problem(type(value)) not in ("", kind.of_problem):
-                    raise no_meaning(function.__name__, value.kind)
+                    raise no_meaning(
+                        function.__name__, value.kind, _INSTEAD.get(function.__name__, "")
+                    )
                 fault = f"must be {kind.name}, not {_shown(value)}."
                 raise bad_input(fault, f"{function.__name__}, {name}")
         return function(*arguments, **keywords)

@@ -112,7 +112,7 @@ def unknown(what: str, word: object, choices: Iterable[str], place: str = "") ->
 
 def no_meaning(what: str, kind: str, cure: str = "") -> InputError:
     """Build the error for what is asked of a problem of the wrong kind."""
-    subject = {"frame": "a frame, which has no tasks", "tasks": "tasks, but only for a frame"}[kind]
+    subject = {"frame": "a frame", "tasks": "tasks, but only for a frame"}[kind]
     return NoMeaningError(located(f"{what} has no meaning for {subject}. {cure}".rstrip()))
 
 

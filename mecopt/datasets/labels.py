@@ -68,7 +68,7 @@ def label_all(
 def _with_bound(label: Label, options: Options) -> Label:
     problem, name = label.problem, label.strategy
     try:
-        if (bound := price_bound(problem, options.time_limit)) is None:
+        if (bound := price_bound(problem, options.time_limit).lower_bound) is None:
             return label
         if isinstance(label, Result):
             solution = Solution(label.schedule, None, label.iterations, label.stopped)

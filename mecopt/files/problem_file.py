@@ -8,6 +8,7 @@ from mecopt.files.documents import as_list, as_name, as_table, check_in_format, 
 from mecopt.files.frame_file import frame_document, parse_frame
 from mecopt.models.errors import at, bad_input, no_meaning, quoted
 from mecopt.models.frame import AnyProblem
+from mecopt.models.frame.fields import DEVICE_FIELDS
 from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.problem.channel import Channel
@@ -111,6 +112,8 @@ def parse_problem(
         raise bad_input(f"this is a {kind} file. Give a problem file.")
     if "frame" in document:
         return parse_frame(document, changes or {})
+    if "tasks" not in document and _has_devices_of_a_frame(document):
+        raise bad_input("these devices have a frame's keys. Add a [frame] section, if only empty.")
     if "cycles_per_bit" in document:
         fault = "only the setting of a table or a graph gives one for all. Give each task its own."
         raise bad_input(fault, "cycles_per_bit")
@@ -145,6 +148,11 @@ def parse_problem(
         _place=place,
         **joined_keywords(setting, by_task),
     )
+
+
+def _has_devices_of_a_frame(document: Mapping[str, Any]) -> bool:
+    own, listed = DEVICE_FIELDS.keys() - fields_of("device").keys(), document.get("devices")
+    return isinstance(listed, list) and any(type(d) is dict and own & d.keys() for d in listed)
 
 
 def _keys_of_tasks(entries: list[Any], stated: int | None) -> set[str]:

@@ -9,9 +9,9 @@ from mecopt.models.kinds import by_kind
 from mecopt.models.problem.features import CLASSIC
 from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
-from mecopt.solvers.analysis.bounds import net_lower_bound
+from mecopt.solvers.analysis.bounds import own_claim
 from mecopt.solvers.analysis.comparison import NoneFound, NoResult, Row, claim_of
-from mecopt.solvers.contract.result import Result
+from mecopt.solvers.contract.result import Claim, Result
 from mecopt.solvers.running.run import Request
 from mecopt.studies.store import Outcome
 from mecopt.workers.batches import Batch
@@ -37,13 +37,13 @@ def solve_batch(time_limit: float, batch: Batch, requests: Mapping[str, Request]
     return [found[row] for row in batch.rows]
 
 
-def price_bound(problem: AnyProblem, time_limit: float) -> float | None:
-    """A proven bound on the cost, net of the clock. None if none supports its features."""
+def price_bound(problem: AnyProblem, time_limit: float) -> Claim:
+    """Our own claim on the cost. It is empty if no bound supports the problem's features."""
     try:
         # In the paper's model it is quick, and without a limit it is the same on every run.
-        return net_lower_bound(problem, math.inf if problem.features <= CLASSIC else time_limit)
+        return own_claim(problem, math.inf if problem.features <= CLASSIC else time_limit)
     except UnsupportedError:
-        return None
+        return Claim()
 
 
 def status_of(row: NoResult) -> str:
@@ -53,11 +53,11 @@ def status_of(row: NoResult) -> str:
 
 def _bound_outcome(problem: AnyProblem, time_limit: float) -> Outcome:
     try:
-        bound = price_bound(problem, time_limit)
+        cost, bound, _ = price_bound(problem, time_limit)
     except SolverError as error:
         warn(f"the price bound failed, so gaps may be overstated: {describe(error)}")
         return Outcome("error")
-    return Outcome("bound", lower_bound=bound, constant=origin_of(problem).constant)
+    return Outcome("bound", cost, lower_bound=bound, constant=origin_of(problem).constant)
 
 
 def _outcome(r: Row) -> Outcome:

@@ -21,8 +21,8 @@ from mecopt.hashing import (
     digest,
     problem_key,
 )
-from mecopt.models.errors import at, bad_input, describe, no_meaning, printable, quoted
-from mecopt.models.frame import AnyProblem
+from mecopt.models.errors import at, bad_input, describe, no_meaning, printable, quoted, warn
+from mecopt.models.frame import AnyProblem, Frame
 from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
 from mecopt.studies.frame_sections import read_frame_changes
@@ -108,7 +108,14 @@ def _matches(pattern: str, study_file: Path | None, setting: object) -> Iterator
         yield printable(Path(name).as_posix()), folder / name
 
 
-@by_kind(frame=lambda frame, document: read_frame_changes(document, frame.channel))
+def _frame_changes(first: Frame, document: Mapping[str, Any]) -> dict[str, Any]:
+    changes, own = read_frame_changes(document, first.channel), first.channel
+    if changes["channel"].gain_at(2.0) != own.gain_at(2.0) and not first._has_distances():
+        warn("the devices have gains, which path loss does not change.", "problem, channel")
+    return changes
+
+
+@by_kind(frame=_frame_changes)
 def _read_changes(first: Problem, document: Mapping[str, Any]) -> dict[str, Any]:
     if "frame" in document:
         raise no_meaning("[frame]", first.kind, "Remove it.")
@@ -129,6 +136,8 @@ class ListedPoint(Point):
             with at(entry.name):
                 check_same_kind(self.kind, entry.problem.kind)
                 self.can_drop |= "drops" in self._changed(entry.problem).features
+        if "eta" in self._changes and any(entry.problem._has_own_etas() for entry in entries):
+            warn("some devices have an eta of their own, which they keep.", "problem, eta")
 
     def _changed(self, problem: AnyProblem) -> AnyProblem:
         if not self._changes and not self._band:

@@ -49,14 +49,15 @@ def swept_column(values: list[Any]) -> "pd.Series[Any]":
 def _certified(found: dict[str, Outcome], sense: Sense) -> Iterator[dict[str, Any]]:
     """One draw's rows. A bound or a proof that another row's schedule refutes is an error."""
     constant = max(each.constant for each in found.values())
-    known = found.pop(PRICE_BOUND).lower_bound if PRICE_BOUND in found else None
+    ours = found.pop(PRICE_BOUND, Outcome(""))
+    known = ours.lower_bound
     claims = [
         Claim(o.objective, math.inf if o.status == "infeasible" else o.lower_bound, o.leeway)
         for o in found.values()
     ]
     if known is not None and refutes(ceiling(claims), known):
         known = None
-    bound, faults = cross_check(claims, sense.trivial_bound if known is None else known, sense)
+    bound, faults = cross_check(claims, Claim(ours.objective, known), sense)
     proofs = [c.lower_bound for c, fault in zip(claims, faults, strict=True) if not fault]
     is_proven = any(each is not None for each in (known, *proofs))
     best = sense.cost(bound + constant) if is_proven and bound < math.inf else None

@@ -30,7 +30,7 @@ _LEGEND = {
     "B_u": "the energy that the device has stored",
     "Q_u": "the device's backlog",
     "c_u": "the device's cycles for a bit",
-    "d_u^max": "the most bits that it could send, with all of the frame",
+    "d_u^max": "the most bits that its power, backlog and energy allow, in all of the frame",
     "φ_u^top": "the highest speed that its CPU, backlog and energy allow",
 }
 

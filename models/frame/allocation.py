@@ -81,10 +81,11 @@ def read_modes(given: Any, axes: int) -> Bools:
     if modes.ndim != axes or modes.dtype.kind not in "biuf":
         wanted = "a flat list" if axes == 1 else "equally long rows"
         shown = f"an array of shape {modes.shape}" if modes is given else quoted(given)
-        raise bad_input(f"must be {wanted} of 0s and 1s, not {shown}.", "offload")
+        cure = " For one row, write [modes]." * (modes.ndim == 1 < axes)
+        raise bad_input(f"must be {wanted} of 0s and 1s, not {shown}.{cure}", "offload")
     offload: Bools = modes.astype(bool, order="C")
     if modes.dtype.kind != "b" and (wrong := modes != offload).any():
         *row, u = index = np.unravel_index(wrong.argmax(), modes.shape)
         place = ", ".join(["offload", *(f"row {r}" for r in row), f"device {u + 1}"])
-        raise bad_input(f"must be 0 or 1, not {modes[index]:g}. Round it first.", place)
+        raise bad_input(f"must be 0 or 1, not {modes[index]:g}. Give 1 for each that sends.", place)
     return offload

@@ -1,7 +1,7 @@
 """Checks that turn what users say of a frame's devices into columns, with NaN for "not given"."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,15 @@ def _as_table(device: object, index: int) -> Mapping[str, Any]:
     return device
 
 
+def check_labels(given: Any, names: Callable[[], Sequence[str]], key: str) -> None:
+    """Values go by position, so refuse pandas' labels that are the names in another order."""
+    if hasattr(given, "axes") and hasattr(given, "loc"):
+        labels = list(given.axes[-1])
+        if labels != list(names()) and set(labels) == set(names()):
+            fault = "its labels are the devices' names in another order. Take [list(frame.names)]."
+            raise bad_input(fault, key)
+
+
 def read_column(field: Field, given: Any, count: int) -> Floats:
     """One field of all devices, in SI units."""
     key, kind = field.name, field.kind or units.NUMBER
@@ -114,12 +123,14 @@ def check_together(given: Columns, count: int, *, has_charger: bool) -> None:
 
     if "distance" in given and (place := first(has("distance") & has("gain"))):
         raise bad_input("both distance and gain are given. Keep one.", place)
-    has_cpu, has_work = has("cpu_speed"), has("cycles_per_bit")
+    has_cpu = given["cpu_speed"] > 0 if "cpu_speed" in given else has("cpu_speed")
+    has_work = has("cycles_per_bit")
     if place := first(has_cpu > has_work):
         raise bad_input('it has a CPU, so it needs cycles_per_bit. Add it, like "100".', place)
-    if has_work.any() and not has_cpu.any():
-        fault = "no device has a CPU, so it is not used. Add cpu_speed, or all must offload."
-        warn(fault, "cycles_per_bit")
+    for key in () if has_cpu.any() else ("cycles_per_bit", "capacitance"):
+        if has(key).any():
+            warn("no device has a CPU, so it is not used. Add cpu_speed, or all must send.", key)
+            break
     stored = given.get("energy_budget") if has_charger else None
     if stored is not None and (place := first(stored == math.inf)):
         fault = "with a charger, it is what the device has stored. Give a finite amount."

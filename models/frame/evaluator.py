@@ -28,14 +28,17 @@ class Totals(NamedTuple):
 
 
 def play(frame: Frame, allocation: Allocation) -> Totals:
-    """Check and score an allocation, with the best powers and frequencies if it gives none."""
+    """Check and score an allocation, with the best powers and frequencies if it gives none.
+
+    What passes a limit only by the rounding of single precision is brought back within it.
+    """
     offload, time = allocation.offload, allocation.time
     for key in ("offload", "time", "power", "frequency"):
         check_length(frame, getattr(allocation, key), key)
     if time is None:
         raise IncompleteError("the allocation gives no times.")
-    _check_amounts(frame, time, offload * frame.length, "time", "s")
-    charging = _charging_time(frame, allocation.charging_time, float(time.sum()))
+    time = _check_amounts(frame, time, offload * frame.length, "time", "s")
+    time, charging = _within_frame(frame, time, allocation.charging_time)
     available = available_energy(frame, frame.gain, charging)
     power, frequency = best_speeds(frame, frame.gain, offload, time, available)
     if allocation.power is not None:
@@ -44,9 +47,12 @@ def play(frame: Frame, allocation: Allocation) -> Totals:
         frequency = _check_amounts(frame, given, ~offload * frame.cpu_speed, "frequency", "Hz")
     bits, energy, objective = scores(frame, frame.gain, time, power, frequency)
     if (over := energy > available * SUM_ROUNDING).any():
-        u = int(over.argmax())
-        fault = f"spends {energy[u]:.10g} J, and has only {available[u]:.10g} J."
-        raise LateError(located(f"{_called(frame, u)} {fault} Slow it down, or charge longer."))
+        for u in np.flatnonzero(energy > available * SINGLE_ROUNDING**2)[:1].tolist():
+            fault = f"spends {energy[u]:.10g} J, and has only {available[u]:.10g} J."
+            raise LateError(located(f"{_called(frame, u)} {fault} Slow it down, or charge longer."))
+        share = np.divide(available, energy, out=np.ones(len(frame)), where=over)
+        power, frequency = power * share, frequency * np.cbrt(share)
+        bits, energy, objective = scores(frame, frame.gain, time, power, frequency)
     complete = Allocation._of(offload, time, charging, power=power, frequency=frequency)
     return Totals(complete, frozen(bits), frozen(energy), float(objective))
 
@@ -97,7 +103,6 @@ def _called(frame: Frame, device: int) -> str:
 
 
 def _check_amounts(frame: Frame, values: Floats, limits: Any, key: str, unit: str) -> Floats:
-    """Returns them less single precision's excess."""
     if not (fine := (values >= 0) & (values <= limits * SINGLE_ROUNDING)).all():
         u = int(fine.argmin())
         fault = f"must be from 0 to {readable(limits[u], unit, 8)}, not {values[u]:.8g} {unit}."
@@ -109,12 +114,14 @@ def _check_amounts(frame: Frame, values: Floats, limits: Any, key: str, unit: st
     return within
 
 
-def _charging_time(frame: Frame, given: float | None, sending: float) -> float:
-    if given and not frame.charger_power:
+def _within_frame(frame: Frame, time: Floats, charging: float | None) -> tuple[Floats, float]:
+    if charging and frame.charger_power is None:
         raise bad_input("must be 0, as the frame has no charger.", "charging_time")
-    if (total := sending + (given or 0.0)) > frame.length * SUM_ROUNDING:
+    if (total := float(time.sum()) + (charging or 0.0)) > frame.length * SINGLE_ROUNDING:
         fault = f"the times add up to {total:.10g} s, in a frame of {frame.length:.10g} s."
         raise LateError(located(f"{fault} Shorten one."))
-    if given is None and frame.charger_power:
-        return max(frame.length - sending, 0.0)
-    return given or 0.0
+    if total > frame.length * SUM_ROUNDING:
+        return time * (frame.length / total), (charging or 0.0) * (frame.length / total)
+    if charging is None and frame.charger_power:
+        return time, max(frame.length - total, 0.0)
+    return time, charging or 0.0

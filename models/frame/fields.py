@@ -11,7 +11,7 @@ FORMAT = 3
 _AS_FOR_TASKS = fields_of("device")
 _ROWS = (
     Field("problem", "length", units.TIME, 1.0, positive=True, label="length of the frame"),
-    Field("problem", "charger_power", units.POWER, positive=True),
+    Field("problem", "charger_power", units.POWER),
     Field("problem", "charger_efficiency", units.FRACTION, 1.0, positive=True),
     Field("problem", "overhead", units.NUMBER, 1.0, positive=True, label="bits sent per bit"),
     *(replace(_AS_FOR_TASKS[key], by_server=False) for key in ("distance", "gain")),
@@ -19,7 +19,8 @@ _ROWS = (
     Field("device", "weight", units.NUMBER, 1.0, label="value of a bit"),
     Field("device", "backlog", units.SIZE),
     Field("device", "energy_budget", units.ENERGY, label="stored energy"),
-    *(_AS_FOR_TASKS[key] for key in ("cpu_speed", "capacitance", "max_power")),
+    replace(_AS_FOR_TASKS["cpu_speed"], positive=False),
+    *(_AS_FOR_TASKS[key] for key in ("capacitance", "max_power")),
     Field("device", "eta", units.NUMBER, label="device's value of a joule η"),
 )
 COMMON_ETA = Field("problem", "eta", units.NUMBER, 0.0, label="value of a joule η")

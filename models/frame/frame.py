@@ -23,6 +23,7 @@ from mecopt.models.problem import tasks
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import DEFAULT_DISTANCE, Device
 from mecopt.models.problem.features import FRAME
+from mecopt.models.problem.fields import fields_of
 from mecopt.models.quantities.units import LARGEST, SMALLEST, Quantity
 
 KEYWORDS = (*DEVICE_FIELDS, "names", *FRAME_FIELDS, "channel")
@@ -47,7 +48,7 @@ class Frame:
         weight: w, the value of a bit. 1 by default.
         backlog: Q, the most bits that it can get done. No limit by default.
         energy_budget: What it has stored, in J. By default 0 with a charger, and else no limit.
-        cpu_speed: Its CPU's top frequency, in Hz. Without one (0 in the array), it can only send.
+        cpu_speed: Its CPU's top frequency, in Hz. With None or 0, it can only send.
         capacitance: κ: computing at the frequency φ draws κ φ³ watts. 1e-27 by default.
         max_power: The limit on transmit power, in W. 0.1 by default.
         eta: η, the value of a joule. 0 by default.
@@ -114,6 +115,9 @@ class Frame:
         given = {key: arguments[key] for key in KEYWORDS if arguments[key] is not None}
         lists = {} if devices is None else by_device.as_lists(devices)
         setting = _DEFAULTS
+        if any(isinstance(each, Device) for each in devices or ()):
+            for key in sorted(given.keys() & {"weight", "capacitance", "max_power"}):
+                raise bad_input("a Device always has its own. Give it there.", key)
         for key in lists.keys() & given.keys():
             if by_device.is_by_device(common := given.pop(key)):
                 raise bad_input("the devices give it too. Keep one.", key)
@@ -166,6 +170,10 @@ class Frame:
                 setting[key] = COMMON_ETA.read(value)
             else:
                 given[key] = by_device.read_column(DEVICE_FIELDS[key], value, count)
+        for key in changes.keys() & given.keys():
+            by_device.check_labels(
+                changes[key], lambda: names or by_device.default_names(count), key
+            )
         _check_charger(setting)
         by_device.check_together(given, count, has_charger=setting["charger_power"] is not None)
         self._hold(count, setting, given, names)
@@ -226,6 +234,9 @@ class Frame:
         """Every number that goes by device, as an array, by its key."""
         return {key: getattr(self, key) for key in DEVICE_FIELDS if key != "distance"}
 
+    def _has_distances(self) -> bool:
+        return "gain" not in self._given or bool(np.isnan(self._given["gain"]).any())
+
     def _has_own_etas(self) -> bool:
         return "eta" in self._given
 
@@ -262,6 +273,10 @@ def check_frame_keywords(given: Collection[str], callee: str = "") -> None:
     for key in given:
         if key not in KEYWORDS:
             refuse_if_for_tasks(key)
+            if key in fields_of("channel"):
+                raise bad_input(
+                    f"it is the channel's. Give channel=mecopt.Channel({key}=...).", key
+                )
     check_keywords(given, KEYWORDS, callee)
 
 

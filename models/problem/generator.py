@@ -68,7 +68,9 @@ def generate(
             the whole of a family's.
     """
     if family is not None and (of_frames := FRAME_FAMILIES.get(family_name(family))):
-        for key in ["devices"] * (devices is not _ONE) + ["access"] * (access is not None):
+        for key in ["devices"] * (devices is not _ONE) + ["access"] * (
+            access not in (None, "tdma")
+        ):
             raise no_meaning(key, Frame.kind, "The count is that of its devices, which take turns.")
         check_frame_keywords(setting, "generate")
         count = whole_number(count, "the number of devices", 1, MAX_DEVICES)

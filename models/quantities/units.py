@@ -194,6 +194,8 @@ def convert(number: float, unit: str, kind: Kind) -> float:
 
 def to_si(value: object, kind: Kind) -> float:
     """Read a bare SI number, or text with a unit."""
+    if type(value) is np.ndarray and not value.ndim and value.dtype.kind in "iuf":
+        value = value.item()
     if (
         kind is TIME
         and type(value) not in (int, float)

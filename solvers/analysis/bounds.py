@@ -9,6 +9,7 @@ from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
+from mecopt.solvers.contract.result import Claim
 
 
 def lower_bound(problem: Problem, *, time_limit: Quantity = math.inf) -> float:
@@ -24,16 +25,8 @@ def lower_bound(problem: Problem, *, time_limit: Quantity = math.inf) -> float:
     return math.nextafter(bound, 0.0) if bound - constant > net else bound
 
 
-def _of_frame(frame: Frame, time_limit: Quantity) -> float:
-    with clock.paused():
-        from mecopt.solvers.engines.frames.solve import upper_bound
-
-    return -upper_bound(frame, time_limit)
-
-
-@by_kind(frame=_of_frame)
 def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
-    """A bound on the cost, less what every schedule pays for the time before the first arrival."""
+    """The same, less what every schedule pays for the time before the first arrival."""
     origin = origin_of(problem)
     with clock.paused():
         from mecopt.solvers.engines.search import proven_bound
@@ -43,3 +36,17 @@ def net_lower_bound(problem: Problem, time_limit: Quantity) -> float:
     if bound == math.inf and (lenient := most_lenient(origin.searched)):
         bound = proven_bound(lenient, options)
     return bound + origin.forgone
+
+
+def _of_frame(frame: Frame, time_limit: Quantity) -> Claim:
+    with clock.paused():
+        from mecopt.solvers.engines.frames.solve import bracket
+
+    value, bound = bracket(frame, time_limit)
+    return Claim(-value, -bound)
+
+
+@by_kind(frame=_of_frame)
+def own_claim(problem: Problem, time_limit: Quantity) -> Claim:
+    """What we know of the least cost without a strategy, to judge strategies by."""
+    return Claim(lower_bound=net_lower_bound(problem, time_limit))

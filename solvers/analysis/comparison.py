@@ -7,9 +7,9 @@ from typing import Any, overload
 
 from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, describe, unknown
 from mecopt.models.frame import AnyProblem
-from mecopt.models.kinds import MINIMIZE, Sense
+from mecopt.models.kinds import Sense
 from mecopt.models.problem.origin import origin_of
-from mecopt.solvers.analysis.bounds import net_lower_bound
+from mecopt.solvers.analysis.bounds import own_claim
 from mecopt.solvers.contract.infeasibility import NoScheduleError
 from mecopt.solvers.contract.options import COMMON_OPTIONS, INTERRUPTED, Options
 from mecopt.solvers.contract.result import Claim, Result, refutes
@@ -109,11 +109,12 @@ def attempt(label: str, request: Request, problem: AnyProblem) -> Row:
 
 
 def cross_check(
-    claims: Sequence[Claim], known_bound: float, sense: Sense = MINIMIZE
+    claims: Sequence[Claim], known: Claim, sense: Sense
 ) -> tuple[float, list[str | None]]:
     """The best bound on the cost that no row refutes, and for each row its fault, if it has one."""
     least = min((c.objective for c in claims if c.objective is not None), default=math.inf)
-    best, faults, highest = known_bound, list[str | None](), ceiling(claims)
+    best = sense.trivial_bound if known.lower_bound is None else known.lower_bound
+    faults, highest = list[str | None](), ceiling([*claims, known])
     for _, bound, _ in claims:
         if bound is not None and refutes(highest, bound):
             name, side = sense.bound.replace("_", " "), "above" if sense.sign > 0 else "below"
@@ -132,9 +133,9 @@ def claim_of(row: Row) -> Claim:
     return Claim(lower_bound=math.inf if row.infeasible else None)
 
 
-def certify(problem: AnyProblem, rows: Sequence[Row], known_bound: float) -> Comparison:
+def certify(problem: AnyProblem, rows: Sequence[Row], known: Claim) -> Comparison:
     """Give each result its gap to the best bound. A bound that another row beats is an error."""
-    best, faults = cross_check([claim_of(row) for row in rows], known_bound, problem.sense)
+    best, faults = cross_check([claim_of(row) for row in rows], known, problem.sense)
     checked: list[Row] = []
     for row, fault in zip(rows, faults, strict=True):
         if fault:
@@ -159,14 +160,15 @@ def compare(
 
     Args:
         problem: What to solve.
-        strategies: Names, or "NAME:key=value,...". By default, all but the stock baselines.
+        strategies: Names, or "NAME:key=value,...". By default, all but the stock baselines; for
+            a frame, those that take one, and `coordinate-descent`.
         on_start: Called with each name, just before it runs.
         **options: `time_limit`, `gap` and `seed`, for each strategy.
     """
     for key in options.keys() - set(COMMON_OPTIONS):
         raise unknown("option", key, COMMON_OPTIONS)
     if strategies is None:
-        strategies = catalog.compared_by_default()
+        strategies = catalog.compared_on(problem)
     specs = [strategies] if isinstance(strategies, str) else strategies
     requests = [(spec, Request.parse(spec, **options)) for spec in specs]
     rows: list[Row] = []
@@ -179,5 +181,5 @@ def compare(
         with compiled_first():
             rows.append(attempt(spec, request, problem))
     with compiled_first():
-        bound = net_lower_bound(problem, Options(**options).time_limit)
-    return certify(problem, rows, bound)
+        known = own_claim(problem, Options(**options).time_limit)
+    return certify(problem, rows, known)

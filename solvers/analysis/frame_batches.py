@@ -1,18 +1,17 @@
 """One frame with many draws of its gains, solved and kept as arrays."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, overload
 
 import numpy as np
 
-from mecopt.models.arrays import Bools, Floats, frozen, unmasked
-from mecopt.models.errors import SolverError, at, bad_input, quoted
+from mecopt.models.arrays import Bools, Floats, frozen
+from mecopt.models.errors import SolverError, warn
 from mecopt.models.frame import Frame, evaluator
 from mecopt.models.frame.allocation import Allocation
-from mecopt.models.frame.fields import DEVICE_FIELDS
-from mecopt.models.quantities.units import LARGEST, SMALLEST
 from mecopt.models.schedule.limits import SUM_ROUNDING
 from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.comparison import NoResult, Row
@@ -38,7 +37,7 @@ class FrameResults(Sequence[Row]):
 
     Attributes:
         optimal: Whether the gap to a proven bound is within tolerance.
-        offload: Who sends.
+        offload: Who sends. All False for a draw with no result.
         seconds: For the default strategy, each draw's share of the time, by the work that it took.
     """
 
@@ -84,6 +83,13 @@ class FrameResults(Sequence[Row]):
             frozen(array)
         return self
 
+    def _warn_of_failures(self) -> None:
+        """In the arrays, they are easily missed."""
+        if len(failed := np.flatnonzero(np.isnan(self.objective))):
+            first = self._notes[failed[0]]
+            count = f"{len(failed):,} of {len(self):,} draws"
+            warn(f"{count} have no result, as in row {failed[0]}: {first.error or first.skipped}")
+
     def __len__(self) -> int:
         return len(self.gain)
 
@@ -96,8 +102,7 @@ class FrameResults(Sequence[Row]):
     def __getitem__(self, key: int | slice) -> "Row | FrameResults":
         if isinstance(key, slice):
             return replace(self, **{name: array[key] for name, array in self._arrays().items()})
-        k = range(len(self))[key]
-        if isinstance(note := self._notes[k], NoResult):
+        if isinstance(note := self._notes[k := operator.index(key)], NoResult):
             return note
         frame, bound = self._frame._with_gain(frozen(self.gain[k].copy())), self.upper_bound[k]
         rows = {name: getattr(self, name)[k].copy() for name in ("offload", *_BY_DEVICE[:3])}
@@ -111,34 +116,20 @@ class FrameResults(Sequence[Row]):
     def __repr__(self) -> str:
         return (
             f"FrameResults(strategy={self._strategy!r}, draws={len(self)}, "
-            f"optimal={np.count_nonzero(self.optimal)})"
+            f"solved={np.isfinite(self.objective).sum()}, optimal={self.optimal.sum()})"
         )
 
 
-def read_gains(frame: Frame, given: Any) -> Floats:
-    """A checked copy, with a row for each draw."""
-    try:
-        gains = np.asarray(unmasked(given))
-    except (ValueError, TypeError):
-        gains = np.array(None)
-    if gains.ndim != 2 or gains.dtype.kind not in "iuf":
-        shown = f"an array of shape {gains.shape}" if gains is given else quoted(given)
-        raise bad_input(f"must be a row of linear gains for each draw, not {shown}.", "gain")
-    evaluator.check_length(frame, gains, "gain")
-    gains = gains.astype(np.float64, order="C")
-    if gains.size:
-        # The extremes speak for the rest, and a NaN is taken for one.
-        for end in (gains.argmin(), gains.argmax()):
-            row, u = divmod(int(end), len(frame))
-            if not SMALLEST <= gains[row, u] <= min(LARGEST, 1):
-                with at(f"row {row}, device {u + 1}"):
-                    DEVICE_FIELDS["gain"].read_given(float(gains[row, u]))
-    return gains
+def solve_draws(request: Request, frame: Frame, gains: Floats, start: int = 0) -> FrameResults:
+    """The default strategy takes many draws at once. Any other takes them one by one.
 
-
-def solve_draws(request: Request, frame: Frame, gains: Floats) -> FrameResults:
-    """The default strategy takes many draws at once. Any other takes them one by one."""
-    name = request.strategy.name
+    Each has the request's seed plus its number, which is `start` for the first.
+    """
+    name, common = request.strategy.name, dict(request.common)
+    seed, unseeded = (
+        Options(**common).seed + start,
+        {k: common[k] for k in common.keys() - {"seed"}},
+    )
     results, step = FrameResults._blank(frame, gains, name), max(_DEVICES_A_STACK // len(frame), 1)
     for first in range(0, len(gains), step):
         rows = slice(first, first + step)
@@ -146,7 +137,9 @@ def solve_draws(request: Request, frame: Frame, gains: Floats) -> FrameResults:
             results._put(rows, **_proven(frame, gains[rows], Options(**request.common)))
         else:
             drawn = [frame._with_gain(frozen(gain.copy())) for gain in gains[rows]]
-            for k, row in enumerate(attempt_all(name, request, drawn), first):
+            seeds = range(seed + first, seed + first + len(drawn))
+            found = attempt_all(name, replace(request, common=unseeded), drawn, seeds)
+            for k, row in enumerate(found, first):
                 results._put(k, **_entries(row))
     return results._finished()
 

@@ -3,22 +3,28 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mecopt.models.arrays import Floats
-from mecopt.models.errors import bad_input, no_meaning
+import numpy as np
+
+from mecopt.models.arrays import Floats, unmasked
+from mecopt.models.errors import at, bad_input, no_meaning, quoted
 from mecopt.models.frame import Frame
 from mecopt.models.frame.allocation import Allocation, read_modes
+from mecopt.models.frame.devices import check_labels
 from mecopt.models.frame.evaluator import check_length
-from mecopt.models.quantities.units import Quantity
+from mecopt.models.frame.fields import DEVICE_FIELDS
+from mecopt.models.quantities.units import SMALLEST, Quantity
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Result, Solution
-from mecopt.solvers.engines.frames.solve import ModeScorer, upper_bound
+from mecopt.solvers.engines.frames.solve import ModeScorer, bracket
 from mecopt.solvers.running.judging import build_result
 
 
 def modes_among(arguments: Mapping[str, Any], first: str) -> Any:
     """The modes among a function's arguments: `offload`, or the `first`. The rest are for tasks."""
     given = {k: v for k, v in arguments.items() if not (v is None or (type(v) is tuple and not v))}
-    for key in sorted(given.keys() - {first, "offload", "problem", "certify", "time_limit"}):
+    for key in sorted(
+        given.keys() - {first, "offload", "gain", "problem", "certify", "time_limit"}
+    ):
         raise no_meaning(key, "frame", "Give offload, or for evaluate a mecopt.Allocation.")
     if (first in given) == ("offload" in given):
         raise bad_input("give who offloads once, as 1 or 0 for each device.", "offload")
@@ -27,18 +33,51 @@ def modes_among(arguments: Mapping[str, Any], first: str) -> Any:
 
 def evaluate_frame(frame: Frame, given: Any, time_limit: Quantity | None) -> Result:
     """With a time limit, it proves a bound too."""
+    check_labels(given, lambda: frame.names, "offload")
     allocation = given if isinstance(given, Allocation) else Allocation(given)
     result = build_result("given", frame, Solution(allocation, None, 0, "evaluated"), Options())
     if time_limit is None:
         return result
     options = Options(time_limit)
-    bound = upper_bound(frame, time_limit)
+    _, bound = bracket(frame, time_limit)
     solution = Solution(result.schedule, None, 0, "evaluated", upper_bound=bound)
     return build_result("given", frame, solution, options)
 
 
-def evaluate_modes(frame: Frame, rows: Any) -> Floats:
+def evaluate_modes(frame: Frame, rows: Any, gain: Any) -> Floats:
     """The best value of each row."""
-    offload = read_modes(rows, 2)
+    offload, gains = read_modes(rows, 2), None if gain is None else read_gains(frame, gain)
+    check_labels(rows, lambda: frame.names, "offload")
     check_length(frame, offload, "offload")
-    return ModeScorer(frame).score(offload)[0]
+    if gains is not None and len(gains) != len(offload):
+        raise bad_input(
+            f"has {len(gains):,} rows, and offload {len(offload):,}. Pair them.", "gain"
+        )
+    return ModeScorer(frame).score(offload, gains=gains)[0]
+
+
+def read_gains(frame: Frame, given: Any) -> Floats:
+    """A checked copy, with a row for each draw."""
+    try:
+        gains = np.asarray(unmasked(given))
+    except (ValueError, TypeError):
+        gains = np.array(None)
+    if gains.ndim != 2 or gains.dtype.kind not in "iuf":
+        shown = f"an array of shape {gains.shape}" if gains is given else quoted(given)
+        cure = " For one draw, write [gains]." * (gains.ndim == 1)
+        raise bad_input(f"must be a row of linear gains for each draw, not {shown}.{cure}", "gain")
+    check_labels(given, lambda: frame.names, "gain")
+    check_length(frame, gains, "gain")
+    gains = gains.astype(np.float64, order="C")
+    if gains.size:
+        # The extremes speak for the rest, and a NaN is taken for one.
+        for end in (gains.argmin(), gains.argmax()):
+            row, u = divmod(int(end), len(frame))
+            if not SMALLEST <= gains[row, u] <= 1:
+                with at(f"row {row}, device {u + 1}"):
+                    if gains[row, u] < 0:
+                        raise bad_input(
+                            "must be linear. From decibels, take 10 ** (x / 10).", "gain"
+                        )
+                    DEVICE_FIELDS["gain"].read_given(float(gains[row, u]))
+    return gains

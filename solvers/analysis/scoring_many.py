@@ -30,6 +30,7 @@ def evaluate_many(
     fractions: Any = None,
     local_speeds: Any = None,
     offload: Any = None,
+    gain: Any = None,
 ) -> Floats:
     """Each schedule's objective, or infinity if it passes a deadline, a budget or `max_devices`.
 
@@ -51,14 +52,19 @@ def evaluate_many(
         local_speeds: In Hz, by split task. By default the best for these powers.
         offload: For a frame, in place of all those: rows with 1 for each device that sends, and 0
             for each that computes. Each row gets its best value.
+        gain: For a frame, a row of gains for each of those rows, in place of its own.
 
     Raises:
         InputError: A schedule is malformed. It names the first such row, counted from 0.
     """
     if isinstance(problem, Frame):
-        return evaluate_modes(problem, modes_among(locals(), "orders"))
-    if offload is not None:
-        raise no_meaning("offload", problem.kind, "Give orders, and local for the rest.")
+        return evaluate_modes(problem, modes_among(locals(), "orders"), gain)
+    if offload is not None or gain is not None:
+        raise no_meaning(
+            "gain" if offload is None else "offload",
+            problem.kind,
+            "Give orders, and local for the rest.",
+        )
     from mecopt.solvers.analysis.plan_rows import (
         in_one_order,
         places_of,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from mecopt.models.arrays import Bools
 from mecopt.models.errors import SolverError, no_meaning
 from mecopt.models.frame import Frame
 from mecopt.models.frame.allocation import Allocation
@@ -42,6 +43,11 @@ class FrameResult(Result):
 
     delay, makespan = _only_for_tasks("delay"), _only_for_tasks("makespan")
     penalty, task_rows = _only_for_tasks("penalty"), _only_for_tasks("task_rows")
+
+    @property
+    def offload(self) -> Bools:
+        """By device, whether it sends."""
+        return self.schedule.offload
 
     @property
     def charging_time(self) -> float:

@@ -2,8 +2,11 @@
 
 import mecopt.solvers.strategies  # noqa: F401  (registers the built-in strategies)
 from mecopt.models.errors import unknown
+from mecopt.models.frame import AnyProblem
 from mecopt.solvers.contract.plugins import load_entry_points
 from mecopt.solvers.contract.registry import Strategy, baselines, registered
+
+_USUAL = {"frame": ["coordinate-descent"]}
 
 
 def strategies() -> dict[str, Strategy]:
@@ -16,6 +19,16 @@ def compared_by_default() -> dict[str, Strategy]:
     """Every strategy but the stock baselines."""
     load_entry_points()
     return registered()
+
+
+def compared_on(problem: AnyProblem) -> list[str]:
+    """Those, less ours that take no problem of its kind, and with that kind's usual baseline."""
+    names = [
+        name
+        for name, each in compared_by_default().items()
+        if each.modules or problem.kind not in _USUAL or problem.features & each.supports
+    ]
+    return list(dict.fromkeys([*names, *_USUAL.get(problem.kind, ())]))
 
 
 def lookup(name: str) -> Strategy:

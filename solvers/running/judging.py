@@ -26,7 +26,7 @@ def checked_solution(problem: AnyProblem, found: Any) -> Solution:
         raise SolverError(f"it returned {shown}, not a mecopt.{_DECISIONS[wanted].__name__}.")
     for sense in SENSES.values():
         if sense is not problem.sense and getattr(solution, sense.bound) is not None:
-            raise SolverError(f"it gave a {sense.bound}. This problem has a {problem.sense.bound}.")
+            raise SolverError(f"it gave {sense.bound}, where this takes {problem.sense.bound}.")
     return solution
 
 

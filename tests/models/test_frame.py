@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from frames import objective_from_rows
 
 import mecopt
 from mecopt import Allocation, Channel, Device, Frame, InputError, InputWarning
@@ -81,11 +82,11 @@ def test_defaults_follow_the_charger():
 def test_devices_may_be_dictionaries_devices_or_arrays():
     listed = Frame(
         devices=[{"gain": "-60 dB", "backlog": "1 kB"}, Device("b", gain=1e-7, weight=2, eta=3)],
-        max_power="20 mW",
+        energy_budget="20 mJ",
         eta=5,
     )
     table = pd.DataFrame({"gain": [1e-6, 1e-7], "backlog": [8000, math.inf]})
-    arrays = Frame(**table, names=["D1", "b"], weight=[None, 2], max_power=0.02, eta=[5, 3])
+    arrays = Frame(**table, names=["D1", "b"], weight=[None, 2], energy_budget=0.02, eta=[5, 3])
     assert listed == arrays == pickle.loads(pickle.dumps(listed))
     assert hash(listed) == hash(arrays)
     assert listed.replace(eta=7).eta.tolist() == [7, 3]
@@ -119,6 +120,8 @@ def test_a_frame_keeps_its_own_copy():
         ({"devices": [Device(circuit_power=0.1)]}, "device 1: circuit_power has no meaning"),
         ({"devices": [{"gian": 1}]}, 'device 1: unknown key "gian". Did you mean "gain"'),
         ({"devices": [{"gain": 1e-6}], "gain": [1e-6]}, "the devices give it too"),
+        ({"devices": [Device()], "max_power": 1}, "a Device always has its own"),
+        ({"bandwidth": 1e6}, "it is the channel's"),
         ({"deadline": 1}, "deadline has no meaning for a frame"),
         ({"lenght": 1}, 'Did you mean "length"'),
     ],
@@ -164,4 +167,34 @@ def test_keywords_override_a_family():
     assert (frame.length, frame.cpu_speed[0]) == (2, 1e9)
     for key in ("devices", "access", "delay"):
         with pytest.raises(mecopt.UnsupportedError, match=f"{key} has no meaning for a frame"):
-            mecopt.generate(3, family="charged", **{key: 2 if key == "devices" else "none"})
+            mecopt.generate(3, family="charged", **{key: 2 if key == "devices" else "fdma"})
+
+
+def test_a_frame_takes_its_own_arrays_back():
+    frame = Frame([1e-6] * 2, cpu_speed=[1e9, None], cycles_per_bit=100, weight=np.array(2.0))
+    assert frame.replace(**frame.columns()) == frame
+
+
+def test_a_charger_of_no_power_leaves_what_is_stored():
+    assert mecopt.solve(BY_HAND.replace(charger_power=0)).objective == 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_single_precision_is_brought_within_the_limits(seed):
+    result = mecopt.solve(frame := mecopt.generate(8, seed, family="mixed"))
+    single = {key: np.float32(value) for key, value in vars(result.schedule).items()}
+    again = mecopt.evaluate(frame, Allocation(**single))
+    assert objective_from_rows(frame, again.to_dict()) == pytest.approx(result.objective, rel=1e-6)
+
+
+def test_labels_in_another_order_are_refused():
+    shuffled = pd.Series({"D2": 1, "D1": 0})
+    for call in (
+        lambda: BY_HAND.replace(weight=shuffled),
+        lambda: mecopt.evaluate(BY_HAND, offload=shuffled),
+        lambda: mecopt.evaluate_many(BY_HAND, offload=shuffled.to_frame().T),
+        lambda: mecopt.solve_many(BY_HAND, gain=shuffled.to_frame().T + 1e-6),
+    ):
+        with pytest.raises(InputError, match="names in another order"):
+            call()
+    assert BY_HAND.replace(weight=shuffled[list(BY_HAND.names)]).weight.tolist() == [0, 1]

@@ -235,3 +235,17 @@ def test_data_sets(tmp_path):
         assert np.array_equal(data["gain"][5], lines[5][0].gain)
         assert np.isnan(data["gain"][0, 2:]).all()
         assert data["offload"].sum(axis=1).tolist() == [2, 2, 2, 4, 4, 4]
+
+
+@pytest.mark.parametrize(
+    ("key", "message"), [("eta", "eta of their own"), ("channel.path_loss_exponent", "have gains")]
+)
+def test_a_sweep_that_cannot_reach_own_frames_says_so(key, message):
+    plan = {"strategies": ["all-local"], "problems": [mecopt.generate(3, family="backlogs")]}
+    with pytest.warns(mecopt.InputWarning, match=message):
+        mecopt.study(plan | {"sweep": {f"problem.{key}": [2, 3]}})
+
+
+def test_a_file_that_lacks_its_frame_says_so():
+    with pytest.raises(InputError, match=r"Add a \[frame\] section"):
+        mecopt.load({"devices": problem_document(FRAME)["devices"]})

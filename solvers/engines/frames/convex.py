@@ -123,10 +123,15 @@ def write_times(workspace: Workspace, modes: Any, times: Floats) -> None:
 def score_modes(
     workspace: Workspace, gains: Floats, rows: Any, found: Floats, times: Floats
 ) -> None:
-    """For each row, its value and an upper bound. For the last, its `times` too."""
-    load_gains(workspace, gains)
-    charging, price = first_guess(workspace)
+    """For each row, its value and an upper bound. For the last, its `times` too.
+
+    `gains` has a row for each, or one for all.
+    """
+    charging = price = 0.0
     for row in range(len(rows)):
+        if row < len(gains):
+            load_gains(workspace, gains[row])
+            charging, price = first_guess(workspace)
         found[row, 1] = best_times(workspace, rows[row], charging, price, 0.0)
         found[row, 0] = workspace.state[0].best_value
     write_times(workspace, rows[len(rows) - 1], times)

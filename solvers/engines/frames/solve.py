@@ -32,10 +32,12 @@ class ModeScorer:
 
     def __init__(self, frame: Frame, gap: float = 1.0) -> None:
         self._workspace = workspace_of(frame, _tolerance(gap))
-        self._gain, self._times = frame.gain.copy(), np.zeros(len(frame))
+        self._gain, self._times = frame.gain[None].copy(), np.zeros(len(frame))
         self.rows_a_turn = max(_DEVICES_A_TURN // len(frame), 1)
 
-    def score(self, modes: Bools, options: Options | None = None) -> tuple[Floats, Floats]:
+    def score(
+        self, modes: Bools, options: Options | None = None, gains: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Each row's best value, and a proven bound on it. If told to stop, of the first rows."""
         rows, found = np.array(modes, np.int8, order="C"), np.empty((len(modes), 2))
         for start in range(0, len(rows), self.rows_a_turn):
@@ -43,7 +45,8 @@ class ModeScorer:
                 found = found[:start]
                 break
             part = slice(start, start + self.rows_a_turn)
-            score_modes(self._workspace, self._gain, rows[part], found[part], self._times)
+            gain = self._gain if gains is None else gains[part]
+            score_modes(self._workspace, gain, rows[part], found[part], self._times)
         return found[:, 0].copy(), found[:, 1]
 
     def allocation(self, offload: Bools) -> Allocation:
@@ -88,11 +91,11 @@ def best_modes(
                 stops[draw] = stopped or _TOO_LARGE
 
 
-def upper_bound(frame: Frame, time_limit: Quantity) -> float:
-    """For judging others. It is nearly always the optimum, and ends without a time limit too."""
+def bracket(frame: Frame, time_limit: Quantity) -> tuple[float, float]:
+    """A value and a bound, for judging others. It ends without a time limit too."""
     options = Options(time_limit, _GAP_FOR_BOUND)
     found, _ = best_modes(frame, frame.gain[None], options, most_work=_WORK_FOR_BOUND)
-    return float(found.outcomes["bound"][0])
+    return float(found.outcomes["value"][0]), float(found.outcomes["bound"][0])
 
 
 def visit_all_modes(frame: Frame, options: Options) -> Solution:

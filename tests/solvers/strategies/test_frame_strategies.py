@@ -128,7 +128,7 @@ def test_a_users_strategy_is_scored_and_held_to_its_bound():
     assert rows[1].gap_to_best_bound == pytest.approx(1 - value / rows.best_bound)
     assert "is below its own objective" in rows[2].error
     assert "is below another's objective" in rows[3].error
-    assert "gave a lower_bound" in rows[4].error
+    assert "gave lower_bound" in rows[4].error
     with pytest.raises(UnsupportedError, match='"makespan"'):
         mecopt.solve(mecopt.generate(3), "new")
 
@@ -154,7 +154,7 @@ def test_heuristics_alone_are_compared_to_the_optimum():
         (lambda: mecopt.evaluate_many(FRAME, CHOICES, 0.1), "powers has no meaning for a frame"),
         (lambda: mecopt.evaluate(FRAME, offload=[0] * 5), "5 values for 6 devices"),
         (lambda: mecopt.evaluate(mecopt.generate(2), offload=[0, 1]), "only for a frame"),
-        (lambda: mecopt.solve_many(FRAME), "a row of linear gains for each draw"),
+        (lambda: mecopt.solve_many(FRAME), "one frame with gain="),
         (lambda: mecopt.solve_many([FRAME], gain=[FRAME.gain]), "goes with one frame"),
         (lambda: mecopt.solve_many(FRAME, gain=[FRAME.gain, -FRAME.gain]), "row 1, device"),
         (
@@ -195,7 +195,7 @@ def test_a_batch_of_gains_is_as_single_solves(strategy, monkeypatch):
     gains = FRAME.gain * np.random.default_rng(0).exponential(1, (20, 6))
     batch = mecopt.solve_many(FRAME, strategy, gain=gains)
     for k, (row, gain) in enumerate(zip(batch, gains, strict=True)):
-        single = mecopt.solve(FRAME.replace(gain=gain), strategy)
+        single = mecopt.solve(FRAME.replace(gain=gain), strategy, seed=k)
         assert row.to_dict() | {"seconds": 0} == single.to_dict() | {"seconds": 0}
         assert row.problem == single.problem
         assert (batch.objective[k], batch.optimal[k]) == (row.objective, row.status == "optimal")
@@ -218,7 +218,8 @@ def test_batches_on_workers_and_of_both_kinds():
     assert two[299].status == "optimal"
     rows = mecopt.solve_many([FRAME, mecopt.generate(3)], workers=2)
     assert [row.objective for row in rows] == [mecopt.solve(row.problem).objective for row in rows]
-    assert "frame" in mecopt.solve_many(FRAME, "johnson", gain=gains[:2])[1].skipped
+    with pytest.warns(mecopt.InputWarning, match="2 of 2 draws have no result"):
+        assert "frame" in mecopt.solve_many(FRAME, "johnson", gain=gains[:2])[1].skipped
 
 
 @pytest.mark.parametrize("name", FRAME_OPTIMA)
@@ -250,3 +251,36 @@ def test_the_example_keeps_its_queues_stable():
     names = runpy.run_path(str(ROOT / "examples" / "queue_of_frames.py"))
     assert names["queue"].max() < 20 * names["MEAN_ARRIVAL"]
     assert names["spent"].max() <= 1.01 * names["ALLOWANCE"] * names["STEPS"]
+
+
+def test_each_draw_of_a_batch_has_its_own_seed():
+    gains = np.tile(FRAME.gain, (40, 1))
+    one, two = (mecopt.solve_many(FRAME, "random", gain=gains, seed=5, workers=w) for w in (1, 2))
+    assert len(np.unique(one.offload, axis=0)) > 20
+    assert np.array_equal(one.offload, two.offload)
+    assert one[3].schedule == mecopt.solve(FRAME, "random", seed=8).schedule
+
+
+def test_modes_are_scored_on_their_own_draws():
+    gains = FRAME.gain * np.random.default_rng(0).exponential(1, (5_000, 6))
+    best = mecopt.solve_many(FRAME, gain=gains)
+    scored = mecopt.evaluate_many(FRAME, offload=best.offload, gain=gains)
+    assert scored == pytest.approx(best.objective, rel=1e-9)
+    with pytest.raises(InputError, match="has 2 rows, and offload 5,000"):
+        mecopt.evaluate_many(FRAME, offload=best.offload, gain=gains[:2])
+
+
+def test_our_own_search_refutes_a_false_bound():
+    @mecopt.strategy("boastful", supports={"frame"})
+    def boastful(frame, options):
+        found = mecopt.solve(frame, "all-local")
+        return Solution(found.schedule, upper_bound=found.objective)
+
+    assert "is below another's objective" in mecopt.compare(FRAME, ["boastful"])[0].error
+    assert mecopt.study({"strategies": ["boastful"], "problems": [FRAME]}).status[0] == "error"
+
+
+def test_the_default_comparison_has_what_takes_a_frame():
+    names = [row.strategy for row in mecopt.compare(FRAME).results]
+    assert names[3:] == ["relaxation", "random", "coordinate-descent"]
+    assert len(mecopt.compare(FRAME)) == 6
