@@ -23,6 +23,10 @@ def _micro(seconds: float) -> str:
     return f"{1e6 * seconds:.3g} µs"
 
 
+def _ratio(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
 def frames(draws: int) -> Table:
     """Frames by size"""
     yield "family", "devices", "proven", "time", "slowest", "memory"
@@ -82,8 +86,8 @@ def frames_peers(draws: int) -> Table:
                 "one bisection",
             ),
         ):
-            cells = [x for each in peers[peer] for x in (duration(each), f"{each / ours:,.1f}")]
-            yield count, work, _micro(ours), peer, *(cell.removesuffix(".0") for cell in cells)
+            cells = [x for each in peers[peer] for x in (duration(each), _ratio(each / ours))]
+            yield count, work, _micro(ours), peer, *cells
 
 
 def frames_scip(draws: int) -> Table:

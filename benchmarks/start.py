@@ -14,6 +14,7 @@ from pathlib import Path
 from measure import Table, duration, median_time, timed
 
 import mecopt
+from mecopt.models.frame.families import FRAME_FAMILIES
 from mecopt.models.problem.families import FAMILIES
 from mecopt.precompiling import JOBS
 
@@ -74,7 +75,7 @@ def cold(draws: int) -> Table:
     """`mecopt solve` with nothing compiled"""
     yield "problem", "time", "slowest", "proven"
     files = {"the README's example": [EXAMPLE] * draws}
-    for family in FAMILIES:
+    for family in (*FAMILIES, *FRAME_FAMILIES):
         files[f"`{family}`, 8"] = paths = [str(SCRATCH / f"{family}{s}.json") for s in range(draws)]
         for seed, path in enumerate(paths):
             mecopt.save(mecopt.generate(8, seed, family=family), path)
