@@ -4,6 +4,9 @@ It is in NumPy and SciPy, and knows only a charger with no other limit. With `by
 one sender at a time, as the code that circulates in the field does.
 """
 
+# An older checkout imports this too, and has no Frame.
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,8 @@
 """Frames: beside the field's own methods and SCIP, and by size. Medians are over 10 × `--draws`."""
 
+# An older checkout imports this too, and has no Frame.
+from __future__ import annotations
+
 from statistics import mean, median
 
 import numpy as np
