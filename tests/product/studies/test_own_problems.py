@@ -134,7 +134,7 @@ def calls(monkeypatch):
         made.append(time_limit)
         return math.inf if problem == LATE else 1e-5
 
-    monkeypatch.setattr("mecopt.studies.outcomes.net_lower_bound", bound)
+    monkeypatch.setattr("mecopt.solvers.analysis.bounds.net_lower_bound", bound)
     return made
 
 
