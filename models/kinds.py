@@ -1,6 +1,6 @@
 """The seam between the kinds of problem, "tasks" and "frame".
 
-A problem, its decisions and its result each have a `kind`. Shared code asks them for what differs,
+A problem and its result each have a `kind`. Shared code asks them for what differs,
 or calls a function that has a version for each. It works on *costs*, where less is always better.
 """
 

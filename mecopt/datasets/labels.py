@@ -12,7 +12,7 @@ from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.comparison import NoResult
 from mecopt.solvers.contract.frame_result import RESULTS
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import Result, Solution
+from mecopt.solvers.contract.result import Result, Solution, with_bound
 from mecopt.solvers.running.judging import build_result
 from mecopt.solvers.running.run import Request
 from mecopt.studies.outcomes import price_bound, status_of
@@ -72,8 +72,7 @@ def _with_bound(label: Label, options: Options) -> Label:
             return label
         if isinstance(label, Result):
             solution = Solution(label.schedule, None, label.iterations, label.stopped)
-            proven: dict[str, Any] = {problem.sense.bound: problem.sense.cost(bound)}
-            solution = replace(solution, **proven)
+            solution = with_bound(solution, problem.sense, bound)
             return replace(build_result(name, problem, solution, options), seconds=label.seconds)
     except SolverError as error:
         return Unlabelled(problem, name, "error", f"the price bound failed: {error}")

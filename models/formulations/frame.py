@@ -35,6 +35,11 @@ _LEGEND = {
 }
 
 
+def _at_any_cost(frame: Frame) -> Frame:
+    """A user's objective may want what this one does not, so worth plays no part in the limits."""
+    return frame.replace(weight=1.0, eta=np.zeros(len(frame)))
+
+
 class _Sizes:
     """By device: the most that it can do with all of the frame, and what is typical of it."""
 
@@ -42,8 +47,7 @@ class _Sizes:
         count, gain, length = len(frame), frame.gain, frame.length
         yes, zero, whole = np.ones(count, bool), np.zeros(count), np.full(count, length)
         energy, self.noise = available_energy(frame, gain, length), frame.noise_power / gain
-        # A user's objective may want what this one does not, so worth plays no part in the limits.
-        greedy = frame.replace(weight=1.0, eta=zero)
+        greedy = _at_any_cost(frame)
         power = best_speeds(greedy, gain, yes, whole, energy)[0]
         self.frequency = best_speeds(greedy, gain, ~yes, zero, energy)[1]
         self.bits = scores(frame, gain, whole, power, zero)[0]
@@ -258,7 +262,7 @@ def read_allocation(model: Model) -> Allocation:
     time, charging = _values(model.send_time) * offload, float(_values(model.charging_time)[0])
     shrink = frame.length / max(time.sum() + charging, frame.length)
     time, charging = time * shrink, charging * shrink
-    greedy = frame.replace(weight=1.0, eta=np.zeros(len(frame)))
+    greedy = _at_any_cost(frame)
     energy = available_energy(frame, frame.gain, charging)
     top_power, top_frequency = best_speeds(greedy, frame.gain, offload, time, energy)
     with np.errstate(all="ignore"):

@@ -72,17 +72,23 @@ class Allocation:
         return all(np.array_equal(mine, vars(other)[key]) for key, mine in vars(self).items())
 
 
+def as_array(given: Any, axes: int, kinds: str, key: str, wanted: str, if_flat: str) -> Any:
+    """With so many axes, and of one of NumPy's `kinds`. `if_flat` is the cure for a single row."""
+    try:
+        array = np.asarray(unmasked(given))
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.ndim != axes or array.dtype.kind not in kinds:
+        shown = f"an array of shape {array.shape}" if array is given else quoted(given)
+        cure = f" {if_flat}" * (array.ndim == 1 < axes)
+        raise bad_input(f"must be {wanted}, not {shown}.{cure}", key)
+    return array
+
+
 def read_modes(given: Any, axes: int) -> Bools:
     """A copy of 0s and 1s, as a flat list or as rows."""
-    try:
-        modes = np.asarray(unmasked(given))
-    except (ValueError, TypeError):
-        modes = np.array(None)
-    if modes.ndim != axes or modes.dtype.kind not in "biuf":
-        wanted = "a flat list" if axes == 1 else "equally long rows"
-        shown = f"an array of shape {modes.shape}" if modes is given else quoted(given)
-        cure = " For one row, write [modes]." * (modes.ndim == 1 < axes)
-        raise bad_input(f"must be {wanted} of 0s and 1s, not {shown}.{cure}", "offload")
+    wanted = f"{'a flat list' if axes == 1 else 'equally long rows'} of 0s and 1s"
+    modes = as_array(given, axes, "biuf", "offload", wanted, "For one row, write [modes].")
     offload: Bools = modes.astype(bool, order="C")
     if modes.dtype.kind != "b" and (wrong := modes != offload).any():
         *row, u = index = np.unravel_index(wrong.argmax(), modes.shape)

@@ -40,7 +40,8 @@ def play(frame: Frame, allocation: Allocation) -> Totals:
     time = _check_amounts(frame, time, offload * frame.length, "time", "s")
     time, charging = _within_frame(frame, time, allocation.charging_time)
     available = available_energy(frame, frame.gain, charging)
-    power, frequency = best_speeds(frame, frame.gain, offload, time, available)
+    if allocation.power is None or allocation.frequency is None:
+        power, frequency = best_speeds(frame, frame.gain, offload, time, available)
     if allocation.power is not None:
         power = _check_amounts(frame, allocation.power, offload * frame.max_power, "power", "W")
     if (given := allocation.frequency) is not None:

@@ -26,9 +26,10 @@ def attempt_all(
 ) -> list[Row]:
     """A row for each problem, as `attempt` gives it. `seeds` apply unless the request has one."""
     rows: dict[int, Row] = {}
-    shops = {k: p for k, p in enumerate(problems) if p.features <= flow_shop.SUPPORTS}
-    if request.strategy.function is branch_and_bound and shops:
-        rows.update(_proven_in_stacks(label, shops, Options(**request.common).gap))
+    if request.strategy.function is branch_and_bound:
+        shops = {k: p for k, p in enumerate(problems) if p.features <= flow_shop.SUPPORTS}
+        if shops:
+            rows.update(_proven_in_stacks(label, shops, Options(**request.common).gap))
     for k, problem in enumerate(problems):
         if k not in rows:
             common = request.common if seeds is None else {"seed": seeds[k], **request.common}

@@ -126,10 +126,8 @@ def solve_draws(request: Request, frame: Frame, gains: Floats, start: int = 0) -
     Each has the request's seed plus its number, which is `start` for the first.
     """
     name, common = request.strategy.name, dict(request.common)
-    seed, unseeded = (
-        Options(**common).seed + start,
-        {k: common[k] for k in common.keys() - {"seed"}},
-    )
+    seed = Options(**common).seed + start
+    common.pop("seed", None)
     results, step = FrameResults._blank(frame, gains, name), max(_DEVICES_A_STACK // len(frame), 1)
     for first in range(0, len(gains), step):
         rows = slice(first, first + step)
@@ -138,7 +136,7 @@ def solve_draws(request: Request, frame: Frame, gains: Floats, start: int = 0) -
         else:
             drawn = [frame._with_gain(frozen(gain.copy())) for gain in gains[rows]]
             seeds = range(seed + first, seed + first + len(drawn))
-            found = attempt_all(name, replace(request, common=unseeded), drawn, seeds)
+            found = attempt_all(name, replace(request, common=common), drawn, seeds)
             for k, row in enumerate(found, first):
                 results._put(k, **_entries(row))
     return results._finished()

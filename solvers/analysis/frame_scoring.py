@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Floats, unmasked
-from mecopt.models.errors import at, bad_input, no_meaning, quoted
+from mecopt.models.arrays import Floats
+from mecopt.models.errors import at, bad_input, no_meaning
 from mecopt.models.frame import Frame
-from mecopt.models.frame.allocation import Allocation, read_modes
+from mecopt.models.frame.allocation import Allocation, as_array, read_modes
 from mecopt.models.frame.devices import check_labels
 from mecopt.models.frame.evaluator import check_length
 from mecopt.models.frame.fields import DEVICE_FIELDS
-from mecopt.models.quantities.units import SMALLEST, Quantity
-from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import Result, Solution
-from mecopt.solvers.engines.frames.solve import ModeScorer, bracket
-from mecopt.solvers.running.judging import build_result
+from mecopt.models.quantities.units import SMALLEST
+from mecopt.solvers.engines.frames.solve import ModeScorer
 
 
 def modes_among(arguments: Mapping[str, Any], first: str) -> Any:
@@ -31,17 +28,10 @@ def modes_among(arguments: Mapping[str, Any], first: str) -> Any:
     return given.get("offload", given.get(first))
 
 
-def evaluate_frame(frame: Frame, given: Any, time_limit: Quantity | None) -> Result:
-    """With a time limit, it proves a bound too."""
+def allocation_of(frame: Frame, given: Any) -> Allocation:
+    """An allocation as it is, or one of these modes."""
     check_labels(given, lambda: frame.names, "offload")
-    allocation = given if isinstance(given, Allocation) else Allocation(given)
-    result = build_result("given", frame, Solution(allocation, None, 0, "evaluated"), Options())
-    if time_limit is None:
-        return result
-    options = Options(time_limit)
-    _, bound = bracket(frame, time_limit)
-    solution = Solution(result.schedule, None, 0, "evaluated", upper_bound=bound)
-    return build_result("given", frame, solution, options)
+    return given if isinstance(given, Allocation) else Allocation(given)
 
 
 def evaluate_modes(frame: Frame, rows: Any, gain: Any) -> Floats:
@@ -58,14 +48,8 @@ def evaluate_modes(frame: Frame, rows: Any, gain: Any) -> Floats:
 
 def read_gains(frame: Frame, given: Any) -> Floats:
     """A checked copy, with a row for each draw."""
-    try:
-        gains = np.asarray(unmasked(given))
-    except (ValueError, TypeError):
-        gains = np.array(None)
-    if gains.ndim != 2 or gains.dtype.kind not in "iuf":
-        shown = f"an array of shape {gains.shape}" if gains is given else quoted(given)
-        cure = " For one draw, write [gains]." * (gains.ndim == 1)
-        raise bad_input(f"must be a row of linear gains for each draw, not {shown}.{cure}", "gain")
+    wanted, cure = "a row of linear gains for each draw", "For one draw, write [gains]."
+    gains: Floats = as_array(given, 2, "iuf", "gain", wanted, cure)
     check_labels(given, lambda: frame.names, "gain")
     check_length(frame, gains, "gain")
     gains = gains.astype(np.float64, order="C")

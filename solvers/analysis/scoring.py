@@ -10,6 +10,7 @@ from mecopt.models.arrays import Floats
 from mecopt.models.errors import bad_input, no_meaning, quoted
 from mecopt.models.frame import AnyProblem, Frame
 from mecopt.models.frame.allocation import Allocation
+from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.quantities import units
@@ -22,10 +23,11 @@ from mecopt.models.schedule.placement import (
     task_called,
     task_indices,
 )
-from mecopt.solvers.analysis.frame_scoring import evaluate_frame, modes_among
+from mecopt.solvers.analysis.bounds import own_claim
+from mecopt.solvers.analysis.frame_scoring import allocation_of, modes_among
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import Result, Solution
+from mecopt.solvers.contract.result import JUDGING_GAP, Result, Solution, with_bound
 from mecopt.solvers.running.judging import build_result
 
 
@@ -75,8 +77,8 @@ def evaluate(
             limits.
     """
     if isinstance(problem, Frame):
-        modes = modes_among(locals(), "order")
-        return evaluate_frame(problem, modes, time_limit if certify else None)
+        allocation = allocation_of(problem, modes_among(locals(), "order"))
+        return _scored(problem, allocation, time_limit if certify else None)
     if offload is not None or isinstance(order, Allocation):
         raise no_meaning("offload", problem.kind, "Give an order, and local for the rest.")
     if order is None or isinstance(order, Schedule) != (powers is None):
@@ -103,17 +105,22 @@ def evaluate(
             fractions=read_fractions(problem, fractions, sent),
             local_speeds=local_speeds,
         )
-    result = build_result("given", problem, Solution(order, None, 0, "evaluated"), Options())
-    if not certify:
+    return _scored(problem, order, time_limit if certify else None)
+
+
+def _scored(problem: AnyProblem, decisions: Any, time_limit: Quantity | None) -> Result:
+    """With a time limit, it proves a bound too."""
+    result = build_result("given", problem, Solution(decisions, None, 0, "evaluated"), Options())
+    if time_limit is None:
         return result
-    options = Options(time_limit)
-    bound = _best_bound(problem, result.timeline.net_objective, time_limit)
-    return build_result("given", problem, Solution(result.schedule, bound, 0, "evaluated"), options)
+    options, solution = Options(time_limit), Solution(result.schedule, None, 0, "evaluated")
+    bound = _best_bound(result, time_limit)
+    return build_result("given", problem, with_bound(solution, problem.sense, bound), options)
 
 
-def _best_bound(problem: Problem, objective: float, time_limit: Quantity) -> float | None:
-    # Far inside the usual tolerance, so that a schedule within that is recognized as optimal.
-    gap = 3e-8
+@by_kind(frame=lambda result, time_limit: own_claim(result.problem, time_limit).lower_bound)
+def _best_bound(result: Result, time_limit: Quantity) -> float:
+    problem, objective, gap = result.problem, result.timeline.net_objective, JUDGING_GAP
     origin = origin_of(problem)
     with clock.paused():
         from mecopt.solvers.engines.core.incumbent import Incumbent

@@ -18,6 +18,7 @@ from mecopt.solvers.contract import clock
 TIME_LIMIT = "time limit"
 INTERRUPTED = "interrupted"
 GAP_REACHED = "gap reached"
+TOO_LARGE = "too large to prove"
 COMMON_OPTIONS = ("time_limit", "gap", "seed")
 
 

@@ -25,6 +25,9 @@ RESULT_FORMAT = 3
 ROUNDING = 1e-12
 # How far a general solver's tolerances may carry its bound past the objective.
 BOUND_SLACK = 1e-7
+# For a bound that judges others. It is far inside the usual tolerance, so that what is within that
+# is recognized as optimal.
+JUDGING_GAP = 3e-8
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,12 @@ class Solution:
     stopped: str = "finished"
     engine: str | None = None
     upper_bound: float | None = None
+
+
+def with_bound(solution: Solution, sense: Sense, cost: float) -> Solution:
+    """The same, with this bound on the cost as the bound of that sense."""
+    proven: dict[str, Any] = {sense.bound: sense.cost(cost)}
+    return replace(solution, **proven)
 
 
 class Claim(NamedTuple):

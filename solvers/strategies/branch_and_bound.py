@@ -14,7 +14,7 @@ from mecopt.models.problem import Problem
 from mecopt.models.schedule import Schedule
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.infeasibility import no_schedule_exists, no_schedule_found, part_of
-from mecopt.solvers.contract.options import GAP_REACHED, Options
+from mecopt.solvers.contract.options import GAP_REACHED, TOO_LARGE, Options
 from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines import frames, registry
@@ -85,7 +85,7 @@ def _search(
         best, engine = searched(best)
         if best.bound == math.inf:
             raise no_schedule_exists(problem, np.arange(len(problem)), are_in_conflict)
-    stopped = GAP_REACHED if best.proven else options.should_stop() or "too large to prove"
+    stopped = GAP_REACHED if best.proven else options.should_stop() or TOO_LARGE
     if best.cost == math.inf:
         raise no_schedule_found(stopped)
     best.done()

@@ -90,10 +90,9 @@ class Adapter(ABC):
     def leniency(self, schedule: Schedule) -> tuple[float, float | None]:
         """A true bound's `leeway`; and if it is in time only by the clock's rounding, how much."""
         timeline = simulate(self.problem, schedule)
-        rounding = CLOCK_STEPS * math.ulp(timeline.makespan)
-        return leeway(self.problem, timeline), rounding if overruns(
-            self.problem, timeline
-        ) else None
+        is_overrun = overruns(self.problem, timeline)
+        rounding = CLOCK_STEPS * math.ulp(timeline.makespan) if is_overrun else None
+        return leeway(self.problem, timeline), rounding
 
     def deadlines(self) -> Iterator[tuple[Any, Any, float]]:
         """Each task's index, the variable of its finish, and its deadline on the same clock."""

@@ -11,20 +11,18 @@ from mecopt.models.arrays import Bools, Floats
 from mecopt.models.frame import Frame
 from mecopt.models.frame.allocation import Allocation
 from mecopt.models.quantities.units import Quantity
-from mecopt.solvers.contract.options import Options
-from mecopt.solvers.contract.result import ROUNDING, Solution, target_gap
+from mecopt.solvers.contract.options import TOO_LARGE, Options
+from mecopt.solvers.contract.result import JUDGING_GAP, ROUNDING, Solution, target_gap
 from mecopt.solvers.engines.frames.branch_and_bound import OUTCOME, Found, search
 from mecopt.solvers.engines.frames.convex import score_modes
 from mecopt.solvers.engines.frames.tree import new_tree
 from mecopt.solvers.engines.frames.workspace import workspace_of
 
-_TOO_LARGE = "too large to prove"
 _TOLERANCE, _LEAST_TOLERANCE = 1e-10, 1e-14
 # Some milliseconds.
 _WORK_A_TURN, _DEVICES_A_TURN = 500_000, 20_000
-# Far inside the usual tolerance, so that what is within that is recognized as optimal. Work for
-# about a second.
-_GAP_FOR_BOUND, _WORK_FOR_BOUND = 3e-8, 200_000_000
+# About a second.
+_WORK_FOR_BOUND = 200_000_000
 
 
 class ModeScorer:
@@ -67,7 +65,6 @@ def best_modes(
 
     Returns too why the search of a row was cut short, by its number.
     """
-
     gap, shape = target_gap(options.gap), gains.shape
     workspace, tree = workspace_of(frame, _tolerance(gap)), new_tree(len(frame), gap)
     found = Found(np.zeros(len(gains), OUTCOME), np.zeros(shape, np.int8), np.zeros(shape))
@@ -79,7 +76,7 @@ def best_modes(
             # A tree that was full has left nodes open.
             outcomes = found.outcomes
             is_open = outcomes["bound"] * (1 - max(options.gap, ROUNDING)) > outcomes["value"]
-            return found, dict.fromkeys(is_open.nonzero()[0].tolist(), _TOO_LARGE) | stops
+            return found, dict.fromkeys(is_open.nonzero()[0].tolist(), TOO_LARGE) | stops
         if progress["draw"] != draw:
             draw, began = int(progress["draw"]), options.elapsed()
         if progress["open"]:
@@ -88,12 +85,12 @@ def best_modes(
                 report(float(outcome["value"]), float(outcome["bound"]))
             if (stopped := options.should_stop(since=began)) or outcome["work"] >= most_work:
                 progress["draw"], progress["open"] = draw + 1, 0
-                stops[draw] = stopped or _TOO_LARGE
+                stops[draw] = stopped or TOO_LARGE
 
 
 def bracket(frame: Frame, time_limit: Quantity) -> tuple[float, float]:
     """A value and a bound, for judging others. It ends without a time limit too."""
-    options = Options(time_limit, _GAP_FOR_BOUND)
+    options = Options(time_limit, JUDGING_GAP)
     found, _ = best_modes(frame, frame.gain[None], options, most_work=_WORK_FOR_BOUND)
     return float(found.outcomes["value"][0]), float(found.outcomes["bound"][0])
 
