@@ -12,6 +12,7 @@ import frames
 import graphs
 import links
 import one_channel
+import policies
 import queues
 import slices
 import special
@@ -55,6 +56,7 @@ SECTIONS = {
         frames.frames_peers,
         frames.frames_scip,
         frames.frames_descent,
+        policies.policies,
         links.many_links,
         special.special,
         files.files,

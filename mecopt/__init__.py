@@ -38,7 +38,9 @@ from mecopt.solvers.contract.plugins import load_plugin
 from mecopt.solvers.contract.registry import strategy
 from mecopt.solvers.contract.result import Result, Solution
 from mecopt.solvers.engines.convex.powers import best_powers
+from mecopt.solvers.engines.online.decision import Decision
 from mecopt.solvers.running.catalog import strategies
+from mecopt.solvers.running.policies import policy
 from mecopt.solvers.running.run import solve
 
 if TYPE_CHECKING:
@@ -77,6 +79,7 @@ __all__ = [
     "Allocation",
     "Channel",
     "Comparison",
+    "Decision",
     "Device",
     "Explanation",
     "Formulation",
@@ -123,6 +126,7 @@ __all__ = [
     "plot_graph",
     "plot_slices",
     "plot_tradeoff",
+    "policy",
     "report",
     "reproduce_paper",
     "save",

@@ -5,8 +5,10 @@ They are the keys of a study's stored rows, and show that a worker runs the same
 
 import hashlib
 import inspect
+import io
 import json
 import os
+import pickle
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -108,11 +110,7 @@ def _code_of(function: Callable[..., Any], seen: set[int], with_problems: bool) 
         return []
     seen.add(id(function))
     if not inspect.isfunction(function):
-        method = getattr(function, "__func__", type(function).__call__)
-        return [
-            repr(function),
-            _code_of(method, seen, with_problems) if inspect.isfunction(method) else None,
-        ]
+        return _object_code(function, seen, with_problems)
     names = _names_in(function.__code__) & function.__globals__.keys()
     used = {name: function.__globals__[name] for name in names}
     used |= inspect.getclosurevars(function).nonlocals
@@ -132,7 +130,56 @@ def _code_of(function: Callable[..., Any], seen: set[int], with_problems: bool) 
             parts.append([name, hashlib.sha256(value.tobytes()).hexdigest()])
         elif inspect.isfunction(value) and value.__module__ == module_name:
             parts.append(_code_of(value, seen, with_problems))
+        elif module_name == "__main__" and _is_own_class_or_object(value):
+            parts.append([name, _code_of(value, seen, with_problems)])
     return parts
+
+
+def _is_own_class_or_object(value: object) -> bool:
+    """A script's class, or an object that is called, as a network is."""
+    if inspect.isclass(value):
+        return value.__module__ == "__main__"
+    return callable(value) and not inspect.isroutine(value)
+
+
+def _object_code(thing: object, seen: set[int], with_problems: bool) -> list[object]:
+    """A class's methods and constants. For an object or its method, also what the object holds."""
+    owner = getattr(thing, "__self__", thing)
+    cls = owner if inspect.isclass(owner) else type(owner)
+    parts: list[object] = [cls.__qualname__, getattr(thing, "__name__", None)]
+    own = [each for each in cls.__mro__ if each.__module__ in ("__main__", cls.__module__)]
+    for name, value in (item for each in own for item in sorted(vars(each).items())):
+        value = getattr(value, "__func__", getattr(value, "fget", value))
+        if inspect.isfunction(value):
+            parts.append([name, _code_of(value, seen, with_problems)])
+        elif not name.startswith(("__", "_abc_")):
+            parts.append([name, _held_by(value)])
+    return [*parts, None if owner is cls else _held_by(owner)]
+
+
+class _StablePickler(pickle.Pickler):
+    """Gives the same bytes in every process. They are only hashed."""
+
+    def persistent_id(self, value: Any) -> str | None:
+        if inspect.isclass(value):
+            return value.__qualname__
+        if inspect.isfunction(value):
+            return digest(_compiled(value.__code__))
+        if isinstance(value, set | frozenset):
+            return digest(sorted(map(repr, value)))
+        # A tensor's own pickle holds its address.
+        if hasattr(type(value), "detach") and hasattr(type(value), "tolist"):
+            return hashlib.sha256(pickle.dumps(value.tolist())).hexdigest()
+        return None
+
+
+def _held_by(value: object) -> str:
+    """For what cannot be pickled, its `repr`, which seldom outlasts the process."""
+    try:
+        _StablePickler(buffer := io.BytesIO()).dump(value)
+    except Exception:
+        return repr(value)
+    return hashlib.sha256(buffer.getbuffer()).hexdigest()
 
 
 def content(value: object) -> str:

@@ -56,8 +56,8 @@ def test_no_modules_import_each_other_in_a_circle():
         ("mecopt.solvers", "contract backends engines strategies running user_models analysis"),
         (
             "mecopt.solvers.engines",
-            "core convex batch frames heuristics exact slicing registry many_links reductions "
-            "budget_relaxation whole_tasks search shortfall",
+            "core online convex batch frames heuristics exact slicing registry many_links "
+            "reductions budget_relaxation whole_tasks search shortfall",
         ),
     ],
 )

@@ -44,7 +44,7 @@ def _in_one_form(problem: Problem, schedule: Schedule, placed: Placement) -> Sch
         low, high = low[problem.device] * (given != 0), high[problem.device]
         given, outside = _snapped(given, low, high)
         for i in outside:
-            fault = _fault(given[i], low[i], high[i], "Hz")
+            fault = range_fault(given[i], low[i], high[i], "Hz")
             raise bad_input(f"the local speed of {task_called(problem, i)}, {fault}")
         _check_one_speed(problem, given, schedule.frequencies, kept)
         if len(whole := placed.local[given[placed.local] > 0]):
@@ -101,7 +101,8 @@ def _check_count(values: Floats, key: str, count: int, what: str) -> None:
         raise bad_input(f"there are {len(values)} {key} for {count} {what}. Give one each.")
 
 
-def _fault(value: float, low: float, high: float, unit: str) -> str:
+def range_fault(value: float, low: float, high: float, unit: str) -> str:
+    """For a message that has named what is outside its limits."""
     if value > high:
         return f"{value:.12g} {unit}, is over its limit of {high:.12g} {unit}."
     floor = f"under its floor of {low:.12g} {unit}" if low > 1e-300 else "not above zero"
@@ -117,7 +118,7 @@ def _powers(problem: Problem, powers: Floats, placed: Placement) -> Floats:
     low[problem.bits == 0] = low[placed.local] = low[placed.dropped] = 0.0
     powers, outside = _snapped(powers, low, high)
     for i in outside:
-        fault = _fault(powers[i], low[i], high[i], "W")
+        fault = range_fault(powers[i], low[i], high[i], "W")
         if problem.devices[problem.device[i]].rate is not None:
             fault += " A device with a rate sends at max_power."
         raise bad_input(f"the power of {task_called(problem, i)}, {fault}")
@@ -183,7 +184,7 @@ def _speeds(problem: Problem, schedule: Schedule, placed: Placement) -> Floats:
     low[speeds == 0] = 0.0
     speeds, outside = _snapped(speeds, low, high)
     for i in outside:
-        fault = _fault(speeds[i], low[i], high[i], "Hz")
+        fault = range_fault(speeds[i], low[i], high[i], "Hz")
         if not slices and i in order:
             fault += " In a queue, a server runs at its full speed."
             fault += " Give that of its local part in local_speeds." * (i in placed.split)

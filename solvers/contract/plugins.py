@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import inspect
 import sys
 import threading
 import types
@@ -53,8 +54,8 @@ def load_entry_points() -> None:
         with _contained(f"entry point {entry.name} = {entry.value}"):
             loaded = entry.load()
             _installed_modules.add(entry.module)
-            known = (each.function for each in registry.registered().values())
-            if not isinstance(loaded, types.ModuleType) and loaded not in known:
+            known = (inspect.unwrap(each.function) for each in registry.registered().values())
+            if not isinstance(loaded, types.ModuleType) and inspect.unwrap(loaded) not in known:
                 registry.strategy(entry.name)(loaded)
 
 

@@ -39,6 +39,7 @@ class Strategy:
     bound: str
     supports: frozenset[str] = GENERAL
     engine: str | None = None
+    is_online: bool = False
 
     @property
     def modules(self) -> set[str]:
@@ -138,10 +139,7 @@ def strategy(
             default, those of file formats 1 and 2. With `{"frame"}` it is given a `Frame`, and
             returns an `Allocation`.
     """
-    if not isinstance(name, str) or not name or name != name.strip() or ":" in name:
-        raise bad_input(
-            'a strategy needs a name with no colon or outer space, as in @mecopt.strategy("mine").'
-        )
+    check_strategy_name(name, "strategy")
     features = GENERAL if supports is None else checked_features(supports)
 
     def register(function: _Function) -> _Function:
@@ -149,16 +147,29 @@ def strategy(
             raise bad_input(
                 f"the strategy {quoted(name)} must be a function of (problem, options)."
             )
-        # A notebook cell that runs again replaces its own strategy, but nobody else's.
-        holder = _strategies.get(name)
-        if holder is not None and holder.function.__module__ != function.__module__:
-            raise bad_input(f"the strategy name {quoted(name)} is taken. Choose another.")
-        _strategies[name] = Strategy(name, function, refuses, bound, features)
-        for module in _strategies[name].modules:
-            source_of(module)  # now, before it can be edited
+        add(Strategy(name, function, refuses, bound, features))
         return function
 
     return register
+
+
+def check_strategy_name(name: object, decorator: str) -> None:
+    """A colon would start its options."""
+    if not isinstance(name, str) or not name or name != name.strip() or ":" in name:
+        example = f'@mecopt.{decorator}("mine")'
+        raise bad_input(
+            f"a {decorator} needs a name with no colon or outer space, as in {example}."
+        )
+
+
+def add(entry: Strategy) -> None:
+    """Register a user's. A notebook cell that runs again replaces its own, but nobody else's."""
+    holder = _strategies.get(entry.name)
+    if holder is not None and holder.function.__module__ != entry.function.__module__:
+        raise bad_input(f"the strategy name {quoted(entry.name)} is taken. Choose another.")
+    _strategies[entry.name] = entry
+    for module in entry.modules:
+        source_of(module)  # now, before it can be edited
 
 
 def built_in(
@@ -169,11 +180,12 @@ def built_in(
     refuses: Callable[..., str | None] | None = None,
     bound: str = "none",
     is_baseline: bool = False,
+    is_online: bool = False,
 ) -> Callable[[_Function], _Function]:
     """Register one of ours. A stock baseline gives way to a user's strategy of the same name."""
 
     def register(function: _Function) -> _Function:
-        entry = Strategy(name, function, refuses, bound, supports, engine)
+        entry = Strategy(name, function, refuses, bound, supports, engine, is_online)
         (_baselines if is_baseline else _strategies)[name] = entry
         return function
 

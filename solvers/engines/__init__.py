@@ -1,6 +1,7 @@
 """Compiled work. Each folder imports only from those before it here.
 
     core         what the engines share
+    online       tasks placed as they arrive, by a policy
     convex       the best continuous decisions for given places and order
     batch        many plans at once
     heuristics   schedules without a bound

@@ -27,9 +27,6 @@ from mecopt.solvers.engines.core.compiling.tiering import Solve
 from mecopt.solvers.running.catalog import lookup
 from mecopt.solvers.running.judging import build_result, checked_solution
 
-_ADD_IT = "If it does, say so with supports= where it is registered."
-_USE_ANOTHER = "See `mecopt strategies` for what each one supports."
-
 
 @dataclass(frozen=True)
 class Request:
@@ -67,12 +64,12 @@ class Request:
         chosen, options = self.strategy, Options(**self.common, progress=progress)
         origin, options._step = origin_of(problem), STEPS[problem.sense]
         given: Any = problem
-        # Our own strategies work from the first arrival. A user's sees the user's clock.
-        if origin.time and not chosen.modules:
+        # Our own strategies work from the first arrival. A user's, and a policy, see the clock.
+        if origin.time and not chosen.modules and not chosen.is_online:
             given, options._offset = origin.searched, origin.constant + origin.forgone
         try:
             if reason := refusal(problem, chosen.supports):
-                raise UnsupportedError(f"{reason} {_ADD_IT if chosen.modules else _USE_ANOTHER}")
+                raise UnsupportedError(f"{reason} {_cure(chosen)}")
             if chosen.refuses and (reason := chosen.refuses(given, options, **self.own)):
                 raise UnsupportedError(reason)
             solution = checked_solution(problem, chosen.function(given, options, **self.own))
@@ -97,6 +94,14 @@ class Request:
             raise SolverError(
                 f"strategy {quoted(chosen.name)} failed: {describe(error)}"
             ) from error
+
+
+def _cure(chosen: Strategy) -> str:
+    if chosen.is_online:
+        return 'A policy is for tasks that take turns, under sharing = "queue".'
+    if chosen.modules:
+        return "If it does, say so with supports= where it is registered."
+    return "See `mecopt strategies` for what each one supports."
 
 
 def _net(solution: Solution, origin: Origin, *, on_the_clock: bool) -> Solution:

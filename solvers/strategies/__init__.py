@@ -18,5 +18,6 @@ for _module in (
     "annealing",
     "genetic",
     "swarm",
+    "online_greedy",
 ):
     import_module(f"{__name__}.{_module}")
