@@ -70,6 +70,7 @@ if TYPE_CHECKING:
     from mecopt.solvers.backends.ipopt import solve_with_ipopt
     from mecopt.solvers.backends.scip import solve_with_scip
     from mecopt.solvers.user_models.solve import solve_model
+    from mecopt.studies.reporting.plotting import plot_study
     from mecopt.studies.reporting.redrawing import report
     from mecopt.studies.running import study
 
@@ -125,6 +126,7 @@ __all__ = [
     "plot_gantt",
     "plot_graph",
     "plot_slices",
+    "plot_study",
     "plot_tradeoff",
     "policy",
     "report",
@@ -161,6 +163,7 @@ _ON_FIRST_USE = {
     "reproduce_paper": "paper.reproduce",
     "study": "studies.running",
     "report": "studies.reporting.redrawing",
+    "plot_study": "studies.reporting.plotting",
     "dataset": "datasets.running",
     "plot_comparison": "plots",
     "plot_convergence": "plots",

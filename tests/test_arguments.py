@@ -39,6 +39,10 @@ def finished_study():
     return "finished"
 
 
+def swept_study():
+    return mecopt.study({"strategies": ["johnson"], "draws": 1, "sweep": {"tasks.count": [2]}})
+
+
 @pytest.fixture
 def sound(tmp_path, monkeypatch):
     """A right value for each argument that has no default, and for those that save time."""
@@ -70,6 +74,7 @@ def sound(tmp_path, monkeypatch):
         **({"out": "out"} if name == "reproduce_paper" else {}),
         **({"out": "set.jsonl"} if name == "dataset" else {}),
         **({"folder": finished_study()} if name == "report" else {}),
+        **({"study": swept_study()} if name == "plot_study" else {}),
         **({"model": mecopt.build_model(PROBLEM)} if name == "solve_model" else {}),
         **({"comparison": mecopt.compare(PROBLEM, ["johnson"])} if "compari" in name else {}),
         **({"result": sliced()} if name == "plot_slices" else {}),

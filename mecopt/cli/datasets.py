@@ -21,6 +21,8 @@ def dataset(
 ) -> None:
     """Write each draw of a study with its label: the first strategy's schedule, and a bound.
 
+    Run it again to resume.
+
     \b
     Example:
       mecopt dataset examples/dataset.toml -o cell.npz
@@ -33,7 +35,7 @@ def dataset(
                 file, out, workers=workers, scheduler=scheduler, progress=progress
             )
     except KeyboardInterrupt:
-        note("Interrupted. Nothing was written.")
+        note("Interrupted. Finished work is stored: run the same command again to go on.")
         raise typer.Exit(130) from None
     statuses = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     note(f"wrote {count_text(sum(counts.values()), 'draw')} to {out}: {statuses}")

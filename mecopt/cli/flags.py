@@ -20,8 +20,8 @@ File = Annotated[
     Path,
     Argument(
         metavar="FILE",
-        help="A problem or a frame (.toml, .json), a task table (.csv, .tsv, .xlsx) or a task "
-        "graph (.dot, .gv, .graphml).",
+        help="A problem or a frame (.toml, .json), a task table (.csv, .tsv, .xlsx), a task "
+        "graph (.dot, .gv, .graphml) or a data set (.npz, .mat, .jsonl).",
     ),
 ]
 Columns = Annotated[
@@ -49,6 +49,9 @@ Decimal = Annotated[
     str | None, Option("--decimal", metavar="MARK", help='A table\'s "." or ",", if in doubt.')
 ]
 Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
+Draw = Annotated[
+    int | None, Option("--draw", metavar="K", help="A data set's row, counted from 0.")
+]
 Eta = Annotated[
     str | None,
     Option("--eta", metavar="X", help="The weight on energy (s/J for tasks), over the file's."),
@@ -109,13 +112,16 @@ class Reading:
     encoding: Encoding = None
     decimal: Decimal = None
     sheet: Sheet = None
+    draw: Draw = None
 
     def problem(self, file: Path, eta: str | None = None) -> Problem | Any:
         """The problem, of either kind, that the flags describe."""
         if eta is not None:
             units.quantity(eta, units.WEIGHT, "--eta", zero=True)
         hints = Hints(self.encoding, self.decimal, self.sheet)
-        problem = load_changed(file, self._changes(), self.column or (), self.setting, hints)
+        problem = load_changed(
+            file, self._changes(), self.column or (), self.setting, hints, self.draw
+        )
         if self.divisible is not None:
             problem = problem.replace(divisible=self.divisible)
         if eta is None:

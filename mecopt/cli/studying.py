@@ -1,5 +1,6 @@
 """The commands that solve many problems."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -56,9 +57,16 @@ def report(
 
 
 def _summarize(table: "pd.DataFrame") -> None:
+    from mecopt.studies.manifest import Record
     from mecopt.studies.reporting import statistics
+    from mecopt.studies.reporting.rows import completed
 
-    print_table(statistics.summary(table))
+    record = Record.attached(table)
+    assert record is not None
+    # The terminal names strategies as the command line does.
+    print_table(
+        statistics.summary(completed(record, table), (), replace(record.manifest, labels={}))
+    )
     for strategy, status, count, reason in statistics.troubles(table).rows:
         note(f"warning: {strategy}, {count} rows with the status {status}: {reason}")
 

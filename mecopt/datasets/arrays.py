@@ -1,8 +1,8 @@
 """NumPy's and MATLAB's files: arrays whose first axis is the draw, padded to the largest."""
 
+import json
 import math
 import os
-import pickle
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, BinaryIO
@@ -92,19 +92,31 @@ def encode(labels: Sequence[Label]) -> bytes:
     """A few draws as one block, for `decode`."""
     draws = [columns_of(label) for label in labels]
     try:
-        return pickle.dumps({key: np.array([draw[key] for draw in draws]) for key in draws[0]})
+        return _packed({key: np.array([draw[key] for draw in draws]) for key in draws[0]})
     except ValueError:
         # They differ in size.
         blocks = [{key: np.array([value]) for key, value in draw.items()} for draw in draws]
     layout = Layout()
     for block in blocks:
         layout.widen(block)
-    return pickle.dumps(layout.joined(blocks, len(blocks)))
+    return _packed(layout.joined(blocks, len(blocks)))
+
+
+def _packed(arrays: Arrays) -> bytes:
+    """A line of JSON that describes the arrays, then their bytes. It is stored, so no pickle."""
+    described = [(key, each.dtype.str, each.shape) for key, each in arrays.items()]
+    return b"".join(
+        [json.dumps(described).encode(), b"\n", *(a.tobytes() for a in arrays.values())]
+    )
 
 
 def decode(block: bytes) -> Arrays:
-    """What `encode` made in this same run. No pickle reaches a stored file."""
-    return dict(pickle.loads(block))
+    """Undo `encode`."""
+    arrays, start = {}, block.index(b"\n") + 1
+    for key, kind, shape in json.loads(block[:start]):
+        arrays[key] = np.frombuffer(block, kind, math.prod(shape), start).reshape(shape)
+        start += arrays[key].nbytes
+    return arrays
 
 
 def origins(plan: Plan) -> Arrays:
@@ -117,7 +129,7 @@ def origins(plan: Plan) -> Arrays:
         name = "sweep_" + re.sub(r"\W", "_", key, flags=re.ASCII)
         if name in arrays or len(name) > _LONGEST_MAT_NAME:
             name = f"sweep{number}"
-        arrays[name] = _exactly([each.value_of(key) for each in plan.points])[point]
+        arrays[name] = _exactly(plan.values_of(key))[point]
     return arrays
 
 

@@ -1,17 +1,10 @@
-"""Blocks of labelled draws: made on a worker, and kept on disk until the last is in."""
+"""Blocks of labelled draws: what a worker makes of a batch."""
 
-import tempfile
-from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
 
 from mecopt.datasets.labels import Label, Unlabelled, label_all
-from mecopt.files.atomic import writing_to
 from mecopt.solvers.running.run import Request
 from mecopt.workers.batches import Batch
 from mecopt.workers.pools import CRASHED
@@ -41,46 +34,14 @@ class Block:
         return cls(encode(labels), Counter(x.status for x in labels), reasons, bounds_added)
 
 
-def label_batch(encode: Encode, batch: Batch, requests: Mapping[str, Request]) -> Block:
+def label_batch(encode: Encode, name: str, batch: Batch, requests: Mapping[str, Request]) -> Block:
     """Draw, solve and encode, so that the process that writes has little to do."""
-    [(name, request)] = requests.items()
-    return Block.of(encode, *label_all(name, request, list(batch.problems().values())))
+    request, drawn = requests[batch.rows[0][1]], list(batch.problems().values())
+    return Block.of(encode, *label_all(name, request, drawn))
 
 
-def crashed_block(encode: Encode, batch: Batch) -> Block:
+def crashed_block(encode: Encode, name: str, batch: Batch) -> Block:
     """The block of a draw that killed its worker."""
-    [(draw, name)] = batch.rows
+    [(draw, _)] = batch.rows
     problem, _ = batch.problems()[draw]
     return Block.of(encode, [Unlabelled(problem, name, "error", CRASHED)])
-
-
-class BlockFile:
-    """Takes blocks in any order, so that a slow draw holds up no worker and fills no memory.
-
-    The file has no name, so no crash can leave it behind.
-    """
-
-    def __init__(self, destination: Path) -> None:
-        self._destination, self._index = destination, array("q")
-        # Beside the destination, as the system's folder for such files is often in memory.
-        with writing_to(destination):
-            self._file = tempfile.TemporaryFile(dir=destination.resolve().parent)  # noqa: SIM115
-
-    def add(self, first_row: int, block: bytes) -> None:
-        """Keep the block that starts at this row."""
-        with writing_to(self._destination):
-            self._index.extend((first_row, self._file.tell(), len(block)))
-            self._file.write(block)
-            self._file.flush()
-
-    def __iter__(self) -> Iterator[bytes]:
-        index = np.array(self._index).reshape(-1, 3)
-        for _, start, size in index[index[:, 0].argsort()]:
-            self._file.seek(start)
-            yield self._file.read(size)
-
-    def close(self) -> None:
-        """Give the disk's space back."""
-        # On a full disk, closing tries the failed write again.
-        with suppress(OSError):
-            self._file.close()

@@ -38,7 +38,7 @@ def _columns(problem: Problem, label: Label) -> dict[str, Any]:
 
 def newer_keys() -> dict[str, int]:
     """The keys that a data set has only if one of its problems has this format, or a later."""
-    fields = {_name_of(field): field.format for field in all_fields() if field.format > 2}
+    fields = {name_of(field): field.format for field in all_fields() if field.format > 2}
     return fields | dict.fromkeys(("arc_count", "arcs", *_FINISHES, *_PARTS), 3)
 
 
@@ -65,14 +65,15 @@ def _problem(problem: Problem) -> dict[str, Any]:
         for key, field in fields_of(owner).items():
             if field.kind:
                 values = [getattr(part, key) for part in parts]
-                columns[_name_of(field)] = (
+                columns[name_of(field)] = (
                     _by_server(values, problem) if field.by_server else np.array(values, float)
                 )
     _fill_gains(problem.channel, columns["distance"], columns["gain"], columns["rate"])
     return columns
 
 
-def _name_of(field: Field) -> str:
+def name_of(field: Field) -> str:
+    """That of its array."""
     is_plain = field.format <= 2 and field.name not in _NAMED_AFTER_OWNER
     is_plain |= field.owner not in ("device", "server")
     return field.name if is_plain else f"{field.owner}_{field.name}"

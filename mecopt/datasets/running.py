@@ -1,9 +1,10 @@
 """Making a data set: label every draw, and then write them all in order."""
 
+import itertools
 import logging
 from collections import Counter
-from collections.abc import Callable, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -12,10 +13,22 @@ from typing import Any
 import numpy as np
 
 from mecopt.datasets import arrays, jsonl, matlab
-from mecopt.datasets.blocks import Block, BlockFile, crashed_block, label_batch
+from mecopt.datasets.blocks import Block, crashed_block, label_batch
+from mecopt.datasets.unfinished import Unfinished, open_unfinished
 from mecopt.files.atomic import check_destination, replacing
-from mecopt.models.errors import SolverError, UnsupportedError, at, bad_input, printable, quoted
-from mecopt.studies.plan import read_plan
+from mecopt.hashing import digest
+from mecopt.models.errors import (
+    MecoptError,
+    SolverError,
+    UnsupportedError,
+    at,
+    bad_input,
+    printable,
+    quoted,
+)
+from mecopt.studies.keys import RESUME, request_keys
+from mecopt.studies.plan import Plan, read_plan
+from mecopt.studies.points import Point
 from mecopt.workers.batches import BatchQueue, EveryDraw
 from mecopt.workers.pools import run_batches, worker_count
 
@@ -33,7 +46,8 @@ def dataset(
 ) -> dict[str, int]:
     """Write each draw of a study with its label: the first strategy's schedule, and a bound.
 
-    The file is replaced whole or not at all. Notices go to the "mecopt" logger.
+    The file is replaced whole or not at all. Until then, finished draws are kept beside it, and the
+    same call goes on from them. Notices go to the "mecopt" logger.
 
     Args:
         source: A study file, or a dictionary of the same shape.
@@ -58,38 +72,73 @@ def dataset(
     check_destination(path)
     workers = worker_count(workers)
     plan = read_plan(source, as_rows=False)
-    name, *others = plan.requests
+    name, *others = plan.strategies
     if others:
         unused = ", ".join(map(quoted, others))
         _log.warning(f"The labels are by the first strategy, {quoted(name)}. Not run: {unused}.")
     total, tally, layout = len(plan.points) * plan.draws, _Tally(name), arrays.Layout()
     encode = jsonl.encode if suffix == ".jsonl" else arrays.encode
     tell = progress or (lambda *_: None)
-    queue = BatchQueue(plan.points, plan.seed, [EveryDraw(plan.draws, name)] * len(plan.points))
-    work, requests = partial(label_batch, encode), {name: plan.requests[name]}
-    with closing(BlockFile(path)) as blocks:
-        tell(0, total)
-        with run_batches(work, queue, requests, workers, scheduler) as batches:
-            for batch, found in batches:
-                block = found or crashed_block(encode, batch)
-                blocks.add(batch.point_number * plan.draws + batch.todo[0][0], block.content)
-                tally.add(block)
-                if suffix in _ARRAY_WRITERS:
-                    layout.widen(arrays.decode(block.content))
-                    with at(place):
-                        layout.check_fits(total, suffix)
-                tell(tally.statuses.total(), total)
-        tally.refuse_if_useless()
+    requests, key_of = request_keys(plan)
+    labels, keys = zip(*(by_strategy[name] for by_strategy in key_of), strict=True)
+    slots = plan.points[0].slots(plan.draws)
+
+    def count(block: Block) -> None:
+        tally.add(block)
+        if suffix in _ARRAY_WRITERS:
+            layout.widen(arrays.decode(block.content))
+            with at(place), _giving_up(blocks):
+                layout.check_fits(total, suffix)
+
+    with open_unfinished(path, digest(keys, name, slots, suffix == ".jsonl")) as blocks:
+        for block in blocks:
+            count(block)
+        tell(tally.statuses.total(), total)
+        if stretches := _missing(blocks, plan, labels):
+            first_rows, points, todo = zip(*stretches, strict=True)
+            queue, work = BatchQueue(points, plan.seed, todo), partial(label_batch, encode, name)
+            asked = {label: requests[label] for label in labels}
+            with run_batches(work, queue, asked, workers, scheduler, RESUME) as batches:
+                for batch, found in batches:
+                    block = found or crashed_block(encode, name, batch)
+                    blocks.add(first_rows[batch.point_number] + batch.todo[0][0], block)
+                    count(block)
+                    tell(tally.statuses.total(), total)
+        with _giving_up(blocks):
+            tally.refuse_if_useless()
+        contents = (block.content for block in blocks)
         if suffix in _ARRAY_WRITERS:
             whole = {"format": np.array(layout.format), **arrays.origins(plan)}
-            whole |= layout.joined(map(arrays.decode, blocks), total, for_file=True)
+            whole |= layout.joined(map(arrays.decode, contents), total, for_file=True)
             with replacing(path) as file:
                 _ARRAY_WRITERS[suffix](file, whole)
         else:
             with replacing(path) as file:
-                file.writelines(blocks)
+                file.writelines(contents)
+        blocks.is_needed = False
     tally.give_notices()
     return dict(sorted(tally.statuses.items()))
+
+
+def _missing(
+    blocks: Unfinished, plan: Plan, labels: Sequence[str]
+) -> list[tuple[int, Point, EveryDraw]]:
+    """Each stretch of draws that is still to do, after its point's first row and its point."""
+    return [
+        (first, point, EveryDraw(len(rows), label, rows.start - first))
+        for first, point, label in zip(itertools.count(0, plan.draws), plan.points, labels)
+        for rows in blocks.missing(range(first, first + plan.draws))
+    ]
+
+
+@contextmanager
+def _giving_up(blocks: Unfinished) -> Iterator[None]:
+    """After such an error, going on would only lead to it again."""
+    try:
+        yield
+    except MecoptError:
+        blocks.is_needed = False
+        raise
 
 
 class _Tally:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard
 
 from mecopt.files.documents import DOCUMENT_SUFFIXES, read_document, stated_format
-from mecopt.files.problem_file import parse_problem, parse_table_setting
+from mecopt.files.problem_file import parse_problem, parse_table_setting, problem_document
 from mecopt.files.tables.source import GRAPH_SUFFIXES, TABLE_SUFFIXES, Hints
 from mecopt.models.errors import at, bad_input, printable, quoted, unknown
 from mecopt.models.frame import AnyProblem, Frame
@@ -27,13 +27,15 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | pd.DataFrame"
 
+_DATA_SETS = (".npz", ".mat", ".jsonl")
+
 
 def _is_path(value: object) -> TypeGuard[str | PathLike[str]]:
     name = os.fspath(value) if isinstance(value, PathLike) else value
     return isinstance(name, str) and "\0" not in name
 
 
-def _identify(source: object) -> tuple[Any, str, Literal["document", "table", "graph"]]:
+def _identify(source: object) -> tuple[Any, str, Literal["document", "table", "graph", "data set"]]:
     """The path or the data, what to call it, and its kind."""
     if "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame):
         return source, "the DataFrame", "table"
@@ -41,14 +43,16 @@ def _identify(source: object) -> tuple[Any, str, Literal["document", "table", "g
         return source, "the dictionary", "document"
     if not _is_path(source):
         raise bad_input(f"{quoted(source)} is not a file's name or a DataFrame.")
-    path, known = Path(source), (*DOCUMENT_SUFFIXES, *TABLE_SUFFIXES, *GRAPH_SUFFIXES)
+    path, known = Path(source), (*DOCUMENT_SUFFIXES, *TABLE_SUFFIXES, *GRAPH_SUFFIXES, *_DATA_SETS)
     place = printable(str(path))
     if os.path.isdir(path):
         raise bad_input("this is a folder. Give a file.", place)
-    if path.suffix.lower() in (".xls", ".ods", ".numbers", ".mat"):
+    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise bad_input("this kind of file is not read. Save it as .xlsx or .csv.", place)
     if path.suffix.lower() not in known:
         raise unknown("file type", path.suffix, known, place)
+    if path.suffix.lower() in _DATA_SETS:
+        return path, place, "data set"
     if path.suffix.lower() in GRAPH_SUFFIXES:
         return path, place, "graph"
     return path, place, "table" if path.suffix.lower() in TABLE_SUFFIXES else "document"
@@ -71,8 +75,9 @@ def load(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    draw: int | None = None,
 ) -> Problem | Any:
-    """Read a problem file, a task table or a task graph.
+    """Read a problem file, a task table, a task graph, or one draw of a data set.
 
     A problem file is .toml or .json, and with a [frame] section it gives a `Frame`. A table is
     .csv, .tsv, .xlsx or a DataFrame. A graph is .dot, .gv or .graphml: its arcs are `after`, and
@@ -91,11 +96,13 @@ def load(
         encoding: For text that is neither Unicode nor Western, in Windows-1252.
         decimal: "." or ",", where the table itself does not show which.
         sheet: For a workbook with several tables.
+        draw: For a data set (.npz, .mat, .jsonl, or a dictionary of its arrays): the row to take,
+            counted from 0 through all its points.
 
     Raises:
         InputError: With the place and the cure.
     """
-    return load_changed(source, {}, columns, setting, Hints(encoding, decimal, sheet))
+    return load_changed(source, {}, columns, setting, Hints(encoding, decimal, sheet), draw)
 
 
 def load_changed(
@@ -104,6 +111,7 @@ def load_changed(
     columns: Mapping[str, str] | Iterable[str],
     setting: str | PathLike[str] | Mapping[str, Any] | None,
     hints: Hints,
+    draw: int | None = None,
 ) -> AnyProblem:
     """`load`, with `changes` in place of the setting's own keys before anything is checked."""
     data, place, kind = _identify(source)
@@ -112,7 +120,11 @@ def load_changed(
         from mecopt.files.tables.columns import parse_columns
 
         asked = parse_columns(columns)
-    if kind == "document" and (asked or setting is not None or hints.decimal or hints.sheet):
+    if draw is not None and kind != "data set" and not isinstance(data, Mapping):
+        raise bad_input(f"--draw is for data sets: {', '.join(_DATA_SETS)}. Leave it out.", place)
+    if kind in ("document", "data set") and (
+        asked or setting is not None or hints.decimal or hints.sheet
+    ):
         fault = "--column, --setting, --decimal and --sheet are for task tables and graphs."
         raise bad_input(fault, place)
     keywords, stated = dict(changes), 1
@@ -128,6 +140,12 @@ def load_changed(
             from mecopt.files.graphs.tasks import read_task_graph
 
             problem = read_task_graph(data, asked, keywords, hints, stated)
+        elif kind == "data set" or draw is not None:
+            from mecopt.datasets.reading import read_draw
+
+            problem = read_draw(data, draw)
+            if changes:
+                problem = parse_problem(problem_document(problem), changes)
         else:
             problem = parse_problem(_document(data, hints.encoding), changes)
         if isinstance(problem, Problem):
@@ -180,8 +198,9 @@ def load_schedule(
     data, place, kind = _identify(source)
     hints = Hints(encoding, decimal, sheet)
     with at(place):
-        if kind == "graph":
-            raise bad_input("a graph file holds a problem. Give a table of powers, or a result.")
+        if kind in ("graph", "data set"):
+            held = "a graph file holds a problem" if kind == "graph" else "this is a data set"
+            raise bad_input(f"{held}. Give a table of powers, or a result.")
         if kind == "document":
             data = _document(data, encoding)
         return _read_decisions(problem, data, hints if kind == "table" else None)

@@ -1,7 +1,7 @@
 """What the plots share: colours that stay apart for colour-blind readers, and safe text."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from colorsys import hls_to_rgb
 from typing import Any
 
@@ -156,10 +156,14 @@ def plain_log_ticks(ticks: Axis) -> None:
 
 
 def legend_below(
-    figure: Figure, handles: Sequence[Any], labels: Sequence[str], size: float | None = None
+    figure: Figure,
+    handles: Sequence[Any],
+    labels: Sequence[str],
+    size: float | None = None,
+    written: Callable[[str], str] = plain,
 ) -> None:
     """One legend for all panels, in as many columns as fit, with letters of `size` points."""
-    shown = [plain(label) for label in labels]
+    shown = list(map(written, labels))
     for columns in range(min(len(shown), 8), 0, -1):
         # Labels are set afterwards, or a leading _ would hide one.
         legend = figure.legend(

@@ -74,7 +74,11 @@ def read_frame_recipe(document: Mapping[str, Any]) -> FrameRecipe:
                 None
                 if takes_away(table[key], row)
                 else read_number(
-                    table[key], row.kind or units.NUMBER, zero=not row.positive, inherited=inherited
+                    table[key],
+                    row.kind or units.NUMBER,
+                    zero=not row.positive,
+                    inherited=inherited,
+                    field=key,
                 )
             )
     recipe = family.with_keywords(read_frame_changes(document, Channel(**family.channel)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from mecopt.models.errors import SolverError, UnsupportedError, describe, printable, warn
 from mecopt.models.frame import AnyProblem
@@ -11,6 +12,7 @@ from mecopt.models.problem.origin import origin_of
 from mecopt.solvers.analysis.attempts import attempt_all
 from mecopt.solvers.analysis.bounds import own_claim
 from mecopt.solvers.analysis.comparison import NoneFound, NoResult, Row, claim_of
+from mecopt.solvers.contract.frame_result import FrameResult
 from mecopt.solvers.contract.result import Claim, Result
 from mecopt.solvers.running.run import Request
 from mecopt.studies.store import Outcome
@@ -79,7 +81,19 @@ def _outcome(r: Row) -> Outcome:
     )
 
 
-@by_kind(frame=lambda r: {"bits": r.bits, "charging_time": r.charging_time})
-def _measures(r: Result) -> dict[str, float]:
-    dropped = len(r.schedule.dropped) / len(r.problem)
-    return {"delay": r.delay, "makespan": r.makespan, "penalty": r.penalty, "dropped": dropped}
+def _frame_measures(r: FrameResult) -> dict[str, Any]:
+    sent = float(r.timeline.bits[r.offload].sum())
+    own = {"bits": r.bits, "charging_time": r.charging_time}
+    return own | {"offloaded": sent and min(sent / r.bits, 1.0), "device_count": len(r.problem)}
+
+
+@by_kind(frame=_frame_measures)
+def _measures(r: Result) -> dict[str, Any]:
+    problem, schedule = r.problem, r.schedule
+    sent = len(schedule.order) if schedule.fractions is None else float(schedule.fractions.sum())
+    return {
+        **{"delay": r.delay, "makespan": r.makespan, "penalty": r.penalty},
+        **{"dropped": len(schedule.dropped) / len(problem), "offloaded": sent / len(problem)},
+        **{"task_count": len(problem), "device_count": len(problem.devices)},
+        "delay_measure": problem.delay,
+    }

@@ -6,7 +6,6 @@ import inspect
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from enum import Enum
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,7 +27,7 @@ from mecopt.models.problem import Problem
 from mecopt.studies.frame_sections import read_frame_changes
 from mecopt.studies.points import Point, check_same_kind, strategy_seed, without_notices
 from mecopt.studies.sections import read_changes
-from mecopt.studies.values import cell_value
+from mecopt.studies.values import cell_value, given_value
 from mecopt.workers.serialization import PortableFunction
 
 _FUNCTION_STREAM = 2
@@ -135,7 +134,7 @@ class ListedPoint(Point):
         for entry in entries:
             with at(entry.name):
                 check_same_kind(self.kind, entry.problem.kind)
-                self.can_drop |= "drops" in self._changed(entry.problem).features
+                self.features |= self._changed(entry.problem).features
         if "eta" in self._changes and any(entry.problem._has_own_etas() for entry in entries):
             warn("some devices have an eta of their own, which they keep.", "problem, eta")
 
@@ -193,7 +192,8 @@ class FunctionPoint(Point):
                 "problems",
             ) from None
         # The first problem also shows most changes in what the function reads, such as a file.
-        self.kind = (first := self._called(seed, 0)).kind
+        first = self._called(seed, 0)
+        self.kind, self.features = first.kind, first.features
         self._identity = digest(function.key, content(sorted(values.items())), problem_key(first))
 
     def _called(self, seed: int, draw: int) -> AnyProblem:
@@ -218,14 +218,8 @@ class FunctionPoint(Point):
         return problem, strategy_seed(seed, draw)
 
     def value_of(self, key: str) -> float | str:
-        """As it was given, if it is a number or text. A function or a class goes by its name."""
-        value = self._values[key]
-        value = value.item() if isinstance(value, np.generic) else value
-        if isinstance(value, Enum) or not isinstance(value, str | int | float) or value != value:
-            value = getattr(value, "__name__", str(value))
-        # No file can hold a null, or half of a character.
-        is_text = isinstance(value, str) and not re.search("[\0\ud800-\udfff]", value)
-        return printable(value) if isinstance(value, str) and not is_text else value
+        """As it was given."""
+        return given_value(self._values[key])
 
     def identity(self) -> str:
         """Covers its code, its arguments and its first problem."""

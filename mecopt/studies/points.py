@@ -48,13 +48,13 @@ class Point(ABC):
         kind: That of all its problems.
         is_format_1: Whether a study of format 1 can say it.
         format: That of its first problem, where that is drawn.
-        can_drop: Whether its problems are known to allow dropping a task.
+        features: Those that its problems are known to have.
     """
 
     place, kind = "", Problem.kind
     is_format_1 = False
     format = 1
-    can_drop = False
+    features: frozenset[str] = frozenset()
 
     @abstractmethod
     def draw(self, seed: int, draw: int) -> tuple[AnyProblem, int]:
@@ -121,7 +121,7 @@ class DrawnPoint(Point):
         self._identity = digest(
             setting_document(sample), recipe.tasks, self._by_chance, recipe.fading
         )
-        self.can_drop = bool(np.isfinite(sample.drop_penalty).any())
+        self.features = sample.features
         self._description = _described(recipe, sample)
 
     def _sample(self, seed: int) -> Problem:

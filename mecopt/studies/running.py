@@ -1,6 +1,7 @@
 """Running a study: find what is missing, do it, and gather the table."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -9,12 +10,8 @@ from typing import Any
 import pandas as pd
 
 from mecopt.files.folder import output_folder
-from mecopt.hashing import (
-    digest,
-    request_key,
-    source_key,
-)
-from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
+from mecopt.studies.keys import RESUME, request_keys
+from mecopt.studies.manifest import Problems, Record
 from mecopt.studies.outcomes import PRICE_BOUND, solve_batch
 from mecopt.studies.plan import Plan, read_plan
 from mecopt.studies.results import results_table
@@ -23,8 +20,6 @@ from mecopt.workers.batches import BatchQueue, Todo
 from mecopt.workers.pools import CRASHED, run_batches, worker_count
 
 Progress = Callable[[int, int], None]
-
-_RESUME = "Finished work is stored: run the same command again to go on."
 
 
 def study(
@@ -46,61 +41,57 @@ def study(
         progress: Called with the rows done and the rows in all.
 
     Returns:
-        One row for each point, draw and strategy, as in `results.csv`.
+        One row for each point, draw and strategy, as in `results.csv`. `plot_study` draws it.
     """
     plan = read_plan(source)
     workers = worker_count(workers)
     if out is None:
-        return run_plan(plan, None, workers, scheduler, progress)
+        table, problems = run_plan(plan, None, workers, scheduler, progress)
+        return Record.of(plan.manifest(with_facts=False), table, problems).attached_to(table)
     from mecopt.studies.reporting import writing
 
     manifest = plan.manifest()
     with output_folder(Path(out), [STORE_NAME, *writing.file_names(manifest)]) as folder:
         writing.mark_unfinished(folder)
-        table = run_plan(plan, folder.path / STORE_NAME, workers, scheduler, progress)
-        writing.write_report(folder, manifest, table)
-    return table
+        table, problems = run_plan(plan, folder.path / STORE_NAME, workers, scheduler, progress)
+        record = Record.of(manifest, table, problems)
+        writing.write_report(folder, record, table)
+    return record.attached_to(table)
 
 
 def run_plan(
     plan: Plan, path: Path | None, workers: int, scheduler: str | None, progress: Progress | None
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Problems]:
     """The table of a plan, from the rows stored at `path` and those that are still to be made."""
-    asked = {label: request_key(request) for label, request in plan.requests.items()}
-    # The default strategy starts from the price bound, so it need not be computed twice.
-    if not any(spec.strip() == DEFAULT_STRATEGY for spec in asked):
-        asked[PRICE_BOUND] = digest("price bound", plan.time_limit)
-    ours = source_key()
-    key_of = [
-        {label: digest(ours, identity, plan.seed, key) for label, key in asked.items()}
-        for identity in (point.identity() for point in plan.points)
-    ]
+    requests, key_of = request_keys(plan)
     slots = plan.points[0].slots(plan.draws)
+    # A sweep of one strategy's option repeats the other strategies' rows, which are made once.
+    uses = Counter(key for keys in key_of for spec, (_, key) in keys.items() if spec != PRICE_BOUND)
+    wanted, seen = [], set[str]()
+    for keys in key_of:
+        wanted.append({label: key for label, key in keys.values() if key not in seen})
+        seen.update(wanted[-1].values())
     with open_store(path) as store:
-        todo = [_missing(store, by_label, slots) for by_label in key_of]
-        total = len(plan.points) * plan.draws * len(plan.requests)
-        finished = total - sum(_rows(labels) for draws in todo for _, labels in draws)
+        todo = [_missing(store, by_label, slots) for by_label in wanted]
+        finished = total = uses.total() * plan.draws
+        for by_label, draws in zip(wanted, todo, strict=True):
+            finished -= sum(uses[by_label[label]] for _, labels in draws for label in labels)
         tell = progress or (lambda *_: None)
         tell(finished, total)
         if any(todo):
             work = partial(solve_batch, plan.time_limit)
             queue = BatchQueue(plan.points, plan.seed, todo)
-            with run_batches(work, queue, plan.requests, workers, scheduler, _RESUME) as batches:
+            with run_batches(work, queue, requests, workers, scheduler, RESUME) as batches:
                 for batch, found in batches:
-                    by_label = key_of[batch.point_number]
+                    by_label = wanted[batch.point_number]
                     pairs = zip(batch.rows, found or [Outcome("error", note=CRASHED)], strict=True)
                     store.add((by_label[label], slots[d], each) for (d, label), each in pairs)
-                    finished += _rows(label for _, label in batch.rows)
+                    finished += sum(uses[by_label[label]] for _, label in batch.rows)
                     tell(finished, total)
         outcomes = (
-            {label: store.outcomes(key, slots) for label, key in by_label.items()}
-            for by_label in key_of
+            {spec: store.outcomes(key, slots) for spec, (_, key) in keys.items()} for keys in key_of
         )
         return results_table(plan, outcomes)
-
-
-def _rows(labels: Iterable[str]) -> int:
-    return sum(label != PRICE_BOUND for label in labels)
 
 
 def _missing(store: Store, key_of: Mapping[str, str], slots: Sequence[int]) -> Todo:

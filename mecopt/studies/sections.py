@@ -10,7 +10,8 @@ from mecopt.files.problem_file import parse_setting, setting_keys
 from mecopt.models.errors import at, bad_input, quoted, unknown, warn
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import DEFAULT_DISTANCE, Device
-from mecopt.models.problem.fading import Fading
+from mecopt.models.problem.distributions import Exponential, Rician
+from mecopt.models.problem.fading import RAYLEIGH, Fading
 from mecopt.models.problem.families import recipe_of
 from mecopt.models.problem.fields import (
     LINKS,
@@ -45,9 +46,11 @@ _NEWER_SECTIONS = {
     "labels": 2,
     "servers": 2,
     "columns": 3,
+    "figures": 3,
     "frame": 3,
     "setting": 3,
 }
+K_FACTOR = units.Kind("a K-factor", "3 dB", {}, {"dB": 1.0})
 _DEFAULT_SIZE = 20
 _MOST = {"tasks": MAX_TASKS, "devices": MAX_DEVICES, "servers": MAX_SERVERS}
 
@@ -217,10 +220,31 @@ def _is_by_server(value: object) -> bool:
 def read_fading(devices: Mapping[str, Any]) -> Fading:
     """From [devices]."""
     with at("devices"):
-        name = devices.get("fading")
-        if not is_nothing(name) and str(name).strip().lower() != "rayleigh":
-            raise unknown("fading", name, ["rayleigh", "none"], "fading")
-        return Fading(not is_nothing(name), read_decibels(devices.get("shadowing"), "shadowing"))
+        with at("fading"):
+            multipath = _multipath(devices.get("fading"))
+        return Fading(multipath, read_decibels(devices.get("shadowing"), "shadowing"))
+
+
+def _multipath(value: object) -> Exponential | Rician | None:
+    table = as_table(value, ("model", "k")) if isinstance(value, Mapping) else {"model": value}
+    example = '{ model = "rician", k = "3 dB" }'
+    if "model" not in table:
+        raise bad_input(f"it names no model. Write like {example}.")
+    name = "none" if is_nothing(table["model"]) else str(table["model"]).strip().lower()
+    if name not in ("rayleigh", "rician", "none"):
+        raise unknown("fading", table["model"], ["rayleigh", "rician", "none"])
+    if ("k" in table) != (name == "rician"):
+        raise bad_input(f'"rician" needs a K-factor, and no other takes one. Write like {example}.')
+    if name == "rician":
+        return Rician(units.quantity(table["k"], K_FACTOR, "k", zero=True))
+    return RAYLEIGH if name == "rayleigh" else None
+
+
+def _is_of_format_3(key: str, value: object) -> bool:
+    """Whether it is a way to draw that came later than its key."""
+    if not isinstance(value, Mapping):
+        return False
+    return key == "devices.fading" or str(value.get("distribution")).strip().lower() == "disc"
 
 
 def refuse_newer_keys(document: Mapping[str, Any], stated: int) -> None:
@@ -235,6 +259,7 @@ def refuse_newer_keys(document: Mapping[str, Any], stated: int) -> None:
         for key, value in table.items() if isinstance(table, Mapping) else ():
             if (name := f"{section}.{key}") in formats:
                 check_in_format(name, formats[name], stated)
+                check_in_format(f"this {name}", 3 * _is_of_format_3(name, value), stated)
                 is_range = section == "devices" and isinstance(value, list | tuple)
                 if is_range or (isinstance(value, Mapping) and section != "problem.channel"):
                     check_in_format(f"a distribution for {name}", 2, stated)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mecopt.files.documents import check_format
 from mecopt.models.errors import at, bad_input, printable
 
-STORE_NAME, STORE_FORMAT = "work.sqlite", 4
+STORE_NAME, STORE_FORMAT = "work.sqlite", 5
 _FORMAT_1 = (
     "CREATE TABLE IF NOT EXISTS outcomes (key, draw, status, objective, delay, energy, "
     "lower_bound, gap, seconds, note, PRIMARY KEY (key, draw)) WITHOUT ROWID"
@@ -25,7 +25,12 @@ _TO_FORMAT_3 = tuple(
 )
 # In format 3, there were no frames.
 _TO_FORMAT_4 = tuple(f"ALTER TABLE outcomes ADD COLUMN {n}" for n in ("bits", "charging_time"))
-_FROM_FORMAT = {1: (_FORMAT_1, *_TO_FORMAT_2), 2: _TO_FORMAT_3, 3: _TO_FORMAT_4}
+# In format 4, a row said nothing of its problem, or of what was sent.
+_TO_FORMAT_5 = tuple(
+    f"ALTER TABLE outcomes ADD COLUMN {name}"
+    for name in ("offloaded", "task_count", "device_count", "delay_measure")
+)
+_FROM_FORMAT = {1: (_FORMAT_1, *_TO_FORMAT_2), 2: _TO_FORMAT_3, 3: _TO_FORMAT_4, 4: _TO_FORMAT_5}
 
 
 class Outcome(NamedTuple):
@@ -49,6 +54,10 @@ class Outcome(NamedTuple):
     leeway: float = 0.0
     bits: float | None = None
     charging_time: float | None = None
+    offloaded: float | None = None
+    task_count: int | None = None
+    device_count: int | None = None
+    delay_measure: str | None = None
 
 
 class Store:

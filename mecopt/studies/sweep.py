@@ -8,9 +8,15 @@ import numpy as np
 from mecopt.files.documents import as_table
 from mecopt.models.errors import at, bad_input, quoted, unknown
 from mecopt.models.problem.fields import Field
+from mecopt.models.quantities.numerals import split_number
+from mecopt.models.quantities.units import DECIBELS, Kind
 from mecopt.studies.frame_sections import frame_fields
+from mecopt.studies.options import is_option
 from mecopt.studies.sections import drawn_fields, study_keys
 from mecopt.studies.values import is_nothing, parameters_of, with_parameters
+
+_K_FACTOR = "devices.fading.k"
+_DECIBELS = Kind("", "", {}, DECIBELS)
 
 
 def flattened(table: object) -> dict[str, Any]:
@@ -40,10 +46,10 @@ def _drawn() -> dict[str, Field]:
 def read_sweep(table: object, *, own_keys: bool) -> dict[str, Sequence[Any]]:
     """Each key's values. `own_keys` are a function's arguments, and may be anything."""
     sweep: dict[str, Sequence[Any]] = {}
-    known_keys = [*study_keys(), *frame_fields()]
+    known_keys = [*study_keys(), *frame_fields(), _K_FACTOR]
     for key, values in flattened(table).items():
         field, _, last = key.rpartition(".")
-        if not own_keys and key not in known_keys:
+        if not own_keys and key not in known_keys and not is_option(key):
             if field not in _drawn():
                 raise unknown("key", key, known_keys)
             if last not in (known := parameters_of(_drawn()[field])):
@@ -53,6 +59,21 @@ def read_sweep(table: object, *, own_keys: bool) -> dict[str, Sequence[Any]]:
             raise bad_input(f"must be a list of values, not {quoted(values)}.", key)
         sweep[key] = values
     return sweep
+
+
+def decibel_unit(values: Sequence[Any]) -> str | None:
+    """The one unit in decibels that all of a key's amounts were written in, if there is one."""
+
+    def units_in(value: object) -> set[str | None]:
+        if isinstance(value, Mapping):
+            value = [each for key, each in value.items() if key != "sigma"]
+        if isinstance(value, list | tuple):
+            return set().union(*map(units_in, value))
+        digits, unit = split_number(value) if isinstance(value, str) else ("0", "")
+        return {_DECIBELS.find(unit)} if digits else set()
+
+    found = units_in(list(values))
+    return found.pop() if len(found) == 1 else None
 
 
 def document_at(
@@ -70,6 +91,8 @@ def document_at(
         for depth, name in enumerate(path, start=1):
             with at(", ".join(path[:depth])):
                 inner = table.get(name, {})
+                if key == _K_FACTOR and depth == 2 and not isinstance(inner, Mapping):
+                    inner = {"model": inner}
                 inner = _parameters(inner, last) if is_parameter and depth == 2 else as_table(inner)
             table[name] = table = inner
         if not (keep and last in table):

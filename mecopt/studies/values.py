@@ -1,13 +1,15 @@
 """One field in a study file: a value, a range or a distribution, with units."""
 
 import math
+import re
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from mecopt.files.documents import as_table
-from mecopt.models.errors import at, bad_input, quoted, unknown, warn
+from mecopt.models.errors import at, bad_input, printable, quoted, unknown, warn
 from mecopt.models.problem import distributions as how
 from mecopt.models.problem.distributions import (
     Bernoulli,
@@ -42,6 +44,7 @@ _NAMES: dict[type, str] = {
     how.InTurn: "in-turn",
     how.Poisson: "poisson",
     how.Spaced: "spaced",
+    how.Disc: "disc",
 }
 _CLASSES = {name: kind for kind, name in reversed(_NAMES.items())}
 PARAMETERS = ("low", "high", "mean", "sd", "median", "sigma", "values", "rate")
@@ -56,6 +59,8 @@ def parameters_of(field: Field) -> tuple[str, ...]:
         return tuple(Layered.__dataclass_fields__)
     if field.is_flag:
         return tuple(Bernoulli.__dataclass_fields__)
+    if field.name == "distance":
+        return (*PARAMETERS, *how.Disc.__dataclass_fields__)
     has_factor = _may_follow_bits(field) or _is_budget(field)
     return (*PARAMETERS, "factor") if has_factor else PARAMETERS
 
@@ -89,9 +94,8 @@ def read_field(value: object, field: Field, inherited: object) -> object:
             return Proportional(
                 read_number(table["factor"], units.NUMBER, zero=True, inherited=old)
             )
-    is_arrival = field.name == "arrival"
     return read_number(
-        value, field.kind, zero=not field.positive, inherited=inherited, arrivals=is_arrival
+        value, field.kind, zero=not field.positive, inherited=inherited, field=field.name
     )
 
 
@@ -143,7 +147,7 @@ def is_nothing(value: object) -> bool:
 
 
 def read_number(
-    value: object, kind: Kind, *, zero: bool, inherited: object = None, arrivals: bool = False
+    value: object, kind: Kind, *, zero: bool, inherited: object = None, field: str = ""
 ) -> float | Distribution:
     """In SI units. A table that names no distribution changes parameters of the `inherited`."""
     if isinstance(value, list | tuple):
@@ -164,8 +168,12 @@ def read_number(
     name = str(written).strip().lower()
     if name not in _CLASSES:
         raise unknown("distribution", written, sorted(_CLASSES))
-    if name == "poisson" and not arrivals:
+    if name == "poisson" and field != "arrival":
         raise bad_input('"poisson" gives times of arrival, so it is for tasks.arrival alone.')
+    if name == "disc":
+        if field != "distance":
+            raise bad_input('"disc" gives distances, so it is for devices.distance alone.')
+        table.setdefault("inner", 0.0)
     return _distribution(name, table, kind, zero)
 
 
@@ -195,6 +203,8 @@ def _distribution(name: str, table: dict[str, Any], kind: Kind, zero: bool) -> f
                 'write its ends so. If not, use "lognormal" or "choice".'
             )
         chosen = how.WholeUniform if kind is COUNT else chosen
+    if name == "disc" and read["inner"] > read["radius"]:
+        raise bad_input("it is beyond the radius. Lower it, or raise the radius.", "inner")
     found: Distribution = chosen(**read)
     return found
 
@@ -220,7 +230,7 @@ def _parameter(key: str, value: object, kind: Kind, zero: bool) -> Any:
     if key in ("low", "high"):
         # A range may start at zero even where no value may be zero: no draw hits its end.
         return _amount(value, kind, "", zero=zero or key == "low")
-    return units.quantity(value, kind, key, zero=key == "sd")
+    return units.quantity(value, kind, key, zero=key in ("sd", "inner"))
 
 
 def _amount(value: object, kind: Kind, place: str, *, zero: bool) -> float:
@@ -274,6 +284,17 @@ def cell_value(value: object) -> float | str:
     if isinstance(value, tuple):
         return ", ".join(map(as_text, value))
     return value if isinstance(value, str | int | float) else str(value)
+
+
+def given_value(value: Any) -> float | str:
+    """Any argument in a table: itself, if it is a number or text. A function goes by its name."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, Enum) or not isinstance(value, str | int | float) or value != value:
+        value = getattr(value, "__name__", str(value))
+    # No file can hold a null, or half of a character.
+    is_text = isinstance(value, str) and not re.search("[\0\ud800-\udfff]", value)
+    cell: float | str = printable(value) if isinstance(value, str) and not is_text else value
+    return cell
 
 
 def as_text(value: object) -> str:

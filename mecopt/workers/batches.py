@@ -40,16 +40,17 @@ class Listed:
 
 @dataclass(frozen=True)
 class EveryDraw:
-    """A `Todo` of one strategy on every draw, without a list that would grow with them."""
+    """A `Todo` of one strategy on so many draws, without a list that would grow with them."""
 
     count: int
     strategy: str
+    first: int = 0
 
     def __len__(self) -> int:
         return self.count
 
     def __getitem__(self, part: slice) -> Todo:
-        return [(draw, [self.strategy]) for draw in range(self.count)[part]]
+        return [(self.first + k, [self.strategy]) for k in range(self.count)[part]]
 
 
 @dataclass(frozen=True)

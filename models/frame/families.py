@@ -13,7 +13,7 @@ from mecopt.models.frame.fields import DEVICE_FIELDS
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import DEFAULT_DISTANCE
 from mecopt.models.problem.distributions import Distribution, InTurn, Streams, Uniform
-from mecopt.models.problem.fading import Fading
+from mecopt.models.problem.fading import RAYLEIGH, Fading
 from mecopt.models.problem.recipe import Fields, Sections
 from mecopt.models.problem.tasks import as_column
 
@@ -92,7 +92,7 @@ def _charged(n: int) -> FrameRecipe:
         channel={"bandwidth": 2e6, "noise_density": 5e-17, **_path_loss(2.8)},
         devices={"count": n, "distance": Uniform(2.5, 5.2), "weight": InTurn((1.0, 1.5))}
         | hardware,
-        fading=Fading(rayleigh=True),
+        fading=Fading(RAYLEIGH),
     )
 
 

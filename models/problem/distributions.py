@@ -156,6 +156,31 @@ class Spaced(Distribution):
 
 
 @dataclass(frozen=True)
+class Disc(Distribution):
+    """Distances from the centre, of points that are uniform over a disc's area beyond `inner`."""
+
+    radius: float
+    inner: float = 0.0
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values, above 0."""
+        return np.sqrt(self.radius**2 - (self.radius**2 - self.inner**2) * random.random(count))
+
+
+@dataclass(frozen=True)
+class Rician(Distribution):
+    """Power gains of mean 1, where the line of sight has `k` times the power of the scatter."""
+
+    k: float
+
+    def draw(self, random: Generator, count: int) -> Floats:
+        """Independent values. Another `k` keeps the same scatter."""
+        real, imaginary = random.normal(0.0, math.sqrt(0.5), (count, 2)).T
+        gains: Floats = ((math.sqrt(self.k) + real) ** 2 + imaginary**2) / (self.k + 1)
+        return gains
+
+
+@dataclass(frozen=True)
 class Square:
     """Distances between devices and servers that lie uniformly on a square.
 

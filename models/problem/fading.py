@@ -9,10 +9,17 @@ from mecopt.models.arrays import Floats
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.problem.channel import Channel
 from mecopt.models.problem.device import ByServer, Device
-from mecopt.models.problem.distributions import Exponential, LogNormalByMedian, Streams, by_link
+from mecopt.models.problem.distributions import (
+    Exponential,
+    LogNormalByMedian,
+    Rician,
+    Streams,
+    by_link,
+)
 from mecopt.models.problem.tasks import indices
 
 _NEPERS_A_DECIBEL = float(np.log(10) / 10)
+RAYLEIGH = Exponential(1.0)
 
 
 @dataclass(frozen=True)
@@ -20,31 +27,34 @@ class Fading:
     """What stands between path loss and gain.
 
     Attributes:
-        rayleigh: Whether each gain is multiplied by Exp(1).
+        multipath: A factor of mean 1: `RAYLEIGH`, or Rician.
         shadowing: The deviation of a log-normal factor, in dB.
     """
 
-    rayleigh: bool = False
+    multipath: Exponential | Rician | None = None
     shadowing: float = 0.0
 
     def __bool__(self) -> bool:
-        return self.rayleigh or self.shadowing > 0
+        return self.multipath is not None or self.shadowing > 0
 
     def words(self) -> list[str]:
         """For a description."""
         shadowing = [f"{self.shadowing:g} dB of shadowing"] * bool(self.shadowing)
-        return ["Rayleigh fading"] * self.rayleigh + shadowing
+        if isinstance(self.multipath, Rician):
+            return [f"Rician fading with K = {_in_decibels(self.multipath.k)}", *shadowing]
+        return ["Rayleigh fading"] * bool(self.multipath) + shadowing
 
     def cells(self) -> dict[str, object]:
         """By a study's key."""
-        name = "rayleigh" if self.rayleigh else None
-        return {"devices.fading": name, "devices.shadowing": self.shadowing}
+        k = getattr(self.multipath, "k", None)
+        name = self.multipath and ("rayleigh" if k is None else f"rician (K = {_in_decibels(k)})")
+        return {"devices.fading": name, "devices.fading.k": k, "devices.shadowing": self.shadowing}
 
     def factors(self, devices: int, servers: int, streams: Streams) -> Floats:
         """One for each link, with a row a device."""
         factors: Floats = np.ones(1)
-        if self.rayleigh:
-            factors = by_link(Exponential(1.0), "devices.fading", devices, servers, streams)
+        if self.multipath:
+            factors = by_link(self.multipath, "devices.fading", devices, servers, streams)
         if self.shadowing:
             shade = LogNormalByMedian(1.0, self.shadowing * _NEPERS_A_DECIBEL)
             factors = factors * by_link(shade, "devices.shadowing", devices, servers, streams)
@@ -59,6 +69,10 @@ class Fading:
             device.unchecked(distance=None, gain=_gains(device, row, servers, channel))
             for device, row in zip(devices, factors.tolist(), strict=True)
         ]
+
+
+def _in_decibels(ratio: float) -> str:
+    return f"{10 * np.log10(ratio):.6g} dB" if ratio else "0"
 
 
 def _gains(

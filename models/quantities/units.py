@@ -129,6 +129,8 @@ WEIGHT = Kind(
 FRACTION = Kind("a fraction", "25 %", {"%": 1e-2})
 NUMBER = Kind("a plain number", "4", {})
 COUNT = Kind("a whole number", "4", {})
+# By unit, what its 0 dB is in SI units.
+DECIBELS = {**POWER.decibels, **DENSITY.decibels, **GAIN.decibels}
 
 _KINDS = (
     SIZE,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.arrays import Floats, Ints
+from mecopt.models.arrays import Bools, Floats, Ints, unmasked
 from mecopt.models.errors import UnsupportedError, bad_input, located, quoted
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.quantities.units import FRACTION
@@ -93,14 +93,57 @@ def place_tasks(
     fractions: Any = None,
 ) -> Placement:
     """Tasks and servers given by name or by index, as a checked placement."""
-    return check_placement(
-        problem,
-        sent := task_indices(problem, order, "order"),
+    order, local, dropped, sent = listed_places(problem, order, local, dropped, fractions)
+    return check_placement(problem, order, local, server_indices(problem, servers), dropped, sent)
+
+
+def listed_places(
+    problem: Problem, order: ArrayLike, local: ArrayLike, dropped: ArrayLike, fractions: Any
+) -> tuple[Ints, Ints, Ints, Floats | None]:
+    """The same four, as a `Schedule` takes them.
+
+    `local` and `dropped` may be True and False by task. The order may then hold those tasks too.
+    """
+    order = task_indices(problem, order, "order")
+    sent = read_fractions(problem, fractions, order)
+    stays, drops = _mask(problem, local, "local"), _mask(problem, dropped, "dropped")
+    is_one_for_all = isinstance(fractions, str) or not np.iterable(fractions)
+    if stays is not None:
+        # A task that sends 0 keeps its turn in the one order.
+        sent = np.full(len(problem), np.nan) if sent is None else sent
+        sent[stays & (np.isnan(sent) | is_one_for_all)] = 0.0
+        unlisted = np.setdiff1d(np.flatnonzero(stays & (sent < 1)), order)
+        local = np.concatenate((unlisted, np.flatnonzero(stays & (sent >= 1))))
+    if drops is not None:
+        for i in () if stays is None else np.flatnonzero(stays & drops)[:1].tolist():
+            raise bad_input(f"{task_called(problem, i)} is both local and dropped. Keep one.")
+        dropped = np.flatnonzero(drops)
+        order = order[~np.isin(order, dropped)]
+        if sent is not None and is_one_for_all:
+            sent[dropped] = 0.0
+    local, dropped = (
         task_indices(problem, local, "local"),
-        server_indices(problem, servers),
         task_indices(problem, dropped, "dropped"),
-        read_fractions(problem, fractions, sent),
     )
+    return order, local, dropped, sent
+
+
+def _mask(problem: Problem, given: Any, key: str) -> Bools | None:
+    """None if the tasks are listed."""
+    if isinstance(given, tuple) and not given:
+        return None
+    try:
+        array = np.asarray(unmasked(given))
+    except (ValueError, TypeError):
+        return None
+    count = len(problem)
+    if array.shape == (count,) and array.dtype.kind in "iuf" and array.max() <= 1 < count - 1:
+        raise bad_input("zeros and ones would be task indices. Give True and False.", key)
+    if array.dtype.kind != "b" or not array.size:
+        return None
+    if array.shape != (count,):
+        raise bad_input(f"has the shape {array.shape}, not ({count},): one for each task.", key)
+    return array
 
 
 def read_fractions(problem: Problem, fractions: Any, order: Ints) -> Floats | None:

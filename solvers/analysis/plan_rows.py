@@ -10,10 +10,8 @@ from mecopt.models.errors import at, bad_input, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.one_order import one_order
 from mecopt.models.schedule.placement import (
-    Placement,
     check_placement,
     place_tasks,
-    read_fractions,
     server_indices,
     task_called,
     task_indices,
@@ -177,31 +175,13 @@ def read_split_plans(
     stays, drops = np.zeros((2, len(lines), count), bool)
     for row, parts in enumerate(zip(lines, *columns, strict=True)):
         with at(f"row {row}"):
-            placed = _placement(problem, *parts)
+            placed = place_tasks(problem, *parts)
         line[row], where[row, placed.order] = placed.tasks, problem.links.server[placed.links]
         stays[row, placed.local] = drops[row, placed.dropped] = True
         sent[row, placed.order] = (
             1.0 if placed.fractions is None else placed.fractions[placed.order]
         )
     return Plans(line, stays, drops, where, sent)
-
-
-def _placement(
-    problem: Problem, order: Any, local: Any, servers: Any, dropped: Any, fractions: Any
-) -> Placement:
-    """With True and False for `local` or `dropped`, the order may hold those tasks too."""
-    order = task_indices(problem, order, "order")
-    sent = read_fractions(problem, fractions, order)
-    if _as_array(local).dtype.kind == "b" and sent is not None:
-        stays = _chosen(problem, local, 1, "local")[0][0]
-        sent[stays & (np.isnan(sent) | _is_one(fractions))] = 0.0
-        local = np.setdiff1d(np.flatnonzero(stays & (sent < 1)), order)
-        local = np.concatenate((local, np.flatnonzero(stays & (sent >= 1))))
-    if _as_array(dropped).dtype.kind == "b" and sent is not None:
-        dropped = np.flatnonzero(_chosen(problem, dropped, 1, "dropped")[0][0])
-        order = order[~np.isin(order, dropped)]
-        sent[dropped] *= not _is_one(fractions)
-    return place_tasks(problem, order, local, servers, dropped, sent)
 
 
 def in_one_order(problem: Problem, plans: Plans) -> Plans:

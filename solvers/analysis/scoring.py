@@ -18,10 +18,9 @@ from mecopt.models.quantities.units import Quantity
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.placement import (
     by_task,
-    read_fractions,
+    listed_places,
     server_indices,
     task_called,
-    task_indices,
 )
 from mecopt.solvers.analysis.bounds import own_claim
 from mecopt.solvers.analysis.frame_scoring import allocation_of, modes_among
@@ -55,7 +54,8 @@ def evaluate(
         order: The offloaded tasks in server order, by index or by name; or a whole `Schedule`.
             For a frame, an `Allocation`.
         powers: In W, by task index and not by position; or by task name; or one for all.
-        local: The tasks that stay on their devices.
+        local: The tasks that stay on their devices. Like `dropped`, it may be True and False by
+            task, and `order` may then hold all tasks.
         frequencies: Each device's CPU frequency in Hz. By default the best for these powers.
         servers: Each task's server, by name or index, given in any way that powers may be.
         dropped: The tasks that are not run.
@@ -93,16 +93,17 @@ def evaluate(
     else:
         if local_speeds is not None:
             local_speeds = read_amounts(problem, local_speeds, units.SPEED, "local_speed")
+        sent, local, dropped, fractions = listed_places(problem, order, local, dropped, fractions)
         order = Schedule(
-            sent := task_indices(problem, order, "order"),
+            sent,
             read_amounts(problem, powers, units.POWER, "power"),
-            task_indices(problem, local, "local"),
+            local,
             frequencies,
             servers=server_indices(problem, servers),
-            dropped=task_indices(problem, dropped, "dropped"),
+            dropped=dropped,
             shares=None if shares is None else read_shares(problem, shares),
             speeds=None if speeds is None else read_amounts(problem, speeds, units.SPEED, "speed"),
-            fractions=read_fractions(problem, fractions, sent),
+            fractions=fractions,
             local_speeds=local_speeds,
         )
     return _scored(problem, order, time_limit if certify else None)

@@ -41,16 +41,20 @@ class Request:
         """Read "NAME[:key=value,...]". Options in the text win over the keywords."""
         if not isinstance(spec, str):
             raise bad_input(f"give a strategy by its name, not {quoted(spec)}.")
-        name, _, written = spec.partition(":")
-        chosen = lookup(name.strip())
+        chosen = lookup(spec.partition(":")[0].strip())
         try:
-            options |= _written_options(written)
-            common = {key: options.pop(key) for key in COMMON_OPTIONS if key in options}
-            if common:
-                Options(**common)
-            return cls(chosen, common, chosen.settle(options))
+            return cls.of(chosen, options | written_options(spec))
         except InputError as error:
             raise InputError(f"strategy {quoted(chosen.name)}: {error}") from None
+
+    @classmethod
+    def of(cls, chosen: Strategy, options: Mapping[str, Any]) -> "Request":
+        """Check the options, and fill in the defaults of its own."""
+        own = dict(options)
+        common = {key: own.pop(key) for key in COMMON_OPTIONS if key in own}
+        if common:
+            Options(**common)
+        return cls(chosen, common, chosen.settle(own))
 
     def run(self, problem: AnyProblem, progress: Callable[[Step], None] | None = None) -> Result:
         """Solve, check and score. Whatever goes wrong is an error that names the strategy."""
@@ -118,9 +122,10 @@ def _net(solution: Solution, origin: Origin, *, on_the_clock: bool) -> Solution:
     return replace(solution, lower_bound=bound - origin.constant - rounding)
 
 
-def _written_options(text: str) -> dict[str, Any]:
+def written_options(spec: str) -> dict[str, Any]:
+    """Those after the colon of "NAME:key=value,...", as text."""
     options: dict[str, Any] = {}
-    for pair in filter(None, map(str.strip, text.split(","))):
+    for pair in filter(None, map(str.strip, spec.partition(":")[2].split(","))):
         key, equals, value = map(str.strip, pair.partition("="))
         if not equals or key in options:
             fault = "is given twice" if equals else "has no value"

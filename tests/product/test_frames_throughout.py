@@ -148,17 +148,27 @@ def test_a_study_and_its_report(tmp_path):
     assert "(bound − objective) / bound" in page
     assert "below zero is worse" in page
     names = {path.name.partition("-vs-")[0] for path in tmp_path.glob("*-vs-*.pdf")}
-    assert names == {"objective", "bits", "energy", "gap", "charging", "time"}
+    assert names == {
+        "objective",
+        "bits",
+        "energy",
+        "gap",
+        "excess",
+        "offloaded",
+        "charging",
+        "time",
+    }
     assert json.loads((tmp_path / "study.json").read_text())["format"] == 3
     pd.testing.assert_frame_equal(mecopt.report(tmp_path), table, check_dtype=False)
     assert (tmp_path / "report.html").read_text().count("<img") == page.count("<img")
 
 
 def test_a_greater_objective_counts_as_better():
+    from mecopt.studies.manifest import Record
     from mecopt.studies.reporting.statistics import paired_differences
 
     table = mecopt.study(STUDY | {"strategies": ["all-local", "exhaustive"]})
-    [row] = paired_differences(table, [], sense=mecopt.Frame.sense).rows
+    [row] = paired_differences(table, [], Record.attached(table).manifest).rows
     assert (row[0], row[2][0], row[4:]) == ("exhaustive", "+", ["3", "0", "0"])
     assert (table.best_bound[::2].to_numpy() >= table.objective[1::2] * (1 - 1e-9)).all()
 

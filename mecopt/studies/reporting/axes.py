@@ -1,8 +1,8 @@
-"""Swept keys and measures in words, with units that people read."""
+"""Swept keys in words, with units that people read."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import readable_unit
 from mecopt.studies.frame_sections import frame_fields
+from mecopt.studies.options import is_option, split_option
 from mecopt.studies.sections import study_fields
 
 # The words and the unit of a key that the table of fields does not give them for.
@@ -26,7 +27,10 @@ _OWN_WORDS = {
     "devices.count": ("number of devices", ""),
     "devices.capacitance": ("switched capacitance κ", "J s²"),
     "devices.energy_budget.factor": ("energy budget over the least energy", ""),
+    "devices.distance.radius": ("radius of the cell", "m"),
+    "devices.distance.inner": ("inner radius of the cell", "m"),
     "devices.fading": ("fading", ""),
+    "devices.fading.k": ("Rician K-factor", ""),
     "devices.shadowing": ("shadowing deviation", "dB as given"),
     "servers.count": ("number of servers", ""),
 }
@@ -42,6 +46,7 @@ _PARAMETERS = {
     "sigma": ("log-normal σ of {}", False),
     "distribution": ("distribution of {}", False),
 }
+_OPTION_UNITS = {"time_limit": "s", "gap": "%"}
 _PREFIXED = ("s", "J", "W", "Hz", "bit", "bit/s", "cycles")
 # The numbers of a text with this sign are factors, and have no unit.
 _FACTOR = "×"
@@ -74,47 +79,6 @@ class Scale:
         return _NUMBER.sub(lambda number: self.text(float(number[0])), value)
 
 
-@dataclass(frozen=True)
-class Measure:
-    """What a figure shows. `name` starts its files' names."""
-
-    name: str
-    column: str
-    words: str
-    unit: str
-
-    @property
-    def csv_unit(self) -> str:
-        """For the end of a header."""
-        return {"%": "fraction", "": "value"}.get(self.unit, self.unit.partition(" ")[0])
-
-    def scale(self, means: Any) -> Scale:
-        """The unit that suits these values."""
-        return _scale(self.words, self.unit, means[np.isfinite(means)].tolist())
-
-
-OBJECTIVE = Measure("objective", "objective", "Mean objective", "s")
-_ENERGY = Measure("energy", "energy", "Mean energy", "J")
-GAP = Measure("gap", "gap_to_best_bound", "Mean gap to the bound", "%")
-TIME = Measure("time", "seconds", "Mean time to solve", "s")
-DROPPED = Measure("dropped", "dropped", "Tasks dropped", "%")
-CHARGING = Measure("charging", "charging_time", "Mean charging time", "s")
-# By the kind of problem. The objective comes first.
-MEASURES = {
-    "tasks": (
-        OBJECTIVE,
-        Measure("delay", "delay", "Mean delay", "s"),
-        _ENERGY,
-        GAP,
-        DROPPED,
-        TIME,
-    ),
-    "frame": (
-        replace(OBJECTIVE, unit=""),
-        Measure("bits", "bits", "Mean work done", "bit as given"),
-        *(_ENERGY, GAP, CHARGING, TIME),
-    ),
-}
 _FIELDS = {"tasks": study_fields, "frame": frame_fields}
 
 
@@ -137,27 +101,36 @@ def _words_and_units(kind: str) -> dict[str, tuple[str, str]]:
 
 
 def key_scale(
-    key: str, values: Sequence[Any], labels: Mapping[str, str], kind: str = "tasks"
+    key: str, values: Sequence[Any], kind: str = "tasks", decibels: str | None = None
 ) -> Scale:
-    """A swept key's words and unit. A key of the user's own stays as it is."""
+    """A swept key's words, and its unit: the `decibels` that it was given in, if any.
+
+    A key of the user's own stays as it is.
+    """
     field, _, parameter = key.rpartition(".")
     known = _words_and_units(kind)
     words, unit = known.get(key, ("", ""))
     if not words and field in known and parameter in _PARAMETERS:
         pattern, has_unit = _PARAMETERS[parameter]
         words, unit = pattern.format(known[field][0]), known[field][1] * has_unit
+    if is_option(key):
+        strategy, option = split_option(key)
+        words, unit = f"{option.replace('_', ' ')} of {strategy}", _OPTION_UNITS.get(option, "")
+    if decibels and (key == "devices.fading.k" or unit in ("W", "dB", "dBm/Hz")):
+        unit = decibels
     texts = [v for v in values if isinstance(v, str) and _FACTOR not in v]
     numbers = [float(number) for text in texts for number in _NUMBER.findall(text)]
     numbers += [value for value in values if are_numbers([value])]
-    words = labels.get(key) or words[:1].upper() + words[1:] or key
-    return _scale(words, unit, numbers) if numbers else Scale(words)
+    words = words[:1].upper() + words[1:] or key
+    return scale_of(words, unit, numbers) if numbers else Scale(words)
 
 
 def _digits(numbers: Iterable[float]) -> int:
     return sum(len(f"{number:e}".split("e")[0].rstrip("0")) for number in numbers)
 
 
-def _scale(words: str, unit: str, numbers: Sequence[float]) -> Scale:
+def scale_of(words: str, unit: str, numbers: Sequence[float]) -> Scale:
+    """With the prefix that suits these numbers, which are in SI units."""
     size = 1.0
     if unit == "%":
         size = 0.01
@@ -167,8 +140,9 @@ def _scale(words: str, unit: str, numbers: Sequence[float]) -> Scale:
         size, unit = readable_unit(max(numbers, default=0), "bit")
     elif unit.startswith("dB"):
         if min(numbers) <= 0:
-            return Scale(words, "linear" if unit == "dB" else "W/Hz")
-        return Scale(words, unit, lambda value: 10 * np.log10(value) + 30 * (unit != "dB"))
+            return Scale(words, {"dB": "linear", "dBm": "W", "dBW": "W"}.get(unit, "W/Hz"))
+        one = units.DECIBELS[unit]
+        return Scale(words, unit, lambda value: np.round(10 * np.log10(value / one), 10) + 0.0)
     elif unit in _PREFIXED:
         # Sizes are stored in bits. The rounder numbers show which unit they were written in.
         if unit == "bit" and _digits(n / 8 for n in numbers) <= _digits(numbers):

@@ -43,33 +43,42 @@ class Means:
 class Runs:
     """A study's rows as arrays by point, draw and strategy.
 
-    With no `keys`, the whole study is one point, and each of its problems is a draw.
+    With no `keys`, the whole study is one point, and each of its problems is a draw. Of the
+    strategies to `omit`, only their word on which draws are infeasible is kept.
     """
 
-    def __init__(self, table: pd.DataFrame, keys: Sequence[str] = ()) -> None:
+    def __init__(
+        self, table: pd.DataFrame, keys: Sequence[str] = (), omit: Sequence[str] = ()
+    ) -> None:
         self.table, self.keys = table, list(keys)
         columns = list(table.columns)
         within = [name for name in columns[: columns.index("draw") + 1] if name not in keys]
         point, draw = _numbered(table, self.keys), _numbered(table, ["draw"] if keys else within)
         strategy, names = pd.factorize(table["strategy"])
-        self.strategies: list[str] = list(names)
+        self._kept = ~names.isin(omit)
+        self.strategies: list[str] = list(names[self._kept])
         first = table.iloc[np.unique(point, return_index=True)[1]]
         settings = [first[key].tolist() for key in keys]
         self.points: list[tuple[Any, ...]] = list(zip(*settings, strict=True)) or [()]
         self.draws = int(draw.max()) + 1
         self._places = (point, draw, strategy)
-        self.solved: Flags = ~np.isnan(self.values("objective"))
+        solved = ~np.isnan(self._spread(table["objective"]))
         claimed = self._spread(table["status"] == "infeasible") == 1
-        self.infeasible: Flags = claimed.any(axis=2) & ~self.solved.any(axis=2)
+        self.solved: Flags = solved[:, :, self._kept]
+        self.infeasible: Flags = claimed.any(axis=2) & ~solved.any(axis=2)
 
     def _spread(self, column: "pd.Series[Any]") -> Floats:
-        cube = np.full((len(self.points), self.draws, len(self.strategies)), np.nan)
+        cube = np.full((len(self.points), self.draws, len(self._kept)), np.nan)
         cube[self._places] = column.to_numpy(dtype=float)
         return cube
 
     def values(self, column: str) -> Floats:
         """A column of the table, with NaN for an empty cell."""
-        return self._spread(self.table[column])
+        return self._spread(self.table[column])[:, :, self._kept]
+
+    def at(self, points: Sequence[int], column: str) -> "pd.Series[Any]":
+        """A column's cells at these points."""
+        return self.table[column][np.isin(self._places[0], points)]
 
     def rows_of_infeasible_draws(self) -> Flags:
         """For each row of the table."""
@@ -100,17 +109,17 @@ class Runs:
         common = ((self.solved & np.isfinite(values)) | ~shown).all(axis=2, keepdims=True)
         return np.where(common & shown, values, np.nan)
 
-    def means(self, column: str) -> Means:
-        """A column's means under `RULE`."""
-        return Means.of(self.compared(column))
+    def means(self, column: str, divisor: str | None = None) -> Means:
+        """A column's means under `RULE`. Each value is first divided by its `divisor`, if any."""
+        return Means.of(self.compared(column) / (self.values(divisor) if divisor else 1))
 
-    def bound(self) -> Means:
+    def bound(self, divisor: str | None = None) -> Means:
         """The best proven bound, over the objective's draws; NaN if one of them has none."""
         if "best_bound" in self.table:
             bounds = self.values("best_bound")
         else:
             bounds = self.values("objective") * (1 - self.values("gap_to_best_bound"))
-        best = np.fmin.reduce(bounds, axis=2)
+        best = np.fmin.reduce(bounds / (self.values(divisor) if divisor else 1), axis=2)
         counted = ~np.isnan(self.compared("objective")).all(axis=2)
         whole = ~(counted & np.isnan(best)).any(axis=1, keepdims=True)
         return Means.of(np.where(counted & whole, best, np.nan)[:, :, None])

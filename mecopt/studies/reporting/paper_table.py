@@ -1,11 +1,13 @@
 """The mean objectives as a LaTeX float: a row for each point, and a column for each strategy."""
 
 import math
+import re
 
 import numpy as np
 
 from mecopt.display.markup import latex_text
-from mecopt.studies.reporting.curves import COLUMN, TWO_COLUMNS, inches, wrapped
+from mecopt.studies.reporting.curves import COLUMN, TWO_COLUMNS
+from mecopt.studies.reporting.labels import as_latex, inches, literal, wrapped
 from mecopt.studies.reporting.means import Means
 from mecopt.studies.reporting.series import BOUND, FAILED, Series
 
@@ -19,13 +21,13 @@ Cell = list[str]
 def paper_table(series: Series) -> str:
     """Needs no package. Columns too many for the page go on in a second block below."""
     sweep, runs = series.sweep, series.sweep.runs
-    scale = series.measure.scale(series.means.mean)
+    scale = series.scale(range(len(runs.points)))
 
     def numbers(means: Means, s: int) -> list[str]:
         return list(map(_number, scale.convert(means.mean[:, s]), scale.convert(means.half[:, s])))
 
     fixed = [
-        _column(key.label, [key.text(point[k]) for point in runs.points])
+        _column(key.label, [literal(key.text(point[k])) for point in runs.points])
         for k, key in enumerate(sweep.scales)
     ]
     remarks = [f"Each mean is over {runs.draws:,} draws."] if runs.draws > 1 else ["One draw."]
@@ -52,7 +54,7 @@ def paper_table(series: Series) -> str:
     kind = "table" if len(blocks) == 1 and _width(blocks[0]) <= COLUMN else "table*"
     # In a caption's small capitals, ms would read as MS.
     unit = rf" (\textnormal{{{latex_text(scale.unit)}}})" if scale.unit else ""
-    caption = rf"{scale.words}{unit}, with 95\,\% intervals"
+    caption = rf"{as_latex(scale.words)}{unit}, with 95\,\% intervals"
     tallest = max((len(cell) for column in fixed for cell in column[1:]), default=1)
     step = max(1, (_LINES_A_PAGE // len(blocks) - 6) // tallest)
     floats = [
@@ -78,14 +80,14 @@ def _number(mean: float, half: float) -> str:
     """Four digits, and the interval to the same place."""
     if math.isnan(mean):
         return "–"
-    places = max(0, 3 - math.floor(math.log10(mean))) if mean > 0 else 0
+    places = max(0, 3 - math.floor(math.log10(abs(mean)))) if mean else 0
     return f"{mean:.{places}f}" + ("" if math.isnan(half) else f"±{half:.{places}f}")
 
 
 def _column(header: str, texts: list[str]) -> list[Cell]:
     cells = [wrapped(text, 1.3) or [""] for text in texts]
     width = max(_NARROWEST, *(inches(line) for cell in cells for line in cell))
-    longest_word = max(map(inches, header.replace("-", " ").split() or [""]))
+    longest_word = max(map(inches, re.split(r"[ -]", re.sub(r"\$.*?\$", "", header))))
     return [wrapped(header, max(width, min(longest_word, 0.8))), *cells]
 
 
@@ -97,7 +99,7 @@ def _width(columns: list[list[Cell]]) -> float:
 
 def _tabular(columns: list[list[Cell]], start: int, count: int) -> str:
     def text(cell: Cell) -> str:
-        lines = r"\\".join(map(latex_text, cell))
+        lines = r"\\".join(map(as_latex, cell))
         return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{lines}\end{{tabular}}" if cell[1:] else lines
 
     header, *rows = (" & ".join(map(text, row)) + r" \\" for row in zip(*columns, strict=True))

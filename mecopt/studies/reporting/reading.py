@@ -27,7 +27,7 @@ RUN_AGAIN = "Run the study again: the work that is stored is not repeated."
 
 _SCORED = ("objective", "delay", "bits", "charging_time", "energy", "seconds")
 _NEEDED = ("draw", "strategy", "status", *_SCORED, "gap_to_best_bound", "note")
-_FRACTIONS = ("dropped", "gap", "gap_to_best_bound")
+_FRACTIONS = ("dropped", "gap", "gap_to_best_bound", "excess", "offloaded")
 _TEXTS = ("problem", "strategy", "status", "note")
 _SOLVED = ("optimal", "feasible")
 _STATUSES = (*_SOLVED, "infeasible", "no schedule", "skipped", "error")
@@ -37,6 +37,14 @@ _LIKE_A_NUMBER = re.compile(r"[+\-−]?(?!0\d)[.,]?\d[\d.,'’\s]*(?:[eE][+-]?\d
 def _damaged(fault: str, place: str = "") -> InputError:
     """The error for stored rows that cannot be trusted."""
     return bad_input(f"{fault} {RUN_AGAIN}", place)
+
+
+def check_columns(headers: list[str], manifest: Manifest | None) -> None:
+    """Refuse a table that lacks one that a report needs."""
+    kind, keys = (manifest.kind, manifest.sweep_keys) if manifest else (Manifest.kind, [])
+    for name in (*filter(COLUMNS[kind].__contains__, _NEEDED), *keys):
+        if headers.count(name) != 1:
+            raise _damaged(f"the column {quoted(name)} is missing or repeated.")
 
 
 def read_rows(
@@ -64,9 +72,7 @@ def read_rows(
     keys = manifest.sweep_keys if manifest else None
     spelt = {header_text(name).lower(): name for name in (*(keys or ()), *known_columns)}
     headers = [h if h in (keys or ()) else spelt.get(h.strip().lower(), h) for h in headers]
-    for name in (*filter(known_columns.__contains__, _NEEDED), *(keys or ())):
-        if headers.count(name) != 1:
-            raise _damaged(f"the column {quoted(name)} is missing or repeated.")
+    check_columns(headers, manifest)
     if keys is None:
         keys = [name for name in headers[: headers.index("draw")] if "." in name]
     used = list(dict.fromkeys([*keys, *(name for name in known_columns if name in headers)]))
@@ -130,7 +136,7 @@ def _typed(
         Column(
             name,
             numeric(name, cells) if name in keys else cells,
-            units.FRACTION if name in _FRACTIONS else units.NUMBER,
+            units.FRACTION if name in _FRACTIONS and name not in keys else units.NUMBER,
             "",
             optional=name != "draw",
         )

@@ -29,27 +29,38 @@ def report(folder: str | PathLike[str]) -> pd.DataFrame:
     """Draw a finished study's report again from its `results.csv`, and solve nothing.
 
     Args:
-        folder: What `study` was given as `out`. No study file or plug-in is needed.
+        folder: What `study` was given as `out`. No study file or plug-in is needed. The figures
+            follow `labels` and `figures` in its `study.json`.
 
     Returns:
         The rows of `results.csv`, which is left as it is.
     """
-    path = Path(folder)
+    with output_folder(_checked(Path(folder)).path, []) as held:
+        with at(printable(str(held.path))):
+            record, table = _stored(held)
+        draw_report(held, record, table)
+    return record.attached_to(table)
+
+
+def read_folder(folder: str | PathLike[str]) -> tuple[Record, pd.DataFrame]:
+    """A finished study's record and rows. Nothing is written, not even a lock."""
+    found = _checked(Path(folder))
+    with at(printable(str(found.path))):
+        return _stored(found)
+
+
+def _checked(path: Path) -> OutputFolder:
     place = printable(str(path))
     if not os.path.isdir(path):
         fault = "this is not a folder" if os.path.exists(path) else "no such folder"
         raise bad_input(f"{fault}. Give the one that `mecopt study --out` wrote.", place)
-    if not OutputFolder(path, []).owns(RESULTS):
+    if not (folder := OutputFolder(path, [])).owns(RESULTS):
         raise bad_input(
             "this is not a study's folder, or its hidden file .mecopt-files.json is lost. "
             "Give the one that `mecopt study --out` wrote, or a whole copy of it.",
             place,
         )
-    with output_folder(path, []) as held:
-        with at(place):
-            record, table = _stored(held)
-        draw_report(held, record, table)
-    return table
+    return folder
 
 
 def _stored(folder: OutputFolder) -> tuple[Record, pd.DataFrame]:

@@ -1,13 +1,20 @@
 """What a study's figures and tables show: the means of a measure, in words and as data."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from mecopt.files.spreadsheet import csv_text
-from mecopt.studies.reporting.axes import MEASURES, Measure, key_scale
+from mecopt.studies.figures import BOUND_NAME, Figures
+from mecopt.studies.manifest import Manifest
+from mecopt.studies.reporting import measures
+from mecopt.studies.reporting.axes import Scale, key_scale, scale_of
+from mecopt.studies.reporting.labels import as_plain, literal
 from mecopt.studies.reporting.means import Runs
+from mecopt.studies.reporting.measures import MEASURES, Measure
+from mecopt.studies.reporting.rows import DELAY_MEASURE, count_column
 
 BOUND = "Proven bound"
 FAILED = "†"
@@ -22,15 +29,38 @@ class Setting:
 
 
 class Sweep:
-    """A study's runs, with the words for its keys and strategies."""
+    """A study's runs, with the words for its keys and strategies, in the markup of `labels`."""
 
-    def __init__(self, runs: Runs, labels: Mapping[str, str], kind: str = "tasks") -> None:
-        self.runs, self.objective = runs, MEASURES[kind][0]
-        self.names = [labels.get(name, name) for name in runs.strategies]
-        self.scales = [
-            key_scale(key, list(dict.fromkeys(values)), labels, kind)
-            for key, values in zip(runs.keys, zip(*runs.points, strict=True), strict=True)
+    def __init__(self, runs: Runs, manifest: Manifest) -> None:
+        self.runs, self.manifest, self.figures = runs, manifest, manifest.figures
+        self.objective, labels = MEASURES[manifest.kind][0], manifest.labels
+        self.names = [
+            self.marked(labels.get(name, "")) or literal(name) for name in runs.strategies
         ]
+        self.scales = []
+        for key, values in zip(runs.keys, zip(*runs.points, strict=True), strict=True):
+            listed, label = list(dict.fromkeys(values)), self.figures.of_axis(key, "label")
+            scale = key_scale(key, listed, manifest.kind, manifest.decibels.get(key))
+            words = self.marked(label or labels.get(key, "")) or literal(scale.words)
+            self.scales.append(replace(scale, words=words))
+
+    @classmethod
+    def for_figures(cls, rows: pd.DataFrame, manifest: Manifest, keys: Sequence[str]) -> "Sweep":
+        """Without the strategies that the figures omit."""
+        return cls(Runs(rows, keys, manifest.figures.omit), manifest)
+
+    @classmethod
+    def plain(
+        cls, table: pd.DataFrame, keys: Sequence[str], manifest: Manifest | None = None
+    ) -> "Sweep":
+        """With every strategy, and all text as text."""
+        manifest = manifest or Manifest([], [], {}, 1, {})
+        axes = manifest.figures.axes
+        return cls(Runs(table, keys), replace(manifest, figures=Figures(axes=axes)))
+
+    def marked(self, label: str) -> str:
+        """A user's label."""
+        return label if self.figures.maths else literal(label)
 
     def settings(self, along: int) -> list[Setting]:
         """Each setting of the keys but the one with this number."""
@@ -39,32 +69,69 @@ class Sweep:
         for number, point in enumerate(self.runs.points):
             others = point[:along] + point[along + 1 :]
             if others not in groups:
-                pairs = zip(scales, others, strict=True)
-                title = "; ".join(f"{s.words}: {s.text(v)} {s.unit}".strip() for s, v in pairs)
-                groups[others] = Setting(title, [])
+                parts = (
+                    f"{scale.words}: {literal(scale.text(value))} {scale.unit}".strip()
+                    for scale, value in zip(scales, others, strict=True)
+                )
+                groups[others] = Setting("; ".join(parts), [])
             groups[others].points.append(number)
         return list(groups.values())
+
+    def delays(self, points: Sequence[int]) -> set[str]:
+        """The measures of delay at these points, as far as they are known."""
+        if DELAY_MEASURE not in self.runs.table:
+            return set()
+        return set(self.runs.at(points, DELAY_MEASURE).dropna())
 
 
 class Series:
     """One measure's means at every point."""
 
     def __init__(self, sweep: Sweep, measure: Measure) -> None:
-        self.sweep, self.measure = sweep, measure
-        self.means = sweep.runs.means(measure.column)
-        self.bound = sweep.runs.bound() if measure is sweep.objective else None
+        self.sweep, self.measure, figures = sweep, measure, sweep.figures
+        divisor = count_column(figures.per) if figures.per and measure.is_total else None
+        self.means = sweep.runs.means(measure.column, divisor)
+        has_bound = measure is sweep.objective and BOUND_NAME not in figures.omit
+        self.bound = sweep.runs.bound(divisor) if has_bound else None
+
+    def settings(self, along: int) -> list[Setting]:
+        """Those that have this measure."""
+        every = self.sweep.settings(along)
+        if self.measure is not measures.DELAY:
+            return every
+        return [each for each in every if self.sweep.delays(each.points) != {"none"}]
+
+    def worded(self, points: Sequence[int]) -> Measure:
+        """The measure, as it is to be called at these points."""
+        sweep, runs = self.sweep, self.sweep.runs
+
+        def exceeds(column: str, least: float) -> bool:
+            return column in runs.table and bool((runs.at(points, column) > least).any())
+
+        measure = measures.worded(
+            self.measure,
+            sweep.delays(points),
+            per=sweep.figures.per,
+            has_devices=exceeds(count_column("device"), 1),
+            has_penalties=exceeds("penalty", 0),
+        )
+        label = sweep.marked(sweep.figures.of_axis(measure.name, "label"))
+        return replace(measure, words=label or measure.words)
+
+    def scale(self, points: Sequence[int]) -> Scale:
+        """Its words, and the unit that suits its means at these points."""
+        measure, means = self.worded(points), self.means.mean[list(points)]
+        return scale_of(measure.words, measure.unit, means[np.isfinite(means)].tolist())
 
     def csv(self, settings: Iterable[Setting]) -> str:
         """The data in SI units, and gaps and shares as fractions. Settings are numbered from 1."""
-        runs, rows = self.sweep.runs, []
+        runs, labels, rows = self.sweep.runs, list(map(as_plain, self.sweep.names)), []
         solved, infeasible = runs.solved.sum(axis=1), runs.infeasible.sum(axis=1)
         for page, setting in enumerate(settings, 1):
             for p in setting.points:
                 lines = [
                     (name, label, self.means, s, solved[p, s], runs.failures[p, s])
-                    for s, (name, label) in enumerate(
-                        zip(runs.strategies, self.sweep.names, strict=True)
-                    )
+                    for s, (name, label) in enumerate(zip(runs.strategies, labels, strict=True))
                 ]
                 if self.bound is not None:
                     lines.append(("", BOUND, self.bound, 0, None, None))
@@ -76,22 +143,3 @@ class Series:
         headers = [f"{name}_{self.measure.csv_unit}" for name in ("mean", "low", "high")]
         headers += ["averaged", "solved", "failed", "infeasible"]
         return csv_text(["page", *runs.keys, "strategy", "label", *headers], rows)
-
-
-def caveat(series: Sequence[Series], points: Sequence[int]) -> str:
-    """What a reader must know if not every draw is in every mean. Empty if all are."""
-    runs, at = series[0].sweep.runs, list(points)
-    counts = np.concatenate([each.means.draws[at] for each in series])
-    said = []
-    if counts.min() < runs.draws:
-        span = " to ".join(dict.fromkeys(f"{n:,}" for n in (counts.min(), counts.max())))
-        said.append(
-            f"Means over {span} of {runs.draws:,} draws a point: "
-            "those that all strategies shown there solved."
-        )
-    if infeasible := int(runs.infeasible[at].sum()):
-        said.append(f"Infeasible: {infeasible:,} of {len(at) * runs.draws:,} draws.")
-    if runs.failures[at].any():
-        left_out = bool((~runs.shown[at] & (runs.failures[at] > 0)).any())
-        said.append(f"{FAILED} Failed on some draws{', and left out where on many' * left_out}.")
-    return " ".join(said)

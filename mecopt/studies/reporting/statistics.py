@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from mecopt.display.text_table import TextTable, count_text, gap_text
 from mecopt.models.errors import printable
-from mecopt.models.kinds import MINIMIZE, Sense
+from mecopt.models.kinds import SENSES
 from mecopt.models.quantities.units import readable
 from mecopt.solvers.contract.options import TIME_LIMIT
+from mecopt.studies.manifest import Manifest
+from mecopt.studies.reporting.labels import as_plain
 from mecopt.studies.reporting.means import Means, Runs
 from mecopt.studies.reporting.series import Sweep
 
@@ -25,15 +27,29 @@ def half_width(values: ArrayLike) -> float:
     return float(Means.of(np.asarray(values, dtype=float)[None, :, None]).half[0, 0])
 
 
+def _texts(marked: Iterable[str]) -> list[str]:
+    return [printable(as_plain(each)) for each in marked]
+
+
+def _percent(fraction: float) -> str:
+    return (
+        f"{100 * fraction:,.0f} %"
+        if fraction >= 1
+        else gap_text(fraction if fraction >= 0 else None)
+    )
+
+
 def summary(
-    table: pd.DataFrame,
-    keys: Sequence[str] = (),
-    labels: Mapping[str, str] | None = None,
-    kind: str = "tasks",
+    table: pd.DataFrame, keys: Sequence[str] = (), manifest: Manifest | None = None
 ) -> TextTable:
     """Each strategy's certified gaps and time: over the whole study, or for each value of keys."""
-    runs = Runs(table, keys)
-    sweep = Sweep(runs, labels or {}, kind)
+    sweep = Sweep.plain(table, keys, manifest)
+    runs, manifest = sweep.runs, sweep.manifest
+    # A frame's is its gap.
+    has_excess = (
+        "excess" in table and manifest.kind == "tasks" and "excess" not in manifest.sweep_keys
+    )
+    excess = runs.means("excess").mean if has_excess else None
     gaps, seconds = runs.compared("gap_to_best_bound"), runs.compared("seconds")
     optimal = (runs.values("gap_to_best_bound") <= OPTIMAL_GAP).sum(axis=1)
     solved, possible = runs.solved.sum(axis=1), (~runs.infeasible).sum(axis=1)
@@ -42,39 +58,41 @@ def summary(
     rows = []
     for p, point in enumerate(runs.points):
         values = [scale.text(value) for scale, value in zip(sweep.scales, point, strict=True)]
-        for s, name in enumerate(sweep.names):
+        for s, name in enumerate(_texts(sweep.names)):
             own, count = gaps[p, :, s], averaged[p, s]
             cells = [
                 f"{solved[p, s]} of {possible[p]}",
                 *[str(count)] * uneven,
                 *(gap_text(float(of(own)) if count else None) for of in (np.nanmean, np.nanmax)),
+                *(() if excess is None else [_percent(excess[p, s])]),
                 f"{100 * optimal[p, s] / possible[p]:.1f} %" if solved[p, s] else "-",
                 readable(np.nanmedian(seconds[p, :, s]), "s", 3) if runs.shown[p, s] else "-",
             ]
-            rows.append([*map(printable, (*values, name)), *cells])
+            rows.append([*map(printable, values), name, *cells])
     facts = {}
     if uneven:
         facts["averaged"] = "gaps and times cover only the draws that all with a mean solved"
     if infeasible := int(runs.infeasible.sum()):
         facts["infeasible"] = f"{count_text(infeasible, 'more draw')}, proven to have no schedule"
-    headers = [*(printable(scale.label) for scale in sweep.scales), "strategy", "solved"]
-    headers += [*["averaged"] * uneven, "mean gap", "worst gap", "optimal", "median time"]
+    headers = [*_texts(scale.label for scale in sweep.scales), "strategy", "solved"]
+    headers += [*["averaged"] * uneven, "mean gap", "worst gap"]
+    headers += [*["mean excess"] * has_excess, "optimal", "median time"]
     return TextTable(headers, rows, facts)
 
 
 def paired_differences(
     table: pd.DataFrame,
     sweep_keys: Sequence[str],
-    labels: Mapping[str, str] | None = None,
-    sense: Sense = MINIMIZE,
+    manifest: Manifest | None = None,
 ) -> TextTable:
     """How far one strategy's objective lies above another's, on the same problems.
 
     A draw has the same tasks at every point, so the points are not independent. The interval
     is therefore over draws, each averaged over its points.
     """
-    sweep = Sweep(Runs(table, sweep_keys), labels or {})
-    objectives, names = sweep.runs.values("objective"), list(map(printable, sweep.names))
+    sweep = Sweep.plain(table, sweep_keys, manifest)
+    objectives, names = sweep.runs.values("objective"), _texts(sweep.names)
+    sense = SENSES[sweep.manifest.kind]
     pairs = list(itertools.combinations(range(len(names)), 2))
     if len(names) > _MOST_STRATEGIES_FOR_ALL_PAIRS:
         pairs = pairs[: len(names) - 1]

@@ -43,7 +43,8 @@ def best_powers(
     Args:
         problem: What to solve.
         order: The offloaded tasks in server order, by index or by name.
-        local: The tasks that stay on their devices.
+        local: The tasks that stay on their devices. Like `dropped`, it may be True and False by
+            task, and `order` may then hold all tasks.
         servers: Each task's server, by name or index: in a list by task index, in a dictionary by
             task, or one for all. Needed where a device reaches several.
         dropped: The tasks that are not run.

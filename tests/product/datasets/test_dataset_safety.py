@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mecopt
@@ -31,12 +33,19 @@ def mine(problem, options, slow_seed: int = -1, fatal_seed: int = -1):
 
 @pytest.fixture
 def old(tmp_path):
-    """An earlier file, which must be all that its folder holds afterwards."""
+    """An earlier file, which must be all that its folder holds afterwards, but for `kept` work."""
     file = tmp_path / "out" / "set.jsonl"
     file.parent.mkdir()
     file.write_text("old")
     yield file
     assert [(path.name, path.read_text()) for path in file.parent.iterdir()] == [(file.name, "old")]
+
+
+@pytest.fixture
+def kept(old):
+    """The same, where finished draws must be left beside it."""
+    yield old
+    old.with_name("set.jsonl.unfinished").unlink()
 
 
 def test_workers_keep_the_order_and_a_crash_costs_one_label(cli, tmp_path):
@@ -90,19 +99,80 @@ def test_ctrl_c_stops_a_solve_that_would_have_hidden_it(cli, old):
 
     Path("study.json").write_text(json.dumps(STUDY | {"strategies": ["quick"]}))
     done = cli("dataset", "study.json", "-o", old)
-    assert (done.code, done.err.splitlines()[-1]) == (130, "Interrupted. Nothing was written.")
+    assert (done.code, done.err.splitlines()[-1][:12]) == (130, "Interrupted.")
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_a_killed_run_leaves_nothing(old):
+def without_times(file):
+    if file.suffix == ".jsonl":
+        return re.sub(r'"seconds":[^,]*', "", file.read_text())
+    with np.load(file) as data:
+        return {key: str(values.tolist()) for key, values in data.items() if key != "seconds"}
+
+
+def stop_at(count):
+    def progress(done, _):
+        if done >= count:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+@pytest.mark.parametrize("name", ["set.jsonl", "set.npz"])
+def test_a_killed_run_goes_on_to_the_same_file(tmp_path, name):
+    file, study = tmp_path / name, STUDY | {"sweep": {"devices.count": [1, 2]}}
+    file.write_text("old")
     script = (
-        "import os, sys, mecopt\n"
-        f"mecopt.dataset({STUDY}, sys.argv[1], progress=lambda done, _: done and os._exit(9))"
+        "import os, sys, mecopt; me = os.getpid()\n"
+        f"mecopt.dataset({study}, sys.argv[1], progress=lambda n, _: n > 13 and os.kill(me, 9))"
     )
-    assert subprocess.run([sys.executable, "-c", script, old], check=False).returncode == 9
+    assert subprocess.run([sys.executable, "-c", script, file], check=False).returncode == -9
+    assert file.read_text() == "old"
+    told = []
+    counts = mecopt.dataset(study, file, progress=lambda done, _: told.append(done))
+    assert (13 < told[0] < told[-1] == 24, counts) == (True, {"feasible": 24})
+    assert list(tmp_path.iterdir()) == [file]
+    mecopt.dataset(study, whole := tmp_path / f"whole{file.suffix}")
+    assert without_times(file) == without_times(whole)
 
 
-def test_a_disk_that_fills_during_the_work(old):
+def test_only_final_labels_of_the_same_study_are_reused(tmp_path, caplog):
+    file, calls = tmp_path / "set.jsonl", []
+
+    @mecopt.strategy("shaky")
+    def shaky(problem, options):
+        calls.append(options.seed)
+        assert len(calls) != 2
+        return mecopt.Schedule(range(len(problem)), problem.max_powers)
+
+    study = STUDY | {"strategies": ["shaky"], "draws": 30}
+    with pytest.raises(KeyboardInterrupt):
+        mecopt.dataset(study, file, progress=stop_at(6))
+    assert mecopt.dataset(study | {"labels": {"shaky": "S"}}, file) == {"feasible": 30}
+    assert (calls.count(calls[0]), calls.count(calls[1]), len(set(calls))) == (1, 2, 30)
+    resumed = without_times(file)
+    with pytest.raises(KeyboardInterrupt):
+        mecopt.dataset(study | {"seed": 1}, file, progress=stop_at(6))
+    mecopt.dataset(study, file)
+    assert (without_times(file), "starts anew" in caplog.text) == (resumed, True)
+
+
+def test_another_run_and_another_programs_file_are_left_alone(tmp_path):
+    file = tmp_path / "set.npz"
+
+    def meanwhile(done, _):
+        if not done:
+            with pytest.raises(mecopt.InputError, match="another run is writing"):
+                mecopt.dataset(STUDY, file)
+
+    assert mecopt.dataset(STUDY, file, progress=meanwhile) == {"feasible": 12}
+    (mine := tmp_path / "set.npz.unfinished").write_text("mine")
+    with pytest.raises(mecopt.InputError, match="mecopt did not write it"):
+        mecopt.dataset(STUDY, file)
+    assert mine.read_text() == "mine"
+
+
+def test_a_disk_that_fills_during_the_work(old, kept):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
 
     def fill(done, _):
@@ -116,7 +186,7 @@ def test_a_disk_that_fills_during_the_work(old):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
-def test_a_disk_that_fills_at_the_end(old, monkeypatch):
+def test_a_disk_that_fills_at_the_end(old, kept, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 
@@ -141,7 +211,7 @@ def test_arrays_that_cannot_fit_are_refused_at_the_first_draw(old, monkeypatch):
         mecopt.dataset(huge, old.with_name("big.mat"))
 
 
-def test_lines_are_not_kept_and_nothing_is_listed_by_draw(old, monkeypatch):
+def test_lines_are_not_kept_and_nothing_is_listed_by_draw(old, kept, monkeypatch):
     monkeypatch.setattr(batches, "_BATCH_SECONDS", 0.005)
     held = []
 

@@ -222,7 +222,7 @@ def test_what_format_1_can_say_keeps_its_streams_and_columns(header):
     assert problem.cycles_per_bit.tolist() == (1595 * numbers[2::2]).tolist()
     distances = np.random.default_rng([5, 2, 1]).uniform(50, 150, 3)
     assert [device.distance for device in problem.devices] == distances.tolist()
-    assert plan.columns == OLD_COLUMNS
+    assert plan.columns == [*OLD_COLUMNS, "excess", "offloaded"]
 
 
 @pytest.mark.parametrize(
@@ -250,7 +250,7 @@ def test_what_format_1_can_say_keeps_its_streams_and_columns(header):
         ({"problem": {"delay": "none"}}, "no optimum"),
         ({"devices": {"gain": of("normal", mean="-90 dB", sd="3 dB")}}, "sd: .*decibels"),
         ({"devices": {"shadowing": 8}}, 'Did you mean "8 dB"'),
-        ({"devices": {"fading": "rician"}}, "devices, fading: unknown"),
+        ({"devices": {"fading": "nakagami"}}, "devices, fading: unknown"),
         ({"devices": {"fading": "rayleigh", "rate": "1 Mbps"}}, "no gain to fade"),
         ({"devices": {"count": 40, "min_power": [0, 0.11]}}, "min_power: .*above max_power"),
         ({"servers": {"count": 2}, "problem": {"server_speed": 1e9}}, "problem, server_speed"),

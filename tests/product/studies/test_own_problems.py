@@ -165,7 +165,7 @@ def test_the_new_columns_hold_the_penalty_and_the_share_dropped(calls):
     table = mecopt.study(plan)
     assert " ".join(table.columns) == (
         "draw strategy status objective delay energy makespan penalty dropped lower_bound gap "
-        "seconds gap_to_best_bound best_bound note"
+        "seconds gap_to_best_bound best_bound note excess"
     )
     [row] = table.itertuples()
     assert (row.penalty, row.dropped) == (0.02, 0.25)

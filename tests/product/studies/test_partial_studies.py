@@ -89,7 +89,7 @@ def test_each_is_swept_and_named(key, values, cells, words):
     assert (first.bits == second.bits).all()
     assert [each.value_of(key) for each in points] == cells
     assert points[0].description() != points[1].description()
-    scale = key_scale(key, cells, {})
+    scale = key_scale(key, cells)
     assert words in f"{scale.label} {scale.text(cells[1])}"
 
 

@@ -23,8 +23,9 @@ from mecopt.files.folder import output_folder
 from mecopt.studies.manifest import Manifest, Record
 from mecopt.studies.plan import read_plan
 from mecopt.studies.reporting import curves, redrawing, statistics, writing
-from mecopt.studies.reporting.axes import OBJECTIVE, key_scale
+from mecopt.studies.reporting.axes import key_scale
 from mecopt.studies.reporting.means import Runs
+from mecopt.studies.reporting.measures import OBJECTIVE
 from mecopt.studies.reporting.paper_table import paper_table
 from mecopt.studies.reporting.series import Series, Sweep
 from mecopt.studies.sections import study_keys
@@ -48,7 +49,7 @@ def rows(objectives, names, key="devices.count"):
 
 
 def objective_series(table, keys=("devices.count",), labels=None):
-    return Series(Sweep(Runs(table, keys), labels or {}), OBJECTIVE)
+    return Series(Sweep(Runs(table, keys), Manifest(keys, [], labels or {}, 1, {})), OBJECTIVE)
 
 
 # The second fails on the hard draw, the third on most, and the fourth on all.
@@ -86,8 +87,9 @@ def test_the_summary_the_figure_and_the_table_say_which_draws_count():
     assert "1 more draw" in latex_table(summary)
     series = objective_series(UNEVEN)
     assert r"10 & 3 & 1 & 2.000$\pm$2.484 & 5.000$\pm$8.957 $\dagger$1 &" in paper_table(series)
-    figure = curves.curves_figure([series], 0, series.sweep.settings(0), curves.COLUMN)
-    assert "Means over 3 of 5 draws" in figure.texts[-1].get_text()
+    figure, caption = curves.curves_figure([series], 0, series.sweep.settings(0), curves.COLUMN)
+    assert "Means over 3 of 5 draws" in caption
+    assert figure.texts == []
     names = [text.get_text() for text in figure.legends[0].get_texts()]
     assert names == ["best", "shaky †", "rare † (not shown)", "never † (not shown)", "Proven bound"]
 
@@ -117,12 +119,12 @@ def test_whoever_fails_all_means_of_a_point_share_at_least_half_of_its_solved_dr
     ],
 )
 def test_a_key_has_words_and_a_readable_unit(key, values, label, first):
-    scale = key_scale(key, values, {})
+    scale = key_scale(key, values)
     assert (scale.label, scale.text(values[0])) == (label, first)
 
 
 def test_every_key_that_can_be_swept_has_words():
-    assert [key for key in study_keys() if key_scale(key, [1.0], {}).words == key] == []
+    assert [key for key in study_keys() if key_scale(key, [1.0]).words == key] == []
 
 
 def test_settings_of_other_keys_are_kept_apart_and_named():
@@ -142,7 +144,7 @@ def written(tmp_path_factory):
     table["dropped"] = 0.25
     manifest = Manifest([key], EIGHT, {"swarm": "PSO"}, 4, {})
     with output_folder(path, writing.file_names(manifest)) as folder:
-        writing.write_report(folder, manifest, table)
+        writing.write_report(folder, Record.of(manifest, table, {}), table)
     return path
 
 
@@ -160,11 +162,11 @@ def test_no_text_is_cut_off_and_the_legend_hides_nothing():
     objectives[0, 0, 1] = NONE
     series = objective_series(rows(objectives, EIGHT))
     with curves.for_print():
-        figure = curves.curves_figure([series], 0, series.sweep.settings(0), curves.COLUMN)
+        figure, _ = curves.curves_figure([series], 0, series.sweep.settings(0), curves.COLUMN)
         figure.draw_without_rendering()
-        boxes = [each.get_tightbbox() for each in (*figure.axes, *figure.legends, figure.texts[-1])]
+        boxes = [each.get_tightbbox() for each in (*figure.axes, *figure.legends)]
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
-    assert boxes[0].y0 >= boxes[1].y1 > boxes[1].y0 >= boxes[2].y1
+    assert boxes[0].y0 >= boxes[1].y1
 
 
 def test_no_run_of_hyphens_becomes_a_dash():
@@ -276,7 +278,16 @@ def test_damaged_results_are_refused(released, damage, message):
 
 def test_a_damaged_manifest_is_refused():
     document = json.loads(Record(Manifest([], ["a"], {}, 1, {}), 1, "").to_json())
-    for key in ("sweep_keys", "strategies", "labels", "draws", "facts", "points"):
+    for key in (
+        "sweep_keys",
+        "strategies",
+        "labels",
+        "draws",
+        "facts",
+        "points",
+        "figures",
+        "problems",
+    ):
         with pytest.raises(mecopt.InputError, match=key):
             Record.parse(document | {key: [None]})
 

@@ -189,7 +189,7 @@ def test_errors_and_skips_are_rows_and_users_text_stays_text(cli):
     assert "&lt;b&gt;x&lt;/b&gt;" in page
     assert not any(text in page for text in ("<b>", "<script", "http:", "https:"))
     assert all(text in latex for text in (r"\$a\_\$", "{[}red{]}", r"\textless{}b"))
-    assert len(list(Path("out").glob("*.pdf"))) == 14
+    assert len(list(Path("out").glob("*.pdf"))) == 16
 
 
 def test_a_report_survives_a_study_with_no_schedule_at_all(tmp_path):

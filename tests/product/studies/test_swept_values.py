@@ -38,7 +38,7 @@ def test_a_report_has_the_studys_own_rows(key, values, tmp_path):
 def test_a_folder_whose_manifest_lacks_the_values(tmp_path):
     mecopt.study(plan(cores=["2,4", "4,8"]), tmp_path)
     manifest = json.loads((tmp_path / "study.json").read_text())
-    del manifest["values"]
+    del manifest["values"], manifest["problems"]
     (tmp_path / "study.json").write_text(json.dumps(manifest | {"format": 1}))
     assert mecopt.report(tmp_path).cores.tolist() == ["2,4", "4,8"]
 

@@ -73,7 +73,7 @@ def test_each_is_swept_and_named_in_the_report(key, values, cells, words, tmp_pa
     table = mecopt.study(study, tmp_path if is_drawn else None)
     assert table[key].tolist() == [cells[0]] * 2 + [cells[1]] * 2
     assert set(table.status) == {"optimal"}
-    scale = key_scale(key, cells, {})
+    scale = key_scale(key, cells)
     assert words in (scale.label, scale.text(cells[1]))
     if is_drawn:
         assert (table.objective[2:].to_numpy() >= table.objective[:2].to_numpy() - 1e-12).all()

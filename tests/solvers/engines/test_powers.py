@@ -3,9 +3,11 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mixes import mix, partial_mix, random_plan, wider_mix
 from reference import ANY_KIND, OPTIMA, case, problems
 
 import mecopt
+from mecopt.models.schedule.placement import place_tasks
 
 
 def cost(problem, order, local=(), **how):
@@ -55,3 +57,41 @@ def test_one_devices_powers_never_rise():
     powers = mecopt.best_powers(case("paper-n50-a"), np.arange(50)).powers
     assert np.all(np.diff(powers) <= 1e-15)
     assert powers[0] > powers[-1]
+
+
+@pytest.mark.parametrize("make", [mix, wider_mix, partial_mix])
+@pytest.mark.parametrize("seed", range(15))
+def test_best_powers_takes_the_masks_that_evaluate_many_does(make, seed):
+    problem = make(seed)
+    plan, everyone = random_plan(problem, seed), np.arange(len(problem))
+    placed = place_tasks(problem, **plan)
+    masks = {key: np.isin(everyone, getattr(placed, key)) for key in ("local", "dropped")}
+    masks |= {"servers": plan["servers"]}
+    [expected] = mecopt.evaluate_many(problem, [placed.tasks], **masks)
+    for order in (placed.tasks, placed.order) if len(placed.local) < 2 else (placed.tasks,):
+        if expected == np.inf:
+            with pytest.raises(mecopt.InfeasibleError):
+                mecopt.best_powers(problem, order, **masks)
+        else:
+            schedule = mecopt.best_powers(problem, order, **masks)
+            assert mecopt.evaluate(problem, schedule).objective == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("places", "message"),
+    [
+        ({"local": [True, False]}, r"local: has the shape \(2,\), not \(3,\)"),
+        ({"local": [1, 0, 0]}, "Give True and False"),
+        ({"local": [True] * 3, "dropped": [False, True, False]}, '"T2" is both local and dropped'),
+    ],
+)
+def test_a_wrong_mask_is_named(places, message):
+    problem = mecopt.generate(3, cpu_speed=1e9).replace(drop_penalty=1)
+    with pytest.raises(mecopt.InputError, match=message):
+        mecopt.best_powers(problem, [0, 1, 2], **places)
+
+
+def test_evaluate_takes_a_mask_too():
+    problem = mecopt.generate(3, cpu_speed=1e9)
+    masked = mecopt.evaluate(problem, [2, 0, 1], 0.1, local=[True, False, False])
+    assert masked.schedule == mecopt.evaluate(problem, [2, 1], 0.1, local=[0]).schedule

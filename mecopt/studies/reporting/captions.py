@@ -1,0 +1,79 @@
+"""What a reader must be told of a figure, and the LaTeX float that tells it."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mecopt.studies.reporting.labels import as_latex, literal, shortened
+from mecopt.studies.reporting.panel import shows_bound
+from mecopt.studies.reporting.series import FAILED, Series, Setting
+
+# The folder that the float was input from. LaTeX has known it since 2020.
+_FOLDER = (
+    r"\providecommand{\CurrentFilePath}{}%",
+    r"\edef\mecoptfolder{\CurrentFilePath}%",
+    r"\edef\mecoptfolder{\ifx\mecoptfolder\empty\else\mecoptfolder/\fi}%",
+)
+
+
+def curves_caption(
+    series: Sequence[Series], along: int, settings: Sequence[Setting], remarks: Iterable[str]
+) -> str:
+    """For a panel of each measure, in a row for each setting."""
+    sweep, points = series[0].sweep, [point for each in settings for point in each.points]
+    measures = [each.worded(points) for each in series]
+    first, *others = (shortened(measure.words) for measure in measures)
+    shown = ", ".join([first, *map(_in_a_sentence, others[:-1])])
+    shown += "".join(f" and {_in_a_sentence(words)}" for words in others[-1:])
+    key = shortened(sweep.scales[along].words)
+    is_a_name = key == literal(sweep.runs.keys[along])
+    said = [f"{shown} versus {key if is_a_name else _in_a_sentence(key)}."]
+    if titles := [shortened(each.title) for each in settings if each.title]:
+        said.append("Rows, from the top: " * (len(titles) > 1) + ". ".join(titles) + ".")
+    said += [measure.meaning for measure in measures]
+    if any(shows_bound(each, points) for each in series):
+        said.append("The grey band is the proven bound on the optimum.")
+    said += [*_draws(series, points), *dict.fromkeys(remarks)]
+    return " ".join(filter(None, said))
+
+
+def _in_a_sentence(words: str) -> str:
+    """A name such as CPU or Rician keeps its capital."""
+    is_plain = words[1:2].islower() and not words.startswith("Rician")
+    return words[:1].lower() + words[1:] if is_plain else words
+
+
+def _draws(series: Sequence[Series], points: list[int]) -> list[str]:
+    runs = series[0].sweep.runs
+    counts = np.concatenate([each.means.draws[points] for each in series])
+    said = [f"Means over {runs.draws:,} draws a point" if runs.draws > 1 else "One draw a point"]
+    if counts.min() < runs.draws:
+        span = " to ".join(dict.fromkeys(f"{n:,}" for n in (counts.min(), counts.max())))
+        said = [
+            f"Means over {span} of {runs.draws:,} draws a point: "
+            "those that all strategies shown there solved"
+        ]
+    said[0] += "; bars are 95 % intervals." if counts.max() > 1 else "."
+    if infeasible := int(runs.infeasible[points].sum()):
+        said.append(f"Infeasible: {infeasible:,} of {len(points) * runs.draws:,} draws.")
+    if runs.failures[points].any():
+        left_out = bool((~runs.shown[points] & (runs.failures[points] > 0)).any())
+        said.append(f"{FAILED} Failed on some draws{', and left out where on many' * left_out}.")
+    return said
+
+
+def latex_floats(name: str, captions: Sequence[str], *, is_wide: bool = False) -> str:
+    """A float for each page of this PDF. It needs graphicx, and works from any folder."""
+    kind, width = ("figure*", r"\textwidth") if is_wide else ("figure", r"\columnwidth")
+    lines = list(_FOLDER)
+    for page, caption in enumerate(captions, 1):
+        option, number = (f",page={page}", f":{page}") if page > 1 else ("", "")
+        lines += [
+            rf"\begin{{{kind}}}[!tp]",
+            r"\centering",
+            rf"\includegraphics[width={width}{option}]{{\mecoptfolder {name}.pdf}}",
+            r"\caption{" + as_latex(caption).replace(r" \%", r"\,\%") + "}",
+            rf"\label{{fig:\mecoptfolder {name}{number}}}",
+            rf"\end{{{kind}}}",
+        ]
+    return "\n".join([*lines, ""])
