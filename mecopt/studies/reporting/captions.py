@@ -28,8 +28,9 @@ def curves_caption(
     key = shortened(sweep.scales[along].words)
     is_a_name = key == literal(sweep.runs.keys[along])
     said = [f"{shown} versus {key if is_a_name else _in_a_sentence(key)}."]
-    if titles := [shortened(each.title) for each in settings if each.title]:
-        said.append("Rows, from the top: " * (len(titles) > 1) + ". ".join(titles) + ".")
+    titles = [shortened(each.title) for each in settings if each.title]
+    for row, title in enumerate(titles, 1):
+        said.append(f"Row {row} has {_in_a_sentence(title)}." if titles[1:] else f"{title}.")
     said += [measure.meaning for measure in measures]
     if any(shows_bound(each, points) for each in series):
         said.append("The grey band is the proven bound on the optimum.")

@@ -55,7 +55,7 @@ EXCESS = Measure(
 OFFLOADED = Measure(
     "offloaded",
     "offloaded",
-    "Offloaded",
+    "Share offloaded",
     "%",
     "That is the mean fraction of a task that is sent.",
     is_share=True,
@@ -73,7 +73,7 @@ MEASURES = {
         ENERGY,
         replace(GAP, meaning=_SHORT),
         replace(EXCESS, words="Mean shortfall from the bound", meaning=_SHORT),
-        replace(OFFLOADED, words="Bits offloaded", meaning=""),
+        replace(OFFLOADED, words="Share of bits offloaded", meaning=""),
         *(CHARGING, TIME),
     ),
 }
