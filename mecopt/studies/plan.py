@@ -17,7 +17,7 @@ from mecopt.models.problem.names import check_name
 from mecopt.models.quantities.units import whole_number
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.running.run import Request
-from mecopt.studies.figures import Figures, read_figures
+from mecopt.studies.figures import BOUND_NAME, Figures, read_figures
 from mecopt.studies.frame_points import FramePoint
 from mecopt.studies.frame_sections import draws_frames
 from mecopt.studies.manifest import COLUMNS, LATER_COLUMNS, Manifest, cpu, versions
@@ -204,7 +204,7 @@ def _check_size(points: int, rows_each: int) -> None:
 def _labels(table: object, strategies: list[str], sweep_keys: list[str]) -> dict[str, str]:
     labels = {}
     for key, text in flattened(table).items():
-        if key not in (*strategies, *sweep_keys):
+        if key not in (*strategies, *sweep_keys, BOUND_NAME):
             raise unknown("strategy or swept key", key, [*strategies, *sweep_keys])
         labels[key] = check_name(text, printable(key))
     first: dict[str, str] = {}

@@ -214,6 +214,7 @@ def takes_away(value: object, field: Field) -> bool:
 
 
 def _is_by_server(value: object) -> bool:
+    """A server may be called "radius", so a disc needs its name."""
     return isinstance(value, Mapping) and not value.keys() & {"distribution", *PARAMETERS}
 
 

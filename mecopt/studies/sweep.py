@@ -95,6 +95,8 @@ def document_at(
                     inner = {"model": inner}
                 inner = _parameters(inner, last) if is_parameter and depth == 2 else as_table(inner)
             table[name] = table = inner
+        if is_parameter and last in ("radius", "inner") and "distribution" not in table:
+            raise bad_input(f'{last} is for a disc. Give the distance distribution = "disc".')
         if not (keep and last in table):
             changed = with_parameters(table, {last: values[key]})
             table.clear()

@@ -1,6 +1,7 @@
 """Sending users' code to workers, so that they run the code that the keys describe."""
 
 import functools
+import os
 import pickle
 import sys
 from collections.abc import Callable, Mapping
@@ -33,6 +34,8 @@ class _Payload(NamedTuple):
     by_name: bytes
     copy: bytes | None
     replaced: set[str]
+    # So that a worker which outlives a study keeps no policy's instance for the next.
+    run: bytes
 
 
 def pack(requests: Mapping[str, Request]) -> bytes:
@@ -81,7 +84,7 @@ def _packed(what: str, code: object, key_of: Callable[[Any], object], modules: s
     files, copy = plugins.files_in_use(), _copy(code, modules)
     key, taken = key_of(code), registry.replaced_baselines()
     return pickle.dumps(
-        _Payload(what, loaded_source_key(), key_of, key, files, by_name, copy, taken)
+        _Payload(what, loaded_source_key(), key_of, key, files, by_name, copy, taken, os.urandom(8))
     )
 
 

@@ -87,6 +87,8 @@ class Options:
         self._offset = 0.0
         self._step: type[Step] = Step
         self._outer: Options | None = None
+        # What a strategy keeps from one run of a request to the next.
+        self._kept: dict[str, object] = {}
         self._started = clock.now()
 
     def elapsed(self) -> float:

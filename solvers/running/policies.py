@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 from mecopt.models.errors import bad_input, quoted
 from mecopt.solvers.contract.registry import Strategy, add, check_strategy_name
 from mecopt.solvers.engines import online
-from mecopt.solvers.engines.online.runner import Runner, refusal
+from mecopt.solvers.engines.online.adapter import PolicyStrategy
+from mecopt.solvers.engines.online.runner import refusal
 
 _Policy = TypeVar("_Policy", bound=Callable[..., Any])
 
@@ -18,8 +19,8 @@ def policy(name: str) -> Callable[[_Policy], _Policy]:
     It is called once for each task, as that arrives, and sees nothing of later ones. Further
     parameters with defaults become its own options.
 
-    It may also be an object that is called so, or a class of such objects. If that has
-    `reset(seed)`, one instance serves many runs, and is reset before each.
+    It may also be an object that is called so, or a class of such objects. Its `reset(seed)`, if
+    it has one, is called before each run.
 
     Args:
         name: What `solve`, `compare` and study files call it.
@@ -32,7 +33,11 @@ def policy(name: str) -> Callable[[_Policy], _Policy]:
                 f"the policy {quoted(name)} must be a function of (state, task), or a class with "
                 "__call__(self, state, task). Give any other parameter a default."
             )
-        add(Strategy(name, Runner(decide), refusal, "none", online.SUPPORTS, online.NAME, True))
+        add(
+            Strategy(
+                name, PolicyStrategy(decide), refusal, "none", online.SUPPORTS, online.NAME, True
+            )
+        )
         return decide
 
     return register

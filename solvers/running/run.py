@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, cast, overload
 
 from mecopt.models.errors import (
@@ -35,6 +35,7 @@ class Request:
     strategy: Strategy
     common: Mapping[str, Any]
     own: Mapping[str, Any]
+    kept: dict[str, object] = field(default_factory=dict, compare=False)
 
     @classmethod
     def parse(cls, spec: str, **options: Any) -> "Request":
@@ -67,6 +68,7 @@ class Request:
     def _run(self, problem: AnyProblem, progress: Callable[[Step], None] | None) -> Result:
         chosen, options = self.strategy, Options(**self.common, progress=progress)
         origin, options._step = origin_of(problem), STEPS[problem.sense]
+        options._kept = self.kept
         given: Any = problem
         # Our own strategies work from the first arrival. A user's, and a policy, see the clock.
         if origin.time and not chosen.modules and not chosen.is_online:

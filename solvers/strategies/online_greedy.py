@@ -2,8 +2,9 @@
 
 from mecopt.solvers.contract.registry import built_in
 from mecopt.solvers.engines import online
+from mecopt.solvers.engines.online.adapter import PolicyStrategy
 from mecopt.solvers.engines.online.decision import Decision, Task
-from mecopt.solvers.engines.online.runner import Runner, refusal
+from mecopt.solvers.engines.online.runner import refusal
 from mecopt.solvers.engines.online.state import State
 
 
@@ -24,4 +25,4 @@ built_in(
     refuses=refusal,
     is_baseline=True,
     is_online=True,
-)(Runner(online_greedy))
+)(PolicyStrategy(online_greedy))

@@ -1,5 +1,6 @@
 """Swept keys in words, with units that people read."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -127,6 +128,14 @@ def key_scale(
 
 def _digits(numbers: Iterable[float]) -> int:
     return sum(len(f"{number:e}".split("e")[0].rstrip("0")) for number in numbers)
+
+
+def with_common_factor(words: str, largest: float) -> Scale:
+    """For numbers that have no unit, and so no prefix."""
+    if not largest or 0.01 <= largest < 1e4:
+        return Scale(words)
+    power = 3 * math.floor(math.log10(largest) / 3)
+    return Scale(words, f"$×10^{{{power}}}$", lambda value: value / 10.0**power)
 
 
 def scale_of(words: str, unit: str, numbers: Sequence[float]) -> Scale:

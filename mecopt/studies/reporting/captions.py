@@ -9,7 +9,7 @@ from mecopt.studies.reporting.panel import shows_bound
 from mecopt.studies.reporting.series import FAILED, Series, Setting
 
 # The folder that the float was input from. LaTeX has known it since 2020.
-_FOLDER = (
+FOLDER = (
     r"\providecommand{\CurrentFilePath}{}%",
     r"\edef\mecoptfolder{\CurrentFilePath}%",
     r"\edef\mecoptfolder{\ifx\mecoptfolder\empty\else\mecoptfolder/\fi}%",
@@ -47,26 +47,29 @@ def _in_a_sentence(words: str) -> str:
 def _draws(series: Sequence[Series], points: list[int]) -> list[str]:
     runs = series[0].sweep.runs
     counts = np.concatenate([each.means.draws[points] for each in series])
-    said = [f"Means over {runs.draws:,} draws a point" if runs.draws > 1 else "One draw a point"]
-    if counts.min() < runs.draws:
+    counts, said = counts[counts > 0], []
+    if len(counts):
         span = " to ".join(dict.fromkeys(f"{n:,}" for n in (counts.min(), counts.max())))
-        said = [
-            f"Means over {span} of {runs.draws:,} draws a point: "
-            "those that all strategies shown there solved"
-        ]
-    said[0] += "; bars are 95 % intervals." if counts.max() > 1 else "."
+        every = f"Means over {span} draws a point" if runs.draws > 1 else "One draw a point"
+        some = f"Means over {span} of {runs.draws:,} draws a point: "
+        some += "those that all strategies shown there solved"
+        bars = "; bars are 95 % intervals." if counts.max() > 1 else "."
+        said.append((some if counts.min() < runs.draws else every) + bars)
+    if not runs.shown[points].any(axis=1).all():
+        said.append("A point with no mark has no schedule.")
     if infeasible := int(runs.infeasible[points].sum()):
         said.append(f"Infeasible: {infeasible:,} of {len(points) * runs.draws:,} draws.")
     if runs.failures[points].any():
         left_out = bool((~runs.shown[points] & (runs.failures[points] > 0)).any())
-        said.append(f"{FAILED} Failed on some draws{', and left out where on many' * left_out}.")
+        more = ", and is left out where those are too many" * left_out
+        said.append(f"A strategy with {FAILED} gave no schedule on some draws{more}.")
     return said
 
 
 def latex_floats(name: str, captions: Sequence[str], *, is_wide: bool = False) -> str:
     """A float for each page of this PDF. It needs graphicx, and works from any folder."""
     kind, width = ("figure*", r"\textwidth") if is_wide else ("figure", r"\columnwidth")
-    lines = list(_FOLDER)
+    lines = list(FOLDER)
     for page, caption in enumerate(captions, 1):
         option, number = (f",page={page}", f":{page}") if page > 1 else ("", "")
         lines += [

@@ -17,8 +17,9 @@ from matplotlib.lines import Line2D
 from mecopt.plots.fonts import fit_fonts
 from mecopt.studies.reporting import panel
 from mecopt.studies.reporting.captions import curves_caption
-from mecopt.studies.reporting.labels import block, inches
+from mecopt.studies.reporting.labels import LINE, block, inches
 from mecopt.studies.reporting.series import Series, Setting
+from mecopt.studies.reporting.x_axis import set_x_axis
 
 COLUMN, TWO_COLUMNS = 3.5, 7.16
 
@@ -71,14 +72,14 @@ def curves_figure(
     for setting in settings:
         for column, each in enumerate(series):
             ax = figure.add_axes((0, 0, 1, 1))
-            x, below = panel.x_axis(ax, sweep, along, setting.points, cell - 0.65)
+            x, below = set_x_axis(ax, sweep, along, setting.points, cell - 0.65)
             left, said = panel.draw_curves(ax, each, setting.points, x, _PANEL)
             placed.append((ax, top + _PANEL, column * cell + left, cell - left - 0.14))
             remarks += said
         top += _PANEL + below
     points = [point for setting in settings for point in setting.points]
     legend, lines = _legend(figure, *panel.legend_entries(series, points), width)
-    height = top + lines * panel.LINE + 0.04
+    height = top + lines * LINE + 0.04
     figure.set_size_inches(width, height)
     legend.set_bbox_to_anchor((0.5, 1 - top / height))
     for ax, down, left, across in placed:

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from mecopt.models.arrays import Floats
 from mecopt.plots import style
 from mecopt.studies.reporting.curves import TWO_COLUMNS, Page
-from mecopt.studies.reporting.labels import shortened
+from mecopt.studies.reporting.labels import literal, shortened
 from mecopt.studies.reporting.series import Sweep
 from mecopt.studies.reporting.statistics import OPTIMAL_GAP
 from mecopt.studies.reporting.ticks import log_ticks, write_in_full
@@ -19,18 +19,18 @@ _LONGEST_NAME = 42
 
 def legend_entries(whole: Sweep) -> tuple[list[Line2D], list[str]]:
     """Each strategy's look in a profile, and its name."""
-    handles = [Line2D([], [], **style.series_style(n)) for n in range(len(whole.names))]
+    handles = [Line2D([], [], **style.series_style(n)) for n in whole.numbers]
     return handles, [shortened(name, _LONGEST_NAME) for name in whole.names]
 
 
 def draw_gaps(ax: Axes, whole: Sweep) -> None:
     """Each strategy's certified gaps: a box of the quartiles, whiskers to the ends, the mean."""
     gaps = pd.DataFrame(100 * whole.runs.compared(_GAP)[0])
-    for y in range(len(whole.names)):
+    for y, number in enumerate(whole.numbers):
         values = gaps[y].dropna()
         if len(values):
             least, low, high, most = values.quantile([0, 0.25, 0.75, 1])
-            look = style.series_style(y)
+            look = style.series_style(number)
             ax.plot([least, most], [y, y], "|-", color=look["color"])
             ax.barh(y, high - low, 0.5, low, color=look["color"], alpha=0.45)
             ax.plot(values.mean(), y, look["marker"], color="k", markersize=5)
@@ -52,9 +52,10 @@ def gaps_figure(whole: Sweep) -> Page:
     problems = f"{every:,} problem{'s' * (every > 1)}"
     if counted < every:
         problems = f"the {counted:,} of {problems} that all strategies shown solved"
+    repeats = whole.repeats and f", where {literal(whole.repeats)}"
     caption = (
-        f"Gaps to the best proven bound, on {problems}. A box holds the middle half, the line "
-        "spans all runs, and the mark is the mean."
+        f"Gaps to the best proven bound, on {problems}{repeats}. A box holds the middle half, "
+        "the line spans all runs, and the mark is the mean."
     )
     return Page(figure, caption)
 
@@ -65,7 +66,9 @@ def _by_problem(whole: Sweep, column: str) -> pd.DataFrame:
 
 def _draw_profile(ax: Axes, whole: Sweep, values: pd.DataFrame, grid: Floats, label: str) -> None:
     for number, name in enumerate(legend_entries(whole)[1]):
-        look = style.series_style(number, markevery=(7 * number % 40, 40), label=name)
+        look = style.series_style(
+            whole.numbers[number], markevery=(7 * number % 40, 40), label=name
+        )
         within = np.searchsorted(np.sort(values[number].dropna()), grid, side="right")
         ax.plot(grid, 100 * within / max(len(values), 1), drawstyle="steps-post", **look)
     ax.set_ylim(-3, 103)

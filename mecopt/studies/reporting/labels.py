@@ -10,6 +10,9 @@ from mecopt.display.markup import latex_text
 from mecopt.display.symbols import MATHS
 from mecopt.models.errors import bad_input, printable, quoted
 
+LINE = 0.148
+"""The height of a line of text, in inches."""
+
 _DOLLAR = re.compile(r"(?<!\\)\$")
 # What a line cannot be broken inside.
 _ATOM = re.compile(r"\\\$|\$.*?(?<!\\)\$|.")
@@ -49,9 +52,11 @@ def check_maths(marked: str) -> None:
             if not maths.isprintable():
                 raise ValueError
             MathTextParser("path").parse(f"${maths}$")
-        except (ValueError, RecursionError):
+        except (ValueError, RecursionError) as error:
+            command = re.search(r"Unknown symbol: (\\\w+)", str(error))
+            cure = f"It does not know {command[1]}." if command else "Check its braces."
             raise bad_input(
-                f"Matplotlib cannot set the maths {quoted(maths)}. Check its commands and braces. "
+                f"Matplotlib cannot set the maths {quoted(maths)}. {cure} "
                 "In TOML, put a label with a backslash in single quotes."
             ) from None
 

@@ -80,6 +80,15 @@ class Runs:
         """A column's cells at these points."""
         return self.table[column][np.isin(self._places[0], points)]
 
+    def distinct(self, column: str) -> list[set[Any]]:
+        """By point, the values in a column, if the table has it."""
+        found: list[set[Any]] = [set() for _ in self.points]
+        if column in self.table:
+            pairs = pd.DataFrame({"point": self._places[0], "value": self.table[column].to_numpy()})
+            for point, value in pairs.dropna().drop_duplicates().to_numpy():
+                found[point].add(value)
+        return found
+
     def rows_of_infeasible_draws(self) -> Flags:
         """For each row of the table."""
         flags: Flags = self.infeasible[self._places[:2]]

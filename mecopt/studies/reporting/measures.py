@@ -57,22 +57,31 @@ OFFLOADED = Measure(
     "offloaded",
     "Share offloaded",
     "%",
-    "That is the mean fraction of a task that is sent.",
+    "The share is the mean fraction of a task that is sent.",
     is_share=True,
 )
 DROPPED = Measure("dropped", "dropped", "Tasks dropped", "%", is_share=True)
 CHARGING = Measure("charging", "charging_time", "Mean charging time", "s")
 TIME = Measure("time", "seconds", "Mean time to solve", "s")
-_SHORT = f"That is 1 − objective / bound, for {_BOUND}."
+_SHORT = f"is 1 − objective / bound, for {_BOUND}."
 # By the kind of problem. The objective comes first.
 MEASURES = {
     "tasks": (OBJECTIVE, DELAY, ENERGY, GAP, EXCESS, OFFLOADED, DROPPED, TIME),
     "frame": (
-        replace(OBJECTIVE, unit="", meaning="It is the weighted bits, less η times the energy."),
+        replace(
+            OBJECTIVE,
+            unit="",
+            meaning="The objective is the weighted bits, less η times the energy.",
+        ),
         Measure("bits", "bits", "Mean work done", "bit as given", is_total=True),
         ENERGY,
-        replace(GAP, meaning=_SHORT),
-        replace(EXCESS, words="Mean shortfall from the bound", meaning=_SHORT),
+        replace(GAP, meaning=f"The gap {_SHORT}"),
+        replace(
+            EXCESS,
+            words="Mean shortfall from the bound",
+            meaning=f"The shortfall {_SHORT}",
+            is_share=True,
+        ),
         replace(OFFLOADED, words="Share of bits offloaded", meaning=""),
         *(CHARGING, TIME),
     ),
@@ -107,10 +116,11 @@ def worded(
     """
     words, unit, meaning = measure.words, measure.unit, measure.meaning
     delay = next(iter(delays)) if len(delays) == 1 else ""
-    axis, told = _DELAYS.get(delay, ("Mean delay, as each problem measures it", ""))
+    axis, told = _DELAYS.get(delay, ("Mean delay", ""))
     penalties = ", plus the penalties for dropped tasks" * has_penalties
     if measure is DELAY:
         words, meaning = axis, told and f"The delay is {told}."
+        meaning = meaning or "The problems differ in their measure of delay." * (len(delays) > 1)
         if per and told:
             words = (
                 "Delay" if (delay, per) in _PER_COUNT else words.replace("Mean delay", "Makespan")

@@ -6,10 +6,11 @@ import re
 import numpy as np
 
 from mecopt.display.markup import latex_text
+from mecopt.studies.reporting.captions import FOLDER
 from mecopt.studies.reporting.curves import COLUMN, TWO_COLUMNS
 from mecopt.studies.reporting.labels import as_latex, inches, literal, wrapped
 from mecopt.studies.reporting.means import Means
-from mecopt.studies.reporting.series import BOUND, FAILED, Series
+from mecopt.studies.reporting.series import FAILED, Series
 
 _LINES_A_PAGE = 54
 _PADDING, _NARROWEST = 0.085, 0.55
@@ -45,7 +46,7 @@ def paper_table(series: Series) -> str:
         columns.append(_column(name, cells))
     if series.bound is not None and np.isfinite(series.bound.mean).any():
         bounds = scale.convert(series.bound.mean[:, 0])
-        columns.append(_column(BOUND, [_number(bound, math.nan) for bound in bounds]))
+        columns.append(_column(sweep.bound_name, [_number(bound, math.nan) for bound in bounds]))
     blocks = [list(fixed)]
     for column in columns:
         if len(blocks[-1]) > len(fixed) and _width([*blocks[-1], column]) > TWO_COLUMNS:
@@ -53,8 +54,8 @@ def paper_table(series: Series) -> str:
         blocks[-1].append(column)
     kind = "table" if len(blocks) == 1 and _width(blocks[0]) <= COLUMN else "table*"
     # In a caption's small capitals, ms would read as MS.
-    unit = rf" (\textnormal{{{latex_text(scale.unit)}}})" if scale.unit else ""
-    caption = rf"{as_latex(scale.words)}{unit}, with 95\,\% intervals"
+    unit = rf" (\textnormal{{{as_latex(scale.unit)}}})" if scale.unit else ""
+    caption = rf"{as_latex(scale.words)}{unit}" + r", with 95\,\% intervals" * (runs.draws > 1)
     tallest = max((len(cell) for column in fixed for cell in column[1:]), default=1)
     step = max(1, (_LINES_A_PAGE // len(blocks) - 6) // tallest)
     floats = [
@@ -62,6 +63,7 @@ def paper_table(series: Series) -> str:
             [
                 rf"\begin{{{kind}}}[!tp]",
                 rf"\caption{{{caption}{' (continued)' * bool(start)}}}",
+                *[r"\label{tab:\mecoptfolder table}"] * (not start),
                 r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
                 r"\renewcommand{\arraystretch}{1.15}",
                 *(_tabular(block, start, step) + r"\par\medskip" for block in blocks),
@@ -73,7 +75,7 @@ def paper_table(series: Series) -> str:
         for start in range(0, len(runs.points), step)
     ]
     # LaTeX holds only a few floats back.
-    return ("\\clearpage\n" if len(floats) > 10 else "").join(floats)
+    return "\n".join([*FOLDER, ("\\clearpage\n" if len(floats) > 10 else "").join(floats)])
 
 
 def _number(mean: float, half: float) -> str:

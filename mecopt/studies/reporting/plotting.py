@@ -1,5 +1,6 @@
 """One figure of a study, on the user's own axes."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -10,7 +11,7 @@ from mecopt.models.errors import bad_input, unknown
 from mecopt.models.quantities.units import whole_number
 from mecopt.plots import style
 from mecopt.plots.curves import CURVE_SIZE
-from mecopt.plots.fitting import room
+from mecopt.plots.fitting import room, thin_ticks
 from mecopt.plots.fonts import fit_fonts
 from mecopt.studies.manifest import Record
 from mecopt.studies.reporting import gaps, panel
@@ -19,6 +20,7 @@ from mecopt.studies.reporting.reading import check_columns
 from mecopt.studies.reporting.redrawing import read_folder
 from mecopt.studies.reporting.rows import completed, measures_of
 from mecopt.studies.reporting.series import Series, Sweep
+from mecopt.studies.reporting.x_axis import set_x_axis
 
 _OF_THE_WHOLE = {
     "gaps": gaps.draw_gaps,
@@ -55,6 +57,7 @@ def plot_study(
         _OF_THE_WHOLE[figure](ax, whole)
         if figure != "gaps":
             _legend(ax, *gaps.legend_entries(whole))
+        thin_ticks(ax)
         fit_fonts(ax)
         return ax
     if figure not in measures:
@@ -63,16 +66,14 @@ def plot_study(
         raise bad_input(f"the study has no sweep to draw against. Try {', '.join(_OF_THE_WHOLE)}.")
     if against is not None and against not in keys:
         raise unknown("swept key", against, keys, "against")
-    series, along = (
-        Series(_sweep(rows, record, keys), measures[figure]),
-        keys.index(against or keys[0]),
-    )
+    series = Series(_sweep(rows, record, keys), measures[figure])
+    along = keys.index(against or keys[0])
     settings = series.settings(along)
     points = settings[whole_number(page, "page", 1, len(settings)) - 1].points
     ax = style.axes_or_new(ax, CURVE_SIZE)
     # Widths are reckoned for letters of 8 points.
     width, height = (side / 72 * 8 / float(ax.xaxis.label.get_fontsize()) for side in room(ax))
-    x, _ = panel.x_axis(ax, series.sweep, along, points, width / 1.15)
+    x, _ = set_x_axis(ax, series.sweep, along, points, width / 1.15)
     panel.draw_curves(ax, series, points, x, height)
     _legend(ax, *panel.legend_entries([series], points))
     fit_fonts(ax)
@@ -86,6 +87,10 @@ def _attached(table: pd.DataFrame) -> tuple[Record, pd.DataFrame]:
             "mecopt.report returned, or the study's folder."
         )
     check_columns(list(table.columns), record.manifest)
+    if table.duplicated([*record.manifest.sweep_keys, "draw", "strategy"]).any():
+        raise bad_input("some rows have the same point, draw and strategy. Give one study's rows.")
+    if not table["draw"].isin(range(record.manifest.draws)).all():
+        raise bad_input("some rows have a draw that the study had not. Give one study's rows.")
     return record, table
 
 
@@ -95,18 +100,13 @@ def _sweep(rows: pd.DataFrame, record: Record, keys: list[str]) -> Sweep:
     return Sweep.for_figures(rows, record.manifest, keys)
 
 
-def _legend(ax: Axes, handles: list[Any], names: list[str]) -> None:
+def _legend(ax: Axes, handles: Sequence[Any], names: list[str]) -> None:
     """It keeps what the user had drawn and named."""
-    own = [
-        pair for pair in zip(*ax.get_legend_handles_labels(), strict=True) if pair[1] not in names
-    ]
-    handles, texts = (
-        [*(h for h, _ in own), *handles],
-        [*(t for _, t in own), *map(shortened, names)],
-    )
-    legend = ax.legend(
-        handles, ["-"] * len(texts), frameon=False, handlelength=2.8, fontsize="small"
-    )
+    drawn = zip(*ax.get_legend_handles_labels(), strict=True)
+    own = [(handle, text) for handle, text in drawn if text not in names]
+    handles, texts = zip(*own, *zip(handles, map(shortened, names), strict=True), strict=True)
+    look: dict[str, Any] = {"edgecolor": "none", "handlelength": 2.8, "fontsize": "small"}
+    legend = ax.legend(handles, ["-"] * len(texts), **look)
     # Set afterwards, or a leading _ would hide a name.
     for text, name in zip(legend.get_texts(), texts, strict=True):
         text.set_text(name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,15 @@ import pandas as pd
 from mecopt.files.spreadsheet import csv_text
 from mecopt.studies.figures import BOUND_NAME, Figures
 from mecopt.studies.manifest import Manifest
+from mecopt.studies.options import is_option
 from mecopt.studies.reporting import measures
-from mecopt.studies.reporting.axes import Scale, key_scale, scale_of
+from mecopt.studies.reporting.axes import Scale, key_scale, scale_of, with_common_factor
 from mecopt.studies.reporting.labels import as_plain, literal
 from mecopt.studies.reporting.means import Runs
 from mecopt.studies.reporting.measures import MEASURES, Measure
 from mecopt.studies.reporting.rows import DELAY_MEASURE, count_column
 
-BOUND = "Proven bound"
+_BOUND = "Proven bound"
 FAILED = "†"
 
 
@@ -37,10 +39,15 @@ class Sweep:
         self.names = [
             self.marked(labels.get(name, "")) or literal(name) for name in runs.strategies
         ]
+        # Each keeps its look, whichever others are left out.
+        listed = list(dict.fromkeys([*manifest.strategies, *runs.strategies]))
+        self.numbers = [listed.index(name) for name in runs.strategies]
+        own = "" if BOUND_NAME in (*listed, *runs.keys) else labels.get(BOUND_NAME, "")
+        self.bound_name = self.marked(own) or _BOUND
         self.scales = []
         for key, values in zip(runs.keys, zip(*runs.points, strict=True), strict=True):
-            listed, label = list(dict.fromkeys(values)), self.figures.of_axis(key, "label")
-            scale = key_scale(key, listed, manifest.kind, manifest.decibels.get(key))
+            distinct, label = list(dict.fromkeys(values)), self.figures.of_axis(key, "label")
+            scale = key_scale(key, distinct, manifest.kind, manifest.decibels.get(key))
             words = self.marked(label or labels.get(key, "")) or literal(scale.words)
             self.scales.append(replace(scale, words=words))
 
@@ -79,9 +86,17 @@ class Sweep:
 
     def delays(self, points: Sequence[int]) -> set[str]:
         """The measures of delay at these points, as far as they are known."""
-        if DELAY_MEASURE not in self.runs.table:
-            return set()
-        return set(self.runs.at(points, DELAY_MEASURE).dropna())
+        return set().union(*(self._delays[point] for point in points))
+
+    @cached_property
+    def _delays(self) -> list[set[str]]:
+        return self.runs.distinct(DELAY_MEASURE)
+
+    @property
+    def repeats(self) -> str:
+        """What a reader must know of counts over the whole study, if it sweeps an option."""
+        swept = [key for key in self.manifest.sweep_keys if is_option(key)]
+        return f"each problem counts once for each value of {' and of '.join(swept)}" * bool(swept)
 
 
 class Series:
@@ -91,6 +106,9 @@ class Series:
         self.sweep, self.measure, figures = sweep, measure, sweep.figures
         divisor = count_column(figures.per) if figures.per and measure.is_total else None
         self.means = sweep.runs.means(measure.column, divisor)
+        if measure is measures.DELAY:
+            costless = [sweep.delays([p]) == {"none"} for p in range(len(sweep.runs.points))]
+            self.means.mean[costless] = self.means.half[costless] = np.nan
         has_bound = measure is sweep.objective and BOUND_NAME not in figures.omit
         self.bound = sweep.runs.bound(divisor) if has_bound else None
 
@@ -121,7 +139,10 @@ class Series:
     def scale(self, points: Sequence[int]) -> Scale:
         """Its words, and the unit that suits its means at these points."""
         measure, means = self.worded(points), self.means.mean[list(points)]
-        return scale_of(measure.words, measure.unit, means[np.isfinite(means)].tolist())
+        numbers = abs(means[np.isfinite(means)]).tolist()
+        if measure.unit:
+            return scale_of(measure.words, measure.unit, numbers)
+        return with_common_factor(measure.words, max(numbers, default=0))
 
     def csv(self, settings: Iterable[Setting]) -> str:
         """The data in SI units, and gaps and shares as fractions. Settings are numbered from 1."""
@@ -134,7 +155,7 @@ class Series:
                     for s, (name, label) in enumerate(zip(runs.strategies, labels, strict=True))
                 ]
                 if self.bound is not None:
-                    lines.append(("", BOUND, self.bound, 0, None, None))
+                    lines.append(("", as_plain(self.sweep.bound_name), self.bound, 0, None, None))
                 for name, label, means, s, *counts in lines:
                     mean, half = float(means.mean[p, s]), float(means.half[p, s])
                     averaged = 0 if np.isnan(mean) else means.draws[p]

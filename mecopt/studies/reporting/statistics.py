@@ -69,7 +69,7 @@ def summary(
                 readable(np.nanmedian(seconds[p, :, s]), "s", 3) if runs.shown[p, s] else "-",
             ]
             rows.append([*map(printable, values), name, *cells])
-    facts = {}
+    facts = {"options": printable(sweep.repeats)} if sweep.repeats and not keys else {}
     if uneven:
         facts["averaged"] = "gaps and times cover only the draws that all with a mean solved"
     if infeasible := int(runs.infeasible.sum()):

@@ -12,9 +12,10 @@ from mecopt.display.markup import html_table, latex_table
 from mecopt.display.text_table import TextTable, count_text
 from mecopt.files.folder import OutputFolder
 from mecopt.files.spreadsheet import csv_text
-from mecopt.models.errors import warn
+from mecopt.models.errors import printable, warn
 from mecopt.models.kinds import MAXIMIZE, MINIMIZE, SENSES
 from mecopt.plots.style import rendered
+from mecopt.studies.figures import BOUND_NAME
 from mecopt.studies.manifest import UNFINISHED, Manifest, Record, fingerprint, manifest_name
 from mecopt.studies.reporting import curves, gaps, statistics
 from mecopt.studies.reporting.captions import latex_floats
@@ -115,6 +116,10 @@ def draw_report(folder: OutputFolder, record: Record, table: pd.DataFrame) -> No
     series = {measure.name: Series(sweep, measure) for measure in measures_of(manifest, rows)}
     for name in manifest.figures.axes.keys() - {*keys, *(series if keys else ["objective"])}:
         warn("the study has no such figure, so this changes nothing.", f"figures, {name}")
+    for name in manifest.labels.keys() - {*keys, *manifest.strategies, BOUND_NAME}:
+        warn(
+            "it is no strategy or swept key, so this changes nothing.", f"labels, {printable(name)}"
+        )
     summary = statistics.summary(rows, (), manifest)
     folder.write("summary.tex", latex_table(summary))
     folder.write("table.tex", paper_table(series["objective"]))

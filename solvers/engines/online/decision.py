@@ -1,6 +1,8 @@
 """What a policy is shown of a task, and what it answers."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.quantities.units import Quantity
@@ -75,8 +77,14 @@ class Decision:
                 raise bad_input(f"{what} has no use for a {key}. Leave it out.", "Decision")
 
 
+def single(value: Any) -> Any:
+    """A network's output may be an array or a tensor of one number."""
+    with suppress(AttributeError, ValueError, RuntimeError):
+        return value.item()
+    return value
+
+
 def _is_set(flag: object, key: str) -> bool:
-    value = flag.tolist() if hasattr(flag, "tolist") else flag
-    if not isinstance(value, int) or value not in (0, 1):
+    if not isinstance(value := single(flag), int) or value not in (0, 1):
         raise bad_input(f"must be True or False, not {quoted(flag)}.", f"Decision, {key}")
     return bool(value)

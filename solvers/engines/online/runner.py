@@ -1,9 +1,6 @@
-"""A policy as a strategy: it is shown the tasks one by one, and its decisions become a schedule."""
+"""One run of a policy: it is shown the tasks one by one, and its decisions become a schedule."""
 
-import functools
-import inspect
 import math
-import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,8 +14,7 @@ from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.models.schedule.placement import task_called
-from mecopt.solvers.contract import clock
-from mecopt.solvers.contract.infeasibility import NoScheduleError, no_schedule_found
+from mecopt.solvers.contract.infeasibility import NoScheduleError
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import Solution
 from mecopt.solvers.engines.online.decision import Decision, Task
@@ -27,7 +23,6 @@ from mecopt.solvers.engines.online.state import State
 Decide = Callable[[State, Task], Decision]
 
 _TASKS_AT_ONCE = 4096
-_LEADING = [inspect.Parameter(n, inspect.Parameter.POSITIONAL_ONLY) for n in ("problem", "options")]
 
 
 def order_of_calls(problem: Problem) -> Ints:
@@ -35,7 +30,7 @@ def order_of_calls(problem: Problem) -> Ints:
     return allowed_order(problem, origin_of(problem).rebased.arrival.argsort(kind="stable"))
 
 
-def refusal(problem: Problem, *_: object, **__: object) -> str | None:
+def refusal(problem: Problem, /, *_: object, **__: object) -> str | None:
     """A task that must wait for one that arrives later cannot be served as it comes."""
     if problem.workload.after is None and not problem.keep_order:
         return None
@@ -77,7 +72,10 @@ def run_policy(problem: Problem, options: Options, decide: Decide) -> Solution:
     decided, forced = np.full((len(problem), 4), np.nan), 0
     for task, now, leniency in _arrivals(problem, order):
         if reason := options.should_stop():
-            raise no_schedule_found(reason)
+            raise NoScheduleError(
+                f"it was stopped ({reason}) at task {quoted(task.name)}, so this run has no "
+                "schedule. Give it a longer time_limit."
+            )
         state._advance(task.arrival, now, leniency)
         try:
             move = state._move(task, decide(state, task))
@@ -113,58 +111,3 @@ def _schedule(problem: Problem, order: Ints, decided: Any) -> Schedule:
         fractions=fraction if is_split.any() else None,
         local_speeds=speed * is_split if is_split.any() else None,
     )
-
-
-class Runner:
-    """The function of a strategy, made of a policy: a function, a callable object, or a class."""
-
-    __wrapped__: Any
-
-    def __init__(self, policy: Callable[..., Any]) -> None:
-        functools.update_wrapper(self, policy, ("__module__", "__doc__"), ())
-
-    def _own_options(self) -> tuple[list[inspect.Parameter], list[inspect.Parameter]]:
-        """The parameters that have defaults: of a class's constructor, and of the call."""
-        policy, made = self.__wrapped__, []
-        if inspect.isclass(policy):
-            made = list(inspect.signature(policy).parameters.values())
-            policy = functools.partial(policy.__call__, None)
-        called = list(inspect.signature(policy).parameters.values())[2:]
-        made, called = ([p for p in some if p.default is not p.empty] for some in (made, called))
-        return made, called
-
-    @property
-    def __signature__(self) -> inspect.Signature:
-        own = {p.name: p.replace(kind=p.KEYWORD_ONLY) for some in self._own_options() for p in some}
-        return inspect.Signature([*_LEADING, *own.values()])
-
-    def __call__(self, problem: Problem, options: Options, /, **own: Any) -> Solution:
-        """One run."""
-        policy, called = self.__wrapped__, own
-        if inspect.isclass(policy):
-            made, called = ({p.name: own[p.name] for p in some} for some in self._own_options())
-            policy = _instance(policy, made)
-        if hasattr(policy, "reset"):
-            policy.reset(options.seed)
-        return run_policy(
-            problem, options, functools.partial(policy, **called) if called else policy
-        )
-
-
-class _Instances(threading.local):
-    def __init__(self) -> None:
-        self.kept: dict[tuple[str, str, str], Any] = {}
-
-
-_instances = _Instances()
-
-
-@clock.paused()
-def _instance(cls: type, arguments: dict[str, Any]) -> Any:
-    """Loading a network takes long, so an instance that can be reset serves every run."""
-    if not hasattr(cls, "reset"):
-        return cls(**arguments)
-    key = (cls.__module__, cls.__qualname__, repr(arguments))
-    if type(_instances.kept.get(key)) is not cls:
-        _instances.kept[key] = cls(**arguments)
-    return _instances.kept[key]

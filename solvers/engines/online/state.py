@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left
-from contextlib import suppress
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from mecopt.models.problem.budgets import BUDGET_TOLERANCE
 from mecopt.models.problem.setting import Setting
 from mecopt.models.quantities import units
 from mecopt.models.schedule.limits import SINGLE_ROUNDING, range_fault
-from mecopt.solvers.engines.online.decision import Decision, Task
+from mecopt.solvers.engines.online.decision import Decision, Task, single
 from mecopt.solvers.engines.online.lookahead import (
     Ends,
     LocalRun,
@@ -77,7 +76,7 @@ class State:
         self._device, self._link = _views(setting.hardware), _views(setting.links)
         self._server, self._band = _views(setting.capacity), setting.channel.bandwidth
         # Times count from the first arrival, so that a late clock costs no precision.
-        self._origin, self._now, self._leniency = first_arrival, 0.0, 0.0
+        self._now = self._leniency = 0.0
         by_device: Any = [row.data for row in np.zeros((3, len(self.devices)))]
         self._lane_free, self._cpu_free, self._spent = by_device
         self._server_free: Any = np.zeros(len(self.servers)).data
@@ -129,7 +128,7 @@ class State:
         return self.clock + self._move(task, decision).ends.finish
 
     def cost(self, task: Task, decision: Decision) -> float:
-        """What the decision would add to the objective.
+        """What the decision would add to the objective, if that counted from the first arrival.
 
         If the task would be late or over its budget, that is its `drop_penalty`: infinite if it
         has none.
@@ -182,8 +181,7 @@ class State:
         """The latest end that the measure of delay already counts, from now."""
         if self.delay not in ("makespan", "device-sum"):
             return 0.0
-        # Both count from time 0 on the clock.
-        return self._paid.get(device * (self.delay != "makespan"), -self._origin) - self._now
+        return self._paid.get(device * (self.delay != "makespan"), 0.0) - self._now
 
     def _energy_left(self, device: int, leniency: float) -> float:
         budget = self._device.energy_budget[device] * (1 + leniency * BUDGET_TOLERANCE)
@@ -289,8 +287,8 @@ class State:
     def _server_names(self) -> dict[str, int]:
         return {server.name: index for index, server in enumerate(self.servers)}
 
-    def _server_index(self, server: object) -> int:
-        if not isinstance(server, str):
+    def _server_index(self, server: Any) -> int:
+        if not isinstance(server := single(server), str):
             return units.whole_number(server, "server", 0, len(self.servers) - 1)
         if server not in self._server_names:
             raise unknown("server", server, self._server_names)
@@ -316,11 +314,7 @@ class State:
 
 
 def _number(value: Any, kind: units.Kind, key: str) -> float:
-    """A network's output may be an array or a tensor of one number."""
-    if type(value) is not float:
-        with suppress(AttributeError, ValueError, RuntimeError):
-            value = value.item()
-    return units.quantity(value, kind, key, zero=True)
+    return units.quantity(value if type(value) is float else single(value), kind, key, zero=True)
 
 
 def _fraction(task: Task, given: object) -> float:

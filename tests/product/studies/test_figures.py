@@ -71,6 +71,8 @@ def test_labels_scales_omissions_and_values_per_device():
         expected = factor * means[figure] / [2, 4]
         assert curves(ax)["all-offload"].get_ydata() == pytest.approx(expected.tolist())
         assert ax.get_ylabel() == label
+    alone = curves(drawn(mecopt.study(USERS).query("strategy == 'all-offload'")))["all-offload"]
+    assert alone.get_marker() == curves(ax)["all-offload"].get_marker() == "D"
     excess = curves(drawn(table, "excess"))["all-offload"].get_ydata()
     assert excess == pytest.approx((100 * means.excess).tolist())
 
@@ -94,7 +96,7 @@ def test_each_draw_is_divided_by_its_own_count_however_the_rows_are_sorted():
         ("task-sum", "none", "delay", "Sum of task delays (ms)"),
         ("task-sum", "task", "delay", "Delay per task (ms)"),
         ("task-sum", "none", "energy", "Energy of all devices (µJ)"),
-        ("none", "none", "objective", "Weighted energy"),
+        ("none", "none", "objective", "Weighted energy ($×10^{-3}$)"),
     ],
 )
 def test_a_label_says_what_is_summed(delay, per, figure, label):
@@ -129,6 +131,13 @@ def test_a_logarithmic_axis_has_at_least_four_ticks(start, decades, most):
     ticks = log_ticks(low := 10**start, high := 10 ** (start + decades), most)
     assert 4 <= len(ticks) <= 11
     assert low <= ticks[0] < ticks[-1] <= high
+
+
+def test_a_sweep_over_decades_has_room_for_zero():
+    plan = {"strategies": ["random"], "draws": 1, "labels": {"bound": "LB"}}
+    ax = drawn(mecopt.study(plan | {"sweep": {"problem.eta": [0, 0.1, 1, 10, 1000]}}))
+    shares = (ax.transScale + ax.transLimits).transform(curves(ax)["LB"].get_xydata())[:, 0]
+    assert np.diff(shares).min() > 0.1
 
 
 def test_no_bar_falls_to_the_floor_of_a_logarithmic_axis():
@@ -174,6 +183,8 @@ def test_each_figure_goes_on_the_users_axes_beside_their_own_curve():
     ):
         with pytest.raises(mecopt.InputError, match=message):
             drawn(table, **wrong)
+    with pytest.raises(mecopt.InputError, match="same point, draw and strategy"):
+        drawn(pd.concat([table, table]))
     with pytest.raises(mecopt.InputError, match="does not say which study"):
         drawn(pd.DataFrame(table.to_dict()))
 

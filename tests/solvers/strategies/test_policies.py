@@ -19,6 +19,7 @@ from mixes import mix, partial_mix, wider_mix
 import mecopt
 from mecopt import Decision, Device, Problem, Server
 from mecopt.hashing import code_key
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.problem.workload import Workload
 from mecopt.solvers.contract.infeasibility import part_of
 from mecopt.solvers.engines.online.runner import order_of_calls, refusal
@@ -106,7 +107,8 @@ def test_the_lookahead_is_what_an_event_simulation_finds(problem, decide):
         assert calls[-1][2] == math.inf
         return
     objective, finish = simulate_events(problem, result.timeline.schedule)
-    assert sum(call[2] for call in calls) == pytest.approx(objective, rel=1e-9)
+    since_first = (result.timeline.elapsed or result.timeline).objective
+    assert sum(call[2] for call in calls) == pytest.approx(since_first, rel=1e-9)
     assert result.objective == pytest.approx(objective, rel=1e-9)
     foreseen = {task.index: end for task, _, _, end, *_ in calls if task.index in finish}
     assert foreseen == pytest.approx(finish, rel=1e-9)
@@ -189,7 +191,7 @@ def test_no_decision_on_a_grid_is_cheaper_than_the_greedy_one(problem):
 @given(st.sampled_from([mix, wider_mix, partial_mix]), st.integers(0, 10**6))
 def test_for_a_single_task_greedy_is_the_optimum(make, seed):
     problem = make(seed, sharing="queue", most_tasks=1)
-    result = traced(problem, online_greedy)[0]
+    result = traced(problem := origin_of(problem).rebased, online_greedy)[0]
     try:
         optimum = mecopt.solve(problem, "exhaustive").objective
     except mecopt.InfeasibleError:
@@ -268,7 +270,7 @@ def test_a_wrong_decision_names_the_policy_and_the_task(answer, message):
 
 
 def test_a_network_may_answer_in_single_precision():
-    answer = Decision(server=np.int64(0), power=np.array([0.1], np.float32), local=np.False_)
+    answer = Decision(server=np.array([0]), power=np.float32([0.1]), local=np.array([False]))
     assert set(run(mecopt.generate(3), lambda state, task: answer).schedule.powers) == {0.1}
 
 
@@ -288,12 +290,15 @@ def test_what_a_policy_cannot_take_is_refused_by_name(problem, name):
         mecopt.solve(problem, "online-greedy")
 
 
-def test_a_late_clock_is_shown_and_costs_no_precision():
-    early = two_servers(max_delay=3.2, drop_penalty=9)
-    late = two_servers(arrival=early.arrival + 1.7e9, max_delay=3.2, drop_penalty=9)
+@pytest.mark.parametrize("delay", ["task-sum", "makespan", "device-sum"])
+def test_a_late_clock_is_shown_and_changes_no_decision(delay):
+    setting = {"max_delay": [3.2, 3.2, 9], "drop_penalty": [9, 9, None], "delay": delay}
+    early = two_servers(**setting)
+    late = two_servers(arrival=early.arrival + 1.7e9, **setting)
     (one, before), (other, after) = (traced(each, online_greedy) for each in (early, late))
     assert [call[1:3] for call in after] == [call[1:3] for call in before]
-    assert (after[1][4], other.objective) == (1.7e9 + 0.5, one.objective)
+    assert (after[1][4], other.timeline.net_objective) == (1.7e9 + 0.5, one.objective)
+    assert mecopt.solve(late, "online-greedy").schedule == one.schedule
 
 
 def test_the_time_limit_ends_a_run_without_a_schedule():
@@ -318,22 +323,36 @@ def test_a_class_is_made_once_and_reset_for_each_run_unless_it_cannot_be():
         def reset(self, seed):
             log.append(("reset", seed))
 
-    for policy, expected in (
-        (Plain, [("made", 0.25), ("made", 0.25)]),
-        (Trained, [("made", 0.25), ("reset", 3), ("reset", 4)]),
-    ):
-        for seed in (3, 4):
-            result = run(mecopt.generate(2), policy, level="0.25", factor="0.2", seed=seed)
-        assert (log, set(result.schedule.powers)) == (expected, {0.05})
-        log.clear()
+    problems = [mecopt.generate(2)] * 2
+    for policy, expected in ((Plain, ["made", "made"]), (Trained, ["made", "reset", "reset"])):
+        mecopt.policy("mine")(policy)
+        # A later call makes its own instance, which reads its weights anew.
+        for _ in range(2):
+            results = mecopt.solve_many(problems, "mine:level=0.25,factor=0.2", seed=3)
+            assert log == [(what, 0.25 if what == "made" else 3) for what in expected]
+            assert set(results[1].schedule.powers) == {0.05}
+            log.clear()
     entry = mecopt.strategies()["mine"]
     assert (entry.summary, entry.defaults) == ("A network.", {"level": 0.5, "factor": 0.1})
+    run(problems[0], Trained().__call__, seed=7)
+    assert log[1:] == [("reset", 7)]
     keys = set()
     for level in (0.1, 0.2, 0.1):
-        mecopt.policy("mine")(Plain.__call__.__get__(network := Trained.__new__(Trained)))
-        network.weights = np.full(5000, 1.0), level
+        mecopt.policy("mine")(Trained(np.r_[np.ones(5000), level, np.ones(5000)]))
         keys.add(code_key(mecopt.strategies()["mine"]))
     assert len(keys) == 2
+
+
+def test_a_parameter_called_seed_is_the_runs_and_any_other_name_is_free():
+    seen = set()
+
+    def decide(state, task, seed=0, options=1, problem=2):
+        seen.add((seed, options, problem))
+        return Decision()
+
+    run(mecopt.generate(2), decide, seed=5)
+    mecopt.solve(mecopt.generate(2), "mine:seed=6,options=3")
+    assert seen == {(5, 1, 2), (6, 3, 2)}
 
 
 @pytest.mark.parametrize("wrong", [3, lambda task: 0, lambda state, task, more: 0, dict, Device])
