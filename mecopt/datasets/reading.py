@@ -51,13 +51,14 @@ def _opened(path: Path) -> io.BufferedReader:
 
 def _from_lines(path: Path, draw: int) -> AnyProblem:
     with _opened(path) as file:
-        line = next(itertools.islice(file, whole_number(draw, "draw"), None), None)
+        lines = (pair for pair in enumerate(file, 1) if not pair[1].isspace())
+        number, line = next(itertools.islice(lines, whole_number(draw, "draw"), None), (0, None))
     if line is None:
         raise bad_input(f"the file ends before draw {draw}. Draws count from 0.")
     try:
         document = json.loads(line)["problem"]
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise bad_input(f"it holds no problem. {_CURE}", f"line {int(draw) + 1}") from None
+        raise bad_input(f"it holds no problem. {_CURE}", f"line {number}") from None
     return parse_problem(as_table(document), {})
 
 
@@ -95,7 +96,7 @@ class _Row:
     """One draw's values. MATLAB has text in cells, only doubles, and at least two axes."""
 
     def __init__(self, arrays: Mapping[str, Any], draw: int) -> None:
-        self.arrays = arrays
+        self.arrays = arrays = {k: v for k, v in arrays.items() if isinstance(v, np.ndarray)}
         if "format" not in arrays or not np.ndim(arrays.get("device_count", 0)):
             raise bad_input(f"this is no data set: it lacks format or device_count. {_CURE}")
         check_format({"format": np.squeeze(arrays["format"])}, newest_format())
@@ -106,7 +107,7 @@ class _Row:
         """Without its padding."""
         if key not in self.arrays:
             raise bad_input(f"the array {quoted(key)} is missing. {_CURE}")
-        whole = np.asarray(self.arrays[key])
+        whole = self.arrays[key]
         if whole.shape[:1] == (self._rows,):
             own = np.asarray(whole[self._draw])
             if not counts and own.size == 1:

@@ -58,15 +58,10 @@ def read_figures(
     """From a study file or from study.json, for a study with these strategies and swept keys."""
     with at("figures"):
         given = as_table(table)
-        maths, omit, per = (
-            given.pop("maths", False),
-            given.pop("omit", ()),
-            given.pop("per", "none"),
-        )
+        maths, omit = given.pop("maths", False), given.pop("omit", ())
+        per = _word(given.pop("per", "none"), "count", (*_COUNTS[kind], "none"), "per")
         if not isinstance(maths, bool):
             raise bad_input(f"must be true or false, with no quotes, not {quoted(maths)}.", "maths")
-        if per not in (*_COUNTS[kind], "none"):
-            raise unknown("count", per, (*_COUNTS[kind], "none"), "per")
         with at("omit"):
             _check_omitted(omit, strategies)
         names = [*(measure.name for measure in MEASURES[kind]), *keys]
@@ -81,6 +76,12 @@ def read_figures(
         with at(f"labels, {printable(name)}"):
             check_maths(label)
     return Figures(maths, tuple(omit), "" if per == "none" else per, axes)
+
+
+def _word(value: object, what: str, choices: Sequence[str], key: str) -> str:
+    if not isinstance(value, str) or value.strip().lower() not in choices:
+        raise unknown(what, value, choices, key)
+    return value.strip().lower()
 
 
 def _check_omitted(omit: object, strategies: Sequence[str]) -> None:
@@ -105,7 +106,6 @@ def _axes(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, dict[str,
         with at(printable(name)):
             if key not in ("label", "scale"):
                 raise unknown("key", key, ("label", "scale"))
-            if key == "scale" and value not in _SCALES:
-                raise unknown("scale", value, _SCALES)
-            axes.setdefault(name, {})[key] = check_name(value, key)
+            read = check_name(value, key) if key == "label" else _word(value, key, _SCALES, key)
+            axes.setdefault(name, {})[key] = read
     return axes

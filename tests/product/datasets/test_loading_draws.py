@@ -109,6 +109,15 @@ def test_a_fault_names_the_file(change, draw, message, tmp_path):
         mecopt.load(file, draw=draw)
 
 
+def test_a_blank_line_is_no_draw(tmp_path):
+    problems = [mecopt.generate(count) for count in (2, 3)]
+    file = written(problems, tmp_path / "set.jsonl")
+    file.write_text(file.read_text().replace("\n", "\r\n \r\n"))
+    assert mecopt.load(file, draw=1) == problems[1]
+    with pytest.raises(mecopt.InputError, match="ends before draw 2"):
+        mecopt.load(file, draw=2)
+
+
 def test_a_draw_is_refused_for_any_other_file():
     with pytest.raises(mecopt.InputError, match="--draw is for data sets"):
         mecopt.load(ROOT / "examples" / "paper.toml", draw=0)
