@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -271,3 +272,17 @@ def test_without_maths_any_text_stays_text(text, width):
     lines = labels.wrapped(marked, width)
     assert "".join(map(labels.as_plain, lines)).replace(" ", "") == text.replace(" ", "")
     assert labels.as_latex(marked) == latex_text(text)
+
+
+def test_the_example_page_compiles_from_its_two_studies(tmp_path):
+    mecopt.load_plugin(ROOT / "examples" / "my_policy.py")
+    for name in ("evaluation", "online"):
+        plan = tomllib.loads((ROOT / "examples" / f"{name}.toml").read_text("utf-8"))
+        sweep = {key: values[:2] for key, values in plan["sweep"].items()}
+        table = mecopt.study(plan | {"draws": 2, "sweep": sweep}, tmp_path / name)
+        assert table.excess.notna().all()
+    page = (ROOT / "examples" / "page.tex").read_text("utf-8")
+    assert all((tmp_path / name).exists() for name in re.findall(r"\\input{(.*)}", page))
+    tex.require(page.partition(r"\begin{document}")[0], tmp_path)
+    *_, log = (tex.compiles(page, tmp_path) for _ in range(2))
+    assert ("(1 page" in log, "undefined" in log, "Overfull" in log) == (True, False, False)
