@@ -28,6 +28,19 @@ def is_missing(value: object) -> bool:
 _MISSING = frozenset({"NoneType", "MaskedConstant", "NaTType", "NAType"})
 
 
+def is_scalar(value: Any) -> bool:
+    """Whether it is one value and not a list of them. A text is one."""
+    return isinstance(value, str) or not np.iterable(value)
+
+
+def array_or_object(given: Any) -> Any:
+    """As an array. What cannot be one, like ragged rows, has no axes and the type object."""
+    try:
+        return np.asarray(unmasked(given))
+    except (ValueError, TypeError):
+        return np.array(None)
+
+
 def unmasked(values: Any) -> Any:
     """The same, but as lists with None if it has a mask that hides anything."""
     if values is None or type(values) in (np.ndarray, list, tuple):

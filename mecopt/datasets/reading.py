@@ -14,7 +14,7 @@ import numpy as np
 from mecopt.datasets.columns import name_of
 from mecopt.files.documents import as_table, check_format
 from mecopt.files.problem_file import parse_problem
-from mecopt.models.errors import InputError, bad_input, describe, printable, quoted
+from mecopt.models.errors import bad_input, describe, printable, quoted
 from mecopt.models.frame import AnyProblem, Frame
 from mecopt.models.frame.fields import DEVICE_FIELDS, FRAME_FIELDS
 from mecopt.models.problem import Problem
@@ -70,8 +70,6 @@ def _arrays_in(path: Path) -> Mapping[str, Any]:
             return arrays
         try:
             arrays = _read_mat(file) if path.suffix.lower() == ".mat" else _read_npz(file)
-        except InputError:
-            raise
         except Exception as error:
             fault = f"it is damaged, or of another kind ({printable(describe(error))[:100]})."
             raise bad_input(f"{fault} {_CURE}") from None

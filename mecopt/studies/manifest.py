@@ -143,8 +143,8 @@ class Record:
         with at("problems"):
             if problems := as_table(document.get("problems", {}), PROBLEM_FACTS):
                 _check(math.prod(len(values.get(key, ())) for key in keys) == points, "")
-                for name, kind in PROBLEM_FACTS.items():
-                    _check(_is_by_point(problems.get(name), kind, points, manifest.draws), name)
+                for name, type_ in PROBLEM_FACTS.items():
+                    _check(_is_by_point(problems.get(name), type_, points, manifest.draws), name)
         return cls(manifest, points, texts("results_sha256", str), values, problems)
 
 

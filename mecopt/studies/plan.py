@@ -181,10 +181,12 @@ def _parse(document: Mapping[str, Any], file: Path | None, as_rows: bool) -> Pla
 
     if callable(own):
         function = PortableFunction(own, function_key(own))
-        found = _combinations(sweep, requests, lambda at: FunctionPoint(function, at, seed))
+        found = _combinations(sweep, requests, lambda values: FunctionPoint(function, values, seed))
     else:
         _check_base(document, of_problems, point_of)
-        found = _combinations(sweep, requests, lambda at: point_of(document_at(document, at)))
+        found = _combinations(
+            sweep, requests, lambda values: point_of(document_at(document, values))
+        )
     strategies, keys, names = list(requests), list(sweep), [entry.name for entry in entries]
     figures = read_figures(
         document.get("figures", {}), found[0].point.kind, strategies, keys, labels

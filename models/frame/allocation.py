@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.arrays import Bools, Floats, frozen, unmasked
+from mecopt.models.arrays import Bools, Floats, array_or_object, frozen
 from mecopt.models.errors import bad_input, quoted
 from mecopt.models.quantities import units
 from mecopt.models.quantities.units import Quantity
@@ -74,10 +74,7 @@ class Allocation:
 
 def as_array(given: Any, axes: int, kinds: str, key: str, wanted: str, if_flat: str) -> Any:
     """With so many axes, and of one of NumPy's `kinds`. `if_flat` is the cure for a single row."""
-    try:
-        array = np.asarray(unmasked(given))
-    except (ValueError, TypeError):
-        array = np.array(None)
+    array = array_or_object(given)
     if array.ndim != axes or array.dtype.kind not in kinds:
         shown = f"an array of shape {array.shape}" if array is given else quoted(given)
         cure = f" {if_flat}" * (array.ndim == 1 < axes)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mecopt.models.arrays import Bools, Floats, Ints, frozen, is_missing
+from mecopt.models.arrays import Bools, Floats, Ints, frozen, is_missing, is_scalar
 from mecopt.models.errors import bad_input, quoted, warn
 from mecopt.models.problem import tasks
 
@@ -183,6 +183,6 @@ def _entries(row: Any, place: tasks.TaskPlace, index: int) -> list[Any]:
     """One name may stand alone."""
     if isinstance(row, Mapping | bytes):
         raise bad_input(f"must be a list of tasks, not {quoted(row)}.", f"{place(index)}, after")
-    if isinstance(row, str) or not np.iterable(row):
+    if is_scalar(row):
         return [] if is_missing(row) or row != row else [row]
     return list(row)

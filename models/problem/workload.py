@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mecopt.models.arrays import Bools, Floats, Ints, frozen, is_missing
+from mecopt.models.arrays import Bools, Floats, Ints, frozen, is_missing, is_scalar
 from mecopt.models.errors import bad_input
 from mecopt.models.problem import tasks
 from mecopt.models.problem.fields import Field, fields_of, optional_task_fields
@@ -121,6 +121,10 @@ class Workload:
         latest: Floats = self.deadline + (share * tasks.DEADLINE_TOLERANCE * given + steps * step)
         return latest
 
+    def surely_in_time(self) -> Floats:
+        """The latest ends that the evaluator takes, even if it rounds otherwise than an engine."""
+        return self.latest_finish(0.999, CLOCK_STEPS / 2)
+
     def is_overrun(self, ends: Floats) -> bool:
         """Whether a task ends so late that only what the clock cannot resolve could excuse it."""
         return self.deadline is not None and bool((ends > self.latest_finish(1.0, 0)).any())
@@ -164,7 +168,7 @@ def _column(
     values: Any, key: str, count: int, place: tasks.TaskPlace
 ) -> tuple[Any, tasks.TaskPlace]:
     """One value a task, or a single one for all."""
-    if isinstance(values, str) or not np.iterable(values):
+    if is_scalar(values):
         return tasks.as_column(values, key, 1), lambda _: ""
     return tasks.as_column(values, key, count), place
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.arrays import Bools, Floats, Ints, unmasked
+from mecopt.models.arrays import Bools, Floats, Ints, array_or_object, is_scalar
 from mecopt.models.errors import UnsupportedError, bad_input, located, quoted
 from mecopt.models.problem import Problem, tasks
 from mecopt.models.quantities.units import FRACTION
@@ -106,8 +106,8 @@ def listed_places(
     """
     order = task_indices(problem, order, "order")
     sent = read_fractions(problem, fractions, order)
-    stays, drops = _mask(problem, local, "local"), _mask(problem, dropped, "dropped")
-    is_one_for_all = isinstance(fractions, str) or not np.iterable(fractions)
+    shape, is_one_for_all = (len(problem),), is_scalar(fractions)
+    stays, drops = task_mask(local, shape, "local"), task_mask(dropped, shape, "dropped")
     if stays is not None:
         # A task that sends 0 keeps its turn in the one order.
         sent = np.full(len(problem), np.nan) if sent is None else sent
@@ -128,22 +128,20 @@ def listed_places(
     return order, local, dropped, sent
 
 
-def _mask(problem: Problem, given: Any, key: str) -> Bools | None:
-    """None if the tasks are listed."""
+def task_mask(given: Any, shape: tuple[int, ...], key: str) -> Bools | None:
+    """True and False by task, in this shape or as one row for all. None if the tasks are listed."""
     if isinstance(given, tuple) and not given:
         return None
-    try:
-        array = np.asarray(unmasked(given))
-    except (ValueError, TypeError):
+    if not (array := array_or_object(given)).size:
         return None
-    count = len(problem)
-    if array.shape == (count,) and array.dtype.kind in "iuf" and array.max() <= 1 < count - 1:
+    if array.shape == shape and array.dtype.kind in "iuf" and array.max() <= 1 < shape[-1] - 1:
         raise bad_input("zeros and ones would be task indices. Give True and False.", key)
-    if array.dtype.kind != "b" or not array.size:
+    if array.dtype.kind != "b":
         return None
-    if array.shape != (count,):
-        raise bad_input(f"has the shape {array.shape}, not ({count},): one for each task.", key)
-    return array
+    if array.shape not in (shape, shape[-1:]):
+        raise bad_input(f"has the shape {array.shape}, not {shape}: one for each task.", key)
+    mask: Bools = array
+    return mask
 
 
 def read_fractions(problem: Problem, fractions: Any, order: Ints) -> Floats | None:
@@ -152,7 +150,7 @@ def read_fractions(problem: Problem, fractions: Any, order: Ints) -> Floats | No
         return None
     column = by_task(problem, fractions, "fractions")
     read = tasks.amounts(column, FRACTION, "fraction", lambda i: task_called(problem, i))
-    if isinstance(fractions, str) or not np.iterable(fractions):
+    if is_scalar(fractions):
         read[~np.isin(np.arange(len(problem)), order)] = np.nan
     return read
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mecopt.models.arrays import Bools, Floats, Ints, frozen, unmasked
+from mecopt.models.arrays import Bools, Floats, Ints, array_or_object, frozen, unmasked
 from mecopt.models.errors import bad_input, quoted
 
 _NO_TASKS = frozen(np.empty(0, dtype=np.int64))
@@ -121,10 +121,7 @@ def _flat(values: ArrayLike, key: str, indices: str = "") -> Any:
     """A read-only array of numbers, or of whole numbers if `indices` says what they count."""
     if indices and isinstance(values, tuple) and not values:
         return _NO_TASKS
-    try:
-        array = np.asarray(unmasked(values))
-    except ValueError:
-        array = np.empty((0, 0))
+    array = array_or_object(values)
     if array.ndim != 1 or (array.size and array.dtype.kind not in ("iu" if indices else "iuf")):
         raise bad_input(
             f"must be a flat list of {indices or 'numbers'}, not {quoted(values)}.", key

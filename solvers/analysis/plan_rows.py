@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mecopt.models.arrays import Bools, Floats, Ints, unmasked
+from mecopt.models.arrays import Bools, Floats, Ints, array_or_object, is_scalar, unmasked
 from mecopt.models.errors import at, bad_input, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.schedule.one_order import one_order
@@ -15,6 +15,7 @@ from mecopt.models.schedule.placement import (
     server_indices,
     task_called,
     task_indices,
+    task_mask,
 )
 from mecopt.solvers.engines.core.instance import DROPPED, LOCAL
 
@@ -45,24 +46,13 @@ class Plans(NamedTuple):
         return {"order": sent, "local": line[local], "dropped": line[dropped], "servers": servers}
 
 
-def _as_array(given: Any) -> Any:
-    try:
-        return np.asarray(unmasked(given))
-    except (ValueError, TypeError):
-        return np.empty(1, object)
-
-
-def _is_one(value: Any) -> bool:
-    return isinstance(value, str) or not np.iterable(value)
-
-
 def _each_row(given: Any, rows: int, key: str, read: Callable[[Any], Any]) -> list[Any]:
     """One reading for all rows, if that is what was given; or else one for each."""
-    if _is_one(given) or isinstance(given, Mapping):
+    if is_scalar(given) or isinstance(given, Mapping):
         return [read(given)] * rows
     given = unmasked(given)
     listed = list(given if not hasattr(given, "to_numpy") else given.to_numpy())
-    if all(map(_is_one, listed)):
+    if all(map(is_scalar, listed)):
         return [read(listed)] * rows
     if len(listed) != rows:
         raise bad_input(f"has {len(listed):,} rows, for {rows:,} orders. Give one each.", key)
@@ -77,11 +67,11 @@ def table(
     given: Any, shape: tuple[int, int], key: str, kinds: str, read: Callable[[Any], Any]
 ) -> Any:
     """An array of this shape. All but numbers of these kinds go through `read`, by row."""
-    array = _as_array(given)
+    array = array_or_object(given)
     if array.dtype.kind not in kinds or array.shape not in (shape, shape[1:]):
 
         def whole(entries: Any) -> Any:
-            values = _as_array(read(entries))
+            values = array_or_object(read(entries))
             if values.shape != shape[1:] or values.dtype.kind not in kinds:
                 raise bad_input(f"must be {shape[1]:,} numbers, not {quoted(entries)}.", key)
             return values
@@ -93,15 +83,11 @@ def table(
 
 def _chosen(problem: Problem, given: Any, rows: int, key: str) -> tuple[Bools, list[Ints] | None]:
     """Which tasks each row marks; and the tasks as listed, if they were not given as a mask."""
-    array, shape = _as_array(given), (rows, len(problem))
-    if array.dtype.kind == "b" and array.size:
-        if array.shape not in (shape, shape[1:]):
-            raise bad_input(f"has the shape {array.shape}, not {shape}: one for each task.", key)
-        return np.broadcast_to(array, shape), None
+    array, shape = array_or_object(given), (rows, len(problem))
+    if (given_mask := task_mask(array, shape, key)) is not None:
+        return np.broadcast_to(given_mask, shape), None
     if array.shape == (0,):
         return np.broadcast_to(False, shape), None
-    if array.shape == shape and array.dtype.kind in "iuf" and array.max() <= 1 < shape[1] - 1:
-        raise bad_input("zeros and ones would be task indices. Give True and False.", key)
     lists = _each_row(given, rows, key, lambda tasks: task_indices(problem, tasks, key))
     mask = np.zeros(shape, bool)
     for row, tasks in enumerate(lists):
@@ -110,16 +96,16 @@ def _chosen(problem: Problem, given: Any, rows: int, key: str) -> tuple[Bools, l
 
 
 def _lines(orders: Any) -> Any:
-    array = _as_array(orders)
-    lines = array if array.ndim == 2 else [] if _is_one(orders) else list(orders)
-    if _is_one(orders) or (array.ndim != 2 and any(map(_is_one, lines))):
+    array = array_or_object(orders)
+    lines = array if array.ndim == 2 else [] if is_scalar(orders) else list(orders)
+    if is_scalar(orders) or (array.ndim != 2 and any(map(is_scalar, lines))):
         raise bad_input("must have a row for each schedule. For one alone, use evaluate.", "orders")
     return orders if isinstance(orders, list | tuple) else lines
 
 
 def read_plans(problem: Problem, orders: Any, local: Any, servers: Any, dropped: Any) -> Plans:
     """Rows of equal length. Whether each has every task once is not yet known."""
-    array, count = _as_array(orders), len(problem)
+    array, count = array_or_object(orders), len(problem)
     rows = len(lines := _lines(orders))
     stays, listed_local = _chosen(problem, local, rows, "local")
     drops, listed_dropped = _chosen(problem, dropped, rows, "dropped")
@@ -150,10 +136,10 @@ def read_split_plans(
     problem: Problem, orders: Any, local: Any, servers: Any, dropped: Any, fractions: Any
 ) -> Plans:
     """`read_plans` with fractions. Arrays of all tasks are read at once, and the rest by row."""
-    array, given, count = _as_array(orders), _as_array(fractions), len(problem)
+    array, given, count = array_or_object(orders), array_or_object(fractions), len(problem)
     is_whole = array.dtype.kind in "iu" and array.shape[1:] == (count,)
     is_plain = given.dtype.kind in "iuf" and given.shape in (array.shape, (count,))
-    if is_whole and is_plain and not _as_array(local).size:
+    if is_whole and is_plain and not array_or_object(local).size:
         plans, sent = (
             read_plans(problem, orders, (), servers, dropped),
             np.broadcast_to(given, array.shape) * 1.0,

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from mecopt.display.text_table import count_text
 from mecopt.models.arrays import Floats
 from mecopt.plots import style
 from mecopt.studies.reporting.curves import TWO_COLUMNS, Page
@@ -49,7 +50,7 @@ def gaps_figure(whole: Sweep) -> Page:
     figure = style.new_figure(TWO_COLUMNS, 0.6 + 0.25 * len(whole.names))
     draw_gaps(figure.add_subplot(), whole)
     counted, every = int((~np.isnan(whole.runs.compared(_GAP))).any(axis=2).sum()), whole.runs.draws
-    problems = f"{every:,} problem{'s' * (every > 1)}"
+    problems = count_text(every, "problem")
     if counted < every:
         problems = f"the {counted:,} of {problems} that all strategies shown solved"
     repeats = whole.repeats and f", where {literal(whole.repeats)}"

@@ -85,7 +85,7 @@ def instance_of(problem: Problem) -> Instance:
     if problem.workload.deadline is None:
         tasks["in_time"] = tasks["too_late"] = math.inf
     else:
-        tasks["in_time"] = problem.workload.latest_finish(0.999, CLOCK_STEPS / 2)
+        tasks["in_time"] = problem.workload.surely_in_time()
         tasks["too_late"] = problem.workload.latest_finish(1.001, CLOCK_STEPS + 1)
     tasks["weight"], tasks["penalty"] = problem.urgency, problem.drop_penalty
     tasks["result_bits"], predecessors = problem.result_bits, np.empty(0, np.int64)

@@ -10,7 +10,6 @@ from mecopt.models.arrays import Ints
 from mecopt.models.errors import SolverError, describe, quoted
 from mecopt.models.problem import Problem
 from mecopt.models.problem.origin import origin_of
-from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.one_order import allowed_order
 from mecopt.models.schedule.placement import task_called
@@ -48,7 +47,7 @@ def _arrivals(problem: Problem, order: Ints) -> Iterator[tuple[Task, float, floa
     """Each task, its time since the first arrival, and by how much it may pass its deadline."""
     rebased, names, after = origin_of(problem).rebased, problem.names, problem.after
     with np.errstate(invalid="ignore"):
-        leniency = rebased.workload.latest_finish(0.999, CLOCK_STEPS / 2) - rebased.deadline
+        leniency = rebased.workload.surely_in_time() - rebased.deadline
     columns = (
         *(rebased.arrival, np.nan_to_num(leniency)),
         *(problem.device, problem.bits, problem.cycles, problem.result_bits, problem.arrival),

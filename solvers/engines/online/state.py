@@ -177,11 +177,15 @@ class State:
         snr = self._device.max_power[device] / (share * self._link.noise[link])
         return float(share * self._band * math.log1p(snr) / _LN2)
 
+    def _group(self, device: int) -> int:
+        """The makespan has one latest end for all devices."""
+        return 0 if self.delay == "makespan" else device
+
     def _paid_until(self, device: int) -> float:
         """The latest end that the measure of delay already counts, from now."""
         if self.delay not in ("makespan", "device-sum"):
             return 0.0
-        return self._paid.get(device * (self.delay != "makespan"), 0.0) - self._now
+        return self._paid.get(self._group(device), 0.0) - self._now
 
     def _energy_left(self, device: int, leniency: float) -> float:
         budget = self._device.energy_budget[device] * (1 + leniency * BUDGET_TOLERANCE)
@@ -225,7 +229,9 @@ class State:
         send = self._send(task, link) if link >= 0 else None
         run = None if fraction == 1 else self._local_run(task)
         if fraction is None:
-            fraction = best_fraction(self._send(task, link), self._local_run(task), stakes)
+            assert send is not None
+            assert run is not None
+            fraction = best_fraction(send, run, stakes)
         power, speed, *_ = best_paces(send, run, fraction, stakes)
         if send is None:
             return Decision(local=True, speed=speed)
@@ -308,7 +314,7 @@ class State:
         if move.fraction < 1:
             self._cpu_free[u] = now + local
         self._spent[u] += energy
-        group = u * (self.delay != "makespan")
+        group = self._group(u)
         self._paid[group] = max(self._paid.get(group, 0.0), now + finish)
         self._ends[task.index] = now + max(sent, local), now + ran, now + finish
 

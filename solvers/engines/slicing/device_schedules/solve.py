@@ -37,7 +37,7 @@ def search(best: Incumbent) -> None:
     for turn in range(_MOST_TURNS):
         if not best.done():
             generation.take_turn(turn)
-        # PlanTrials move one task at a time, which is slow on a device that has many.
+        # Trials move one task at a time, which is slow on a device that has many.
         needs_help = best.cost == math.inf or relaxation.sizes.max() > _MOST_TASKS_WITHOUT_ROUNDS
         if turn == 0 and needs_help and len(relaxation.tasks) > _MOST_TASKS_FOR_ROUNDS_FIRST:
             for _ in improve(best):
