@@ -31,10 +31,10 @@ class TextTable:
 
 
 def gap_text(gap: float | None) -> str:
-    """A relative gap: per cent where that is readable."""
+    """A relative gap, in per cent."""
     if gap is None:
         return NONE
-    return "0" if gap == 0 else f"{gap:.1e}" if gap < 1e-4 else f"{100 * gap:.3g} %"
+    return "0" if gap == 0 else f"{100 * gap:.{2 if gap < 1e-4 else 3}g} %"
 
 
 def count_text(count: int, noun: str) -> str:

@@ -14,7 +14,7 @@ from mecopt.models.formulations.fixed_plan import values as fixed_values
 from mecopt.models.formulations.fixed_plan.build import general_p3
 from mecopt.models.formulations.general import values as general_values
 from mecopt.models.formulations.general.build import build_general
-from mecopt.models.formulations.general.horizon import limited
+from mecopt.models.formulations.general.horizon import Data, limited
 from mecopt.models.formulations.general.scales import check_resolvable
 from mecopt.models.formulations.general.times import elapsed
 from mecopt.models.formulations.joint import values as joint_values
@@ -245,7 +245,7 @@ def adapter_for(model: Model) -> Adapter:
         )
     if model.problem.features <= _Frame.supports:
         return _Frame(model)
-    if model.problem.is_classic:
-        return _PositionalP1(model)
-    is_p3 = isinstance(getattr(model, "placed", None), Placement)
-    return _GeneralP3(model) if is_p3 else _GeneralP1(model)
+    if isinstance(getattr(model, "placed", None), Placement):
+        return _GeneralP3(model)
+    is_big_m = isinstance(getattr(model, "limits", None), Data)
+    return _GeneralP1(model) if is_big_m else _PositionalP1(model)

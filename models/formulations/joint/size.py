@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mecopt.models.formulations.joint import SUPPORTS
+from mecopt.models.formulations.choice import formulation_for
 from mecopt.models.frame import AnyProblem
 from mecopt.models.kinds import by_kind
 from mecopt.models.problem import Problem
@@ -10,10 +10,10 @@ from mecopt.models.problem import Problem
 MAX_VARIABLES = 100_000
 
 
-@by_kind(frame=lambda frame: 6 * len(frame) + 1)
-def variable_count(problem: Problem) -> int:
+@by_kind(frame=lambda frame, formulation=None: 6 * len(frame) + 1)
+def variable_count(problem: Problem, formulation: str | None = None) -> int:
     """About how many variables P1 has. The general P1's rows against cycles count too."""
-    if not problem.features <= SUPPORTS:
+    if formulation_for(problem, formulation) == "big-m":
         by_device = np.bincount(problem.device, minlength=len(problem.devices)).astype(float)
         groups = by_device if problem.sharing == "slices" else np.array([float(len(problem))])
         routes = by_device @ np.diff(problem.links.start)
@@ -23,9 +23,11 @@ def variable_count(problem: Problem) -> int:
     return len(problem) * (len(problem) + 4 * len(problem.devices))
 
 
-def too_large(problem: AnyProblem, limit: int = MAX_VARIABLES) -> str | None:
+def too_large(
+    problem: AnyProblem, limit: int = MAX_VARIABLES, formulation: str | None = None
+) -> str | None:
     """Why the model should not be built, if it should not."""
-    count = variable_count(problem)
+    count = variable_count(problem, formulation)
     if count <= limit:
         return None
     return (
