@@ -49,6 +49,9 @@ def dataset(
     The file is replaced whole or not at all. Until then, finished draws are kept beside it, and the
     same call goes on from them. Notices go to the "mecopt" logger.
 
+    Any number of workers gives the same file, but for `seconds` and solves that meet their time
+    limit. A process that is killed during the last write may leave a draft, `.mecopt-*.tmp`.
+
     Args:
         source: A study file, or a dictionary of the same shape.
         out: A .jsonl, .npz or .mat file.

@@ -33,6 +33,7 @@ def plot_gantt(result: Result, ax: Axes | None = None) -> Axes:
     Returns lie in rows of their own. An arrow leads from the step that a task waits for, by
     `after`, to the step that waits. The legend counts those that are too many to draw. A split
     task's two runs have a colour of their own, and each says what part of the task it is.
+    The critical path is drawn when the delay is the makespan.
     """
     result, time = as_shown(result)
     problem = result.problem

@@ -42,7 +42,8 @@ def plot_graph(result: Result, ax: Axes | None = None) -> Axes:
     """The flow-shop graph, with each operation coloured by its slack, and one longest path.
 
     For a problem with `after`, it is the task graph instead: in layers, with each task coloured by
-    its place, and with the critical path.
+    its place, and with the critical path. Under "device-sum" that is the path to each device's
+    last finish. Above 500 tasks, or if the arcs span over 3,000 layers in all, arcs are left out.
     """
     result, time = as_shown(result)
     if ax is None:

@@ -39,6 +39,9 @@ def plot_study(
 ) -> Axes:
     """Draw one of a study's figures, as its [figures] asks. Nothing is solved or written.
 
+    A strategy has the same colour and mark in every figure, whichever others are left out. The
+    legend is Matplotlib's own: move it with `ax.legend(loc=...)`.
+
     Args:
         study: A finished study's folder; or the table that `study` returned, or some of its rows.
         figure: A measure, such as "objective", "excess" or "energy", against a swept key. Or, over

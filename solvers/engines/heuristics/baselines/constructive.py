@@ -24,7 +24,10 @@ def send_all(trials: PlanTrials) -> None:
 
 
 def finish_earliest(trials: PlanTrials) -> None:
-    """The plan of HEFT."""
+    """The plan of HEFT. Ties go to the CPU, and then to the first server.
+
+    Under slices, each task reckons with the whole band and server.
+    """
     order, place = heft_plan(trials.problem, trials.scorer.instance)
     trials.score(order[None], place[None])
 
@@ -57,7 +60,12 @@ _MOST_ENTRIES_A_BATCH = 4_000_000
 
 
 def insert_greedily(trials: PlanTrials, evaluations: int) -> None:
-    """Try each place at as many of the last positions as the budget allows, and at least one."""
+    """Try each place at as many of the last positions as the budget allows, and at least one.
+
+    The budget is spread evenly over the places of the tasks that remain. Ties go to the later
+    position, and then to the first place. Only the finished plan is repaired. At the time limit,
+    the remaining tasks go last, each to its first place.
+    """
     queue, counts = trials.queue, trials.counts
     order, place = queue[:0], trials.places(np.zeros_like(counts))
     places_left = int(counts.sum())

@@ -106,7 +106,11 @@ def evolve(trials: Trials, population: int) -> None:
 
 
 def particle_swarm(trials: Trials, population: int) -> None:
-    """The genes lie in [0, 1]: an equal stretch for each place, and then keys to sort by."""
+    """The genes lie in [0, 1]: an equal stretch for each place, and then keys to sort by.
+
+    By pymoo's defaults, inertia starts at 0.9 and both accelerations at 2, and they adapt. Speeds
+    are limited to 0.2, and the best particle is perturbed in each round.
+    """
     counts = trials.counts[trials.movable]
 
     def decode(spots: Floats, keys: Floats) -> tuple[Ints, Ints]:
