@@ -10,6 +10,7 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.notation import (
     DATA,
     INDICES,
+    RANGES,
     built_formulas,
     is_changed,
     is_stock,
@@ -33,7 +34,7 @@ class Line(NamedTuple):
 
 def sections_of(model: Model) -> dict[str, list[Line]]:
     """Every active objective and row, and then what their symbols stand for."""
-    kinds, data = (pyo.Var, pyo.Expression, pyo.Param), DATA | getattr(model, "_legend", {})
+    kinds = (pyo.Var, pyo.Expression, pyo.Param)
     labelled = [(_defines(c), c) for c in model.component_objects(kinds) if _defines(c)]
     # Where a user takes one of our symbols, both meanings are listed.
     defined = dict(reversed(labelled))
@@ -41,7 +42,7 @@ def sections_of(model: Model) -> dict[str, list[Line]]:
     present = {_symbol_of(text) for text in built_formulas(model)} - absent
 
     def is_there(symbol: str) -> bool:
-        return symbol in present or symbol in data
+        return symbol in present or symbol in DATA
 
     def line(component: Any) -> Line:
         maths, remark = parted(printable(stated(component)))
@@ -69,13 +70,13 @@ def sections_of(model: Model) -> dict[str, list[Line]]:
     used += [s for s, c in labelled if is_changed(c)]
     used += [s for s, c in labelled if c.ctype is pyo.Var and not _is_absent(c)]
     for symbol in used:
-        if symbol in defined and not (symbol in absent and symbol in data):
+        if symbol in defined and not (symbol in absent and symbol in DATA):
             used += [s for s in symbols(line(defined[symbol]).formula) if s not in used]
     shown = [
         (s, c)
         for s, c in labelled
         if not (is_stock(c) or c.ctype is pyo.Var)
-        or (s in used and not (_is_absent(c) and s in data and is_stock(c)))
+        or (s in used and not (_is_absent(c) and s in DATA and is_stock(c)))
     ]
     parts = [c for _, c in shown]
     parts += [c for c in model.component_objects(kinds) if _has_no_symbol(c)]
@@ -83,7 +84,7 @@ def sections_of(model: Model) -> dict[str, list[Line]]:
         sections[title] = [line(c) for c in parts if c.ctype is kind]
     if hasattr(model, "_as_built"):
         taken = {s for s, _ in shown}
-        sections["data"] += [Line("", s, "", data[s]) for s in data if s in used and s not in taken]
+        sections["data"] += [Line("", s, "", DATA[s]) for s in DATA if s in used and s not in taken]
     return {title: lines for title, lines in sections.items() if lines}
 
 
@@ -116,9 +117,14 @@ def size_of(model: Model) -> str:
 
 def index_legend(sections: dict[str, list[Line]]) -> str:
     """What the index letters stand for."""
-    formulas = " ".join(line.formula for lines in sections.values() for line in lines)
-    letters = "".join(re.findall(r"_([a-z]+)", formulas))
-    return ", ".join(f"{letter} is {what}" for letter, what in INDICES.items() if letter in letters)
+    lines = [line for part in sections.values() for line in part]
+    scripts = [s for line in lines for s in re.findall(r"_(\{[^}]*\}|[A-Za-z]+)", line.formula)]
+    text = " ".join(scripts + [line.indices for line in lines])
+    used, meanings = re.sub(r"\b(of|in|on)\b", "", text), []
+    for letters, what in INDICES.items():
+        if found := [letter for letter in letters if letter in used]:
+            meanings.append(", ".join(found) + (f" are {what}s" if found[1:] else f" is a {what}"))
+    return "; ".join(meanings + [meaning for sign, meaning in RANGES.items() if sign in text])
 
 
 def _active(model: Model, kinds: Any) -> list[Any]:
@@ -135,7 +141,7 @@ def _defines(component: Any) -> str:
 
 def _symbol_of(text: str) -> str:
     """An expression's symbol comes first, and a variable's stands between its limits."""
-    formula = parted(text)[0]
+    formula = parted(text)[0].partition("∀")[0]
     parts = re.split("[≤<]", formula)
     return next(iter(symbols(parts[1] if len(parts) == 3 else formula)), "")
 

@@ -19,6 +19,7 @@ _SIGNS = MATHS | {entry[0]: f"\\{entry[1:]}" for entry in _OWN_SIGNS.split()}
 _FUNCTIONS = ("exp", "ln", "log", "min", "max")
 _GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _TOKEN = re.compile(rf"([_^])({_GROUP}|[A-Za-z0-9]+|[^\s_^{{}}()\[\]])|([A-Za-z]{{2,}})|(.)")
+_WORDS = re.compile("[A-Za-z]{2,}(,[A-Za-z]{2,})*")
 _SCRIPTS = {"^": re.compile("[⁰¹²³⁴-⁾ⁿⁱ]+"), "_": re.compile("[₀-₎ₐ-ₜᵢ-ᵥⱼ]+")}
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=15mm]{geometry}
@@ -36,7 +37,7 @@ def _as_script(mark: str, small: re.Match[str]) -> str:
 
 
 def _is_known(sign: str) -> bool:
-    return sign in _SIGNS or (sign.isascii() and (sign.isalnum() or sign in " +-=/(),.[]!?:;"))
+    return sign in _SIGNS or (sign.isascii() and (sign.isalnum() or sign in " +-=/(),.[]!?:;'"))
 
 
 def latex_maths(formula: str) -> str:
@@ -46,9 +47,11 @@ def latex_maths(formula: str) -> str:
     pieces, scripts = [], ""
     for script, inside, word, sign in _TOKEN.findall(formula):
         if script:
-            is_word = inside.isascii() and inside.isalnum()
-            body = inside if is_word else latex_maths(inside.removeprefix("{").removesuffix("}"))
-            body = rf"\mathrm{{{body}}}" if script == "^" and body.isalpha() and body[1:] else body
+            body = inside.removeprefix("{").removesuffix("}")
+            if script == "^" and _WORDS.fullmatch(body):
+                body = rf"\mathrm{{{body}}}"
+            elif not (inside.isascii() and inside.isalnum()):
+                body = latex_maths(body)
             # TeX takes one script of each kind, so a second goes on an empty group.
             pieces.append("{}" * (script in scripts) + f"{script}{{{body}}}")
         elif word:

@@ -19,20 +19,6 @@ from mecopt.models.frame.allocation import Allocation
 from mecopt.models.frame.evaluator import Totals, available_energy, best_speeds, scores
 
 _LEAST_SNR, _WIDEST_SPAN = 1e-5, 1e7
-_LEGEND = {
-    "T": "the frame's length",
-    "P": "the charger's power",
-    "μ": "the charger's efficiency",
-    "R": "the bandwidth / (the overhead × ln 2)",
-    "h_u": "the device's gain",
-    "ρ_u": "the value of the device's bit",
-    "η_u": "the value of the device's joule",
-    "B_u": "the energy that the device has stored",
-    "Q_u": "the device's backlog",
-    "c_u": "the device's cycles for a bit",
-    "d_u^max": "the most bits that its power, backlog and energy allow, in all of the frame",
-    "φ_u^top": "the highest speed that its CPU, backlog and energy allow",
-}
 
 
 def _at_any_cost(frame: Frame) -> Frame:
@@ -64,7 +50,7 @@ class _Sizes:
 
 
 def frame_model(frame: Frame, *, relax: bool = False) -> Model:
-    """Sending d bits in the time τ costs K τ (exp(d / (R τ)) − 1): a perspective, so convex."""
+    """Sending d bits in the time a costs K a (exp(d / (R a)) − 1): a perspective, so convex."""
     model, most = new_model("Frame"), _Sizes(frame)
     model.devices = pyo.Set(initialize=frame.names)
     _add_variables(model, frame, most)
@@ -73,7 +59,7 @@ def frame_model(frame: Frame, *, relax: bool = False) -> Model:
     _add_rows(model, frame, most)
     _add_objective(model, frame, most)
     forget_rules(model)
-    model.problem, model._legend = frame, _LEGEND
+    model.problem = frame
     return model
 
 
@@ -95,10 +81,12 @@ def _add_variables(model: Model, frame: Frame, most: _Sizes) -> None:
     )
     model.charging_time = pyo.Var(
         bounds=(0, length if frame.charger_power else 0),
-        doc="a ≥ 0: the time that the charger runs",
+        doc="a^charge ≥ 0: the time that the charger runs",
     )
-    model.send_time = by_device(length * ones, most.time * ones, "τ_u ≥ 0: the time that u sends")
-    model.bits_sent = by_device(most.bits, most.bits, "d_u ≥ 0: the bits of work that it sends")
+    model.send_time = by_device(length * ones, most.time * ones, "a_u ≥ 0: the time that u sends")
+    model.bits_sent = by_device(
+        most.bits, most.bits, "d_u^sent ≥ 0: the bits of work that it sends"
+    )
     model.send_energy = by_device(
         most.send_energy, most.usual_energy, "E_u^send ≥ 0: the energy that this costs"
     )
@@ -135,7 +123,7 @@ def _add_rows(model: Model, frame: Frame, most: _Sizes) -> None:
 
     @model.Expression(model.devices)
     def device_bits(m: Model, u: str) -> Expression:
-        """b_u = d_u + φ_u T / c_u"""
+        """d_u = d_u^sent + φ_u T^frame / c_u"""
         return m.bits_sent[u] + m.frequency[u] * length / cycles[u]
 
     @model.Expression(model.devices)
@@ -145,17 +133,17 @@ def _add_rows(model: Model, frame: Frame, most: _Sizes) -> None:
 
     @model.Constraint()
     def fits_in_the_frame(m: Model) -> Relation:
-        """a + Σ_u τ_u ≤ T"""
+        """a^charge + Σ_u a_u ≤ T^frame"""
         return m.charging_time + sum(m.send_time[u] for u in m.devices) <= length
 
     @model.Constraint(model.devices)
     def has_time_unless_local(m: Model, u: str) -> Relation:
-        """τ_u ≤ T (1 − l_u)"""
+        """a_u ≤ T^frame (1 − l_u)"""
         return m.send_time[u] <= length * (1 - m.local[u])
 
     @model.Constraint(model.devices)
     def sends_unless_local(m: Model, u: str) -> Relation:
-        """d_u ≤ d_u^max (1 − l_u)"""
+        """d_u^sent ≤ d_u^max (1 − l_u)"""
         return m.bits_sent[u] <= most_bits[u] * (1 - m.local[u])
 
     @model.Constraint(model.devices)
@@ -165,12 +153,12 @@ def _add_rows(model: Model, frame: Frame, most: _Sizes) -> None:
 
     @model.Constraint(model.devices)
     def within_power_limit(m: Model, u: str) -> Relation:
-        """d_u ≤ R z_u^max τ_u"""
+        """d_u^sent ≤ R z_u^max a_u"""
         return m.bits_sent[u] <= rate * efficiency[u] * m.send_time[u]
 
     @model.Constraint(model.devices)
     def pays_for_sending(m: Model, u: str) -> Relation:
-        """E_u^send ≥ K_u τ_u (exp(d_u / (R τ_u)) − 1)"""
+        """E_u^send ≥ K_u a_u (exp(d_u^sent / (R a_u)) − 1)"""
         if not most_bits[u]:
             return pyo.Constraint.Skip
         time, load = m.send_time[u] / most.time + CUSHION, m.bits_sent[u] / (rate * most.time)
@@ -178,21 +166,21 @@ def _add_rows(model: Model, frame: Frame, most: _Sizes) -> None:
 
     @model.Constraint(model.devices)
     def pays_for_computing(m: Model, u: str) -> Relation:
-        """E_u^local ≥ κ_u φ_u³ T"""
+        """E_u^local ≥ κ_u φ_u³ T^frame"""
         if not top_energy[u]:
             return pyo.Constraint.Skip
         return m.local_energy[u] >= top_energy[u] * (m.frequency[u] / top[u]) ** 3
 
     @model.Constraint(model.devices)
     def within_energy_budget(m: Model, u: str) -> Relation:
-        """e_u ≤ B_u ⟦+ μ P h_u a⟧"""
+        """e_u ≤ B_u ⟦+ ζ p^charge g_u a^charge⟧"""
         if stored[u] == np.inf:
             return pyo.Constraint.Skip
         return m.device_energy[u] <= stored[u] + harvest[u] * m.charging_time
 
     @model.Constraint(model.devices)
     def within_backlog(m: Model, u: str) -> Relation:
-        """b_u ≤ Q_u"""
+        """d_u ≤ Q_u"""
         return m.device_bits[u] <= backlog[u] if backlog[u] < np.inf else pyo.Constraint.Skip
 
     for rows, energy in (
@@ -208,7 +196,7 @@ def _add_objective(model: Model, frame: Frame, most: _Sizes) -> None:
 
     @model.Expression()
     def bits(m: Model) -> Expression:
-        """b = Σ_u b_u"""
+        """d = Σ_u d_u"""
         return sum(m.device_bits[u] for u in m.devices)
 
     @model.Expression()
@@ -218,7 +206,7 @@ def _add_objective(model: Model, frame: Frame, most: _Sizes) -> None:
 
     @model.Objective(sense=pyo.maximize)
     def objective(m: Model) -> Expression:
-        """Σ_u (ρ_u b_u − η_u e_u)"""
+        """Σ_u (ρ_u d_u − η_u e_u)"""
         return sum(weight[u] * m.device_bits[u] - eta[u] * m.device_energy[u] for u in m.devices)
 
     set_typical(model, model.objective, most.objective / 10)

@@ -1,5 +1,7 @@
 """The maths in the parts' docstrings: how it is written, and what its letters stand for.
 
+The letters are those of docs/notation.md. Every index is bound by ∀ or by a sum.
+
 A rule's docstring, or a variable's `doc`, is a formula, with any remark after a colon. A piece in
 ⟦these brackets⟧ is left out where it names something that the model lacks, or fixes at 0.
 """
@@ -12,26 +14,39 @@ import pyomo.environ as pyo
 
 # A letter, its indices and its superscript, as in p_u^max.
 SYMBOL = re.compile(
-    r"(?<![\w^])([A-Za-zΠ\u03b1-ω])(?:_(\{[^}]*\}|[A-Za-z]+))?(?:\^([a-z]+))?(?![A-Za-z])"
+    r"(?<![\w^])([A-Za-zΠ\u03b1-ω])(?:_(\{[^}]*\}|[A-Za-z]+))?"
+    r"(?:\^([a-z]+|\{[a-z]+,[a-z]+\}))?(?![A-Za-z])"
 )
-INDICES = {"i": "a task", "j": "a position", "u": "a device", "s": "a server", "q": "a lane"}
+INDICES = {"ikh": "task", "j": "position", "u": "device", "s": "server", "q": "lane"}
+# What else may stand in an index, or after ∀.
+RANGES = {
+    "N": "N is the last position",
+    "i of u": "i of u is a task of device u",
+    "j of u": "j of u is a position that holds a task of device u",
+    " on s": "i on s is a task that is sent to server s",
+    "i in q": "i in q is a task in lane q",
+    "u in q": "u in q is a device in lane q",
+    "<": "< goes by the problem's list of tasks",
+    "→": "→ leads from a task to one that needs its result",
+}
 
 DATA = {
     "d_i": "the task's bits",
     "d_i^result": "the bits of the task's result",
     "W_i": "the task's cycles",
     "w_i": "the task's load: its bits × ln 2 / the bandwidth",
-    "b_i": "the task's time on the server",
+    "b_i": "the task's run time on the server",
     "O": "the first arrival. Times count from it, unless they are marked as on the clock",
     "A_i": "the task's arrival",
     "D_i": "the task's deadline",
     "H_i": "the task's horizon: a latest finish, and so a big M",
     "ρ_i": "the task's weight",
-    "π_i": "the penalty for dropping the task",
+    "Π_i": "the penalty for dropping the task",
     "a_i^min": "the task's shortest send to any server",
     "a_is^min": "the task's shortest send",
     "a_is^max": "the task's longest send",
     "z_is^min": "ln(1 + SNR) of its longest send",
+    "z_is^low": "that ln(1 + SNR), or 1e-5 if that is more",
     "z_is^max": "ln(1 + SNR) at full power",
     "r_is^max": "the task's longest run",
     "δ_i^max": "the task's longest return from any server",
@@ -40,11 +55,11 @@ DATA = {
     "μ_i^max": "the largest fraction of the task that the limits let its device keep",
     "B_u": "the device's energy budget",
     "η_u": "the weight on the device's energy",
-    "ρ_u": "the device's weight",
+    "ρ_u": "the weight on the device's delay, or on its bits in a frame",
     "ω_u": "the device's bandwidth",
-    "σ_u": "the device's share of the band",
-    "σ_u^fixed": "the device's share of the band, if that is fixed",
-    "σ^free": "the part of the band that no fixed share takes",
+    "β_u": "the device's share of the band",
+    "β_u^fixed": "the device's share of the band, if that is fixed",
+    "β^free": "the part of the band that no fixed share takes",
     "K_u": "the power at which the device's SNR is 1",
     "K_us": "the power at which the link's SNR is 1, on the whole band",
     "R_us^down": "the link's rate from the server to the device",
@@ -58,12 +73,21 @@ DATA = {
     "φ_u^min": "the CPU's lowest speed",
     "φ_u^max": "the CPU's highest speed",
     "κ_u": "the CPU's capacitance",
-    "G": "the sum over devices of η κ times the cube of the cycles that they keep",
+    "W_u^local": "the cycles that the device keeps",
     "f_s": "the server's speed",
     "L_s": "the server's latency",
     "n_s": "the most devices that the server takes",
     "ε": "a small number, which keeps an unused resource from dividing by zero",
-    "g": "the function (exp(z) − 1) / z",
+    "ψ": "the function (exp(z) − 1) / z",
+    "T^frame": "the frame's length",
+    "p^charge": "the charger's power",
+    "ζ": "the charger's efficiency",
+    "R": "the rate at ln(1 + SNR) = 1: the bandwidth / (the overhead × ln 2)",
+    "g_u": "the device's gain",
+    "Q_u": "the device's backlog",
+    "c_u": "the device's cycles for a bit",
+    "d_u^max": "the most bits that its power, backlog and energy allow, in all of the frame",
+    "φ_u^top": "the highest speed that its CPU, backlog and energy allow",
 }
 
 

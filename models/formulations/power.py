@@ -49,13 +49,13 @@ def p2_model(problem: Problem, order: ArrayLike, local: ArrayLike = ()) -> Model
         model.sending,
         bounds=lambda m, j: (0, m.max_power[j]),
         initialize=usual_power,
-        doc="0 ≤ p_j ≤ p_u^max: the transmit power",
+        doc="0 ≤ p_j ≤ p_u^max  ∀ u, j of u: the transmit power",
     )
     set_typical(model, model.power, lambda j: usual_power(model, j))
 
     @model.Expression(model.sending)
     def send_time(m: Model, j: int) -> Expression:
-        """a_j = d_j / (ω_u log_2(1 + p_j / K_u))"""
+        """a_j = d_j / (ω_u log_2(1 + p_j / K_u))  ∀ u, j of u"""
         rate = m.bandwidth[j] * pyo.log(1 + m.power[j] / m.noise_power[j]) / math.log(2)
         return m.bits[j] / rate
 
@@ -75,8 +75,8 @@ def p3_model(
 ) -> Model:
     """P3: the convex problem that is left once places and order are fixed, as in `best_powers`.
 
-    For the paper's problem and its format 1 extensions, it chooses each position's seconds per
-    bit, ξ = 1 / R. On the general model its components go by task index: it chooses `airtime`,
+    For the paper's problem, with any devices, FDMA and CPUs, it chooses each position's seconds
+    per bit, ξ = 1 / R. For any other, its components go by task index: it chooses `airtime`,
     `cpu_time`, and under slices `free_share` and `slice_part`. `fractions` says how much of each
     divisible task is sent; they are given, and not chosen.
     """
@@ -90,7 +90,7 @@ def p3_model(
 
 
 def classic_p3(problem: Problem, order: Ints, local: Ints) -> Model:
-    """P3 by positions, for a problem of format 1."""
+    """P3 by positions, for a classic problem."""
     require(problem, SUPPORTS, "P3 by positions")
     model = _positions("P3", problem, order)
     typical, hardware, owner = Typical.of(problem), problem.hardware, problem.device[order]
@@ -103,7 +103,7 @@ def classic_p3(problem: Problem, order: Ints, local: Ints) -> Model:
         model.sending,
         bounds=lambda m, j: (least_xi(m, j), None),
         initialize=usual_xi,
-        doc="ξ_j ≥ ξ_u^min: the seconds that a bit takes",
+        doc="ξ_j ≥ ξ_u^min  ∀ u, j of u: the seconds that a bit takes",
     )
     set_typical(model, model.xi, lambda j: usual_xi(model, j))
 
@@ -114,7 +114,7 @@ def classic_p3(problem: Problem, order: Ints, local: Ints) -> Model:
 
     @model.Expression(model.sending)
     def power(m: Model, j: int) -> Expression:
-        """p_j = K_u (2^{1 / (ω_u ξ_j)} − 1)"""
+        """p_j = K_u (2^{1 / (ω_u ξ_j)} − 1)  ∀ u, j of u"""
         return m.noise_power[j] * (pyo.exp(math.log(2) / m.bandwidth[j] / m.xi[j]) - 1)
 
     _add_timing_and_objective(model, problem, order, local, typical)
@@ -152,6 +152,8 @@ def _positions(name: str, problem: Problem, order: Ints) -> Model:
         "eta": hardware.eta[owner],
     }.items():
         setattr(model, key, pyo.Param(model.positions, initialize=_by_position(values.tolist())))
+    model.bits.doc = "d_j: the bits of the task at position j"
+    model.run_time.doc = "b_j: its run time on the server"
     return model
 
 
@@ -170,10 +172,12 @@ def _add_timing_and_objective(
     model.arrival = pyo.Var(
         model.positions,
         initialize=lambda _, j: j * typical.time,
-        doc="S_j: when position j has been sent",
+        doc="S_j: when the send at position j ends, not when a task arrives",
     )
     model.finish = pyo.Var(
-        model.positions, initialize=lambda _, j: (j + 1) * typical.time, doc="C_j: when it has run"
+        model.positions,
+        initialize=lambda _, j: (j + 1) * typical.time,
+        doc="C_j: when position j has run",
     )
     model.delay = pyo.Var(
         bounds=(cpu_time, None),
@@ -181,15 +185,17 @@ def _add_timing_and_objective(
         doc="T: the delay",
     )
 
-    @model.Constraint(model.positions)
+    in_lanes = "S_j ≥ S_{j'} + a_j  ∀ j: a send ends after the one before it in its lane, at j'"
+
+    @model.Constraint(model.positions, doc=in_lanes if len(last_in_lane) > 1 else None)
     def arrives_after_sending(m: Model, j: int) -> Relation:
-        """S_j ≥ S_h + a_j: h is sent just before j in its lane"""
+        """S_j ≥ S_{j−1} + a_j: a send ends after the one before it, and the first starts at 0"""
         radio_free = m.arrival[sent_before[j]] if sent_before[j] else 0
         return m.arrival[j] >= radio_free + (m.send_time[j] if j in m.sending else 0)
 
     @model.Constraint(model.positions)
     def runs_after_arrival(m: Model, j: int) -> Relation:
-        """C_j ≥ S_j + b_j"""
+        """C_j ≥ S_j + b_j: a run starts after its send ends"""
         return m.finish[j] >= m.arrival[j] + m.run_time[j]
 
     @model.Constraint(model.positions)
@@ -202,7 +208,9 @@ def _add_timing_and_objective(
         """T ≥ C_N"""
         return m.delay >= m.finish[len(order)] if len(order) else pyo.Constraint.Skip
 
-    @model.Objective(doc="T + Σ_j η_u p_j a_j" + " + G / T²" * bool(cpu_cost))
+    computing = " + Σ_u η_u κ_u (W_u^local)³ / T²" * bool(cpu_cost)
+
+    @model.Objective(doc=f"T + Σ_u η_u Σ_{{j of u}} p_j a_j{computing}")
     def objective(m: Model) -> Expression:
         radios = sum(m.eta[j] * m.power[j] * m.send_time[j] for j in m.sending)
         return m.delay + radios + (cpu_cost / m.delay**2 if cpu_cost else 0)

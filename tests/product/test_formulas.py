@@ -59,7 +59,7 @@ def test_returns_are_shown_only_where_there_are_some():
     model = mecopt.build_model(wider_case("kept-order"))
     model.slack = pyo.Var(doc="δ_i: a symbol of my own")
     assert "C_k ≥ C_i + r_ks" in line_of(model, "runs_in_turn")
-    assert line_of(model, "keeps_its_order") == "keeps_its_order b_ik = 1 ∀ i < k"
+    assert line_of(model, "keeps_its_order") == "keeps_its_order y_ik = 1 ∀ i < k"
 
 
 @settings(max_examples=30)

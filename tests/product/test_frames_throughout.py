@@ -91,9 +91,9 @@ def test_the_commands(cli):
     assert json.loads(cli("evaluate", EXAMPLE, "best.csv", "--json").out)["status"] == "optimal"
     assert "senders" in cli("compare", EXAMPLE, "-s", "all-local", "--plot", "c.png").out
     assert json.loads(cli("solve", EXAMPLE, "--eta", "1e11", "--json").out)["energy"] < 3e-5
-    assert "μ P h_u a" in cli("model", EXAMPLE).out
+    assert "ζ p^charge g_u a^charge" in cli("model", EXAMPLE).out
     assert cli("generate", 4, "--family", "backlogs", "-o", "b.toml").code == 0
-    assert "μ P h_u a" not in cli("model", "b.toml").out
+    assert "ζ p^charge g_u a^charge" not in cli("model", "b.toml").out
     for suffix in ("nl", "tex", "md"):
         assert cli("model", EXAMPLE, "-o", f"model.{suffix}").code == 0
 

@@ -69,9 +69,9 @@ def add_data(model: Model, problem: Problem, placed: Placement) -> None:
     kept = 1.0 if placed.fractions is None else 1 - placed.fractions
     add_parameters(model, model.on_cpu, kept_cycles=problem.cycles * kept)
     if placed.fractions is not None:
-        model.band_load.doc = "w_i: the load that is sent, as its bits × ln 2 / the bandwidth"
-        model.cycles.doc = "W_i: the cycles that are sent"
-        model.kept_cycles.doc = "W_i^kept: the cycles that stay on the device"
+        model.band_load.doc = "v_i: the load that is sent, as its bits × ln 2 / the bandwidth"
+        model.cycles.doc = "W_i^sent: the cycles that are sent"
+        model.kept_cycles.doc = "W_i^local: the cycles that stay on the device"
     by_link = {"server": links.server, "noise": links.noise, "rate": links.rate}
     add_parameters(
         model, model.sent, **{key: row[link] if len(sent) else row for key, row in by_link.items()}
@@ -93,6 +93,13 @@ def neighbours(queue_of: dict[int, Any]) -> Any:
             pairs.append((last[queue], i))
         last[queue] = i
     return pyo.Set(initialize=pairs, dimen=2)
+
+
+def of_sent_part(model: Model, formula: str) -> str:
+    """The formula, with the load and the cycles that are sent, where those may be only a part."""
+    if not model.cycles.doc:
+        return formula
+    return formula.replace("w_i", "v_i").replace("W_i", "W_i^sent")
 
 
 def has_splits(model: Model) -> bool:

@@ -16,14 +16,14 @@ def add_returns(model: Model, problem: Problem, placed: Placement) -> None:
         return
     rate = dict(zip(model.sent, problem.links.down_rate[placed.links], strict=True))
 
-    in_parts = "δ_i = d_i^result / R_us^down  ∀ i: times the fraction that is sent"
+    in_parts = "δ_i = d_i^result / R_us^down  ∀ u, s, i of u on s: times the fraction that is sent"
 
     @model.Expression(model.sent, doc=None if placed.fractions is None else in_parts)
     def return_time(m: Model, i: int) -> Expression:
-        """δ_i = d_i^result / R_us^down: if sent"""
+        """δ_i = d_i^result / R_us^down  ∀ u, s, i of u on s"""
         return float(bits[i] / rate[i]) if bits[i] else 0.0
 
     @model.Expression(model.sent)
     def return_energy(m: Model, i: int) -> Expression:
-        """e_i^return = p_u^receive δ_i"""
+        """e_i^return = p_u^receive δ_i  ∀ u, i of u"""
         return power[m.device[i]] * m.return_time[i]

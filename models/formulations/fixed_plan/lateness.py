@@ -23,22 +23,22 @@ def ask_for_lateness(model: Model) -> None:
     model.stretch = pyo.Var(
         within=pyo.NonNegativeReals,
         initialize=max([0.0, *late]) + 1,
-        doc="y ≥ 0: how far the deadlines are put off",
+        doc="ε^late ≥ 0: how far the deadlines are put off",
     )
 
     @model.Constraint(due)
     def ends_by_stretched_deadline(m: Model, i: int) -> Relation:
-        """C_i ≤ D_i + y (D_i − A_i)"""
+        """C_i ≤ D_i + ε^late (D_i − A_i)"""
         return m.finish[i] <= m.deadline[i] + m.stretch * allowed[i]
 
     @model.Constraint(list(budgets))
     def within_stretched_budget(m: Model, u: int) -> Relation:
-        """e_u / B_u ≤ 1 + y"""
+        """e_u / B_u ≤ 1 + ε^late"""
         return m.device_energy[u] / budgets[u].ub <= 1 + m.stretch
 
     @model.Objective()
     def lateness(m: Model) -> Expression:
-        """y"""
+        """ε^late"""
         return m.stretch
 
 

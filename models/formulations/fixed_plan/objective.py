@@ -25,7 +25,7 @@ def add_device_sum(model: Model) -> None:
 
     @model.Constraint(model.tasks)
     def ends_after_task(m: Model, i: int) -> Relation:
-        """T_u ≥ C_i"""
+        """T_u ≥ C_i  ∀ u, i of u"""
         return m.device_finish[m.device[i]] >= m.finish[i]
 
     @model.Expression()
@@ -61,7 +61,7 @@ def add_objective(model: Model) -> None:
 
     @model.Objective()
     def objective(m: Model) -> Expression:
-        """T + Σ_i η_u (e_i^send + e_i^run ⟦+ e_i^return⟧) ⟦+ Π⟧"""
+        """T + Σ_u η_u Σ_{i of u} (e_i^send + e_i^run ⟦+ e_i^return⟧) ⟦+ Π⟧"""
         radios = sum(m.eta[m.device[i]] * (m.send_energy[i] + return_energy(m, i)) for i in m.sent)
         running = sum(m.eta[m.device[i]] * m.run_energy[i] for i in m.tasks)
         return m.delay + radios + running + m.penalty

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from mecopt.models.formulations.algebra import Expression, Model, Relation
-from mecopt.models.formulations.fixed_plan.data import has_splits, neighbours
+from mecopt.models.formulations.fixed_plan.data import has_splits, neighbours, of_sent_part
 from mecopt.models.formulations.fixed_plan.radio import LEAST_PART
 
 
@@ -11,9 +11,8 @@ def add_queues(model: Model) -> None:
     """`server_time[i]`, where each server runs one task at a time at its full speed."""
     model.server_pairs = neighbours({i: model.server[i] for i in model.sent})
 
-    @model.Expression(model.sent)
+    @model.Expression(model.sent, doc=of_sent_part(model, "r_i^server = W_i / f_s  ∀ s, i on s"))
     def server_time(m: Model, i: int) -> Expression:
-        """r_i^server = W_i / f_s"""
         return m.cycles[i] / m.server_speed[m.server[i]]
 
 
@@ -37,9 +36,10 @@ def add_slices(model: Model) -> None:
         """Σ_u γ_us ≤ 1"""
         return sum(m.slice_part[u, s] for u in users[s]) <= 1
 
-    @model.Expression(model.sent)
+    on_slice = of_sent_part(model, "r_i^server = W_i / (γ_us f_s)  ∀ u, s, i of u on s")
+
+    @model.Expression(model.sent, doc=on_slice)
     def server_time(m: Model, i: int) -> Expression:
-        """r_i^server = W_i / (γ_us f_s)"""
         alone = m.cycles[i] / m.server_speed[m.server[i]]
         return alone / m.slice_part[slice_of[i]] if alone else 0.0
 
@@ -55,11 +55,11 @@ def add_cpus(model: Model) -> None:
         slowest, fastest = m.min_cpu_speed[m.device[i]], m.cpu_speed[m.device[i]]
         return m.kept_cycles[i] / fastest, m.kept_cycles[i] / slowest if slowest else None
 
-    cycles = "W_i^kept" if has_splits(model) else "W_i"
+    cycles = "W_i^local" if has_splits(model) else "W_i"
     model.cpu_time = pyo.Var(
         model.computing,
         bounds=within_speeds,
-        doc=f"{cycles} / φ_u^max ≤ t_i ≤ {cycles} / φ_u^min: the time of a local run",
+        doc=f"{cycles} / φ_u^max ≤ t_i ≤ {cycles} / φ_u^min  ∀ u, i of u: the time of a local run",
     )
 
 
@@ -77,12 +77,12 @@ def add_runs(model: Model) -> None:
         return m.server_time[i] if i in m.sent else local_time(m, i)
 
     in_parts = (
-        "e_i^run = p_u^idle r_i^server + κ_u (W_i^kept)³ / t_i²  ∀ i: for the runs that it has"
+        "e_i^run = p_u^idle r_i^server + κ_u (W_i^local)³ / t_i²  ∀ u, i of u: for the runs it has"
     )
 
     @model.Expression(model.tasks, doc=in_parts if has_splits(model) else None)
     def run_energy(m: Model, i: int) -> Expression:
-        """e_i^run = p_u^idle r_i ⟦or κ_u W_i³ / t_i²⟧"""
+        """e_i^run = p_u^idle r_i ⟦or κ_u W_i³ / t_i²⟧  ∀ u, i of u"""
         u = m.device[i]
         if i not in m.computing:
             return m.idle_power[u] * m.run_time[i]

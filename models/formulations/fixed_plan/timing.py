@@ -23,7 +23,7 @@ def add_timing(model: Model) -> None:
 
     @model.Constraint(model.lane_pairs)
     def sends_after_previous(m: Model, h: int, i: int) -> Relation:
-        """S_i ≥ S_h + a_i: next in one lane"""
+        """S_i ≥ S_h + a_i: i is next after h in one lane"""
         return m.send_end[i] >= m.send_end[h] + m.send_time[i]
 
 
@@ -32,7 +32,7 @@ def add_run_ends(model: Model) -> None:
 
     @model.Constraint(model.sent)
     def runs_after_sending(m: Model, i: int) -> Relation:
-        """C_i ≥ S_i + L_s + r_i ⟦+ δ_i⟧: if sent"""
+        """C_i ≥ S_i + L_s + r_i ⟦+ δ_i⟧  ∀ s, i on s"""
         ready = m.send_end[i] + m.latency[m.server[i]]
         return m.finish[i] >= ready + m.run_time[i] + return_time(m, i)
 
@@ -43,7 +43,7 @@ def add_run_ends(model: Model) -> None:
 
     @model.Constraint(model.run_pairs)
     def runs_after_previous(m: Model, h: int, i: int) -> Relation:
-        """C_i ⟦− δ_i⟧ ≥ C_h ⟦− δ_h⟧ + r_i: next on one processor"""
+        """C_i ⟦− δ_i⟧ ≥ C_h ⟦− δ_h⟧ + r_i: i is next after h on one processor"""
         return m.finish[i] - return_time(m, i) >= m.finish[h] - return_time(m, h) + m.run_time[i]
 
 

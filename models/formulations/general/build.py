@@ -1,4 +1,4 @@
-"""The general P1, as an exact MINLP built from parts. It is convex, but for splits under slices."""
+"""The big-M P1, as an exact MINLP built from parts. It is convex, but for splits under slices."""
 
 from collections.abc import Callable, Iterable
 
@@ -69,7 +69,7 @@ PARTS: tuple[Part, ...] = (
 
 def build_general(data: Data, parts: Iterable[Part] = PARTS, *, relax: bool = False) -> Model:
     """The model of these data, which it keeps as `limits`."""
-    require(data.problem, SUPPORTS, "the general P1")
+    require(data.problem, SUPPORTS, "the big-M formulation")
     model, parts = new_model("P1"), list(parts)
     if add_arrivals not in parts:
         # The times are then the user's own, and so on the clock.

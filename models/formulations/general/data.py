@@ -82,6 +82,16 @@ class Task:
     is_affordable: bool = True
 
     @property
+    def has_fixed_radio(self) -> bool:
+        """Whether neither its power nor its share is a decision."""
+        return self.min_power == self.max_power and not self.decides
+
+    @property
+    def has_fixed_cpu(self) -> bool:
+        """Whether its device's CPU has only one speed."""
+        return self.min_cpu_speed == self.cpu_speed
+
+    @property
     def most_back(self) -> float:
         """Its longest return."""
         return max((route.back for route in self.routes.values()), default=0.0)
@@ -140,7 +150,7 @@ def _task(problem: Problem, i: int, after: tuple[int, ...]) -> Task:
 
 
 def send_time(task: Task, route: Route, power: float) -> float:
-    """a = w / (σ ln(1 + p / (σ K))), on the task's whole share σ."""
+    """a = w / (β ln(1 + p / (β K))), on the task's whole share β."""
     if not route.load:
         return route.least_send
     rate = task.share * math.log1p(power / (task.share * route.noise))
@@ -150,7 +160,7 @@ def send_time(task: Task, route: Route, power: float) -> float:
 def power_at(task: Task, route: Route, worth: float) -> float:
     """The best power if a second saved is worth so many joules.
 
-    It is Newton's method, from above, on σ K (z e^z − e^z + 1) = worth + circuit power.
+    It is Newton's method, from above, on β K (z e^z − e^z + 1) = worth + circuit power.
     """
     if not route.load or math.isinf(worth):
         return task.max_power
@@ -170,5 +180,5 @@ def least_energy(task: Task, route: Route) -> float:
 
 
 def energy_factor(efficiency: float) -> float:
-    """h(z) = (e^z − 1) / z. Sending at the efficiency z costs K w h(z)."""
+    """ψ(z) = (e^z − 1) / z. Sending at the efficiency z costs K w ψ(z)."""
     return math.expm1(efficiency) / efficiency

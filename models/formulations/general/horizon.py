@@ -70,7 +70,7 @@ class Data:
 
 def limited(problem: Problem, ceiling: float | None = None, horizon: float = math.inf) -> Data:
     """The problem's data with its limits. A `horizon` is one more deadline for every task."""
-    require(problem, SUPPORTS, "the general P1")
+    require(problem, SUPPORTS, "the big-M formulation")
     origin = origin_of(problem)
     if not origin.time or origin.searched is not origin.rebased:
         # Where dropping tasks sheds the clock, it is part of the problem.
@@ -152,7 +152,7 @@ def efficiencies(task: Task, route: Route) -> tuple[float, float]:
     least = route.load / (task.share * route.most_send)
     if not task.decides:
         return least, route.load / (task.share * route.least_send)
-    # K w h(z) ≤ p_max a, and h(z) ≥ e^(z/2). Each step stays above the root.
+    # K w ψ(z) ≤ p_max a, and ψ(z) ≥ e^(z/2). Each step stays above the root.
     ratio = task.max_power * route.most_send / (route.noise * route.load)
     most = 2 * math.log(ratio)
     for _ in range(8):

@@ -53,7 +53,7 @@ def add_device_sum(model: Model, data: Data) -> None:
 
     @model.Constraint(model.tasks)
     def ends_after_its_tasks(m: Model, i: str) -> Relation:
-        """T_u ≥ C_i"""
+        """T_u ≥ C_i  ∀ u, i of u"""
         return device_finish[tasks[i].device] >= finish[i]
 
     @model.Expression(doc="T = Σ_u ρ_u T_u^clock" if data.origin else None)
@@ -82,9 +82,11 @@ def add_objective(model: Model, data: Data) -> None:
     """Minimize delay + Σ η × energy + penalties."""
     tasks = data.tasks
 
-    @model.Expression(model.tasks)
+    spent = "Σ_s (E_is + p_u^circuit a_is + p_u^idle r_is) ⟦+ E_i^local⟧ ⟦+ e_i^return⟧"
+
+    @model.Expression(model.tasks, doc=f"e_i = {spent}  ∀ u, i of u")
     def task_energy(m: Model, i: str) -> Expression:
-        """e_i = Σ_s (E_is + p_u^circuit a_is + p_u^idle r_is) ⟦+ E_i⟧ ⟦+ e_i^return⟧"""
+        """What the task costs its device."""
         task = tasks[i]
         away = sum(m.send_energy[i, s] + task.idle_power * m.run_time[i, s] for s in task.routes)
         return away + task.circuit_power * m.sending[i] + m.local_energy[i] + return_energy(m, i)
@@ -101,7 +103,7 @@ def add_objective(model: Model, data: Data) -> None:
 
     has_clock = model.component("elapsed_delay") is not None
 
-    @model.Objective(doc="T^clock + Σ_i η_u e_i ⟦+ Π⟧" if has_clock else None)
+    @model.Objective(doc="T^clock + Σ_u η_u e_u ⟦+ Π⟧" if has_clock else None)
     def objective(m: Model) -> Expression:
-        """T + Σ_i η_u e_i ⟦+ Π⟧"""
+        """T + Σ_u η_u e_u ⟦+ Π⟧"""
         return m.delay + sum(tasks[i].eta * m.task_energy[i] for i in m.tasks) + m.penalty

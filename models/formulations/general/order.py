@@ -21,8 +21,12 @@ def add_order(model: Model, data: Data) -> None:
     model.pairs = pyo.Set(
         dimen=2, initialize=[pair for g in groups.values() for pair in permutations(g, 2)]
     )
+    whose = ", of one device" * (data.problem.sharing == "slices")
     model.before = pyo.Var(
-        model.pairs, domain=pyo.Binary, initialize=0, doc="b_ik: 1 if task i comes before task k"
+        model.pairs,
+        domain=pyo.Binary,
+        initialize=0,
+        doc=f"y_ik: 1 if task i comes before task k{whose}",
     )
 
     for i, k in _settled_pairs(model, data):
@@ -37,27 +41,27 @@ def add_order(model: Model, data: Data) -> None:
         [pair for g in groups.values() for pair in combinations(g, 2) if pair in free]
     )
     def one_comes_first(m: Model, i: str, k: str) -> Relation:
-        """b_ik + b_ki = 1"""
+        """y_ik + y_ki = 1  ∀ i < k"""
         return m.before[i, k] + m.before[k, i] == 1
 
     @model.Constraint(open_triples)
-    def has_no_cycle(m: Model, i: str, j: str, k: str) -> Relation:
-        """1 ≤ b_ij + b_jk + b_ki ≤ 2"""
-        return pyo.inequality(1, m.before[i, j] + m.before[j, k] + m.before[k, i], 2)
+    def has_no_cycle(m: Model, h: str, i: str, k: str) -> Relation:
+        """1 ≤ y_hi + y_ik + y_kh ≤ 2  ∀ h < i < k"""
+        return pyo.inequality(1, m.before[h, i] + m.before[i, k] + m.before[k, h], 2)
 
     @model.Constraint(model.pairs if lists_sent_first(data) else [])
     def sent_come_first(m: Model, i: str, k: str) -> Relation:
-        """b_ik ≥ x_i − x_k"""
+        """y_ik ≥ x_i − x_k  ∀ i ≠ k"""
         return m.before[i, k] >= m.sent[i] - m.sent[k]
 
     @model.Constraint([(i, k) for i, k in free if data.tasks[k].may_drop])
     def dropped_come_last(m: Model, i: str, k: str) -> Relation:
-        """b_ik ≥ o_k − o_i"""
+        """y_ik ≥ o_k − o_i  ∀ i ≠ k"""
         return m.before[i, k] >= m.dropped[k] - m.dropped[i]
 
     @model.Expression(model.tasks)
     def position(m: Model, k: str) -> Expression:
-        """J_k = 1 + Σ_i b_ik"""
+        """J_k = 1 + Σ_{i ≠ k} y_ik"""
         return 1 + sum(m.before[i, k] for i in groups[group(data.problem, data.tasks[k])] if i != k)
 
 
@@ -68,7 +72,7 @@ def add_kept_order(model: Model, data: Data) -> None:
 
     @model.Constraint(_settled_pairs(model, data))
     def keeps_its_order(m: Model, i: str, k: str) -> Relation:
-        """b_ik = 1  ∀ i < k"""
+        """y_ik = 1  ∀ i < k"""
         return m.before[i, k] == 1
 
 

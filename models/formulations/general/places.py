@@ -48,7 +48,7 @@ def add_drops(model: Model, data: Data) -> None:
 
     @model.Expression()
     def penalty(m: Model) -> Expression:
-        """Π = Σ_i π_i o_i"""
+        """Π = Σ_i Π_i o_i"""
         return sum(t.penalty * m.dropped[i] for i, t in data.tasks.items() if t.may_drop)
 
 
@@ -61,15 +61,15 @@ def add_max_devices(model: Model, data: Data) -> None:
     model.uses = pyo.Var(
         [(u, s) for u, s in model.links if s in most],
         domain=pyo.Binary,
-        doc="y_us: 1 if device u uses server s",
+        doc="χ_us: 1 if device u uses server s",
     )
 
     @model.Constraint([(i, s) for i, s in model.routes if s in most])
     def counts_its_device(m: Model, i: str, s: str) -> Relation:
-        """x_is ≤ y_us"""
+        """x_is ≤ χ_us  ∀ u, s, i of u"""
         return m.assign[i, s] <= m.uses[tasks[i].device, s]
 
     @model.Constraint(model.limited_servers)
     def within_max_devices(m: Model, s: str) -> Relation:
-        """Σ_u y_us ≤ n_s"""
+        """Σ_u χ_us ≤ n_s"""
         return sum(m.uses[u, s] for u in m.devices if (u, s) in m.links) <= most[s]

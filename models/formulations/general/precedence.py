@@ -21,7 +21,7 @@ def add_arcs(model: Model, data: Data) -> None:
 
     @model.Constraint(model.arcs)
     def follows_its_input(m: Model, i: str, k: str) -> Relation:
-        """b_ik = 1  ∀ i → k"""
+        """y_ik = 1  ∀ i → k"""
         return m.before[i, k] == 1
 
     @model.Constraint([(i, k) for i, k in arcs if tasks[i].may_drop])

@@ -56,7 +56,7 @@ def add_lanes(model: Model, data: Data) -> None:
 
     @model.Constraint([(i, k) for k in senders for i in rivals[k]])
     def sends_in_turn(m: Model, i: str, k: str) -> Relation:
-        """S_k ≥ S_i + a_k − H_i (2 − b_ik − x_k): in one lane"""
+        """S_k ≥ S_i + a_k − H_i (2 − y_ik − x_k)  ∀ i ≠ k: in one lane"""
         off = 2 - m.before[i, k] - m.sent[k]
         return send_end[k] >= send_end[i] + m.sending[k] - tasks[i].latest * off
 
@@ -70,7 +70,7 @@ def add_lanes(model: Model, data: Data) -> None:
 
         @model.Constraint([k for k in senders if rivals[k]])
         def sends_after_earlier_sends(m: Model, k: str) -> Relation:
-            """S_k ≥ a_k + Σ_{i in its lane} a_i^min (b_ik + x_i + x_k − 2)"""
+            """S_k ≥ a_k + Σ_{i ≠ k} a_i^min (y_ik + x_i + x_k − 2): in one lane"""
             both = {i: m.before[i, k] + m.sent[i] + m.sent[k] - 2 for i in rivals[k]}
             return send_end[k] >= m.sending[k] + sum(least[i] * both[i] for i in rivals[k])
 
@@ -78,7 +78,7 @@ def add_lanes(model: Model, data: Data) -> None:
 
     @model.Constraint([k for k in senders if rivals[k]])
     def sends_after_all_earlier(m: Model, k: str) -> Relation:
-        """S_k ≥ a_k + Σ_{i in its lane} a_i^min (b_ik + x_k − 1)"""
+        """S_k ≥ a_k + Σ_{i ≠ k} a_i^min (y_ik + x_k − 1): in one lane"""
         earlier = sum(least[i] * (m.before[i, k] + m.sent[k] - 1) for i in rivals[k])
         return send_end[k] >= m.sending[k] + earlier
 
@@ -94,7 +94,7 @@ def add_queues(model: Model, data: Data) -> None:
 
     @model.Constraint([(i, k, s) for i, k in pairs for s in reach[i] if s in reach[k]])
     def runs_in_turn(m: Model, i: str, k: str, s: str) -> Relation:
-        """C_k ⟦− δ_k⟧ ≥ C_i ⟦− δ_i⟧ + r_ks − H_i (3 − b_ik − x_is − x_ks)"""
+        """C_k ⟦− δ_k⟧ ≥ C_i ⟦− δ_i⟧ + r_ks − H_i (3 − y_ik − x_is − x_ks)  ∀ i ≠ k, s"""
         off = 3 - m.before[i, k] - m.assign[i, s] - m.assign[k, s]
         free = finish[i] - return_time(m, i)
         return finish[k] - return_time(m, k) >= free + m.run_time[k, s] - tasks[i].latest * off
@@ -103,7 +103,7 @@ def add_queues(model: Model, data: Data) -> None:
         [(i, k) for i, k in pairs if {i, k} <= stay and tasks[i].device == tasks[k].device]
     )
     def computes_in_turn(m: Model, i: str, k: str) -> Relation:
-        """C_k ≥ C_i + t_k − H_i (3 − b_ik − l_i − l_k): of one device"""
+        """C_k ≥ C_i + t_k − H_i (3 − y_ik − l_i − l_k)  ∀ i ≠ k: of one device"""
         off = 3 - m.before[i, k] - m.local[i] - m.local[k]
         return finish[k] >= finish[i] + m.local_time[k] - tasks[i].latest * off
 

@@ -12,10 +12,10 @@ def add_local_execution(model: Model, problem: Problem, typical: Typical) -> Non
     cpus = {device.name: device for device in problem.devices if device.cpu_speed}
     model.cpus = pyo.Set(initialize=list(cpus))
     model.local_cycles = pyo.Var(
-        model.cpus, domain=pyo.NonNegativeReals, doc="c_u ≥ 0: the cycles that u keeps"
+        model.cpus, domain=pyo.NonNegativeReals, doc="W_u^local ≥ 0: the cycles that u keeps"
     )
     model.local_energy = pyo.Var(
-        model.cpus, domain=pyo.NonNegativeReals, doc="E_u ≥ 0: the energy that they cost"
+        model.cpus, domain=pyo.NonNegativeReals, doc="E_u^local ≥ 0: the energy that they cost"
     )
     if not cpus:
         return
@@ -37,17 +37,17 @@ def add_local_execution(model: Model, problem: Problem, typical: Typical) -> Non
 
     @model.Constraint(model.cpus)
     def keeps_its_tasks(m: Model, u: str) -> Relation:
-        """c_u = Σ_{i of u} W_i l_i"""
+        """W_u^local = Σ_{i of u} W_i l_i"""
         return m.local_cycles[u] == sum(cycles[i] * m.local[i] for i in m.tasks_of[u])
 
     @model.Constraint(model.cpus)
     def within_cpu_speed(m: Model, u: str) -> Relation:
-        """T ≥ c_u / φ_u^max"""
+        """T ≥ W_u^local / φ_u^max"""
         return m.delay >= m.local_cycles[u] / cpus[u].cpu_speed
 
     @model.Constraint(model.cpus)
     def pays_for_computing(m: Model, u: str) -> Relation:
-        """E_u ≥ κ_u c_u³ / T²"""
+        """E_u^local ≥ κ_u (W_u^local)³ / T²"""
         work, time = m.local_cycles[u] / usual_cycles, m.delay / typical.time + cushion
         joules = cpus[u].capacitance * usual_speed**2 * usual_cycles
         return m.local_energy[u] >= joules * work**3 / time**2

@@ -13,7 +13,7 @@ def add_objective(model: Model, problem: Problem, typical: Typical) -> None:
 
     @model.Expression(model.devices)
     def device_energy(m: Model, u: str) -> Expression:
-        """e_u = Σ_j E_uj ⟦+ E_u⟧"""
+        """e_u = Σ_j E_uj ⟦+ E_u^local⟧"""
         computing = m.local_energy[u] if u in m.cpus else 0
         return sum(m.send_energy[u, j] for j in m.positions) + computing
 

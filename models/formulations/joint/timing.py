@@ -1,4 +1,4 @@
-"""When tasks arrive, and when the server finishes them."""
+"""When each send ends, and when the server finishes them."""
 
 import pyomo.environ as pyo
 
@@ -14,19 +14,19 @@ def add_lanes(model: Model, problem: Problem, typical: Typical) -> None:
         model.lanes,
         model.positions,
         domain=pyo.NonNegativeReals,
-        doc="S_qj ≥ 0: when lane q has sent all up to position j",
+        doc="S_qj ≥ 0: when lane q ends its sends up to position j, not when a task arrives",
     )
     set_typical(model, model.arrival, typical.time)
 
     @model.Constraint(model.lanes, model.positions)
     def sends_in_turn(m: Model, q: int, j: int) -> Relation:
-        """S_qj = S_{q,j−1} + Σ_{u in q} a_uj"""
+        """S_qj = S_{q,j−1} + Σ_{u in q} a_uj: the first send starts at 0"""
         sending = sum(m.send_time[u, j] for u in m.devices if lane_of[u] == q)
         return m.arrival[q, j] == (m.arrival[q, j - 1] if j > 1 else 0) + sending
 
 
 def add_server(model: Model, problem: Problem, typical: Typical) -> None:
-    """The server runs one task at a time, each after it has arrived."""
+    """The server runs one task at a time, each after its send has ended."""
     task_run_time = dict(zip(problem.names, problem.run_times.tolist(), strict=True))
     model.finish = pyo.Var(
         model.positions, domain=pyo.NonNegativeReals, doc="C_j ≥ 0: when position j has run"
@@ -43,7 +43,7 @@ def add_server(model: Model, problem: Problem, typical: Typical) -> None:
     # This holds for every lane: the others' latest tasks came earlier in the order.
     @model.Constraint(model.lanes, model.positions)
     def runs_after_arrival(m: Model, q: int, j: int) -> Relation:
-        """C_j ≥ S_qj + r_j"""
+        """C_j ≥ S_qj + r_j: a run starts after its send ends"""
         return m.finish[j] >= m.arrival[q, j] + m.run_time[j]
 
     @model.Constraint(model.positions)

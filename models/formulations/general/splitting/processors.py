@@ -20,7 +20,7 @@ def add_split_servers(model: Model, data: Data) -> None:
 
     @model.Constraint([r for r in route if route[r].cycles and data.problem.sharing == "slices"])
     def part_runs_on_its_slice(m: Model, i: str, s: str) -> Relation:
-        """W_i λ_is ≤ f_us r_is: not convex"""
+        """W_i λ_is ≤ f_us r_is  ∀ u, s, i of u: not convex"""
         done = m.slice_speed[tasks[i].device, s] * m.run_time[i, s]
         return route[i, s].cycles * m.fraction[i, s] <= done
 
@@ -28,7 +28,7 @@ def add_split_servers(model: Model, data: Data) -> None:
 
 
 def add_split_cpus(model: Model, data: Data) -> None:
-    """The part that is kept costs κ c³ / t², as a whole task does."""
+    """The part that is kept costs κ W³ / t², as a whole task does."""
     if not data.has_splits:
         return
     tasks = data.tasks
@@ -36,7 +36,7 @@ def add_split_cpus(model: Model, data: Data) -> None:
 
     @model.Constraint(kept)
     def keeps_its_part(m: Model, i: str) -> Relation:
-        """c_i = W_i μ_i: if divisible"""
+        """W_i^local = W_i μ_i: if divisible"""
         return m.local_cycles[i] == tasks[i].cycles * m.kept[i]
 
     @model.Constraint(kept)
@@ -46,12 +46,12 @@ def add_split_cpus(model: Model, data: Data) -> None:
 
     @model.Constraint([i for i in kept if tasks[i].min_cpu_speed])
     def part_above_speed_floor(m: Model, i: str) -> Relation:
-        """t_i ≤ c_i / φ_u^min: if divisible"""
+        """t_i ≤ W_i^local / φ_u^min  ∀ u, i of u: if divisible"""
         return m.local_time[i] <= m.local_cycles[i] / tasks[i].min_cpu_speed
 
-    @model.Constraint([i for i in kept if tasks[i].capacitance])
+    @model.Constraint([i for i in kept if tasks[i].capacitance and not tasks[i].has_fixed_cpu])
     def pays_for_computing_part(m: Model, i: str) -> Relation:
-        """E_i ≥ κ_u c_i³ / t_i²: if divisible"""
+        """E_i^local ≥ κ_u (W_i^local)³ / t_i²  ∀ u, i of u: if divisible"""
         t = m.local_time[i] + PART_CUSHION * typical_part_run(tasks[i])[0]
         # SCIP would multiply t**2 out, lose the cushion's square, and rule out an empty part.
         return m.local_energy[i] >= tasks[i].capacitance * m.local_cycles[i] ** 3 * t**-2

@@ -8,7 +8,7 @@ from mecopt.models.formulations.general.pace import PART_CUSHION, typical_part_s
 
 
 def add_split_radio(model: Model, data: Data) -> None:
-    """Shannon's formula, in the energy E and the product β of share and time.
+    """Shannon's formula, in the energy E and the product a^band of share and time.
 
     It is a perspective, and so concave in both. Only the product with a chosen share is not convex.
     """
@@ -21,7 +21,7 @@ def add_split_radio(model: Model, data: Data) -> None:
     model.band_time = pyo.Var(
         chosen,
         bounds=lambda _, i, s: (0, tasks[i].share * route[i, s].most_send),
-        doc="β_is ≥ 0: the share of the band that a send takes, times its length",
+        doc="a_is^band ≥ 0: the share of the band that a send takes, times its length",
     )
 
     def capacity(i: str, s: str, band_time: Expression) -> Expression:
@@ -40,19 +40,22 @@ def add_split_radio(model: Model, data: Data) -> None:
         """a_is ≥ a_is^min λ_is"""
         return m.send_time[i, s] >= route[i, s].least_send * m.fraction[i, s]
 
-    @model.Constraint([(i, s) for i, s in shannon if not tasks[i].decides])
+    # At a fixed power, the row above and `above_power_floor` say all.
+    @model.Constraint(
+        [(i, s) for i, s in shannon if not (tasks[i].decides or tasks[i].has_fixed_radio)]
+    )
     def sends_part_on_fixed_share(m: Model, i: str, s: str) -> Relation:
-        """v_is ≤ σ_u a_is ln(1 + E_is / (K_us σ_u a_is)): if divisible"""
+        """v_is ≤ β_u a_is ln(1 + E_is / (K_us β_u a_is))  ∀ u, s, i of u: if divisible"""
         return m.load_sent[i, s] <= capacity(i, s, tasks[i].share * m.send_time[i, s])
 
     @model.Constraint(chosen)
     def sends_part_on_chosen_share(m: Model, i: str, s: str) -> Relation:
-        """v_is ≤ β_is ln(1 + E_is / (K_us β_is))"""
+        """v_is ≤ a_is^band ln(1 + E_is / (K_us a_is^band))  ∀ u, s, i of u"""
         return m.load_sent[i, s] <= capacity(i, s, m.band_time[i, s])
 
     @model.Constraint(chosen)
     def part_within_its_share(m: Model, i: str, s: str) -> Relation:
-        """β_is ≤ σ_u a_is: not convex"""
+        """a_is^band ≤ β_u a_is  ∀ u, s, i of u: not convex"""
         return m.band_time[i, s] <= m.share[tasks[i].device] * m.send_time[i, s]
 
     mark_nonconvex(model, model.part_within_its_share)

@@ -23,14 +23,14 @@ def add_split_runs(model: Model, data: Data) -> None:
         (
             "run_end",
             lambda i: 1 - model.local[i] - model.dropped[i],
-            "0 ≤ R_i ≤ H_i: when the run on a server ends",
-            "R_i^clock = O x_i + R_i  ∀ i",
+            "0 ≤ C_i^server ≤ H_i: when the run on a server ends",
+            "C_i^{server,clock} = O x_i + C_i^server  ∀ i",
         ),
         (
             "local_end",
             lambda i: on_cpu(model, i),
-            "0 ≤ Q_i ≤ H_i: when the run on the device ends",
-            "Q_i^clock = O (l_i + m_i) + Q_i  ∀ i",
+            "0 ≤ C_i^local ≤ H_i: when the run on the device ends",
+            "C_i^{local,clock} = O (l_i + m_i) + C_i^local  ∀ i",
         ),
     ):
         add_time(model, data, name, latest, happens, index=model.tasks, doc=doc, link=link)
@@ -38,24 +38,24 @@ def add_split_runs(model: Model, data: Data) -> None:
 
     @model.Constraint(model.tasks)
     def runs_when_ready(m: Model, i: str) -> Relation:
-        """R_i ≥ S_i + Σ_s (L_s x_is + r_is)"""
+        """C_i^server ≥ S_i + Σ_s (L_s x_is + r_is)"""
         routes = tasks[i].routes.items()
         away = sum(r.latency * m.assign[i, s] + m.run_time[i, s] for s, r in routes)
         return run_end[i] >= send_end[i] + away
 
     @model.Constraint(model.tasks)
     def computes_after_arrival(m: Model, i: str) -> Relation:
-        """Q_i ≥ A_i (l_i + m_i) + t_i"""
+        """C_i^local ≥ A_i (l_i + m_i) + t_i"""
         return local_end[i] >= tasks[i].arrival * on_cpu(m, i) + m.local_time[i]
 
     @model.Constraint(model.tasks)
     def ends_after_sent_part(m: Model, i: str) -> Relation:
-        """C_i ≥ R_i ⟦+ δ_i⟧"""
+        """C_i ≥ C_i^server ⟦+ δ_i⟧"""
         return finish[i] >= run_end[i] + return_time(m, i)
 
     @model.Constraint(model.tasks)
     def ends_after_kept_part(m: Model, i: str) -> Relation:
-        """C_i ≥ Q_i"""
+        """C_i ≥ C_i^local"""
         return finish[i] >= local_end[i]
 
     # The rows above imply the next at whole numbers. It only tightens the relaxation.
@@ -76,7 +76,7 @@ def add_split_queues(model: Model, data: Data) -> None:
 
     @model.Constraint([(i, k, s) for i, k in pairs for s in reach[i] if s in reach[k]])
     def runs_in_turn(m: Model, i: str, k: str, s: str) -> Relation:
-        """R_k ≥ R_i + r_ks − H_i (3 − b_ik − x_is − x_ks)"""
+        """C_k^server ≥ C_i^server + r_ks − H_i (3 − y_ik − x_is − x_ks)  ∀ i ≠ k, s"""
         off = 3 - m.before[i, k] - m.assign[i, s] - m.assign[k, s]
         return run_end[k] >= run_end[i] + m.run_time[k, s] - tasks[i].latest * off
 
@@ -84,7 +84,7 @@ def add_split_queues(model: Model, data: Data) -> None:
         [(i, k) for i, k in pairs if {i, k} <= stay and tasks[i].device == tasks[k].device]
     )
     def computes_in_turn(m: Model, i: str, k: str) -> Relation:
-        """Q_k ≥ Q_i + t_k − H_i (2 − b_ik − l_k − m_k): of one device"""
+        """C_k^local ≥ C_i^local + t_k − H_i (2 − y_ik − l_k − m_k)  ∀ i ≠ k: of one device"""
         off = 2 - m.before[i, k] - on_cpu(m, k)
         return local_end[k] >= local_end[i] + m.local_time[k] - tasks[i].latest * off
 
@@ -97,18 +97,18 @@ def add_split_arcs(model: Model, data: Data) -> None:
 
     @model.Constraint([(i, k) for i, k in model.arcs if tasks[i].may_stay and tasks[k].routes])
     def sends_after_input(m: Model, i: str, k: str) -> Relation:
-        """S_k ≥ Q_i + a_k − H_i (1 − x_k)  ∀ i → k"""
+        """S_k ≥ C_i^local + a_k − H_i (1 − x_k)  ∀ i → k"""
         return send_end[k] >= local_end[i] + m.sending[k] - tasks[i].latest * (1 - m.sent[k])
 
     @model.Constraint([(i, k) for i, k in model.arcs if tasks[k].routes])
     def runs_after_input(m: Model, i: str, k: str) -> Relation:
-        """R_k ≥ R_i + Σ_s r_ks − H_i (1 − x_k)  ∀ i → k"""
+        """C_k^server ≥ C_i^server + Σ_s r_ks − H_i (1 − x_k)  ∀ i → k"""
         run = sum(m.run_time[k, s] for s in tasks[k].routes)
         return run_end[k] >= run_end[i] + run - tasks[i].latest * (1 - m.sent[k])
 
     @model.Constraint([(i, k) for i, k in model.arcs if tasks[k].may_stay])
     def computes_after_input(m: Model, i: str, k: str) -> Relation:
-        """Q_k ≥ C_i + t_k − H_i (1 − l_k − m_k)  ∀ i → k"""
+        """C_k^local ≥ C_i + t_k − H_i (1 − l_k − m_k)  ∀ i → k"""
         return local_end[k] >= finish[i] + m.local_time[k] - tasks[i].latest * (1 - on_cpu(m, k))
 
 
