@@ -189,7 +189,7 @@ def _add_timing_and_objective(
 
     @model.Constraint(model.positions, doc=in_lanes if len(last_in_lane) > 1 else None)
     def arrives_after_sending(m: Model, j: int) -> Relation:
-        """S_j ≥ S_{j−1} + a_j: a send ends after the one before it, and the first starts at 0"""
+        """S_j ≥ S_{j−1} + a_j: when a send ends; the first starts at 0"""
         radio_free = m.arrival[sent_before[j]] if sent_before[j] else 0
         return m.arrival[j] >= radio_free + (m.send_time[j] if j in m.sending else 0)
 

@@ -1,4 +1,4 @@
-"""A task's return, as the rows of the general P1 and P3 read it: 0 where a model has none."""
+"""A task's return, as the rows of the big-M P1 and P3 read it: 0 where a model has none."""
 
 from mecopt.models.formulations.algebra import Expression, Model
 

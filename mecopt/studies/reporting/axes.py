@@ -44,7 +44,7 @@ _PARAMETERS = {
     "low": ("least {}", True),
     "high": ("greatest {}", True),
     "values": ("{}", True),
-    "sigma": ("log-normal σ of {}", False),
+    "sigma": ("log-normal sigma of {}", False),
     "distribution": ("distribution of {}", False),
 }
 _OPTION_UNITS = {"time_limit": "s", "gap": "%"}

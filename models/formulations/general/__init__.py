@@ -1,4 +1,4 @@
-"""P1 of the general model: one part for each concern, put together by `build`."""
+"""The big-M P1: one part for each concern, put together by `build`."""
 
 from mecopt.models.problem.features import PARTIAL
 

@@ -1,4 +1,4 @@
-"""Schedules into and out of the general P1's variables."""
+"""Schedules into and out of the big-M P1's variables."""
 
 import math
 from typing import Any

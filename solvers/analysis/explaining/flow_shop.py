@@ -51,8 +51,8 @@ def critical_tasks(result: Result) -> str:
         return "No offloaded task is critical."
     sentence = (
         f"The critical path passes from the radio to the server at "
-        f"{listed([problem.names[i] for i in tight.tolist()])}: a later arrival there would "
-        "lengthen the delay."
+        f"{listed([problem.names[i] for i in tight.tolist()])}: a send that ended later there "
+        "would lengthen the delay."
     )
     if len(problem) > MOST_TASKS_FOR_GRAPH:
         return sentence
@@ -78,7 +78,7 @@ def power_levels(result: Result) -> str:
         return (
             f"The powers{whose} step down from {first} to {last}, over {levels:,} levels. "
             "Time saved on the first sends comes off the delay, so it is worth energy. A later "
-            "task only has to arrive before the server is free, and slower sending is cheaper."
+            "send only has to end before the server is free, and slower sending is cheaper."
         )
     if powers[0] >= problem.devices[busiest].max_power * (1 - TOLERANCE):
         return f"The power{whose} stays at its limit, {first}: energy weighs too little to slow it."

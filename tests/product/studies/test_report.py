@@ -111,7 +111,7 @@ def test_whoever_fails_all_means_of_a_point_share_at_least_half_of_its_solved_dr
         ("tasks.bits.median", [1.6e6, 3.2e6], "Median task size (kB)", "200"),
         ("tasks.bits", ["0 to 2000", 1e3], "Task size (kbit)", "0 to 2"),
         ("tasks.bits", ["x (median 8000, sigma 2)"], "Task size (kB)", "x (median 1, sigma 2)"),
-        ("tasks.bits.sigma", [0.5], "Log-normal σ of task size", "0.5"),
+        ("tasks.bits.sigma", [0.5], "Log-normal sigma of task size", "0.5"),
         ("problem.channel.bandwidth", [1e7, 2e7], "Bandwidth (MHz)", "10"),
         ("problem.channel.noise_density", [1e-20], "Noise density (dBm/Hz)", "-170"),
         ("devices.max_power", [0.1], "Maximum transmit power (mW)", "100"),
