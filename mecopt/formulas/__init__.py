@@ -1,1 +1,4 @@
-"""A model as maths: `reading` finds its lines, `typesetting` writes them, and `export` the .nl."""
+"""A model as maths: `reading` finds its lines, and `typesetting` and `fragment` write them.
+
+`export` and `linear_files` write it for other solvers.
+"""

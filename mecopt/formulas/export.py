@@ -1,4 +1,4 @@
-"""A model in AMPL's .nl format, which nearly every nonlinear solver reads."""
+"""A model for other solvers: in AMPL's .nl format, or if it is linear as .lp or .mps."""
 
 import io
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from mecopt.formulas.linear_files import LinearFile, check_linear
 from mecopt.models.errors import UnsupportedError, printable, quoted, warn
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.general.horizon import Data
@@ -42,6 +43,18 @@ def nl_files(model: Model) -> dict[str, str]:
         size = form.sizes[column]
         names.append(printable(form.variables[column].name) + f"/{float(size)!r}" * (size != 1))
     return {".nl": text.getvalue(), ".col": "".join(f"{name}\n" for name in names or ["one"])}
+
+
+def linear_files(model: Model, suffix: str) -> tuple[str, str]:
+    """The text of the .lp or .mps file, scaled as an .nl file is, and of its .col file."""
+    with _early_clock_kept(model):
+        form = with_typical_sizes(model)
+    check_linear(form, suffix)
+    _check_precision(model, form)
+    # This refuses a coefficient that solvers would read as zero.
+    ScaledCopy(form)
+    file = LinearFile(form)
+    return file.lp() if suffix == ".lp" else file.mps(), file.col()
 
 
 @contextmanager

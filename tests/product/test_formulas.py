@@ -163,7 +163,7 @@ def test_the_general_model_is_exported_too(file, tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["-o", "p1.lp"], "p1.lp: unknown suffix"), (["-o", "no/p1.nl"], "folder does not exist")],
+    [(["-o", "p1.gms"], "p1.gms: unknown suffix"), (["-o", "no/p1.nl"], "folder does not exist")],
 )
 def test_a_bad_destination_is_named(cli, arguments, message):
     finished = cli("model", CASES / "small-n2.json", *arguments)
@@ -267,3 +267,85 @@ def test_an_export_that_a_solver_would_misread_is_refused(tmp_path):
     with pytest.raises(mecopt.UnsupportedError, match='"link" gives "b" a coefficient'):
         mecopt.Formulation(model).save(tmp_path / "m.nl")
     assert not list(tmp_path.iterdir())
+
+
+def test_chosen_rows_by_hand():
+    rows = mecopt.Formulation(case("small-n2")).rows("objective", "placed_once", "holds_one_task")
+    assert rows.splitlines() == [
+        r"\begin{align*}",
+        r"  \min \quad & T + \sum _{u} \eta _{u} e_{u} \\",
+        r"  \text{s.t.} \quad & \sum _{j} x_{ij} = 1 && \forall\, i \\",
+        r"  & \sum _{i} x_{ij} = 1 && \forall\, j",
+        r"\end{align*}",
+    ]
+    assert rows._repr_latex_() == repr(rows) == rows
+
+
+def test_rows_fit_across_a_slide_with_amsmath_alone(tmp_path):
+    # Beamer's size of type and width of text.
+    preamble = r"\documentclass[11pt]{article}\usepackage{amsmath}\setlength\textwidth{108mm}"
+    tex.require(preamble, tmp_path)
+    problems = [
+        case("local-fdma-n5"),
+        general_case("servers-everything"),
+        wider_case("graph-drops"),
+    ]
+    problems += [
+        mecopt.load(ROOT / "examples" / f"{x}.toml") for x in ("slices", "partial", "frame")
+    ]
+    frames = []
+    for formulation in map(mecopt.Formulation, [*problems, mecopt.p3_model(problems[0], range(5))]):
+        names = [line.name for line in sections_of(formulation._model)["subject to"]]
+        for k in range(0, len(names), 3):
+            frames.append(formulation.rows("objective", *names[k : k + 3]) + r"\newpage")
+    document = "\n".join([preamble, r"\begin{document}", *frames, r"\end{document}"])
+    log = tex.compiles(document, tmp_path)
+    assert log
+    assert "Overfull" not in log
+
+
+def test_a_users_signs_compile_in_a_fragment(tmp_path):
+    preamble = r"\documentclass{article}\usepackage{amsmath}"
+    tex.require(preamble, tmp_path)
+    rows = mecopt.Formulation(extended()).rows("is_early", "signs", "runs_after_previous", "assign")
+    assert tex.compiles(rf"{preamble}\begin{{document}}{rows}\end{{document}}", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("placed_one", 'Did you mean "placed_once"'), ("silent", "no formula"), (["a"], "one by one")],
+)
+def test_a_row_that_cannot_be_shown_is_named(name, message):
+    with pytest.raises(mecopt.InputError, match=message):
+        mecopt.Formulation(extended()).rows(name)
+
+
+def test_the_command_takes_a_formulation_a_relaxation_and_rows(cli, tmp_path):
+    command = ("model", CASES / "small-n5.json", "--formulation", "big-m")
+    assert "y_ik ∈ {0, 1}" in cli(*command).out
+    assert "y_ik ∈ [0, 1]" in cli(*command, "--relax").out
+    rows = cli(*command, "--row", "one_comes_first").out
+    assert r"y_{ik} + y_{ki} = 1 && \forall\, i < k" in rows
+    cli(*command, "--row", "one_comes_first", "-o", "rows.tex")
+    assert (tmp_path / "rows.tex").read_text() == rows
+    assert ".tex" in cli(*command, "--row", "objective", "-o", "rows.nl").err
+    assert 'Did you mean "big-m"' in cli(*command[:3], "bigm").err
+
+
+@pytest.mark.parametrize("keywords", [{"formulation": "big-m"}, {"relax": True}])
+def test_a_built_model_takes_no_choice_of_formulation(keywords):
+    with pytest.raises(mecopt.InputError, match="build_model"):
+        mecopt.Formulation(extended(), **keywords)
+
+
+@pytest.mark.parametrize("formulation", ["positional", "big-m"])
+def test_either_formulation_and_its_relaxation_are_exported(formulation, tmp_path):
+    problem, path = case("small-n2"), tmp_path / "p1.nl"
+    mecopt.Formulation(problem, formulation=formulation).save(path)
+    assert ("before[" in path.with_suffix(".col").read_text()) == (formulation == "big-m")
+    assert solved_by_scip_alone(path).getObjVal() == pytest.approx(OPTIMA["small-n2"], rel=1e-5)
+    mecopt.Formulation(problem, formulation=formulation, relax=True).save(path)
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(path))
+    assert {variable.vtype() for variable in scip.getVars()} == {"CONTINUOUS"}
