@@ -32,6 +32,7 @@ from mecopt.solvers.analysis.bounds import lower_bound
 from mecopt.solvers.analysis.comparison import Comparison, NoResult, compare
 from mecopt.solvers.analysis.explaining import Explanation, explain
 from mecopt.solvers.analysis.tradeoff import Tradeoff, tradeoff
+from mecopt.solvers.backends.table import Solver, add_solver, solver_table
 from mecopt.solvers.contract.frame_result import FrameResult
 from mecopt.solvers.contract.options import Options, Step
 from mecopt.solvers.contract.plugins import load_plugin
@@ -69,6 +70,7 @@ if TYPE_CHECKING:
     from mecopt.solvers.analysis.scoring_many import evaluate_many
     from mecopt.solvers.backends.ipopt import solve_with_ipopt
     from mecopt.solvers.backends.scip import solve_with_scip
+    from mecopt.solvers.user_models.relaxation import solve_relaxation
     from mecopt.solvers.user_models.solve import solve_model
     from mecopt.studies.reporting.plotting import plot_study
     from mecopt.studies.reporting.redrawing import report
@@ -98,10 +100,12 @@ __all__ = [
     "Schedule",
     "Server",
     "Solution",
+    "Solver",
     "SolverError",
     "Step",
     "Tradeoff",
     "UnsupportedError",
+    "add_solver",
     "best_powers",
     "build_model",
     "compare",
@@ -135,8 +139,10 @@ __all__ = [
     "solve",
     "solve_many",
     "solve_model",
+    "solve_relaxation",
     "solve_with_ipopt",
     "solve_with_scip",
+    "solver_table",
     "strategies",
     "strategy",
     "study",
@@ -160,6 +166,7 @@ _ON_FIRST_USE = {
     "compile_engines": "precompiling",
     "Formulation": "formulas.formulation",
     "solve_model": "solvers.user_models.solve",
+    "solve_relaxation": "solvers.user_models.relaxation",
     "reproduce_paper": "paper.reproduce",
     "study": "studies.running",
     "report": "studies.reporting.redrawing",

@@ -5,7 +5,8 @@ import pyomo.environ as pyo
 import pytest
 
 import mecopt
-from mecopt.solvers.backends.by_name import solve_by_name
+from mecopt.solvers.backends.availability import solver_named
+from mecopt.solvers.backends.dispatch import solve_with
 
 SCIP, IPOPT = mecopt.solve_with_scip, mecopt.solve_with_ipopt
 BOTH = pytest.mark.parametrize("solve", [SCIP, IPOPT])
@@ -18,8 +19,15 @@ FOUR = mecopt.Problem(BITS, CYCLES_PER_BIT)
 NOISE_POWER = 10**-20.4 * 1e6 / 1e-12
 
 
+def by_name(name, model, options=None, gap=1e-9, time_limit=30):
+    solver = solver_named(name)
+    return solve_with(
+        solver, model, time_limit, gap, convex=False, options=options, policy="ignore"
+    )
+
+
 def highs(model, options=None):
-    return solve_by_name("highs", model, time_limit=30, gap=1e-9, options=options)
+    return by_name("highs", model, options)
 
 
 def near(value, rel=1e-6):

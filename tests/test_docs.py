@@ -15,7 +15,7 @@ import mecopt
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = ["solve", "compare", "evaluate", "strategies", "generate", "tradeoff", "study", "paper"]
-COMMANDS += ["dataset", "model", "report", "compile"]
+COMMANDS += ["dataset", "model", "report", "compile", "solvers"]
 
 
 def blocks(page):

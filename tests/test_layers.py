@@ -56,7 +56,7 @@ def test_no_modules_import_each_other_in_a_circle():
         ("mecopt.solvers", "contract backends engines strategies running user_models analysis"),
         (
             "mecopt.solvers.engines",
-            "core online convex batch frames heuristics exact slicing registry many_links "
+            "core online convex batch frames heuristics minlp exact slicing registry many_links "
             "reductions budget_relaxation whole_tasks search shortfall",
         ),
     ],

@@ -10,10 +10,7 @@ from mecopt.cli import flags
 from mecopt.cli.plotting import check_plot, save_plot
 from mecopt.cli.terminal import note, print_table, results_only
 from mecopt.display.tables import comparison_table, tradeoff_table
-from mecopt.display.text_table import TextTable
 from mecopt.files.saving import as_json
-from mecopt.models.errors import printable
-from mecopt.models.problem.features import known_features
 from mecopt.solvers.contract.registry import DEFAULT_STRATEGY
 
 
@@ -94,37 +91,3 @@ def tradeoff(
     else:
         print_table(tradeoff_table(curve))
     save_plot(plot, "tradeoff", curve)
-
-
-def strategies(plugin: flags.Plugins = None) -> None:
-    """List the strategies, their options, and the features that they support.
-
-    \b
-    Example:
-      mecopt strategies --plugin examples/my_strategy.py
-    """
-    flags.load_plugins(plugin)
-    rows = [
-        [
-            name + (" (default)" if name == DEFAULT_STRATEGY else ""),
-            entry.bound,
-            _supported(entry.supports),
-            ", ".join(f"{key}={value}" for key, value in entry.defaults.items()),
-            entry.summary,
-        ]
-        for name, entry in mecopt.strategies().items()
-    ]
-    headers = ["strategy", "bound", "supports", "own options", "note"]
-    facts = {
-        "all take": "time_limit=30, gap=1e-6, seed=0",
-        "all features": ", ".join(sorted(known_features())),
-    }
-    cells = [[printable(cell) for cell in row] for row in rows]
-    print_table(TextTable(headers, cells, facts, tuple(headers)))
-
-
-def _supported(features: frozenset[str]) -> str:
-    others = known_features() - features
-    if len(others) < len(features):
-        return "all" + " but " * bool(others) + ", ".join(sorted(others))
-    return ", ".join(sorted(features))

@@ -10,6 +10,7 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.notation import (
     DATA,
     INDICES,
+    SYMBOL,
     RANGES,
     built_formulas,
     is_changed,
@@ -102,8 +103,8 @@ def _changed_line(component: Any, remark: str) -> Line:
     name = printable(component.name)
     if component.ctype is pyo.Var:
         changed = f"{remark}; its limits were changed, or it was fixed"
-        return Line(name, _defines(component) + _domain(component), remark=changed)
-    symbol = _defines(component) if component.ctype is pyo.Expression else ""
+        return Line(name, _as_written(component) + _domain(component), remark=changed)
+    symbol = _as_written(component) if component.ctype is pyo.Expression else ""
     return Line(name, symbol, remark=f"changed: {_in_pyomos_words(component)}")
 
 
@@ -137,6 +138,12 @@ def _active(model: Model, kinds: Any) -> list[Any]:
 
 def _defines(component: Any) -> str:
     return _symbol_of(stated(component))
+
+
+def _as_written(component: Any) -> str:
+    """The symbol that it defines, with its own indices and not those of a legend."""
+    found = (match[0] for match in SYMBOL.finditer(stated(component)))
+    return next((text for text in found if symbols(text) == [_defines(component)]), "")
 
 
 def _symbol_of(text: str) -> str:

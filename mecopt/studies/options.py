@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mecopt.models.errors import InputError, bad_input, quoted, unknown
+from mecopt.solvers.backends.table import Solver
 from mecopt.solvers.contract.options import COMMON_OPTIONS, Options
 from mecopt.solvers.running.run import Request, written_options
 
@@ -60,7 +61,7 @@ def with_options(
         for spec in _swept_specs(key, requests):
             changed[spec] = request = _changed(changed[spec], option, value)
             own = vars(Options(**request.common)) if option in COMMON_OPTIONS else request.own
-            read[key] = own[option]
+            read[key] = str(own[option]) if isinstance(own[option], Solver) else own[option]
     return changed, read
 
 

@@ -56,8 +56,8 @@ class Frame:
         devices: In place of lists, a dictionary as in a file, or a `Device`, for each device. One
             value for all then serves those that give none.
         length: T, in s.
-        charger_power: P, in W. In the time a, a device harvests μ P h a joules.
-        charger_efficiency: μ.
+        charger_power: p, in W. In the time a, a device of gain g harvests ζ p g a joules.
+        charger_efficiency: ζ.
         overhead: v, the bits that are sent for each bit of work.
         channel: The radio band. The paper's by default.
     """
@@ -227,7 +227,7 @@ class Frame:
 
     @property
     def harvest_power(self) -> float:
-        """μ P, in W: a device harvests this times its gain. 0 without a charger."""
+        """ζ p, in W: a device harvests this times its gain. 0 without a charger."""
         return self.charger_efficiency * (self.charger_power or 0.0)
 
     def columns(self) -> dict[str, Floats]:

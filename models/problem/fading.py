@@ -41,7 +41,7 @@ class Fading:
         """For a description."""
         shadowing = [f"{self.shadowing:g} dB of shadowing"] * bool(self.shadowing)
         if isinstance(self.multipath, Rician):
-            return [f"Rician fading with K = {_in_decibels(self.multipath.k)}", *shadowing]
+            return [f"Rician fading with a factor of {_in_decibels(self.multipath.k)}", *shadowing]
         return ["Rayleigh fading"] * bool(self.multipath) + shadowing
 
     def cells(self) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """Solver backends: any Pyomo model in, values out.
 
-The solvers are `ipopt`, `scip`, and through `by_name` any other that Pyomo knows. Each returns an
-`outcome`. A model passes through the folders in this order:
+Each solver has a row in the `table`, and `dispatch` runs it: `ipopt`, `scip`, or through `by_name`
+any other that Pyomo knows. Each returns an `outcome`. A model passes through these folders:
 
     reading       the model in standard form; what no solver could carry is refused by name
     scaling       a typical size for each variable and row, and a copy in those units
@@ -11,5 +11,5 @@ The solvers are `ipopt`, `scip`, and through `by_name` any other that Pyomo know
 Only `p1` knows the rows of our own formulations. `arguments`, `availability`, `option_files` and
 `silence` prepare a solver's run.
 
-Nothing is imported here, so that `availability` and `silence` load without Pyomo.
+Nothing is imported here, so that `table`, `availability` and `silence` load without Pyomo.
 """

@@ -1,138 +1,187 @@
-"""Any other solver that Pyomo knows by name."""
+"""A solver through Pyomo's classic interface, told what its row of the table says."""
 
 import math
 import re
+import subprocess
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.tempfiles import TempfileManager
+from pyomo.opt.solver import SystemCallSolver
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from mecopt.models.errors import (
-    InfeasibleError,
-    SolverError,
-    UnsupportedError,
-    bad_input,
-    describe,
-    quoted,
-    unknown,
-)
-from mecopt.models.formulations.algebra import Model
-from mecopt.solvers.backends import arguments
-from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
-from mecopt.solvers.backends.option_files import without_stray_options
+from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, describe
+from mecopt.solvers.backends.availability import installed_interface, why_missing
 from mecopt.solvers.backends.outcome import CONVERGED, FINISHED, SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.reading.components import refusal
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
-from mecopt.solvers.backends.scip import PARAMETERS, check_functions
+from mecopt.solvers.backends.scip import check_functions
 from mecopt.solvers.backends.silence import silenced
+from mecopt.solvers.backends.table import Solver
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 
+_Ending = pyo.TerminationCondition
 _ENDINGS = {
-    pyo.TerminationCondition.optimal: GAP_REACHED,
-    pyo.TerminationCondition.globallyOptimal: GAP_REACHED,
-    pyo.TerminationCondition.locallyOptimal: CONVERGED,
-    pyo.TerminationCondition.feasible: CONVERGED,
-    pyo.TerminationCondition.maxTimeLimit: TIME_LIMIT,
-    pyo.TerminationCondition.userInterrupt: INTERRUPTED,
-    pyo.TerminationCondition.maxIterations: SOLVER_LIMIT,
-    pyo.TerminationCondition.maxEvaluations: SOLVER_LIMIT,
-    pyo.TerminationCondition.minFunctionValue: SOLVER_LIMIT,
-    pyo.TerminationCondition.resourceInterrupt: SOLVER_LIMIT,
+    _Ending.optimal: GAP_REACHED,
+    _Ending.globallyOptimal: GAP_REACHED,
+    _Ending.locallyOptimal: CONVERGED,
+    _Ending.feasible: CONVERGED,
+    _Ending.maxTimeLimit: TIME_LIMIT,
+    _Ending.userInterrupt: INTERRUPTED,
+    _Ending.maxIterations: SOLVER_LIMIT,
+    _Ending.maxEvaluations: SOLVER_LIMIT,
+    _Ending.minFunctionValue: SOLVER_LIMIT,
+    _Ending.resourceInterrupt: SOLVER_LIMIT,
+    _Ending.intermediateNonInteger: SOLVER_LIMIT,
 }
 # Some interfaces have no word for a limit. With a point in hand, these are taken as one.
-_UNNAMED = (pyo.TerminationCondition.unknown, pyo.TerminationCondition.other)
-_LINEAR_ONLY = ("highs", "glpk", "cbc")
+_UNNAMED = (_Ending.unknown, _Ending.other)
 _USUAL_ARGUMENT = re.compile(r"(key|keyword argument) '(load_solutions|options|timelimit)'")
-_WITHOUT_SOS = ("highs", "glpk")
-# By a word in a solver's name: its option for the relative gap, and tighter tolerances.
-_KNOWN: dict[str, tuple[str, dict[str, Any]]] = {
-    "highs": ("mip_rel_gap", {"mip_feasibility_tolerance": 1e-9}),
-    "scip": ("limits/gap", PARAMETERS),
-    "gurobi": ("MIPGap", {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9, "OptimalityTol": 1e-9}),
-}
-
-
-def check_solver(name: str) -> None:
-    """Refuse a solver that Pyomo does not know, or that is not installed."""
-    if not isinstance(name, str):
-        raise bad_input(f'must be a name, such as "highs", not {quoted(name)}.', "solver")
-    with silenced(), LoggingIntercept(module="pyomo"):
-        try:
-            available = pyo.SolverFactory(name).available(exception_flag=False)
-        except Exception:  # Each interface raises in its own way.
-            available = False
-    if not available and name not in pyo.SolverFactory:
-        raise unknown("solver", name, pyo.SolverFactory)
-    if not available:
-        raise UnsupportedError(f"Pyomo cannot find the solver {quoted(name)}. Install it first.")
+# With such an option, "optimal" may mean less than our gap.
+_PRUNING_OPTION = re.compile("gap|ratio|allow|cuto|incr", re.IGNORECASE)
+_CURE = "Use SCIP. A smooth and convex inequality needs only convex=True."
+# A log has eight digits.
+_LOG_ROUNDING = 5e-8
+# A solver that counts its threads' time together stops early by the clock on the wall.
+_MOST_OF_THE_TIME = 0.4
 
 
 def solve_by_name(
-    name: str, model: Model, *, time_limit: float, gap: float, options: Mapping[str, Any] | None
+    solver: Solver, deadline: float, gap: float, users: Mapping[str, Any], form: StandardForm
 ) -> Outcome:
-    """Solve a scaled copy through Pyomo's classic interface, and load the point that it finds."""
-    deadline = clock.now() + time_limit
-    settings = without_stray_options(name) | arguments.settings(options)
-    return solve_checked(model, partial(_solve, name, deadline, gap, settings), deadline)
-
-
-def _solve(
-    name: str, deadline: float, gap: float, settings: dict[str, Any], form: StandardForm
-) -> Outcome:
-    copy, solver = ScaledCopy(form), pyo.SolverFactory(name)
-    time_limit = max(deadline - clock.now(), 1e-3)
-    _check_supported(name, copy.form)
-    for word, (gap_option, tolerances) in _KNOWN.items():
-        if word in name:
-            settings = {gap_option: gap, **tolerances, **settings}
-    limit = {"timelimit": math.ceil(time_limit)} if math.isfinite(time_limit) else {}
+    """Solve a scaled copy, and load the point that it finds. `users` are the user's options."""
+    copy = ScaledCopy(form)
+    _check_supported(solver, form)
+    # A log's numbers have either sign when maximizing.
+    copy.model.objective.set_value(form.sign * copy.model.objective.expr)
+    copy.model.objective.sense = pyo.minimize
+    settings = {**solver.silence, **solver.tolerances, **({solver.gap: gap} if solver.gap else {})}
+    seconds = max(deadline - clock.now(), 1e-3)
     try:
-        with silenced():
-            if isinstance(solver, PersistentSolver):
-                solver.set_instance(copy.model)
-            results = solver.solve(copy.model, load_solutions=False, options=settings, **limit)
-            ending = results.solver.termination_condition
-            if found := (ending in _ENDINGS or ending in _UNNAMED) and len(results.solution) > 0:
-                # Pyomo would not load the point of a run that was cut short.
-                results.solver.status = pyo.SolverStatus.ok
-                copy.model.solutions.load_from(results)
+        results, log = _run(solver, copy, seconds, settings, users)
+    except subprocess.TimeoutExpired:
+        return Outcome(TIME_LIMIT, None, None, 0)
+
+    ending, is_late = results.solver.termination_condition, _is_late(deadline, seconds)
+    if ending == _Ending.infeasible or (
+        ending == _Ending.infeasibleOrUnbounded and _is_boxed(form)
+    ):
+        if is_late and clock.now() >= deadline:  # Some say so of a search that was cut short.
+            return Outcome(TIME_LIMIT, None, None, 0)
+        raise InfeasibleError(f"the model is infeasible, according to {solver.name}.")
+    found = (ending in _ENDINGS or ending in _UNNAMED) and len(results.solution) > 0
+    if ending not in _ENDINGS and not found and not (ending in _UNNAMED and is_late):
+        raise SolverError(f"{solver.name} stopped with the status {ending}.")
+    stopped = _ENDINGS.get(ending, SOLVER_LIMIT)
+    objective = _loaded(solver, copy, results, stopped) if found else None
+
+    least = None if objective is None else form.sign * objective / form.objective.size
+    bound = results.problem.lower_bound if solver.bound is None else _logged(solver.bound, log)
+    gap = float(users.get(solver.gap, gap)) if solver.gap else 0.0
+    if solver.bound is not None and least is not None:
+        is_ours = not any(_PRUNING_OPTION.search(key) for key in users if key != solver.gap)
+        if stopped == GAP_REACHED and solver.gap and is_ours:
+            # A search that is complete logs no bound, but has pruned nothing better than this.
+            bound = max(least - gap * abs(least), -math.inf if bound is None else bound)
+        elif stopped == CONVERGED and bound is not None:
+            is_closed = least - bound <= (gap + 2 * _LOG_ROUNDING) * abs(least)
+            stopped = GAP_REACHED if is_closed else SOLVER_LIMIT
+        bound = None if bound is None else min(bound, least)
+    if stopped == SOLVER_LIMIT and is_late:
+        stopped = TIME_LIMIT
+    return Outcome(stopped, objective, copy.unscaled(bound and form.sign * bound), 1)
+
+
+def _is_late(deadline: float, seconds: float) -> bool:
+    return deadline - clock.now() <= (1 - _MOST_OF_THE_TIME) * seconds < math.inf
+
+
+def _is_boxed(form: StandardForm) -> bool:
+    """Whether the objective's variables are bounded, so that it is too."""
+    ends = (form.bounds(c)[form.sign * a < 0] for c, a in form.objective.linear)
+    return form.objective.nonlinear is None and all(map(math.isfinite, ends))
+
+
+def _run(
+    solver: Solver,
+    copy: ScaledCopy,
+    seconds: float,
+    settings: dict[str, Any],
+    users: Mapping[str, Any],
+) -> tuple[Any, str]:
+    """Pyomo's results, and the solver's log."""
+    if (name := installed_interface(solver)) is None:
+        raise UnsupportedError(why_missing(solver))
+    try:
+        with (
+            silenced(python_too=solver.prints),
+            LoggingIntercept(module="pyomo.opt"),
+            TempfileManager.push(),
+        ):
+            interface, limit = pyo.SolverFactory(name), {}
+            if math.isfinite(seconds) and solver.time_limit is None:
+                limit = {"timelimit": math.ceil(seconds)}
+            elif math.isfinite(seconds) and solver.time_limit is not None:
+                settings[solver.time_limit] = seconds
+                if isinstance(interface, SystemCallSolver):
+                    # Pyomo then kills the program. That is only for one that overruns by far.
+                    limit = {"timelimit": math.ceil(3 * seconds + 2)}
+            if isinstance(interface, PersistentSolver):
+                interface.set_instance(copy.model)
+            results = interface.solve(
+                copy.model, load_solutions=False, options={**settings, **users}, **limit
+            )
+            return results, str(getattr(interface, "_log", ""))
+    except subprocess.TimeoutExpired:
+        raise
     except Exception as error:
         if isinstance(error, TypeError | ValueError) and _USUAL_ARGUMENT.search(str(error)):
             raise UnsupportedError(
-                f"{name} does not take a time limit and options as Pyomo's other solvers do, or "
-                'hand back its point before loading it. Use "scip", "highs" or another of those.'
+                f"{solver.name} does not take a time limit and options as Pyomo's other solvers "
+                "do, or hand back its point before loading it. See `mecopt solvers` for others."
             ) from error
-        raise SolverError(f"{name} stopped with an error: {describe(error)}") from error
-    if ending == pyo.TerminationCondition.infeasible:
-        raise InfeasibleError(f"the model is infeasible, according to {name}.")
-    if ending not in _ENDINGS and not found:
-        raise SolverError(f"{name} stopped with the status {ending}.")
-    stopped, objective = _ENDINGS.get(ending, SOLVER_LIMIT), None
-    if found and (ignored := copy.violated_discrete()) is None:
-        copy.load_back()
-        objective = copy.objective()
-    elif found and stopped in FINISHED:
-        raise refusal(
-            ignored, f"is discrete (an integer or an SOS), which {name} ignored. Use SCIP."
-        )
-    bound = results.problem.lower_bound if copy.form.sign > 0 else results.problem.upper_bound
-    return Outcome(stopped, objective, copy.unscaled(bound), 1)
+        fault = copy.in_original_names(describe(error))
+        raise SolverError(f"{solver.name} stopped with an error: {fault}") from error
 
 
-def _check_supported(name: str, form: StandardForm) -> None:
-    """Name the part that a solver is known not to take. Its own error would name the copy's."""
+def _loaded(solver: Solver, copy: ScaledCopy, results: Any, stopped: str) -> float | None:
+    """Load the point and give its objective, unless it is only where a search was cut short."""
+    results.solver.status = pyo.SolverStatus.ok  # Or Pyomo would not load it.
+    copy.model.solutions.load_from(results)
+    ignored = copy.violated_discrete()
+    if ignored is not None and stopped in FINISHED:
+        fault = f"is discrete (an integer or an SOS), which {solver.name} ignored. Use SCIP."
+        raise refusal(ignored, fault)
+    if ignored is not None or not (stopped in FINISHED or copy.is_feasible()):
+        return None
+    copy.load_back()
+    return copy.objective()
+
+
+def _logged(pattern: str, log: str) -> float | None:
+    try:
+        bound = float([match[1] for match in re.finditer(pattern, log)][-1])
+    except (IndexError, TypeError, ValueError):
+        return None
+    return bound - _LOG_ROUNDING * abs(bound)
+
+
+def _check_supported(solver: Solver, form: StandardForm) -> None:
+    """Name the part that a solver does not take. Its own error would name the copy's."""
+    name = solver.name
     if "scip" in name:
         check_functions(form)
-    if form.ordered_sets and any(word in name for word in _WITHOUT_SOS):
+    if form.ordered_sets and "sos" not in solver.takes:
         raise refusal(form.ordered_sets[0].source, f"is an SOS, which {name} lacks. Use SCIP.")
-    if any(word in name for word in _LINEAR_ONLY):
+    integer = next((variable for variable in form.variables if variable.is_integer()), None)
+    if integer is not None and "integer" not in solver.takes:
+        raise refusal(integer, f"is discrete, and {name} is not. Relax it, fix it, or use SCIP.")
+    if "nonlinear" not in solver.takes:
         # HiGHS takes a quadratic objective, but not with integers.
-        has_integers = any(variable.is_integer() for variable in form.variables)
-        for row in [form.objective, *form.rows] if has_integers else form.rows:
+        for row in form.rows if integer is None else [form.objective, *form.rows]:
             if row.nonlinear is not None:
-                raise refusal(row.source, f"is not linear, as {name} needs it to be. Use SCIP.")
+                raise refusal(row.source, f"is not linear, as {name} needs it to be. {_CURE}")

@@ -13,7 +13,7 @@ from mecopt.models.arrays import Floats
 from mecopt.models.errors import InfeasibleError, SolverError, bad_input, quoted
 from mecopt.models.formulations.algebra import Model
 from mecopt.solvers.backends import arguments
-from mecopt.solvers.backends.availability import require
+from mecopt.solvers.backends.availability import missing, require
 from mecopt.solvers.backends.derivatives.callbacks import Callbacks
 from mecopt.solvers.backends.feasibility.checked_solve import solve_checked, violation_policy
 from mecopt.solvers.backends.outcome import CONVERGED, SOLVER_LIMIT, Outcome, with_offset
@@ -23,18 +23,15 @@ from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.reading.variables import finite_value, values_kept_on_failure
 from mecopt.solvers.backends.scaling.typical_sizes import with_typical_sizes
 from mecopt.solvers.backends.silence import exclusive, silenced
+from mecopt.solvers.backends.table import IPOPT
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import TIME_LIMIT
 
 _DEFAULTS = {
-    "print_level": 0,
-    "sb": "yes",
+    **IPOPT.silence,
     # By default it reads any ipopt.opt in the working folder.
     "option_file_name": "",
-    "tol": 1e-10,
     "mu_strategy": "adaptive",
-    # By default Ipopt widens every bound a little, which would let a power exceed its limit.
-    "bound_relax_factor": 0.0,
     # "Acceptable" counts as solved below, so it must be nearly as strict.
     "acceptable_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-8,
@@ -42,8 +39,12 @@ _DEFAULTS = {
     # Without this, a NaN in a derivative can crash the linear solver.
     "check_derivatives_for_naninf": "yes",
 }
+# Rows that meet, as at fixed binaries, leave no interior unless the bounds give a little.
+_WITH_INTERIOR = {"bound_relax_factor": 1e-10, "honor_original_bounds": "yes"}
 # From ApplicationReturnStatus, in Ipopt's IpReturnCodes_inc.h.
 _INFEASIBLE, _MOST_ITERATIONS = 2, -1
+# Too small a step, a failed restoration, and an error in computing the step.
+_STUCK = (3, -2, -3)
 # Solved, acceptable, stopped by our callback, out of CPU time, and out of wall time.
 _ENDINGS = {0: CONVERGED, 1: CONVERGED, 5: TIME_LIMIT, -4: TIME_LIMIT, -5: TIME_LIMIT}
 
@@ -74,7 +75,7 @@ def solve_with_ipopt(
     """
     deadline = clock.now() + arguments.seconds(time_limit)
     convex, settings = arguments.convexity(convex, model), arguments.settings(options)
-    solve = _ipopt(model, deadline, convex, settings)
+    solve = ipopt_solver(model, deadline, convex, settings)
     return solve_checked(model, solve, deadline, violation_policy(settings))
 
 
@@ -86,24 +87,32 @@ def solve_unchecked(
     options: Mapping[str, Any] | None = None,
 ) -> Outcome:
     """`solve_with_ipopt` for a model of ours, whose point goes to the evaluator or is rounded."""
-    solve = _ipopt(model, clock.now() + time_limit, convex, options or {})
+    solve = ipopt_solver(model, clock.now() + time_limit, convex, options or {})
     with values_kept_on_failure(model):
         form = with_typical_sizes(model)
         return with_offset(solve(form), form.offset)
 
 
-def _ipopt(
-    model: Model, deadline: float, convex: bool, settings: Mapping[str, Any]
+def ipopt_solver(
+    model: Model,
+    deadline: float,
+    convex: bool,
+    settings: Mapping[str, Any],
+    tolerances: Mapping[str, Any] = IPOPT.tolerances,
 ) -> Callable[[StandardForm], Outcome]:
+    """What `solve_checked` takes."""
     require("cyipopt")
-    return partial(_solve, model, deadline, convex, settings)
+    return partial(_solve, model, deadline, convex, settings, tolerances)
 
 
 def _solve(
-    model: Model, deadline: float, convex: bool, settings: Mapping[str, Any], form: StandardForm
+    model: Model,
+    deadline: float,
+    convex: bool,
+    settings: Mapping[str, Any],
+    tolerances: Mapping[str, Any],
+    form: StandardForm,
 ) -> Outcome:
-    import cyipopt
-
     _check_smooth(form)
     constant = form.objective.constant
     if not form.variables:
@@ -113,14 +122,16 @@ def _solve(
     with np.errstate(all="ignore"):
         callbacks = Callbacks(form, lambda: clock.now() < deadline)
         box, limits = callbacks.box, callbacks.limits
-        nlp = cyipopt.Problem(len(box), len(limits), callbacks, *box.T.copy(), *limits.T.copy())
-        with silenced():
-            for key, value in {**_DEFAULTS, **settings}.items():
-                _set_option(nlp, key, value)
-        start = np.clip(_start(form), *box.T)
+        start, usual = np.clip(start_of(form), *box.T), {**_DEFAULTS, **tolerances}
         callbacks.objective(start)
-        with exclusive():
-            x, info = nlp.solve(start)
+        # `tol` is relative to the multipliers, which grow without limit where rows meet. This
+        # tolerance is not, so it is what keeps the objective exact there.
+        steepness = np.nan_to_num(np.abs(callbacks.gradient(start)).max(), nan=1.0, posinf=1.0)
+        if isinstance(tol := settings.get("tol", usual.get("compl_inf_tol")), float):
+            usual["compl_inf_tol"] = min(tol * max(float(steepness), 1.0), max(tol, 1e-4))
+        x, info = _iterate(callbacks, start, usual | dict(settings))
+        if info["status"] in _STUCK and "bound_relax_factor" not in settings:
+            x, info = _iterate(callbacks, start, usual | _WITH_INTERIOR | dict(settings))
         stopped = _ending(info, convex, settings)
         bound = _dual_bound(callbacks, x, info["mult_g"], box, limits) if convex else -math.inf
         solved, unit = stopped == CONVERGED, form.sign * form.objective.size
@@ -143,6 +154,28 @@ def _solve(
         bound=bound * unit + constant if math.isfinite(bound) else None,
         iterations=callbacks.iterations,
     )
+
+
+def local_optimum(callbacks: Callbacks, start: Floats) -> Floats | None:
+    """Where Ipopt ends within the callbacks' box, feasible or not. The caller checks the point."""
+    if missing("cyipopt"):
+        return None
+    options = {**_DEFAULTS, **IPOPT.tolerances, **_WITH_INTERIOR, "max_iter": 200}
+    x, _ = _iterate(callbacks, start, options)
+    return np.clip(x, *callbacks.box.T) if np.isfinite(x).all() else None
+
+
+def _iterate(callbacks: Callbacks, start: Floats, options: Mapping[str, Any]) -> tuple[Floats, Any]:
+    import cyipopt
+
+    box, limits = callbacks.box, callbacks.limits
+    nlp = cyipopt.Problem(len(box), len(limits), callbacks, *box.T.copy(), *limits.T.copy())
+    with silenced():
+        for key, value in options.items():
+            _set_option(nlp, key, value)
+    with exclusive():
+        x, info = nlp.solve(start)
+    return x, info
 
 
 def _add_dummy_variables(form: StandardForm) -> None:
@@ -183,7 +216,7 @@ def _set_option(nlp: Any, key: str, value: Any) -> None:
     )
 
 
-def _start(form: StandardForm) -> Floats:
+def start_of(form: StandardForm) -> Floats:
     """The variables' values, or their typical sizes."""
     pairs = zip(map(finite_value, form.variables), form.sizes, strict=True)
     return np.array([1.0 if value is None else value / size for value, size in pairs])

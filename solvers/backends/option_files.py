@@ -4,28 +4,24 @@ from pathlib import Path
 from typing import Any
 
 from mecopt.models.errors import UnsupportedError, quoted
+from mecopt.solvers.backends.table import GUROBI, Solver
 
-# By a word in a solver's name.
-_FILES = {
-    "bonmin": "bonmin.opt",
-    "couenne": "couenne.opt",
-    "ipopt": "ipopt.opt",
-    "scip": "scip.set",
-}
 # These say where the licence is, and nothing of the solve.
 _GUROBI_ACCESS = ("cloud", "computeserver", "cs", "license", "server", "token", "wls", "username")
 
 
-def without_stray_options(solver: str) -> dict[str, Any]:
+def without_stray_options(solver: Solver) -> dict[str, Any]:
     """Options that undo such a file's. Where none can, the file is refused by name."""
-    if "gurobi" in solver and Path("gurobi.env").is_file():
-        return _gurobis_defaults(Path("gurobi.env"))
+    if solver.option_file is None or not Path(solver.option_file).is_file():
+        return {}
+    if solver.option_file == GUROBI.option_file:
+        own = {*solver.silence, *solver.tolerances, solver.gap, solver.time_limit}
+        defaults = _gurobis_defaults(Path(solver.option_file))
+        return {name: value for name, value in defaults.items() if name not in own}
     # SCIP as a library reads no file.
-    if not solver.endswith(("_direct", "_persistent")):
-        for word, name in _FILES.items():
-            if word in solver and Path(name).is_file():
-                raise _refusal(solver, name)
-    return {}
+    if solver.interface[0].endswith(("_direct", "_persistent")):
+        return {}
+    raise _refusal(solver.name, solver.option_file)
 
 
 def _gurobis_defaults(file: Path) -> dict[str, Any]:

@@ -18,15 +18,10 @@ from mecopt.solvers.backends.reading.components import refusal
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.scaling.scaled_copy import ScaledCopy
 from mecopt.solvers.backends.silence import silenced
+from mecopt.solvers.backends.table import SCIP
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
 
-PARAMETERS: dict[str, Any] = {
-    "numerics/feastol": 1e-8,
-    # By default SCIP cuts off every point at which a logarithm's argument is below 1e-9.
-    "expr/log/minzerodistance": 0.0,
-    "display/verblevel": 0,
-}
 # Cuts gain little against big Ms, and by default SCIP spends seconds on them before it branches.
 BRANCH_EARLY = {
     "separating/maxroundsroot": 5,
@@ -118,7 +113,8 @@ def _solve(
     warm_start = warm_start and None not in starts
     handover = _HANDOVER_SECONDS_PER_VARIABLE * len(copy.form.variables)
     parameters = {
-        **PARAMETERS,
+        **SCIP.silence,
+        **SCIP.tolerances,
         "constraints/nonlinear/assumeconvex": convex,
         # Substituting variables lets SCIP rewrite a convex row into one that is convex only at
         # integer points. It would still assume convexity, and prove a false bound.

@@ -5,9 +5,9 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import cache
-from typing import Any
+from typing import Any, TextIO, cast
 
 from mecopt.solvers.contract import clock
 
@@ -34,11 +34,12 @@ def exclusive() -> Iterator[None]:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
+def silenced(*, python_too: bool = False) -> Iterator[None]:
     """Run a solver exclusively, and drop what it prints through C's streams.
 
     `sys.stdout`, `sys.stderr` and the descriptors 1 and 2 belong to every thread, so they are never
     redirected. Pyomo would swap them for a pipe, which also blocks SCIP for ever once it is full.
+    With `python_too`, a filter stands before `sys.stdout`, and drops what this thread alone prints.
     """
     with exclusive(), ExitStack() as stack:
         from pyomo.common import tee
@@ -48,7 +49,22 @@ def silenced() -> Iterator[None]:
         tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE
         for stream in _c_streams():
             stack.enter_context(_muted(stream))
+        if python_too and sys.stdout is not None:
+            stack.enter_context(redirect_stdout(cast(TextIO, _OtherThreads(sys.stdout))))
         yield
+
+
+class _OtherThreads:
+    """A stream that passes on only what other threads write."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._muted = stream, threading.get_ident()
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.get_ident() == self._muted else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 class _GnuFile(ctypes.Structure):

@@ -29,6 +29,12 @@ class Between(NamedTuple):
     most: int
 
 
+class LookedUp(NamedTuple):
+    """An option that is a name. What it names takes its place, and so reaches workers and keys."""
+
+    find: Callable[[Any], Any]
+
+
 @dataclass(frozen=True)
 class Strategy:
     """A registered way to solve problems. See `strategy`."""
@@ -88,6 +94,8 @@ def _coerce(value: Any, parameter: inspect.Parameter) -> Any:
     for limits in getattr(parameter.annotation, "__metadata__", ()):
         if isinstance(limits, Between):
             return units.whole_number(value, parameter.name, *limits)
+        if isinstance(limits, LookedUp):
+            return limits.find(value)
     kind = type(parameter.default)
     if not isinstance(value, str) or kind not in (bool, int, float):
         return value

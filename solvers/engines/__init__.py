@@ -5,6 +5,7 @@
     convex       the best continuous decisions for given places and order
     batch        many plans at once
     heuristics   schedules without a bound
+    minlp        the Pyomo models, by a general solver
     exact        proofs under queues, and for task graphs
     slicing      proofs under slices
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
@@ -29,7 +29,6 @@ from mecopt.models.schedule.evaluator import simulate
 from mecopt.models.schedule.placement import Placement
 from mecopt.solvers.backends.p1.precision import check_model_resolvable
 from mecopt.solvers.backends.repair import nearby_schedules
-from mecopt.solvers.backends.scip import BRANCH_EARLY
 from mecopt.solvers.contract import clock
 from mecopt.solvers.contract.options import Options
 from mecopt.solvers.contract.result import leeway, overruns
@@ -52,7 +51,7 @@ class Adapter(ABC):
     supports: ClassVar[frozenset[str]]
     has_outer_approximation = False
     holds_every_schedule = True
-    scip_options: Mapping[str, Any] = {}
+    has_big_ms = False
 
     def __init__(self, model: Model) -> None:
         features.require(model.problem, self.supports, "solve_model")
@@ -137,7 +136,7 @@ class _PositionalP1(Adapter):
 
 class _GeneralP1(Adapter):
     supports = features.PARTIAL
-    scip_options = BRANCH_EARLY
+    has_big_ms = True
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)

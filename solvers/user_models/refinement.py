@@ -16,9 +16,7 @@ from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.problem.workload import CLOCK_STEPS
 from mecopt.models.schedule import Schedule
 from mecopt.models.schedule.evaluator import LateError
-from mecopt.solvers.backends import arguments
-from mecopt.solvers.backends.by_name import solve_by_name
-from mecopt.solvers.backends.feasibility.checked_solve import solve_checked
+from mecopt.solvers.backends.dispatch import solve_with
 from mecopt.solvers.backends.outcome import FINISHED, Outcome, without_offset
 from mecopt.solvers.backends.p1.chords import Chords
 from mecopt.solvers.backends.p1.outer_approximation import (
@@ -27,8 +25,7 @@ from mecopt.solvers.backends.p1.outer_approximation import (
 )
 from mecopt.solvers.backends.reading.standard_form import StandardForm
 from mecopt.solvers.backends.reading.variables import saved_values
-from mecopt.solvers.backends.scip import scip_solver
-from mecopt.solvers.contract import clock
+from mecopt.solvers.backends.table import Solver
 from mecopt.solvers.contract.infeasibility import no_schedule_found
 from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT, Options
 from mecopt.solvers.contract.result import (
@@ -52,8 +49,6 @@ _LARGEST_DUAL = 100.0
 _LATENESS = 5e-8
 # A nonconvex search may not end by itself, and margins or a bound may have to follow it.
 _SEARCH_SHARE = 0.4
-# Solvers whose bounds hold without convexity, by a word in their names.
-_GLOBAL_SOLVERS = ("scip", "baron", "couenne", "gurobi")
 _SLACK_ROWS = "the optimum without the added rows meets them"
 
 
@@ -65,7 +60,7 @@ class Refinement:
         adapter: Adapter,
         form: StandardForm,
         changes: Changes,
-        solver: str,
+        solver: Solver,
         convex: bool,
         options: Options,
         solver_options: Mapping[str, Any] | None,
@@ -77,7 +72,7 @@ class Refinement:
         # The user's promise covers only the user's part.
         self.is_stock_convex = not nonconvex_rows(self.model)
         self.convex = (convex or self.check.are_linear) and self.is_stock_convex
-        self.can_use_chords = (convex or self.check.are_linear) and solver == "scip"
+        self.can_use_chords = (convex or self.check.are_linear) and solver.is_scip
         self.sign = 1 if self.check.objective.is_minimizing() else -1
         self.incumbent: tuple[Schedule, Callable[[], None]] | None = None
         self.incumbent_value, self.bound = math.inf, -math.inf
@@ -90,7 +85,7 @@ class Refinement:
     def search(self, block: Model) -> None:
         """Go round until the gap closes, a limit is reached or no row is left to add."""
         approximation, nonlinear_rows = None, self.changes.nonlinear_rows
-        if self.adapter.has_outer_approximation and (self.solver != "scip" or not self.convex):
+        if self.adapter.has_outer_approximation and (self.solver.needs_tangents or not self.convex):
             approximation = OuterApproximation(self.model, block, self.problem, nonlinear_rows)
             for row in nonlinear_rows.values():
                 row.deactivate()
@@ -202,7 +197,7 @@ class Refinement:
 
     def _needs_no_solver(self) -> bool:
         """Whoever adds no row, or names a solver or its options, wants to see that solver run."""
-        is_usual = self.solver == "scip" and not self.solver_options
+        is_usual = self.solver.name == "scip" and not self.solver_options
         return is_usual and bool(self.changes.users_rows) and self._is_proven()
 
     def _solve(self, is_relaxation: bool) -> Outcome | None:
@@ -210,9 +205,11 @@ class Refinement:
         if self.solves and (stopped := self.options.should_stop()):
             self.stopped = stopped
             return None
-        trusted = self.convex or any(word in self.solver for word in _GLOBAL_SOLVERS)
+        has_curves = any(row.active for row in self.changes.nonlinear_rows.values())
+        is_global = "global" in self.solver.takes and not (self.solver.tangents and has_curves)
+        trusted = self.convex or is_global
         # On splits under slices, SCIP's own search now and then proves a false bound.
-        trusted = trusted and (self.is_stock_convex or "scip" not in self.solver)
+        trusted = trusted and (self.is_stock_convex or not self.solver.is_scip)
         try:
             outcome = self._call_solver()
         except InfeasibleError:
@@ -230,8 +227,8 @@ class Refinement:
             if trusted:
                 raise
             raise SolverError(
-                f"{self.solver} found no schedule, which proves nothing here. "
-                + ('Use solver="scip".' if self.solver != "scip" else "Is your part convex?")
+                f"{self.solver.name} found no schedule, which proves nothing here. "
+                + ("Is your part convex?" if self.solver.is_scip else 'Use solver="scip".')
             ) from None
         except SolverError as error:
             if self.solves and self.incumbent is not None:
@@ -254,14 +251,17 @@ class Refinement:
         time_limit, gap = self.options.remaining(), self.options.gap / 4
         if not self.is_stock_convex:
             time_limit *= _SEARCH_SHARE
-        if self.solver != "scip":
-            return solve_by_name(
-                self.solver, self.model, time_limit=time_limit, gap=gap, options=self.solver_options
-            )
-        deadline = clock.now() + time_limit
-        settings = {**self.adapter.scip_options, **arguments.settings(self.solver_options)}
-        scip = scip_solver(deadline, gap, self.convex, warm_start=True, settings=settings)
-        return solve_checked(self.model, scip, deadline)
+        return solve_with(
+            self.solver,
+            self.model,
+            time_limit,
+            gap,
+            convex=self.convex,
+            warm_start=True,
+            branch_early=self.adapter.has_big_ms,
+            options=self.solver_options,
+            policy="ignore",
+        )
 
     @cached_property
     def _needs_leniency(self) -> bool:
@@ -328,7 +328,7 @@ class Refinement:
         """Raise if the best schedule shows either bound to be false."""
         if refutes(self.incumbent_value + self.leeway, self.bound):
             cure = "Try another solver." if self.check.are_linear else "Is your part convex?"
-            raise SolverError(f"{self.solver} gave a bound that a schedule beats. {cure}")
+            raise SolverError(f"{self.solver.name} gave a bound that a schedule beats. {cure}")
         # This bound was shifted by the clock's constant less the offset, and each is rounded.
         rounding = CLOCK_STEPS * math.ulp(origin_of(self.problem).constant)
         if refutes(self.incumbent_value + self.leeway + rounding, self.unconstrained_bound):
@@ -353,8 +353,8 @@ class Refinement:
         schedule, load_values = self.incumbent
         load_values()
         stopped = self.stopped if self._is_proven() or self.stopped != GAP_REACHED else "stalled"
-        solution = Solution(schedule, None, self.iterations, stopped, self.solver)
-        result = build_result(f"model:{self.solver}", self.problem, solution, self.options)
+        solution = Solution(schedule, None, self.iterations, stopped, self.solver.name)
+        result = build_result(f"model:{self.solver.name}", self.problem, solution, self.options)
         objective = self.sign * self.incumbent_value + self.check.offset
         proven = max(self.bound, self.unconstrained_bound)
         if not math.isclose(objective, result.objective, rel_tol=1e-11):

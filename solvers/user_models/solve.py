@@ -12,7 +12,7 @@ from pyomo.common.modeling import unique_component_name
 from mecopt.models.errors import bad_input
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.quantities.units import Quantity
-from mecopt.solvers.backends.by_name import check_solver
+from mecopt.solvers.backends.availability import installed_solver
 from mecopt.solvers.backends.reading.components import suffixes
 from mecopt.solvers.backends.reading.standard_form import to_standard_form
 from mecopt.solvers.backends.reading.variables import values_kept_on_failure
@@ -45,8 +45,8 @@ def solve_model(
     A `dual` suffix receives each row's shadow price, at the result's discrete choices.
 
     Args:
-        model: From `build_model`, or from `p3_model` for a problem that needs format 2 or 3.
-        solver: "scip", or the name of any other Pyomo solver that takes integer variables.
+        model: From `build_model`, or from `p3_model` for a problem that is not classic.
+        solver: A name from `mecopt solvers`, or of any other solver that Pyomo knows.
         convex: A promise that your nonlinear constraints and objective are convex.
         time_limit: Seconds.
         gap: The relative gap within which the result counts as optimal.
@@ -60,16 +60,14 @@ def solve_model(
     with exclusive():
         form = to_standard_form(model)
         adapter = adapter_for(model)
-        if solver != "scip":
-            check_solver(solver)
-        options = Options(time_limit, gap)
+        chosen, options = installed_solver(solver), Options(time_limit, gap)
         adapter.check_resolvable()
         with values_kept_on_failure(model), options.interruptible():
             changes = Changes(adapter)
             with _our_scales(model, changes):
                 with _scratch_block(model, changes) as block:
                     refinement = Refinement(
-                        adapter, form, changes, solver, bool(convex), options, solver_options
+                        adapter, form, changes, chosen, bool(convex), options, solver_options
                     )
                     refinement.search(block)
                 result = refinement.result()

@@ -12,7 +12,7 @@ MAX_VARIABLES = 100_000
 
 @by_kind(frame=lambda frame, formulation=None: 6 * len(frame) + 1)
 def variable_count(problem: Problem, formulation: str | None = None) -> int:
-    """About how many variables P1 has. The general P1's rows against cycles count too."""
+    """About how many variables P1 has. The big-M formulation's rows against cycles count too."""
     if formulation_for(problem, formulation) == "big-m":
         by_device = np.bincount(problem.device, minlength=len(problem.devices)).astype(float)
         groups = by_device if problem.sharing == "slices" else np.array([float(len(problem))])

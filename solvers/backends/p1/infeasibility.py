@@ -1,4 +1,4 @@
-"""A proof by SCIP that some tasks cannot all be run."""
+"""A proof by a general solver that some tasks cannot all be run."""
 
 import dataclasses
 import math
@@ -21,16 +21,17 @@ from mecopt.models.formulations.general.splitting.fractions import part_kept, pa
 from mecopt.models.problem import Problem
 from mecopt.models.problem.precedence import Precedence
 from mecopt.models.problem.workload import Workload
+from mecopt.solvers.backends.dispatch import solve_with
 from mecopt.solvers.backends.p1.chords import Chords
 from mecopt.solvers.backends.p1.precision import resolvable_model
-from mecopt.solvers.backends.scip import solve_with_scip
+from mecopt.solvers.backends.table import Solver
 from mecopt.solvers.contract.options import Options
 
 _MOST_ROUNDS = 6
 
 
-def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
-    """Whether SCIP proves that these tasks cannot all be run.
+def clash(solver: Solver, problem: Problem, options: Options, tasks: Ints) -> bool:
+    """Whether the solver proves that these tasks cannot all be run.
 
     The others may be dropped, and those that no deadline waits for keep only their need for a
     place, and the least energy that this costs. That loosens the problem, and leaves a horizon that
@@ -54,9 +55,10 @@ def clash(problem: Problem, options: Options, tasks: Ints) -> bool:
         hurried = problem.setting.changed(devices=devices)
         data = limited(Problem._of(_loosened(problem, needed, ahead, arcs), hurried), math.inf)
         if data.holds != "unproven":
-            return _has_no_solution(data, options, untimed(ahead))
+            return _has_no_solution(solver, data, options, untimed(ahead))
     data = limited(Problem._of(_loosened(problem, needed, timed, arcs), problem.setting), math.inf)
-    return data.holds == "every schedule" and _has_no_solution(data, options, untimed(timed))
+    is_whole = data.holds == "every schedule"
+    return is_whole and _has_no_solution(solver, data, options, untimed(timed))
 
 
 def _loosened(problem: Problem, needed: Bools, timed: Bools, arcs: Precedence | None) -> Workload:
@@ -74,7 +76,9 @@ def _loosened(problem: Problem, needed: Bools, timed: Bools, arcs: Precedence | 
     )
 
 
-def _has_no_solution(data: Data, options: Options, untimed: dict[str, Task]) -> bool:
+def _has_no_solution(
+    solver: Solver, data: Data, options: Options, untimed: dict[str, Task]
+) -> bool:
     if options.should_stop():
         return False
     try:
@@ -85,7 +89,7 @@ def _has_no_solution(data: Data, options: Options, untimed: dict[str, Task]) -> 
         for _ in range(_MOST_ROUNDS):
             # A refinement may go on for long, and the search for a schedule needs time too.
             seconds = options.remaining() / (_MOST_ROUNDS if chords else 1)
-            outcome = solve_with_scip(model, time_limit=seconds, convex=True)
+            outcome = solve_with(solver, model, seconds)
             if not (chords and outcome.objective is not None and chords.refine()):
                 break
     except InfeasibleError:

@@ -1,4 +1,4 @@
-"""The general P1's continuous relaxation by Ipopt, and its randomized rounding."""
+"""The big-M P1's continuous relaxation by Ipopt, and its randomized rounding."""
 
 import math
 from collections.abc import Iterator

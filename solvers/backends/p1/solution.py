@@ -1,4 +1,4 @@
-"""A schedule from SCIP's point in a general P1 that is convex."""
+"""A schedule from a solver's point in a big-M P1 that is convex."""
 
 import math
 from contextlib import suppress
@@ -11,15 +11,16 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.general.times import elapsed
 from mecopt.models.formulations.general.values import read_schedule
 from mecopt.models.schedule.timeline import Timeline
+from mecopt.solvers.backends.dispatch import solve_with
 from mecopt.solvers.backends.repair import first_valid, nearby_schedules
-from mecopt.solvers.backends.scip import BRANCH_EARLY, solve_with_scip
+from mecopt.solvers.backends.table import Solver
 from mecopt.solvers.contract.options import Options
 
 # By these shares of a deadline or a budget, a further solve keeps inside it.
 _MARGINS = (1e-7, 1e-6)
 
 
-def valid_solution(model: Model, options: Options) -> Timeline | None:
+def valid_solution(solver: Solver, model: Model, options: Options) -> Timeline | None:
     """The point at its own fractions and speeds, or near them. The model is used up.
 
     No pace mends a fraction that is a little off, or a device that is both late and overspent.
@@ -31,13 +32,7 @@ def valid_solution(model: Model, options: Options) -> Timeline | None:
         if margin:
             _keep_inside(model, margin)
             try:
-                outcome = solve_with_scip(
-                    model,
-                    time_limit=options.remaining(),
-                    gap=1e-7,
-                    convex=True,
-                    options=BRANCH_EARLY,
-                )
+                outcome = solve_with(solver, model, options.remaining(), 1e-7, branch_early=True)
             except (InfeasibleError, SolverError):
                 return None
             if outcome.objective is None:

@@ -1,6 +1,7 @@
 """A copy of a model in which every variable and row is about 1 in size."""
 
 import math
+import re
 from collections import Counter
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, PowExpression
 from pyomo.core.expr.visitor import evaluate_expression
 
-from mecopt.models.errors import quoted
+from mecopt.models.errors import printable, quoted
 from mecopt.models.formulations.algebra import Expression
 from mecopt.solvers.backends.reading.components import refusal
 from mecopt.solvers.backends.reading.expressions import is_number
@@ -20,7 +21,7 @@ from mecopt.solvers.backends.scaling.factoring import Factored, factored
 
 # SCIP and HiGHS drop a coefficient this small.
 _READ_AS_ZERO = 1e-9
-_MATTERS = 1e-6
+_MATTERS, _ROUGHLY = 1e-6, 1e-4
 _NOT_WHOLE = 0.73
 
 
@@ -47,9 +48,13 @@ class ScaledCopy:
 
         model.rows, model.multiples = pyo.ConstraintList(), pyo.VarList()
         self._multiples: dict[int, Any] = {}
+        self._sources: dict[int, Any] = {}
         for row in form.rows:
             lower, upper = row.lower / row.size, row.upper / row.size
             body = self._scaled(row)
+            self._sources |= dict.fromkeys(
+                range(len(model.rows) + 1, len(model.rows) + 3), row.source
+            )
             if lower == upper:
                 model.rows.add(body == lower)
                 continue
@@ -125,6 +130,28 @@ class ScaledCopy:
             if used and used[-1] - used[0] >= level:
                 return source
         return None
+
+    def is_feasible(self) -> bool:
+        """Whether the copy's values nearly meet its rows. A search cut short may leave any."""
+        try:
+            values = ((row, evaluate_expression(row.body)) for row in self.model.rows.values())
+            return all(
+                (row.lb is None or value >= row.lb - _ROUGHLY)
+                and (row.ub is None or value <= row.ub + _ROUGHLY)
+                for row, value in values
+            )
+        except (ArithmeticError, TypeError, ValueError):
+            return False
+
+    def in_original_names(self, message: str) -> str:
+        """A solver's message, with the model's own names for the copy's rows and variables."""
+        parts = {"rows": self._sources, "x": dict(enumerate(self.form.variables))}
+
+        def name(match: re.Match[str]) -> str:
+            part = parts[match[1]].get(int(match[2]))
+            return match[0] if part is None else printable(part.name)
+
+        return re.sub(r"\b(rows|x)\[(\d+)\]", name, message)
 
     def unscaled(self, objective: float | None) -> float | None:
         """An objective or a bound of the copy, in the original's units. None unless finite."""

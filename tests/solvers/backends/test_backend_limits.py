@@ -7,10 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
-from small_models import BOTH, IPOPT, SCIP, highs, near
+from small_models import BOTH, IPOPT, SCIP, by_name, highs, near
 
 import mecopt
-from mecopt.solvers.backends.by_name import solve_by_name
 
 
 @pytest.mark.parametrize(
@@ -37,9 +36,7 @@ def knapsack():
     "solve",
     [
         lambda model: highs(model, {"mip_max_nodes": 1}),
-        lambda model: solve_by_name(
-            "scip_direct", model, time_limit=30, gap=0, options={"limits/solutions": 2}
-        ),
+        lambda model: by_name("scip_direct", model, {"limits/solutions": 2}, gap=0),
     ],
 )
 def test_other_solvers_limits_keep_the_best_point(solve):

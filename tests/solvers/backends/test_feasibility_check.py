@@ -75,7 +75,7 @@ def test_no_options_come_from_a_stray_file(tmp_path, monkeypatch):
     outcome = mecopt.solve_with_ipopt(mecopt.p3_model(problem, [0]))
     assert outcome.objective == pytest.approx(mecopt.solve(problem).objective, rel=1e-8)
     with pytest.raises(mecopt.UnsupportedError, match=r"bonmin\.opt"):
-        without_stray_options("bonmin")
+        without_stray_options(mecopt.solver_table()["bonmin"])
 
 
 def test_a_convex_square_of_a_binary_stays_convex():

@@ -46,7 +46,7 @@ def test_both_general_solvers_with_no_start_against_exhaustive(seed):
     sharing = "queue" if seed < 8 else "slices"
     problem = partial_mix(seed, sharing=sharing, most_tasks=3 if sharing == "queue" else 1)
     least, _ = optimum(problem)
-    with mock.patch("mecopt.solvers.strategies.minlp.general_start", return_value=None):
+    with mock.patch("mecopt.solvers.engines.minlp.big_m.general_start", return_value=None):
         if math.isinf(least):
             with pytest.raises(InfeasibleError):
                 mecopt.solve(problem, "minlp")
