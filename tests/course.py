@@ -10,7 +10,13 @@ from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-LESSONS = sorted(EXAMPLES.glob("*.ipynb"))
+
+
+def number_of(lesson):
+    return int(lesson.name.partition("-")[0])
+
+
+LESSONS = sorted(EXAMPLES.glob("[0-9]*.ipynb"), key=number_of)
 
 
 def solutions_of(lesson):
@@ -52,5 +58,5 @@ def refresh(lesson):
 
 if __name__ == "__main__":
     for lesson in LESSONS:
-        if lesson.name.partition("-")[0] in sys.argv[1:] or not sys.argv[1:]:
+        if str(number_of(lesson)) in sys.argv[1:] or not sys.argv[1:]:
             refresh(lesson)

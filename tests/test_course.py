@@ -12,6 +12,8 @@ from PIL import Image
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
 # A run's own time: in a result's facts, and in the last column of a comparison.
 TIME = re.compile(r"(<strong>strategy</strong> [^,]*,|(?:%|>0|e-\d+)</td><td[^>]*>) ?[\d.]+ [mµ]?s")
+# A closed gap is the solver's own noise, and is compared as the fraction that it stands for.
+TINY_GAP = re.compile(r"([\d.]+e-\d+) %")
 
 
 def shown(output):
@@ -31,6 +33,7 @@ def is_same(stored, fresh):
         return False
     if isinstance(stored, np.ndarray):
         return abs(stored - fresh).mean() < 4
+    stored, fresh = (TINY_GAP.sub(lambda m: str(float(m[1]) / 100), t) for t in (stored, fresh))
     old, new = ([float(x) for x in NUMBER.findall(text)] for text in (stored, fresh))
     same_words = NUMBER.sub("", stored).split() == NUMBER.sub("", fresh).split()
     return same_words and old == pytest.approx(new, rel=2e-3, abs=1e-6)
@@ -63,9 +66,20 @@ def test_a_changed_number_or_picture_is_stale():
     assert len(list(stale(stored, changed))) == 2
 
 
+def test_a_gap_may_differ_only_within_the_solvers_tolerance():
+    assert is_same("gap 1.5e-06 %", "gap 8e-05 %")
+    assert is_same("gap 0", "gap 8e-05 %")
+    assert not is_same("gap 1.5e-06 %", "gap 0.0003 %")
+
+
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.stem)
 def test_a_lesson_states_its_model_and_keeps_its_solutions_apart(lesson):
     prose = "".join(cell.source for cell in read(lesson).cells if cell.cell_type == "markdown")
     assert r"\text{minimize}" in prose
     assert r"\text{subject to}" in prose
     assert "Solutions" not in prose
+
+
+def test_the_lessons_are_in_the_order_of_their_numbers():
+    titles = [read(lesson).cells[0].source.split()[1] for lesson in LESSONS]
+    assert titles == [f"{number}." for number in range(1, 11)]
