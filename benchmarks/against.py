@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import median
 
 from cases import CASES
-from measure import Table, duration, print_table, timed
+from measure import Table, duration, percent, print_table, timed
 
 import mecopt
 
@@ -86,7 +86,7 @@ def compare(other: Path, words: list[str], draws: int, scale: float) -> Table:
         yield (
             name,
             *(*map(duration, times), f"{times[1] / times[0]:.2f}"),
-            *(f"{gap:.1e}" for gap in gaps),
+            *map(percent, gaps),
             f"{max(gaps[1], _PROVEN) / max(gaps[0], _PROVEN):.2f}",
         )
 

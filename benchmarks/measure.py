@@ -6,6 +6,8 @@ import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 import mecopt
 
 Value = TypeVar("Value")
@@ -59,8 +61,9 @@ def speedup(ours: Sequence[float], theirs: Sequence[float], limit: float) -> str
 
 
 def percent(fraction: float) -> str:
-    """Two digits."""
-    return f"{100 * fraction:.2g} %"
+    """Two digits, with no exponent."""
+    value = round(100 * fraction, 7) + 0.0
+    return f"{np.format_float_positional(value, 2, fractional=False, trim='-')} %"
 
 
 def proven(gaps: Sequence[float | None]) -> str:

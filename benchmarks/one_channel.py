@@ -3,7 +3,17 @@
 from statistics import median
 
 from families import FAMILIES
-from measure import Table, duration, median_time, peak_memory, proven, solve_all, speedup, timed
+from measure import (
+    Table,
+    duration,
+    median_time,
+    peak_memory,
+    percent,
+    proven,
+    solve_all,
+    speedup,
+    timed,
+)
 from peer import algorithm_2
 
 import mecopt
@@ -60,7 +70,7 @@ def hard(draws: int) -> Table:
         for count in (50, 100):
             problems = (FAMILIES[name](count, seed) for seed in range(draws))
             times, gaps = solve_all(problems, time_limit=5)
-            yield name, count, median_time(times), proven(gaps), f"{max(gaps):.1e}"
+            yield name, count, median_time(times), proven(gaps), percent(max(gaps))
 
 
 def others(draws: int) -> Table:

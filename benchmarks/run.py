@@ -9,6 +9,7 @@ import datasets
 import extensions
 import files
 import frames
+import general_solvers
 import graphs
 import links
 import one_channel
@@ -30,6 +31,7 @@ SECTIONS = {
         batches.batches,
         batches.workers,
         one_channel.scip,
+        general_solvers.solvers,
         one_channel.sizes,
         one_channel.hard,
         one_channel.others,

@@ -6,7 +6,7 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-from measure import Table, duration, median_time, peak_memory, proven, solve_all, speedup
+from measure import Table, duration, median_time, peak_memory, percent, proven, solve_all, speedup
 
 import mecopt
 
@@ -61,7 +61,7 @@ def slices(draws: int) -> Table:
         mecopt.solve(problems[0], time_limit=0.3)
         times, gaps = solve_all(problems, time_limit=limit)
         memory = peak_memory(mecopt.solve, problems[0], time_limit=1)
-        spread = f"{median(gaps):.1e}", f"{max(gaps):.1e}"
+        spread = percent(median(gaps)), percent(max(gaps))
         yield name, f"{count:,}", duration(limit), median_time(times), proven(gaps), *spread, memory
 
 

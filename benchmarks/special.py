@@ -6,7 +6,7 @@ from itertools import islice
 from statistics import median
 from unittest import mock
 
-from measure import Table, median_time, solve_all
+from measure import Table, median_time, percent, solve_all
 from slices import varied
 
 import mecopt
@@ -186,7 +186,7 @@ def _measured(problems: list[mecopt.Problem], *patches: object) -> str:
             stack.enter_context(patch)
         mecopt.solve(problems[0], time_limit=0.5)
         times, gaps = solve_all(problems, time_limit=_LIMIT)
-    return f"{median_time(times)}, " + (f"{median(gaps):.1e}" if median(gaps) > 1e-6 else "proven")
+    return f"{median_time(times)}, " + (percent(median(gaps)) if median(gaps) > 1e-6 else "proven")
 
 
 def special(draws: int) -> Table:

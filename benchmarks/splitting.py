@@ -133,4 +133,4 @@ def splitting_cvxpy(draws: int) -> Table:
         theirs, inner, ours, apart, whole = zip(*rows, strict=True)
         times = map(median_time, (theirs, inner, ours))
         ratios = (f"{median(theirs) / median(each):.2g}" for each in (ours, whole))
-        yield count, *times, next(ratios), f"{max(apart):.0e}", median_time(whole), next(ratios)
+        yield count, *times, next(ratios), percent(max(apart)), median_time(whole), next(ratios)

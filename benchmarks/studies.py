@@ -28,15 +28,14 @@ def study(_: int) -> Table:
     """Studies, as whole processes"""
     yield "work", "wall time", "against", "ratio"
     quick = ["branch-and-bound", "alternating:power_solver=closed-form"]
-    for strategies in (quick, quick[:1]):
-        fixed, _ = _study(strategies=strategies, draws=2)
-        wall, own = _study(strategies=strategies, draws=10_000 // len(strategies))
-        yield (
-            f"10,000 solves at N = 20: {', '.join(name.partition(':')[0] for name in strategies)}",
-            duration(wall),
-            f"{duration(own)} in solves, after {duration(fixed)} of start-up and report",
-            f"{(wall - fixed) / own:.2f}",
-        )
+    fixed, _ = _study(strategies=quick, draws=2)
+    wall, own = _study(strategies=quick, draws=5_000)
+    yield (
+        "10,000 solves at N = 20: branch-and-bound, alternating",
+        duration(wall),
+        f"{duration(own)} in solves, after {duration(fixed)} of start-up and report",
+        f"{(wall - fixed) / own:.2f}",
+    )
     slow = {"strategies": ["exhaustive"], "draws": 24, "tasks": {"count": 10}}
     one, two = (_study(workers, **slow)[0] for workers in (1, 2))
     yield (

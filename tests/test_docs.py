@@ -1,6 +1,8 @@
 """Everything that the README, the manual and `--help` show is run here."""
 
+import importlib
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -14,6 +16,7 @@ from reference import ROOT
 import mecopt
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERAL = "mecopt.models.formulations.general"
 COMMANDS = ["solve", "compare", "evaluate", "strategies", "generate", "tradeoff", "study", "paper"]
 COMMANDS += ["dataset", "model", "report", "compile", "solvers"]
 
@@ -87,3 +90,33 @@ def test_every_example_in_the_help(command, shell, tmp_path):
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"^::: mecopt\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.M)
     assert sorted(listed) == sorted(mecopt.__all__)
+
+
+@pytest.mark.parametrize("page", ["strategies.md", "solvers.md"])
+def test_a_generated_table_is_what_the_code_declares(page):
+    refreshed = runpy.run_path(ROOT / "docs" / "site" / "tables.py")["refreshed"]
+    stored = (ROOT / "docs" / page).read_text("utf-8")
+    assert refreshed(page) == stored, "Run: python docs/site/tables.py"
+
+
+def test_the_manual_and_the_course_import_only_what_is_public():
+    api, parts = (
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "formulations.md")
+    )
+    public = {*re.findall(r"^::: (\S+)$", api, re.M), f"{GENERAL}.build.PARTS"}
+    for module, names in re.findall(r"^\| `([\w.]+)` \| (`add_[^|]*)\|", parts, re.M):
+        for name in re.findall(r"\w+", names):
+            assert hasattr(importlib.import_module(f"{GENERAL}.{module}"), name)
+            public.add(f"{GENERAL}.{module}.{name}")
+    examples = [*(ROOT / "examples").glob("*.py"), *(ROOT / "examples").glob("**/*.ipynb")]
+    text = "".join(page.read_text("utf-8") for page in (*PAGES, *examples))
+    imports = re.findall(r"from (mecopt[\w.]*) import ([\w, ]+)", text)
+    used = {f"{module}.{name.strip()}" for module, names in imports for name in names.split(",")}
+    assert used - public == set()
+
+
+def test_every_page_is_in_the_index_and_the_site():
+    index = (ROOT / "docs" / "index.md").read_text("utf-8") + "(index.md)"
+    site = (ROOT / "docs" / "site" / "zensical.toml").read_text("utf-8")
+    names = [page.name for page in PAGES[1:]]
+    assert [name for name in names if f"({name})" not in index or f'"{name}"' not in site] == []

@@ -3,7 +3,7 @@
 import mecopt
 from mecopt.cli import flags
 from mecopt.cli.terminal import print_table
-from mecopt.display.text_table import NONE, TextTable
+from mecopt.display.text_table import NONE, TextTable, supported_text
 from mecopt.models.errors import printable
 from mecopt.models.problem.features import known_features
 from mecopt.solvers.backends.availability import installed_interface
@@ -22,7 +22,7 @@ def strategies(plugin: flags.Plugins = None) -> None:
         [
             name + (" (default)" if name == DEFAULT_STRATEGY else ""),
             entry.bound,
-            _supported(entry.supports),
+            supported_text(entry.supports),
             ", ".join(f"{key}={value}" for key, value in entry.defaults.items()),
             entry.summary,
         ]
@@ -35,13 +35,6 @@ def strategies(plugin: flags.Plugins = None) -> None:
     }
     cells = [[printable(cell) for cell in row] for row in rows]
     print_table(TextTable(headers, cells, facts, tuple(headers)))
-
-
-def _supported(features: frozenset[str]) -> str:
-    others = known_features() - features
-    if len(others) < len(features):
-        return "all" + " but " * bool(others) + ", ".join(sorted(others))
-    return ", ".join(sorted(features))
 
 
 def solvers(plugin: flags.Plugins = None) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from mecopt.models.problem.features import known_features
 from mecopt.solvers.contract.result import Result
 
 MOST_ROWS, ROWS_AT_EACH_END = 120, 15
@@ -35,6 +36,14 @@ def gap_text(gap: float | None) -> str:
     if gap is None:
         return NONE
     return "0" if gap == 0 else f"{100 * gap:.{2 if gap < 1e-4 else 3}g} %"
+
+
+def supported_text(features: frozenset[str]) -> str:
+    """The features, or those that are lacking, whichever list is shorter."""
+    others = known_features() - features
+    if len(others) < len(features):
+        return "all" + " but " * bool(others) + ", ".join(sorted(others))
+    return ", ".join(sorted(features))
 
 
 def count_text(count: int, noun: str) -> str:

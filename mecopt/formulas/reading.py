@@ -10,8 +10,8 @@ from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.notation import (
     DATA,
     INDICES,
-    SYMBOL,
     RANGES,
+    SYMBOL,
     built_formulas,
     is_changed,
     is_stock,

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import Bunch
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt.solver import SystemCallSolver
@@ -120,7 +121,7 @@ def _run(
         with (
             silenced(python_too=solver.prints),
             LoggingIntercept(module="pyomo.opt"),
-            TempfileManager.push(),
+            TempfileManager.push() as files,
         ):
             interface, limit = pyo.SolverFactory(name), {}
             if math.isfinite(seconds) and solver.time_limit is None:
@@ -130,6 +131,9 @@ def _run(
                 if isinstance(interface, SystemCallSolver):
                     # Pyomo then kills the program. That is only for one that overruns by far.
                     limit = {"timelimit": math.ceil(3 * seconds + 2)}
+            # A user's options may name files in the working folder.
+            if isinstance(interface, SystemCallSolver) and not users:
+                _work_in(files.create_tempdir(), interface)
             if isinstance(interface, PersistentSolver):
                 interface.set_instance(copy.model)
             results = interface.solve(
@@ -146,6 +150,12 @@ def _run(
             ) from error
         fault = copy.in_original_names(describe(error))
         raise SolverError(f"{solver.name} stopped with an error: {fault}") from error
+
+
+def _work_in(folder: str, program: Any) -> None:
+    """Where it fails, Bonmin leaves files in its working folder."""
+    usual = program.create_command_line
+    program.create_command_line = lambda *arguments: Bunch(**usual(*arguments), cwd=folder)
 
 
 def _loaded(solver: Solver, copy: ScaledCopy, results: Any, stopped: str) -> float | None:

@@ -116,7 +116,8 @@ HIGHS = Solver(
     "highs",
     gap="mip_rel_gap",
     time_limit="time_limit",
-    tolerances={"mip_feasibility_tolerance": 1e-9, "mip_abs_gap": 0.0},
+    # What it reads as zero must lie well below its tolerance, or it rejects feasible models.
+    tolerances={"mip_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12, "mip_abs_gap": 0.0},
     install="pip install highspy",
 )
 CBC = Solver(
