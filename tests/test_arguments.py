@@ -17,7 +17,7 @@ PROBLEM = mecopt.Problem([800, 1500, 300], [900, 300, 1400])
 FRAME = mecopt.generate(3, family="charged")
 FUNCTIONS = [name for name in mecopt.__all__ if inspect.isfunction(getattr(mecopt, name))]
 BUILT_BY_USERS = ["Channel", "Device", "Options", "Problem", "Schedule", "Server"]
-BUILT_BY_USERS += ["Allocation", "Formulation", "Frame"]
+BUILT_BY_USERS += ["Allocation", "Formulation", "Frame", "Solver"]
 
 
 class Stranger:
@@ -47,6 +47,7 @@ def swept_study():
 def sound(tmp_path, monkeypatch):
     """A right value for each argument that has no default, and for those that save time."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("mecopt.solvers.backends.table._added", {})
     result = mecopt.solve(PROBLEM, "johnson")
     mecopt.save(result, "result.json")
     Path("tasks.csv").write_text("bits,cycles_per_bit\n800,900\n")
@@ -73,6 +74,7 @@ def sound(tmp_path, monkeypatch):
         ),
         **({"out": "out"} if name == "reproduce_paper" else {}),
         **({"out": "set.jsonl"} if name == "dataset" else {}),
+        **({"solver": mecopt.Solver("mine")} if name == "add_solver" else {}),
         **({"folder": finished_study()} if name == "report" else {}),
         **({"study": swept_study()} if name == "plot_study" else {}),
         **({"model": mecopt.build_model(PROBLEM)} if name == "solve_model" else {}),

@@ -102,7 +102,7 @@ def _changed_line(component: Any, remark: str) -> Line:
     """Its own formula would be untrue. A symbol that others use keeps its place."""
     name = printable(component.name)
     if component.ctype is pyo.Var:
-        changed = f"{remark}; its limits were changed, or it was fixed"
+        changed = f"fixed, or with its limits changed: {remark}"
         return Line(name, _as_written(component) + _domain(component), remark=changed)
     symbol = _as_written(component) if component.ctype is pyo.Expression else ""
     return Line(name, symbol, remark=f"changed: {_in_pyomos_words(component)}")

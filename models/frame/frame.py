@@ -42,10 +42,10 @@ class Frame:
     list that may hold None; as attributes, they are arrays with the defaults filled in.
 
     Args:
-        gain: h, the linear channel gain, the same both ways.
+        gain: g, the linear channel gain, the same both ways.
         distance: In m, in place of a gain. 100 m if neither is given.
         cycles_per_bit: c, which a device with a CPU needs.
-        weight: w, the value of a bit. 1 by default.
+        weight: ρ, the value of a bit. 1 by default.
         backlog: Q, the most bits that it can get done. No limit by default.
         energy_budget: What it has stored, in J. By default 0 with a charger, and else no limit.
         cpu_speed: Its CPU's top frequency, in Hz. With None or 0, it can only send.
@@ -55,10 +55,10 @@ class Frame:
         names: Each device's name. D1, D2, ... by default.
         devices: In place of lists, a dictionary as in a file, or a `Device`, for each device. One
             value for all then serves those that give none.
-        length: T, in s.
+        length: In s.
         charger_power: p, in W. In the time a, a device of gain g harvests ζ p g a joules.
         charger_efficiency: ζ.
-        overhead: v, the bits that are sent for each bit of work.
+        overhead: The bits that are sent for each bit of work.
         channel: The radio band. The paper's by default.
     """
 

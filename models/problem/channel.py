@@ -20,7 +20,7 @@ class Channel(Part):
         noise_density: N0, in W/Hz.
         reference_gain: g0, the linear gain at the reference distance.
         reference_distance: L0, in m.
-        path_loss_exponent: θ, in gain = g0 (L0 / L)^θ.
+        path_loss_exponent: θ, in gain = g0 (reference distance / distance)^θ.
         access: "tdma" if devices take turns, "fdma" if each has a share of the band.
     """
 
@@ -46,6 +46,6 @@ class Channel(Part):
         self._fill(locals())
 
     def gain_at(self, distance: _Distance) -> _Distance:
-        """The path gain g0 (L0 / L)^θ at a distance L, in m, or at each of an array."""
+        """The path gain at a distance in m, or at each of an array."""
         loss: _Distance = (self.reference_distance / distance) ** self.path_loss_exponent
         return self.reference_gain * loss

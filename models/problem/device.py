@@ -46,7 +46,7 @@ class Device(Part):
 
     Args:
         name: What tasks call it.
-        distance: L, in m, to the server. 100 m unless `gain` or `rate` is given.
+        distance: In m, to the server. 100 m unless `gain` or `rate` is given.
         gain: The linear channel gain, in place of a distance.
         max_power: The limit on transmit power, in W.
         eta: Its own weight on energy, in s/J, in place of the problem's.

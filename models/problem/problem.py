@@ -310,7 +310,7 @@ class Problem:
 
     @cached_property
     def may_split(self) -> Bools:
-        """Which of those have both a CPU and a server to divide between."""
+        """Which divisible tasks have both a CPU and a server to divide between."""
         return soundness.may_split(self.workload, self.setting)
 
     @cached_property

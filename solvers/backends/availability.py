@@ -54,7 +54,8 @@ def solver_named(name: str | Solver) -> Solver:
         import pyomo.environ as pyo
 
     if name not in pyo.SolverFactory and name not in _GLOBAL_SOLVERS and not _is_available(name):
-        raise unknown("solver", name, [*table, *(n for n in pyo.SolverFactory if n[0] != "_")])
+        known = (each for each in pyo.SolverFactory if each[0] != "_")
+        raise unknown("solver", name, dict.fromkeys([*table, *known]))
     for row in table.values():
         # Another interface to the same solver, such as "appsi_highs".
         if row.name in name.split("_"):
@@ -83,7 +84,7 @@ def why_missing(solver: Solver) -> str | None:
     if installed_interface(solver) is not None:
         return None
     cure = f"To get it: {solver.install}" if solver.install else "Install it first."
-    return f"Pyomo cannot find the solver {quoted(solver.name)}. {cure}"
+    return f"Pyomo cannot find the solver {quoted(solver.interface[-1])}. {cure}"
 
 
 def _is_available(interface: str, prints: bool = False) -> bool:

@@ -1,5 +1,6 @@
 """A solver through Pyomo's classic interface, told what its row of the table says."""
 
+import io
 import math
 import re
 import subprocess
@@ -13,8 +14,19 @@ from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt.solver import SystemCallSolver
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from mecopt.models.errors import InfeasibleError, SolverError, UnsupportedError, describe
+from mecopt.models.errors import (
+    InfeasibleError,
+    SolverError,
+    UnsupportedError,
+    describe,
+    printable,
+    quoted,
+    warn,
+)
+from mecopt.models.formulations.algebra import nonconvex_rows
+from mecopt.models.formulations.notation import is_stock
 from mecopt.solvers.backends.availability import installed_interface, why_missing
+from mecopt.solvers.backends.option_files import unknown_options
 from mecopt.solvers.backends.outcome import CONVERGED, FINISHED, SOLVER_LIMIT, Outcome
 from mecopt.solvers.backends.reading.components import refusal
 from mecopt.solvers.backends.reading.standard_form import StandardForm
@@ -23,7 +35,7 @@ from mecopt.solvers.backends.scip import check_functions
 from mecopt.solvers.backends.silence import silenced
 from mecopt.solvers.backends.table import Solver
 from mecopt.solvers.contract import clock
-from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT
+from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT, raising_ctrl_c
 
 _Ending = pyo.TerminationCondition
 _ENDINGS = {
@@ -44,11 +56,12 @@ _UNNAMED = (_Ending.unknown, _Ending.other)
 _USUAL_ARGUMENT = re.compile(r"(key|keyword argument) '(load_solutions|options|timelimit)'")
 # With such an option, "optimal" may mean less than our gap.
 _PRUNING_OPTION = re.compile("gap|ratio|allow|cuto|incr", re.IGNORECASE)
-_CURE = "Use SCIP. A smooth and convex inequality needs only convex=True."
 # A log has eight digits.
 _LOG_ROUNDING = 5e-8
 # A solver that counts its threads' time together stops early by the clock on the wall.
 _MOST_OF_THE_TIME = 0.4
+# Seconds. More would overflow some clocks.
+_NO_LIMIT = 5e5
 
 
 def solve_by_name(
@@ -62,10 +75,18 @@ def solve_by_name(
     copy.model.objective.sense = pyo.minimize
     settings = {**solver.silence, **solver.tolerances, **({solver.gap: gap} if solver.gap else {})}
     seconds = max(deadline - clock.now(), 1e-3)
-    try:
-        results, log = _run(solver, copy, seconds, settings, users)
-    except subprocess.TimeoutExpired:
-        return Outcome(TIME_LIMIT, None, None, 0)
+    with raising_ctrl_c() as pressed:
+        try:
+            results, log = _run(solver, copy, seconds, settings, users)
+        except subprocess.TimeoutExpired:
+            return Outcome(TIME_LIMIT, None, None, 0)
+        except (KeyboardInterrupt, SolverError):
+            if not pressed.is_set():
+                raise
+    if pressed.is_set():
+        return Outcome(INTERRUPTED, None, None, 0)
+    for option in unknown_options(solver, {**settings, **users}, log):
+        warn(f"{solver} has no option {quoted(option)}, and ran without it. Check its spelling.")
 
     ending, is_late = results.solver.termination_condition, _is_late(deadline, seconds)
     if ending == _Ending.infeasible or (
@@ -78,6 +99,9 @@ def solve_by_name(
     if ending not in _ENDINGS and not found and not (ending in _UNNAMED and is_late):
         raise SolverError(f"{solver.name} stopped with the status {ending}.")
     stopped = _ENDINGS.get(ending, SOLVER_LIMIT)
+    # Gurobi catches Ctrl-C itself, and Pyomo's classic interface reports that as a limit.
+    if str(results.solver.termination_message).endswith(".interrupted"):
+        stopped = INTERRUPTED
     objective = _loaded(solver, copy, results, stopped) if found else None
 
     least = None if objective is None else form.sign * objective / form.objective.size
@@ -117,16 +141,17 @@ def _run(
     """Pyomo's results, and the solver's log."""
     if (name := installed_interface(solver)) is None:
         raise UnsupportedError(why_missing(solver))
+    complaints = io.StringIO()
     try:
         with (
             silenced(python_too=solver.prints),
-            LoggingIntercept(module="pyomo.opt"),
+            LoggingIntercept(complaints, "pyomo"),
             TempfileManager.push() as files,
         ):
             interface, limit = pyo.SolverFactory(name), {}
-            if math.isfinite(seconds) and solver.time_limit is None:
+            if seconds < _NO_LIMIT and solver.time_limit is None:
                 limit = {"timelimit": math.ceil(seconds)}
-            elif math.isfinite(seconds) and solver.time_limit is not None:
+            elif seconds < _NO_LIMIT and solver.time_limit is not None:
                 settings[solver.time_limit] = seconds
                 if isinstance(interface, SystemCallSolver):
                     # Pyomo then kills the program. That is only for one that overruns by far.
@@ -148,7 +173,9 @@ def _run(
                 f"{solver.name} does not take a time limit and options as Pyomo's other solvers "
                 "do, or hand back its point before loading it. See `mecopt solvers` for others."
             ) from error
-        fault = copy.in_original_names(describe(error))
+        # Pyomo logs what a program printed before it failed.
+        last_words = complaints.getvalue().partition("Solver log:")[2].strip().splitlines()[-3:]
+        fault = copy.in_original_names(" ".join([describe(error), *map(printable, last_words)]))
         raise SolverError(f"{solver.name} stopped with an error: {fault}") from error
 
 
@@ -192,6 +219,18 @@ def _check_supported(solver: Solver, form: StandardForm) -> None:
         raise refusal(integer, f"is discrete, and {name} is not. Relax it, fix it, or use SCIP.")
     if "nonlinear" not in solver.takes:
         # HiGHS takes a quadratic objective, but not with integers.
-        for row in form.rows if integer is None else [form.objective, *form.rows]:
-            if row.nonlinear is not None:
-                raise refusal(row.source, f"is not linear, as {name} needs it to be. {_CURE}")
+        rows = form.rows if integer is None else [form.objective, *form.rows]
+        if curved := [row.source for row in rows if row.nonlinear is not None]:
+            raise _not_linear(name, curved)
+
+
+def _not_linear(solver: str, rows: list[Any]) -> Exception:
+    """Name the row that keeps tangents from standing in: one that is not convex, or the user's."""
+    nonconvex = nonconvex_rows(rows[0].model())
+    for row in rows:
+        if row.parent_component().name in nonconvex:
+            fault = f"is not convex, as a task is split under slices, so {solver} cannot take it."
+            return refusal(row, f"{fault} Use SCIP, or the strategy minlp.")
+    row = next((row for row in rows if not is_stock(row.parent_component())), rows[0])
+    cure = "Use SCIP. A smooth and convex inequality needs only convex=True."
+    return refusal(row, f"is not linear, as {solver} needs it to be. {cure}")

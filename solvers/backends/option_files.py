@@ -1,5 +1,7 @@
-"""Files of options that solvers read from the working folder without being asked."""
+"""Options that a solver would take from a stray file, or leave out, without a word."""
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,17 @@ def without_stray_options(solver: Solver) -> dict[str, Any]:
     if solver.interface[0].endswith(("_direct", "_persistent")):
         return {}
     raise _refusal(solver.name, solver.option_file)
+
+
+def unknown_options(solver: Solver, names: Iterable[str], log: str) -> list[str]:
+    """Those that HiGHS or CBC has passed over. The others fail on one."""
+    if not any("highs" in name for name in solver.interface):
+        return [name for name in names if re.search(rf"No match for -?{re.escape(name)} ", log)]
+    import highspy
+
+    highs = highspy.Highs()
+    highs.silent()
+    return [name for name in names if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk]
 
 
 def _gurobis_defaults(file: Path) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from mecopt.solvers.backends.outcome import Outcome
 from mecopt.solvers.backends.reading.expressions import NONSMOOTH
 from mecopt.solvers.backends.reading.standard_form import Row, StandardForm
 from mecopt.solvers.contract import clock
-from mecopt.solvers.contract.options import GAP_REACHED, TIME_LIMIT
+from mecopt.solvers.contract.options import GAP_REACHED, INTERRUPTED, TIME_LIMIT, raising_ctrl_c
 
 # In the units of a scaled row.
 _MET, _NEARLY_TIGHT, _NEGLIGIBLE, _STEEPEST = 1e-8, 1e-3, 1e-7, 1e3
@@ -36,35 +36,23 @@ def solve_by_tangents(
     solve_linear: Callable[[StandardForm], Outcome], deadline: float, gap: float, form: StandardForm
 ) -> Outcome:
     """Go round until the gap closes, a limit is reached or no tangent is left to add."""
-    with np.errstate(all="ignore"):
-        search = _Search(form, deadline)
-        bound, rounds, stopped = -math.inf, 0, GAP_REACHED
-        while stopped == GAP_REACHED:
-            if rounds and clock.now() >= deadline:
-                stopped = TIME_LIMIT
-                break
-            try:
-                outcome = solve_linear(replace(form, rows=search.rows))
-            except InfeasibleError:
-                if search.best is None:
-                    raise
-                raise SolverError("the solver rejects a point that meets every row.") from None
-            rounds, stopped = rounds + 1, outcome.stopped
-            if outcome.bound is not None:
-                bound = max(bound, form.sign * outcome.bound)
-            if outcome.objective is None:
-                break
-            is_new = search.visit(start_of(form))
-            if not is_new or search.least - bound <= gap * abs(search.least) < math.inf:
-                break
+    search = _Search(form, deadline)
+    with np.errstate(all="ignore"), raising_ctrl_c() as pressed:
+        try:
+            stopped = search.run(solve_linear, gap)
+        except KeyboardInterrupt:
+            if not pressed.is_set():
+                raise
+            stopped = INTERRUPTED
     if search.best is not None:
         form.load(search.best.tolist())
-    objective, proven = (form.sign * x if math.isfinite(x) else None for x in (search.least, bound))
-    return Outcome(stopped, objective, proven, rounds)
+    ends = (search.least, search.bound)
+    objective, bound = (form.sign * x if math.isfinite(x) else None for x in ends)
+    return Outcome(stopped, objective, bound, search.rounds)
 
 
 class _Search:
-    """The linear rows so far, and the best feasible point. Points are scaled."""
+    """The linear rows, the best point and the bound so far. Points are scaled."""
 
     def __init__(self, form: StandardForm, deadline: float) -> None:
         self._form, self._model = form, Callbacks(form, lambda: clock.now() < deadline)
@@ -74,15 +62,36 @@ class _Search:
         self._tried: set[bytes] = set()
         self.rows = [row for row in form.rows if row.nonlinear is None]
         self.best: Floats | None = None
-        self.least = math.inf
+        self.least, self.bound, self.rounds, self._deadline = math.inf, -math.inf, 0, deadline
+
+    def run(self, solve_linear: Callable[[StandardForm], Outcome], gap: float) -> str:
+        """Returns why it stopped."""
+        form = self._form
         start = np.clip(start_of(form), *self._box.T)
         if (relaxed := local_optimum(self._model, start)) is not None:
             self._cut(relaxed, -math.inf)
         # Neither the start nor Ipopt keeps to an SOS.
         if not form.ordered_sets:
-            self.visit(start)
+            self._visit(start)
+        while not self.rounds or clock.now() < self._deadline:
+            try:
+                outcome = solve_linear(replace(form, rows=self.rows))
+            except InfeasibleError:
+                if self.best is None:
+                    raise
+                raise SolverError("the solver rejects a point that meets every row.") from None
+            self.rounds += 1
+            if outcome.bound is not None:
+                self.bound = max(self.bound, form.sign * outcome.bound)
+            if outcome.objective is None:
+                return outcome.stopped
+            is_new = self._visit(start_of(form))
+            is_closed = self.least - self.bound <= gap * abs(self.least) < math.inf
+            if is_closed or not is_new or outcome.stopped != GAP_REACHED:
+                return outcome.stopped
+        return TIME_LIMIT
 
-    def visit(self, point: Floats) -> bool:
+    def _visit(self, point: Floats) -> bool:
         """Add tangents at a point, and at the best with its integers. True if any is new."""
         point = np.clip(np.where(self._is_integer, point.round(), point), *self._box.T)
         count, integers = len(self.rows), (point[self._is_integer] + 0.0).tobytes()

@@ -5,7 +5,8 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 
@@ -20,6 +21,7 @@ INTERRUPTED = "interrupted"
 GAP_REACHED = "gap reached"
 TOO_LARGE = "too large to prove"
 COMMON_OPTIONS = ("time_limit", "gap", "seed")
+_own_handlers: WeakSet[Callable[..., object]] = WeakSet()
 
 
 class Step(NamedTuple):
@@ -136,6 +138,7 @@ class Options:
                 raise KeyboardInterrupt
             self._interrupted = True
 
+        _own_handlers.add(on_interrupt)
         return handling_ctrl_c(on_interrupt)
 
 
@@ -160,3 +163,29 @@ def handling_ctrl_c(handler: Callable[..., object]) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def raising_ctrl_c() -> Iterator[threading.Event]:
+    """For a solver that asks no `should_stop`. Ctrl-C raises at once, and also sets the event.
+
+    The solver may catch the exception, and then report that it failed.
+    """
+    pressed, outer = threading.Event(), signal.getsignal(signal.SIGINT)
+    is_ours = outer is signal.default_int_handler or outer in _own_handlers
+    if not is_ours or threading.current_thread() is not threading.main_thread():
+        yield pressed
+        return
+
+    def on_interrupt(*arguments: Any) -> None:
+        pressed.set()
+        if callable(outer):
+            outer(*arguments)
+        raise KeyboardInterrupt
+
+    _own_handlers.add(on_interrupt)
+    signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, outer)

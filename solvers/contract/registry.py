@@ -144,8 +144,8 @@ def strategy(
         refuses: Takes the same arguments, and returns why it cannot take a problem, or None.
         bound: A few words on its bound, for `mecopt strategies`.
         supports: The features that it takes; it is never called on a problem with another. By
-            default, those of file formats 1 and 2. With `{"frame"}` it is given a `Frame`, and
-            returns an `Allocation`.
+            default, all but task graphs, results, a kept order, splits, budgets and frames. With
+            `{"frame"}` it is given a `Frame`, and returns an `Allocation`.
     """
     check_strategy_name(name, "strategy")
     features = GENERAL if supports is None else checked_features(supports)

@@ -239,7 +239,8 @@ def adapter_for(model: Model) -> Adapter:
     """Which formulation a model is, by what its builder left on it."""
     if not isinstance(getattr(model, "problem", None), AnyProblem):
         raise bad_input(
-            "this model is not from mecopt.build_model, nor the general P3 from mecopt.p3_model. "
+            "this model is not from mecopt.build_model, nor from mecopt.p3_model for a problem "
+            "that is not classic. "
             "See solve_with_scip for others."
         )
     if model.problem.features <= _Frame.supports:

@@ -194,7 +194,7 @@ def _paired_variables(model: Model, fresh: Model) -> Iterator[tuple[Any, Any]]:
             if own.is_integer() and variable.is_continuous() and is_free:
                 raise bad_input(
                     f"{quoted(own.name)} is continuous, and a relaxed model has no schedule. "
-                    "Make it Binary, or give the model to solve_with_ipopt."
+                    "Make it Binary, or give the model to solve_relaxation."
                 )
             yield own, variable
 

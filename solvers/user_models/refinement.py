@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from mecopt.models.errors import InfeasibleError, InputError, SolverError, quoted
 from mecopt.models.formulations.algebra import Model, nonconvex_rows
+from mecopt.models.formulations.general.horizon import beyond_horizon
 from mecopt.models.kinds import MINIMIZE
 from mecopt.models.problem.origin import most_lenient, origin_of
 from mecopt.models.problem.workload import CLOCK_STEPS
@@ -218,10 +219,7 @@ class Refinement:
             if not trusted and self.can_use_chords:
                 return None
             if not self.adapter.holds_every_schedule:
-                raise SolverError(
-                    "no schedule was found within the model's horizon, which proves nothing. "
-                    "Give build_model a horizon: a time by which every task must end."
-                ) from None
+                raise beyond_horizon("schedule") from None
             if trusted and self._needs_leniency:
                 raise no_schedule_found("the clock's rounding may decide it") from None
             if trusted:

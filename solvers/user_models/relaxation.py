@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.range import NumericRange
 
-from mecopt.models.errors import InfeasibleError, SolverError
+from mecopt.models.errors import InfeasibleError, SolverError, warn
 from mecopt.models.formulations.algebra import Model, nonconvex_rows
+from mecopt.models.formulations.general.horizon import HORIZON_CURE, Data, beyond_horizon
 from mecopt.models.formulations.notation import is_changed, is_stock
 from mecopt.models.frame import AnyProblem
+from mecopt.models.problem.origin import origin_of
 from mecopt.models.quantities.units import Quantity
 from mecopt.solvers.backends import arguments
 from mecopt.solvers.backends.availability import installed_solver
@@ -32,7 +35,8 @@ def solve_relaxation(
     """Solve a Pyomo model with its free integer variables made continuous, and no SOS.
 
     The fractional point is left in the variables, and a `dual` suffix receives the shadow prices
-    there. The domains are as before, so the model can go on to `solve_model`.
+    there. The domains are as before, so the model can go on to `solve_model`. If you
+    change a big-M model's objective, a bound needs a `horizon` in `build_model`.
 
     Args:
         model: From `build_model`, changed or not; or any other Pyomo model.
@@ -53,16 +57,43 @@ def solve_relaxation(
         convex = arguments.convexity(convex, model) or _is_known_convex(model, form)
         # Solvers that search a perspective globally now and then prove a false bound.
         is_global = "global" in chosen.takes and not (chosen.tangents or nonconvex_rows(model))
+        limits = model.limits if isinstance(getattr(model, "limits", None), Data) else None
         with _relaxed(model, form):
             try:
                 outcome = solve_with(chosen, model, seconds, _GAP, convex=convex)
             except InfeasibleError:
+                if limits is not None and limits.holds != "every schedule":
+                    raise beyond_horizon("point") from None
                 if convex or is_global:
                     raise
                 raise SolverError(f"{chosen} found no point, which proves nothing here.") from None
+            except SolverError as error:
+                if convex or nonconvex_rows(model):
+                    raise
+                raise SolverError(f"{error} If your rows are convex, pass convex=True.") from error
             if outcome.stopped in FINISHED and chosen.interface != (IPOPT_LIBRARY,):
                 fill_duals(model, [row.source for row in form.rows], seconds)
-    return outcome if convex or is_global else without_bound(outcome)
+    if outcome.bound is None or not (convex or is_global):
+        return without_bound(outcome)
+    if limits is None or limits.holds == "every schedule":
+        return outcome
+    # A horizon that comes from the cost says nothing of another objective.
+    bound, constant = None, origin_of(model.problem).constant
+    if _is_as_built(model, form.objective.source.parent_component()):
+        is_restricted = not _is_as_built(model, *model.component_objects((pyo.Constraint, pyo.Var)))
+        bound = limits.bound(outcome.bound - constant, constrained=is_restricted)
+    if bound is None:
+        warn(
+            f"this relaxation bounds only the schedules within the model's horizon. {HORIZON_CURE}"
+        )
+        return without_bound(outcome)
+    return replace(outcome, bound=bound + constant)
+
+
+def _is_as_built(model: Model, *parts: Any) -> bool:
+    """Whether these are ours, and unchanged. A named expression may be a piece of any."""
+    pieces = [each for each in model.component_objects(pyo.Expression) if is_stock(each)]
+    return all(is_stock(part) and not is_changed(part) for part in (*parts, *pieces))
 
 
 def _is_known_convex(model: Model, form: StandardForm) -> bool:
@@ -75,9 +106,7 @@ def _is_known_convex(model: Model, form: StandardForm) -> bool:
     if not parts:
         return True
     is_ours = isinstance(getattr(model, "problem", None), AnyProblem) and not nonconvex_rows(model)
-    # A named expression may be a piece of any row.
-    pieces = [each for each in model.component_objects(pyo.Expression) if is_stock(each)]
-    return is_ours and all(is_stock(p) and not is_changed(p) for p in (*parts.values(), *pieces))
+    return is_ours and _is_as_built(model, *parts.values())
 
 
 @cache

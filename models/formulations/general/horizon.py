@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from mecopt.models.errors import SolverError
 from mecopt.models.formulations.general import SUPPORTS
 from mecopt.models.formulations.general.ceiling import serial_cost
 from mecopt.models.formulations.general.data import Route, Task, tasks_of
@@ -25,6 +26,13 @@ Holds = Literal["every schedule", "every cheap schedule", "a best schedule", "un
 
 # The default ceiling, over the cost of running the tasks one after another.
 _HEADROOM = 4.0
+HORIZON_CURE = "Give build_model a horizon: a time by which every task must end."
+
+
+def beyond_horizon(what: str) -> SolverError:
+    """The error for a model that is infeasible, and does not hold every schedule."""
+    fault = f"no {what} was found within the model's horizon, which proves nothing."
+    return SolverError(f"{fault} {HORIZON_CURE}")
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def _sending_tangent(model: Model, name: str, j: int, noise: float, z: float) ->
 
 
 def with_tangents(problem: Problem) -> Model:
-    """P1 of a problem of format 1, with redundant linear rows under the energy of sending.
+    """The positional P1, with redundant linear rows under the energy of sending.
 
     A solver does not see that the perspective is convex, and without these it never closes its gap.
     """

@@ -3,7 +3,9 @@
 import dataclasses
 import json
 import os
+import subprocess
 import sys
+import warnings
 
 import pyomo.environ as pyo
 import pytest
@@ -104,10 +106,43 @@ def test_a_maximum_with_a_constant_gets_its_bound_from_above(solver):
 
 
 def test_a_nonconvex_row_is_refused_by_name():
-    model = mecopt.build_model(PROBLEMS["linear"])
+    model = mecopt.build_model(PROBLEMS["paper"], formulation="big-m")
     model.odd = pyo.Constraint(expr=model.finish["T1"] * model.finish["T2"] <= 1e-5)
     with pytest.raises(mecopt.UnsupportedError, match='"odd" is not linear'):
         mecopt.solve_model(model, "highs")
+    with pytest.raises(mecopt.UnsupportedError, match="split under slices"):
+        mecopt.solve_model(mecopt.build_model(mecopt.generate(2, family="partial-cell")), "highs")
+
+
+def test_a_misspelt_option_is_named(solver):
+    model = mecopt.build_model(PROBLEMS["linear"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", mecopt.InputWarning)
+        with pytest.raises((mecopt.MecoptError, mecopt.InputWarning), match="bogus"):
+            mecopt.solve_model(model, solver, solver_options={"bogus": 1})
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no process groups")
+def test_ctrl_c_keeps_the_schedule(solver):
+    """The signal comes two seconds into a search that would take minutes."""
+    script = f"""
+import os, signal, mecopt
+from mecopt.solvers.backends import by_name, scip
+
+def signalled(usual):
+    def start(*arguments):
+        os.system(f"(sleep 2; kill -INT -{{os.getpgrp()}}) > /dev/null 2>&1 &")
+        return usual(*arguments)
+    return start
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+by_name._run, scip._solve = signalled(by_name._run), signalled(scip._solve)
+drawn, device = mecopt.generate(14), mecopt.Device(rate="2 Mbit/s")
+problem = mecopt.Problem(drawn.bits, cycles=drawn.cycles, devices=[device], delay="task-sum")
+print(mecopt.solve(problem, "minlp", solver="{solver}", time_limit=100).stopped)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], start_new_session=True)
+    assert printed.split()[-1] == b"interrupted"
 
 
 def test_what_cannot_run_is_skipped_with_the_reason():

@@ -46,7 +46,7 @@ def test_a_relaxed_model_goes_on_to_solve_model(formulation):
 def test_a_fixed_binary_keeps_its_indices():
     model = mecopt.build_model(FOUR)
     model.assign["T1", 1].fix(1)
-    assert "x_ij ∈ {0, 1}  1 if task i has position j; its limits" in str(mecopt.Formulation(model))
+    assert "x_ij ∈ {0, 1}  fixed, or with its limits changed" in str(mecopt.Formulation(model))
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "highs", "scip"])
@@ -97,3 +97,19 @@ def test_ipopt_is_exact_at_fixed_binaries(family, seed):
             variable.value = None
     outcome = mecopt.solve_with_ipopt(model)
     assert (outcome.stopped, outcome.objective) == ("converged", near(best.objective, 1e-7))
+
+
+def test_a_relaxation_proves_nothing_beyond_the_horizon():
+    """So slow a schedule is best here that the default horizon cuts it off."""
+    problem = mecopt.generate(3, 1)
+    right = mecopt.solve(problem.replace(eta=1e6)).objective
+    near_by, far = (mecopt.build_model(problem, formulation="big-m", horizon=h) for h in (None, 1))
+    for model in (near_by, far):
+        model.objective.expr = model.delay + 1e6 * model.energy
+    with pytest.warns(mecopt.InputWarning, match="horizon"):
+        outcome = mecopt.solve_relaxation(near_by)
+    assert (outcome.bound, outcome.objective > right) == (None, True)
+    assert 0.99 * right < mecopt.solve_relaxation(far).bound <= right * (1 + 1e-7)
+    near_by.battery = pyo.Constraint(expr=near_by.energy <= 9e-6)
+    with pytest.raises(mecopt.SolverError, match="within the model's horizon"):
+        mecopt.solve_relaxation(near_by, "highs")
