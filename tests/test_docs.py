@@ -45,7 +45,8 @@ def shell(cli, tmp_path):
 def without_times(text):
     """Times differ from run to run, and with them the widths of columns."""
     lines = (
-        re.sub(r"(,| [\d.e-]+( %)?) +[\d.]+ [mµ]?s$", r"\1", line) for line in text.splitlines()
+        re.sub(r"(,| [\d.e-]+( %)?| gap) +([\d.]+ [mµ]?s|time)$", r"\1", line)
+        for line in text.splitlines()
     )
     return [" ".join(line.split()) for line in lines if line.strip("-. ")]
 
