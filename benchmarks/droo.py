@@ -6,7 +6,7 @@ The files are by Liang Huang, Suzhi Bi and Ying-Jun Angela Zhang, in their repos
 import sys
 
 import numpy as np
-from measure import Table, duration, print_table, timed
+from measure import Table, duration, percent, print_table, timed
 from scipy.io import loadmat
 
 import mecopt
@@ -14,7 +14,16 @@ import mecopt
 
 def published(paths: list[str]) -> Table:
     """Each file's values beside ours"""
-    yield "devices", "draws", "proven", "time", "within 1e-5", "beaten", "by at most", "rows beaten"
+    yield (
+        "devices",
+        "draws",
+        "proven",
+        "time",
+        "within 0.001 %",
+        "beaten",
+        "by at most",
+        "rows beaten",
+    )
     for path in paths:
         data = loadmat(path)
         gains, theirs = data["input_h"], data["output_obj"].ravel()
@@ -26,7 +35,7 @@ def published(paths: list[str]) -> Table:
         counts = len(gains), ours.optimal.sum()
         close = f"{np.count_nonzero(abs(excess) <= 1e-5):,}"
         rows = ", ".join(map(str, beaten))
-        cells = duration(seconds), close, len(beaten), f"{excess.max():.2g}", rows
+        cells = duration(seconds), close, len(beaten), percent(excess.max()), rows
         yield len(frame), *(f"{count:,}" for count in counts), *cells
 
 
