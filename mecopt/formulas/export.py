@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from mecopt.formulas.linear_files import LinearFile, check_linear
-from mecopt.models.errors import UnsupportedError, printable, quoted, warn
+from mecopt.formulas.linear_files import LinearFile, check_linear, over_unit
+from mecopt.models.errors import UnsupportedError, quoted, warn
 from mecopt.models.formulations.algebra import Model
 from mecopt.models.formulations.general.horizon import Data
 from mecopt.solvers.backends.feasibility.violations import big_ms, finest_sizes
@@ -38,10 +38,7 @@ def nl_files(model: Model) -> dict[str, str]:
         copy.model.one = pyo.Var(bounds=(1, 1))
         copy.model.is_one = pyo.Constraint(expr=copy.model.one == 1)
     written = NLWriter().write(copy.model, text, linear_presolve=False, scale_model=False)
-    names = []
-    for column in (x.index() for x in written.variables if form.variables):
-        size = form.sizes[column]
-        names.append(printable(form.variables[column].name) + f"/{float(size)!r}" * (size != 1))
+    names = [over_unit(form, x.index()) for x in written.variables if form.variables]
     return {".nl": text.getvalue(), ".col": "".join(f"{name}\n" for name in names or ["one"])}
 
 

@@ -75,12 +75,6 @@ class Formulation:
         """
         return as_fragment(chosen_lines(sections_of(self._model), names))
 
-    def _with_tangents(self) -> Any:
-        model = with_tangents(self._model.problem)
-        if self._relax:
-            model.assign.domain = model.local.domain = pyo.UnitInterval
-        return model
-
     def save(self, path: str | PathLike[str]) -> list[Path]:
         """Write .txt, .md, .tex, .nl, or for a linear model .lp or .mps. Returns the files.
 
@@ -94,7 +88,10 @@ class Formulation:
         if suffix not in _SUFFIXES:
             raise unknown("suffix", file.suffix, _SUFFIXES, printable(str(file)))
         if suffix == ".nl":
-            texts = nl_files(self._with_tangents() if self._needs_tangents else self._model)
+            model = self._model
+            if self._needs_tangents:
+                model = with_tangents(model.problem, relax=self._relax)
+            texts = nl_files(model)
             files = {file: texts[".nl"], file.with_suffix(".col"): texts[".col"]}
         elif suffix in (".lp", ".mps"):
             # Not the .col of an .nl file beside it, which solvers read by the order of its lines.

@@ -43,6 +43,12 @@ class _Row(NamedTuple):
     limit: float
 
 
+def over_unit(form: StandardForm, column: int) -> str:
+    """A column as a .col file names it, such as `delay/0.002`."""
+    size = float(form.sizes[column])
+    return printable(form.variables[column].name) + f"/{size!r}" * (size != 1)
+
+
 def check_linear(form: StandardForm, suffix: str) -> None:
     """Refuse, by name, what these formats cannot hold."""
     cure = f"so the model cannot be written as {suffix}. Write it as .nl."
@@ -81,8 +87,7 @@ class LinearFile:
         return name
 
     def _column(self, form: StandardForm, k: int) -> _Column:
-        variable, size, (lower, upper) = form.variables[k], float(form.sizes[k]), form.bounds(k)
-        origin = printable(variable.name) + f"/{size!r}" * (size != 1)
+        variable, origin, (lower, upper) = form.variables[k], over_unit(form, k), form.bounds(k)
         if is_integer := variable.is_integer():
             # GLPK refuses an integer whose bounds are not whole.
             lower = math.ceil(lower - 1e-9) if math.isfinite(lower) else lower

@@ -73,7 +73,7 @@ def solve_by_name(
     # A log's numbers have either sign when maximizing.
     copy.model.objective.set_value(form.sign * copy.model.objective.expr)
     copy.model.objective.sense = pyo.minimize
-    settings = {**solver.silence, **solver.tolerances, **({solver.gap: gap} if solver.gap else {})}
+    settings = solver.options | ({solver.gap: gap} if solver.gap else {})
     seconds = max(deadline - clock.now(), 1e-3)
     with raising_ctrl_c() as pressed:
         try:
@@ -92,7 +92,7 @@ def solve_by_name(
     if ending == _Ending.infeasible or (
         ending == _Ending.infeasibleOrUnbounded and _is_boxed(form)
     ):
-        if is_late and clock.now() >= deadline:  # Some say so of a search that was cut short.
+        if clock.now() >= deadline:  # Some say so of a search that was cut short.
             return Outcome(TIME_LIMIT, None, None, 0)
         raise InfeasibleError(f"the model is infeasible, according to {solver.name}.")
     found = (ending in _ENDINGS or ending in _UNNAMED) and len(results.solution) > 0

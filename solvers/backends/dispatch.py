@@ -35,12 +35,11 @@ def solve_with(
     Only SCIP takes a `warm_start`, and the hint to `branch_early`, which suits big Ms.
     """
     deadline, given = clock.now() + time_limit, arguments.settings(options)
-    own = {**solver.silence, **solver.tolerances}
     if solver.is_scip:
-        settings = own | (BRANCH_EARLY if branch_early else {}) | given
+        settings = solver.options | (BRANCH_EARLY if branch_early else {}) | given
         solve = scip_solver(deadline, gap, convex, warm_start, settings)
     elif solver.interface == (IPOPT_LIBRARY,):
-        solve = ipopt_solver(model, deadline, convex, given, own)
+        solve = ipopt_solver(model, deadline, convex, given, solver.options)
     else:
         settings = without_stray_options(solver) | given
         solve = partial(_by_name, solver, deadline, gap, convex, settings)

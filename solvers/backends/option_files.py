@@ -17,7 +17,7 @@ def without_stray_options(solver: Solver) -> dict[str, Any]:
     if solver.option_file is None or not Path(solver.option_file).is_file():
         return {}
     if solver.option_file == GUROBI.option_file:
-        own = {*solver.silence, *solver.tolerances, solver.gap, solver.time_limit}
+        own = {*solver.options, solver.gap, solver.time_limit}
         defaults = _gurobis_defaults(Path(solver.option_file))
         return {name: value for name, value in defaults.items() if name not in own}
     # SCIP as a library reads no file.

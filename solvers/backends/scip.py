@@ -113,8 +113,7 @@ def _solve(
     warm_start = warm_start and None not in starts
     handover = _HANDOVER_SECONDS_PER_VARIABLE * len(copy.form.variables)
     parameters = {
-        **SCIP.silence,
-        **SCIP.tolerances,
+        **SCIP.options,
         "constraints/nonlinear/assumeconvex": convex,
         # Substituting variables lets SCIP rewrite a convex row into one that is convex only at
         # integer points. It would still assume convexity, and prove a false bound.

@@ -72,6 +72,11 @@ class Solver:
         return f"solver {quoted(self.name)}, {key}"
 
     @property
+    def options(self) -> dict[str, Any]:
+        """Those that it gets in every run: its silence and its tolerances."""
+        return {**self.silence, **self.tolerances}
+
+    @property
     def needs_tangents(self) -> bool:
         """Whether convex rows reach it as tangent cuts."""
         return self.tangents or "nonlinear" not in self.takes

@@ -31,12 +31,12 @@ def _sending_tangent(model: Model, name: str, j: int, noise: float, z: float) ->
     return model.send_energy[name, j] >= tangent
 
 
-def with_tangents(problem: Problem) -> Model:
+def with_tangents(problem: Problem, *, relax: bool = False) -> Model:
     """The positional P1, with redundant linear rows under the energy of sending.
 
     A solver does not see that the perspective is convex, and without these it never closes its gap.
     """
-    model, hardware = build_model(problem), problem.hardware
+    model, hardware = build_model(problem, relax=relax), problem.hardware
     # Far beyond the usual efficiency, a tangent would only add huge coefficients.
     top = np.minimum(hardware.max_efficiency, 3 * Typical.of(problem).efficiency)
     model.tangents = pyo.ConstraintList()

@@ -12,7 +12,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.core.expr.visitor import evaluate_expression
 
 from mecopt.models.errors import printable, quoted
-from mecopt.models.formulations.algebra import Expression
+from mecopt.models.formulations.algebra import Expression, Relation
 from mecopt.solvers.backends.reading.components import refusal
 from mecopt.solvers.backends.reading.expressions import is_number
 from mecopt.solvers.backends.reading.standard_form import Row, StandardForm
@@ -52,17 +52,14 @@ class ScaledCopy:
         for row in form.rows:
             lower, upper = row.lower / row.size, row.upper / row.size
             body = self._scaled(row)
-            self._sources |= dict.fromkeys(
-                range(len(model.rows) + 1, len(model.rows) + 3), row.source
-            )
             if lower == upper:
-                model.rows.add(body == lower)
+                self._add(row, body == lower)
                 continue
             # Apart, because some interfaces lose one side of a range.
             if lower > -math.inf:
-                model.rows.add(body >= lower)
+                self._add(row, body >= lower)
             if upper < math.inf:
-                model.rows.add(body <= upper)
+                self._add(row, body <= upper)
         model.objective = pyo.Objective(
             expr=self._scaled(form.objective) + form.objective.constant / form.objective.size,
             sense=form.objective.source.sense,
@@ -71,6 +68,9 @@ class ScaledCopy:
             weights = {column: place for place, column in enumerate(columns, 1)}
             copy = pyo.SOSConstraint(var=model.x, index=columns, weights=weights, sos=level)
             model.add_component(f"ordered_set_{number}", copy)
+
+    def _add(self, row: Row, relation: Relation) -> None:
+        self._sources[self.model.rows.add(relation).index()] = row.source
 
     def _scaled(self, row: Row) -> Expression:
         terms = []
